@@ -1,0 +1,32 @@
+"""Seismic waveform inversion for porosity, clay and saturation.
+
+These names are the whole public interface. Under MPI, every rank must make the same calls.
+"""
+
+from hpcfwi.errors import InputError
+from hpcfwi.io.data_file import read_data
+from hpcfwi.io.result_file import Result, read_result
+from hpcfwi.survey import Data
+from hpcfwi.version import __version__
+from hpcfwi.workflows.check import check
+from hpcfwi.workflows.example import example, examples
+from hpcfwi.workflows.info import info
+from hpcfwi.workflows.invert import invert
+from hpcfwi.workflows.model import model
+from hpcfwi.workflows.plot import plot
+
+__all__ = [
+    "Data",
+    "InputError",
+    "Result",
+    "__version__",
+    "check",
+    "example",
+    "examples",
+    "info",
+    "invert",
+    "model",
+    "plot",
+    "read_data",
+    "read_result",
+]

@@ -1,0 +1,76 @@
+"""The command line: arguments, logging and exit status."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+import hpcfwi
+from hpcfwi.hpc.world import launched_rank
+
+_BAD_INPUT, _FAILED = 2, 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = vars(_parser().parse_args(argv))
+    command, speaks = arguments.pop("command"), launched_rank() == 0
+    log = logging.getLogger("hpcfwi")
+    log.handlers, log.propagate = [_Console()], False
+    log.setLevel(logging.INFO)
+    try:
+        if command == "example" and arguments["name"] is None:
+            outcome = "\n".join(f"{name:20}{about}" for name, about in hpcfwi.examples().items())
+        else:
+            outcome = getattr(hpcfwi, command)(**arguments)
+    except hpcfwi.InputError as error:
+        if speaks:
+            print(f"hpcfwi: error: {error}", file=sys.stderr, flush=True)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("hpcfwi: interrupted", file=sys.stderr)
+        return _FAILED
+    if isinstance(outcome, str) and speaks:
+        print(outcome)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "hpcfwi",
+        description="Seismic waveform inversion for porosity, clay and saturation.",
+        epilog="Each command runs as it is, or under mpiexec or srun.",
+    )
+    parser.add_argument("--version", action="version", version=f"hpcfwi {hpcfwi.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, about: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+
+    model = command("model", "compute synthetic data, to DIR/data.h5")
+    invert = command("invert", "invert waveforms, to DIR/result.h5")
+    check = command("check", "validate a config; show unknowns, sampling, memory and ranks")
+    example = command("example", "list the examples, or run one to its figures")
+    plot = command("plot", "draw the figures of a result")
+    command("info", "show versions, MPI and the direct solver in use")
+    for reader in (model, invert, check):
+        reader.add_argument("config", metavar="CONFIG", help="a TOML file")
+    for writer in (model, invert):
+        writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
+    example.add_argument("name", metavar="NAME", nargs="?")
+    example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
+    for writer in (model, invert, example):
+        writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    plot.add_argument("folder", metavar="DIR", help="holds result.h5 or data.h5")
+    return parser
+
+
+class _Console(logging.Handler):
+    """Writes above the progress bar, and at once: a batch log must not lag behind."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        warning = record.levelno >= logging.WARNING
+        stream = sys.stderr if warning else sys.stdout
+        tqdm.write("Warning: " * warning + record.getMessage(), stream)
+        stream.flush()

@@ -1,0 +1,1 @@
+"""From a TOML file, or a dictionary like it, to validated objects."""

@@ -1,0 +1,106 @@
+"""Reading a config, and saying in plain words what is wrong with it."""
+
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from hpcfwi.config.schema import Section, Sections
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.files import read_text
+
+#: A TOML file, or a dictionary of the same form, in which arrays may stand for files.
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+S = TypeVar("S", bound=Section)
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str  # for messages
+    folder: Path
+    text: str  # for the record in results
+    sections: Sections
+
+    def path(self, written: str) -> Path:
+        """A path as the config gives it: relative to the config, with ${VARIABLES}."""
+
+        def expand(match: re.Match[str]) -> str:
+            if not os.environ.get(match[1]):
+                raise InputError(f"'{written}' needs the variable {match[1]}, which is not set.")
+            return os.environ[match[1]]
+
+        expanded = re.sub(r"\$\{(\w+)\}", expand, written)
+        return self.folder / os.path.expanduser(expanded)  # noqa: PTH111 (that of Path raises)
+
+
+def load_config(source: ConfigSource) -> Config:
+    if isinstance(source, Mapping):
+        name, folder, tables = "config", Path(), _plain(source)
+        text = json.dumps(tables, indent=1, default=_describe)
+    else:
+        name, folder, text = str(source), Path(source).parent, read_text(Path(source))
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"{name}: not valid TOML: {error}.{_quote_line(text, error)}"
+            ) from None
+    with blame(f"{name}:"):
+        return Config(name, folder, text, validate(Sections, tables))
+
+
+def validate(section: type[S], given: Any) -> S:
+    try:
+        return section.model_validate(given)
+    except ValidationError as error:
+        problems = [_explain(problem, section is Sections) for problem in error.errors()[:10]]
+        raise InputError("\n".join(problems)) from None
+
+
+def _explain(problem: Any, in_table: bool) -> str:
+    parts = [f"entry {part + 1}" if isinstance(part, int) else part for part in problem["loc"]]
+    if in_table and parts:
+        parts[0] = f"[{parts[0]}]"
+    given, kind = problem["input"], problem["type"]
+    if kind == "missing":
+        cause = "is missing."
+    elif kind == "value_error":
+        cause = str(problem["ctx"]["error"])
+    elif kind == "literal_error":
+        valid = re.findall(r"'(.*?)'", problem["ctx"]["expected"])
+        cause = f"cannot be {given!r}. {suggest(str(given), valid)}"
+    elif kind in ("model_type", "dict_type"):
+        cause = f"must be a table of keys, not {given!r:.60}."
+    else:
+        rule = re.sub(r"^(Input|List) should| after validation.*", "", problem["msg"])
+        cause = f"must{rule.replace('a valid', 'of type')}, not {given!r:.60}."
+    return " ".join([*parts, cause])
+
+
+def _quote_line(text: str, error: Exception) -> str:
+    match = re.search(r"line (\d+)", str(error))
+    return " The line is: " + text.split("\n")[int(match[1]) - 1].strip()[:120] if match else ""
+
+
+def _plain(value: Any, key: str = "") -> Any:
+    """Python's and NumPy's values as TOML would give them. Arrays for a model stay arrays."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item, key or name) for name, item in value.items()}
+    if isinstance(value, np.ndarray) and value.ndim == 2 and key in ("model", "truth"):
+        return value
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _describe(value: Any) -> str:
+    return f"array of shape {value.shape}" if isinstance(value, np.ndarray) else repr(value)

@@ -1,0 +1,121 @@
+"""The keys of a config. docs/config.md describes them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from hpcfwi.errors import suggest
+from hpcfwi.inverse.gauss_newton import GaussNewton
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+Frequencies = Annotated[list[Positive], Field(min_length=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if isinstance(given, dict) and cls.model_config.get("extra") != "allow":
+            for key in given:
+                if key not in cls.model_fields:
+                    raise ValueError(
+                        f"'{key}' is not a known key. {suggest(key, cls.model_fields)}"
+                    )
+        return given
+
+
+class GridSection(Section):
+    shape: Annotated[list[int], Field(min_length=2, max_length=2)]
+    spacing: Positive
+    origin: Pair = [0.0, 0.0]
+
+
+class FieldFile(Section):
+    """A parameter's values in a file."""
+
+    file: str
+    dataset: str | None = None
+    dtype: Literal["float32", "float64", "float32-big", "float64-big"] | None = None
+    fastest: Literal["x", "z"] | None = None
+    scale: Positive = 1.0
+
+
+class ModelSection(Section):
+    """The other keys are the rock model's parameters."""
+
+    model_config = ConfigDict(extra="allow")
+
+    rock: Any = None
+    constants: dict[str, Positive] = {}
+    tops: list[float] | None = None
+    preset: Literal["discs", "layers", "marmousi2", "truth"] | None = None
+    folder: str | None = None
+    smoothing: NotNegative = 0.0
+
+
+class BoundarySection(Section):
+    top: Literal["absorbing", "free"] = "absorbing"
+
+
+class Line(Section):
+    """Stations from `start` towards `stop`."""
+
+    start: Pair
+    stop: Pair
+    spacing: Positive
+
+
+class SourcesSection(Section):
+    kind: Literal["force_x", "force_z", "explosion"] | None = None
+    positions: Any = None
+
+
+class ReceiversSection(Section):
+    components: list[Literal["ux", "uz", "vx", "vz"]] | None = None
+    positions: Any = None
+
+
+class SolverSection(Section):
+    method: Literal["sem"] = "sem"
+    order: Annotated[int, Field(ge=1, le=12)] | None = None
+    points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
+    direct: Literal["auto", "mumps", "superlu"] = "auto"
+
+
+class ModellingSection(Section):
+    frequencies: Frequencies | None = None
+    damping: NotNegative | None = None
+    noise: Annotated[float, Field(ge=0, le=1)] = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+class InversionSection(Section):
+    data: str | None = None
+    parameters: Annotated[list[str], Field(min_length=1)] | None = None
+    bands: Annotated[list[Frequencies], Field(min_length=1)]
+    iterations: Count = GaussNewton.iterations
+    inner_iterations: Count = GaussNewton.inner_iterations
+    inner_solver: Literal["cg", "lbfgs"] = "cg"
+    tolerance: Annotated[float, Field(ge=0, lt=1)] = GaussNewton.tolerance
+    regularisation: NotNegative = 1.0
+    bounds: dict[str, Pair] = {}
+    min_offset: NotNegative = 0.0
+    estimate_source: bool = False
+    route: Literal["direct", "two-step"] = "direct"
+
+
+class Sections(Section):
+    grid: GridSection
+    model: ModelSection
+    truth: ModelSection | None = None
+    boundary: BoundarySection = BoundarySection()
+    sources: SourcesSection = SourcesSection()
+    receivers: ReceiversSection = ReceiversSection()
+    solver: SolverSection = SolverSection()
+    modelling: ModellingSection = ModellingSection()
+    inversion: InversionSection | None = None

@@ -1,0 +1,1 @@
+"""Ranks, threads, memory and direct solvers: the only code that imports mpi4py or petsc4py."""

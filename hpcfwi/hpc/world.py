@@ -1,0 +1,141 @@
+"""The processes of one run. Without a launcher there is one, and MPI is never loaded."""
+
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError
+from hpcfwi.hpc.timing import phase
+
+T = TypeVar("T")
+
+# What Open MPI, MPICH and its relatives, and srun tell each task.
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+_RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+
+
+class World:
+    """A few collective operations on an mpi4py communicator, or on none."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def broadcast(self, value: T) -> T:
+        """Rank 0's value, on every rank."""
+        with phase("waiting"):
+            return value if self.size == 1 else self.comm.bcast(value)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on rank 0; an empty list elsewhere."""
+        with phase("waiting"):
+            return [value] if self.size == 1 else self.comm.gather(value) or []
+
+    def sum(self, values: Real) -> Real:
+        """The sum over ranks, which only rank 0 may use."""
+        if self.size == 1:
+            return values
+        values = np.array(values, order="C")
+        total = np.empty_like(values)
+        with phase("waiting"):
+            self.comm.Reduce(values, total)
+        return total
+
+    def on_node(self, value: T) -> list[T]:
+        """The values of the ranks that share this rank's memory."""
+        if self.size == 1:
+            return [value]
+        from mpi4py import MPI
+
+        node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
+        values = node.allgather(value)
+        node.Free()
+        return values
+
+    def from_root(self, task: Callable[[], T]) -> T:
+        """Run a task on rank 0. Every rank gets its result, or raises its InputError."""
+        outcome: Any = None
+        if self.is_root:
+            try:
+                outcome = task()
+            except InputError as error:
+                outcome = error
+        outcome = self.broadcast(outcome)
+        if isinstance(outcome, InputError):
+            raise outcome
+        return outcome
+
+    @contextmanager
+    def failing_together(self) -> Iterator[None]:
+        """End every rank if this one fails: the others would wait for it for ever.
+
+        An InputError passes, so it must be raised on all ranks, as `from_root` does.
+        """
+        try:
+            yield
+        except InputError:
+            raise
+        except BaseException:
+            if self.size > 1:
+                sys.stderr.write(f"Rank {self.rank} failed:\n{traceback.format_exc()}")
+                sys.stderr.flush()
+                self.comm.Abort(1)
+            raise
+
+
+@cache
+def world() -> World:
+    """All the ranks that the launcher started."""
+    sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
+    launched = sizes[0] if sizes else None
+    maybe_launched = launched is None and any(name in os.environ for name in _RANK_VARIABLES)
+    if (launched or 1) == 1 and not maybe_launched and "mpi4py.MPI" not in sys.modules:
+        return World()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"hpcfwi was started by an MPI launcher, but mpi4py does not load ({error})."
+            " Install it (pip install mpi4py), or run one process without the launcher."
+        ) from None
+    if (launched or 1) > 1 and MPI.COMM_WORLD.size == 1:
+        raise InputError(
+            f"The launcher started {launched} tasks, but each is alone in {mpi_library()}."
+            " Use that library's own mpiexec, or give srun the matching --mpi option."
+        )
+    return World(MPI.COMM_WORLD)
+
+
+def launched_rank() -> int:
+    """This process's rank, also if the launcher's tasks could not form a world."""
+    try:
+        return world().rank
+    except InputError:
+        names = ("OMPI_COMM_WORLD_RANK", *_RANK_VARIABLES, "SLURM_PROCID")
+        return next((int(os.environ[name]) for name in names if name in os.environ), 0)
+
+
+def mpi_library() -> str:
+    """The name and version of the MPI library, or why there is none."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        return "none (mpi4py or an MPI library is missing): one process only"
+    return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")

@@ -1,0 +1,1 @@
+"""Misfits and optimisers. They know operators and arrays, and nothing of waves."""

@@ -1,0 +1,75 @@
+"""A preconditioner that balances the parameters, the places and the wavenumbers.
+
+It is learnt from *probes*: random fields, [probe, parameter, z, x], whose covariance is the
+Hessian. Their 3 x 3 covariances in each cell give a first factor that whitens them; those of the
+whitened probes at each wavenumber give a second.
+"""
+
+import numpy as np
+from scipy.fft import dctn, idctn
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
+
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.inverse.inner import Operator
+from hpcfwi.inverse.variation import Penalty
+
+_DAMPING = 2e-3  # of a cell's own trace, and of the median trace
+_WAVENUMBERS = 1.5  # over which the spectra are smoothed
+
+
+def learn_inverse(
+    probes: Real, penalty: Penalty, spreads: Real, free: Mask, smoothing: float
+) -> Operator:
+    """A rough inverse of the misfit's Hessian plus the penalty's, for the free unknowns.
+
+    `smoothing` is the distance, in cells, over which the Hessian changes little; 0 for layers.
+    """
+    probes, identity = probes * spreads, np.eye(len(spreads))[..., None, None]
+    blocks = _covariances(probes)
+    # The outer cells reach far beyond the grid, and are smoothed only along the edge.
+    for view in (blocks, blocks.swapaxes(2, 3)) if smoothing else ():
+        view[:, :, 1:-1] = gaussian_filter1d(view[:, :, 1:-1], smoothing, axis=2)
+    # The damping is equal for all parameters in units of their prior spreads. Damping each by its
+    # own diagonal would let the weakest parameter soak up the others' errors.
+    traces = np.trace(blocks)
+    damping = _DAMPING * (traces + np.median(traces)) + 1e-12 * traces.max() + 1e-100
+    blocks += identity * (damping + penalty.diagonal * spreads**2)
+    blocks *= np.maximum(free * free[:, None], identity)
+    local = free * _inverse_root(blocks)
+    if not smoothing:
+        return lambda v: spreads * _times(local.swapaxes(0, 1), _times(local, spreads * v))
+
+    rng = np.random.default_rng(0)
+    for probe in probes:
+        probe += spreads * penalty.probe(rng) + np.sqrt(damping) * rng.standard_normal(free.shape)
+    whitened = [np.where(free, _times(local, p), rng.standard_normal(free.shape)) for p in probes]
+    spectra = _covariances(dctn(whitened, axes=(2, 3), norm="ortho"))
+    root = _inverse_root(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)) + 1e-6 * identity)
+    spectral = np.einsum("kizx,kjzx->ijzx", root, root)
+    local *= spreads
+
+    def precondition(vector: Real) -> Real:
+        spectrum = dctn(_times(local, vector), axes=(1, 2), norm="ortho")
+        evened = idctn(_times(spectral, spectrum), axes=(1, 2), norm="ortho")
+        return _times(local.swapaxes(0, 1), evened)
+
+    return precondition
+
+
+def _covariances(probes: Real) -> Real:
+    return np.einsum("kizx,kjzx->ijzx", probes, probes) / len(probes)
+
+
+def _times(blocks: Real, vector: Real) -> Real:
+    return np.einsum("ijzx,jzx->izx", blocks, vector)
+
+
+def _inverse_root(blocks: Real) -> Real:
+    """R with R B R^T = I for each block B: Gram-Schmidt, on all blocks at once."""
+    root = np.zeros_like(blocks)
+    for i, row in enumerate(root):
+        row[i] = 1
+        for earlier in root[:i]:
+            row -= np.sum(earlier * blocks[i], axis=0) * earlier
+        row /= np.sqrt(np.sum(row * blocks[i], axis=0))
+    return root

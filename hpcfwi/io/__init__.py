@@ -1,0 +1,1 @@
+"""Files: what users bring, and what the commands write."""

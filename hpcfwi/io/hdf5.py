@@ -1,0 +1,77 @@
+"""HDF5 files as nested dictionaries, stamped with what made them."""
+
+import io
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from hpcfwi.errors import InputError
+from hpcfwi.io.files import require_file, whole_or_absent
+from hpcfwi.version import __version__
+
+FORMAT_VERSION = 1
+_UNITS = "SI; fractions from 0 to 1; x to the right, z down; time factor exp(-i omega t)"
+
+Tree = dict[str, Any]
+
+
+def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) -> None:
+    """Dictionaries become groups. `units` is keyed by the last part of a dataset's name."""
+    # Built in memory: HDF5 neither locks the file then, nor meets a full disk half-way.
+    image = io.BytesIO()
+    with h5py.File(image, "w", track_order=True) as file:
+        file.attrs.update(
+            format_version=FORMAT_VERSION, hpcfwi_version=__version__, units=_UNITS, config=config
+        )
+        _write_group(file, tree, units)
+    with whole_or_absent(path) as partial:
+        partial.write_bytes(image.getbuffer())
+
+
+def read_tree(path: Path) -> Tree:
+    with open_hdf5(path) as file:
+        version = file.attrs.get("format_version", FORMAT_VERSION)
+        if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format_version {version}, but hpcfwi {__version__} reads up to"
+                f" {FORMAT_VERSION}. Upgrade hpcfwi."
+            )
+        return _read_group(file)
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """For reading. Through a Python file, so without locks, which network file systems refuse."""
+    require_file(path)
+    try:
+        with path.open("rb") as raw, h5py.File(raw) as file:
+            yield file
+    except (OSError, RuntimeError, KeyError) as error:
+        raise InputError(f"{path} is not a whole HDF5 file ({error}).") from None
+
+
+def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> None:
+    for name, value in tree.items():
+        if isinstance(value, dict):
+            _write_group(group.create_group(name, track_order=True), value, units)
+            continue
+        array = np.asarray(value)
+        group[name] = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
+        if name in units:
+            group[name].attrs["units"] = units[name]
+
+
+def _read_group(group: h5py.Group) -> Tree:
+    tree: Tree = {}
+    for name, item in group.items():
+        if isinstance(item, h5py.Group):
+            tree[name] = _read_group(item)
+        elif h5py.check_string_dtype(item.dtype):
+            tree[name] = np.asarray(item.asstr()[()]).tolist()
+        else:
+            tree[name] = item[()]
+    return tree

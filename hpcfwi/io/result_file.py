@@ -1,0 +1,38 @@
+"""result.h5"""
+
+from dataclasses import dataclass, fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError
+from hpcfwi.io.hdf5 import read_tree, write_tree
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What an inversion found. Each field is a group of result.h5; see docs/files.md."""
+
+    model: dict[str, Real]  # by parameter: [z, x], or one value per layer
+    start: dict[str, Real]
+    truth: dict[str, Real]  # empty if it was not given
+    units: dict[str, str]  # by parameter
+    geometry: dict[str, Real]
+    history: dict[str, Any]  # one value per iteration
+    bands: dict[str, Any]  # one value per band
+    fit: dict[str, Any]  # the data of the last band
+
+
+def write_result(path: Path, result: Result, config: str) -> None:
+    units = dict.fromkeys(result.geometry, "m") | {"frequencies": "Hz", "seconds": "s"}
+    write_tree(path, vars(result), config, units | result.units)
+
+
+def read_result(path: str | PathLike[str]) -> Result:
+    """Read a result.h5."""
+    tree = read_tree(Path(path))
+    names = [field.name for field in fields(Result)]
+    if missing := [name for name in names if name not in tree]:
+        raise InputError(f"{path} is not the result of an inversion: it lacks '{missing[0]}'.")
+    return Result(**{name: tree[name] for name in names})

@@ -1,0 +1,82 @@
+"""Data at single frequencies."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from hpcfwi.arrays import Complex
+from hpcfwi.io.result_file import Result
+from hpcfwi.survey import Data
+from hpcfwi.survey.stations import SPECTRUM_UNITS
+
+
+def fit(result: Result) -> Figure:
+    """At the last band's highest frequency: all shots as images, and the middle one as a curve."""
+    fit = result.fit
+    f, components = int(np.argmax(fit["frequencies"])), fit["components"]
+    figure = Figure((12, 5 * len(components)), layout="constrained")
+    grid = figure.add_gridspec(2 * len(components), 3, height_ratios=[3, 2] * len(components))
+    for c, component in enumerate(components):
+        observed, predicted = (
+            np.where(fit["used"][f, c], fit[name][f, c], np.nan)
+            for name in ("observed", "predicted")
+        )
+        misfit = np.sqrt(
+            np.nansum(abs(observed - predicted) ** 2) / (np.nansum(abs(observed) ** 2) or 1)
+        )
+        titles = "Observed", "Predicted", f"Residual ({100 * misfit:.2g} % of the observed)"
+        axes = [figure.add_subplot(grid[2 * c, k]) for k in range(3)]
+        for axis, title, values in zip(
+            axes, titles, (observed, predicted, observed - predicted), strict=True
+        ):
+            image = _gather(axis, values, observed, title)
+        figure.colorbar(image, ax=axes, label=_label(component))
+        shot, axis = len(observed) // 2, figure.add_subplot(grid[2 * c + 1, :])
+        receivers = np.arange(observed.shape[1]) + 1
+        axis.plot(receivers, observed[shot].real, "k.", label="observed")
+        axis.plot(receivers, predicted[shot].real, "-", color="tab:red", lw=1, label="predicted")
+        axis.set(xlabel=f"receiver, for source {shot + 1}", ylabel=_label(component))
+        axis.legend(loc="upper right", ncols=2)
+    figure.suptitle(f"Data fit at {fit['frequencies'][f]:g} Hz; grey pairs are muted")
+    return figure
+
+
+def overview(data: Data) -> Figure:
+    """The lowest, a middle and the highest frequency."""
+    by_frequency = np.argsort(data.frequencies)
+    shown = by_frequency[np.unique([0, len(by_frequency) // 2, len(by_frequency) - 1])]
+    components = data.survey.components
+    figure = Figure((4.6 * len(shown), 3.3 * len(components)), layout="constrained")
+    axes = figure.subplots(len(components), len(shown), squeeze=False)
+    for (c, k), axis in np.ndenumerate(axes):
+        values = np.where(data.recorded[c], data.values[shown[k], c], np.nan)
+        image = _gather(
+            axis, values, values, f"{components[c]} at {data.frequencies[shown[k]]:g} Hz"
+        )
+        figure.colorbar(image, label=_label(components[c]))
+    return figure
+
+
+def _gather(axis: Axes, values: Complex, like: Complex, title: str) -> AxesImage:
+    """Real parts [source, receiver], on a scale that suits `like`."""
+    sizes = abs(like[np.isfinite(like)])
+    limit = (float(np.quantile(sizes, 0.95)) if sizes.size else 0) or 1
+    extent = 0.5, values.shape[1] + 0.5, values.shape[0] + 0.5, 0.5
+    axis.set(title=title, xlabel="receiver", ylabel="source", facecolor="0.6")
+    for ticks in (axis.xaxis, axis.yaxis):
+        ticks.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    return axis.imshow(
+        values.real,
+        "RdBu_r",
+        aspect="auto",
+        interpolation="nearest",
+        vmin=-limit,
+        vmax=limit,
+        extent=extent,
+    )
+
+
+def _label(component: str) -> str:
+    return f"Re {component} ({SPECTRUM_UNITS[component]})"

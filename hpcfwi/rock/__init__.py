@@ -1,0 +1,9 @@
+"""Rock physics: from named parameters to moduli and density, with exact derivatives."""
+
+from hpcfwi.rock.base import Parameter, RockModel, speeds
+from hpcfwi.rock.elastic import Elastic
+from hpcfwi.rock.shaly_sand import KT, VRH, Han
+
+ROCK_MODELS: dict[str, type[RockModel]] = {rock.name: rock for rock in (Han, VRH, KT, Elastic)}
+
+__all__ = ["KT", "ROCK_MODELS", "VRH", "Elastic", "Han", "Parameter", "RockModel", "speeds"]

@@ -1,0 +1,68 @@
+"""What every rock model offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from hpcfwi.arrays import Mask, Real
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One input of a rock model."""
+
+    name: str
+    unit: str  # empty for a fraction
+    limits: tuple[float, float]  # a value outside is a mistake, most often of units
+    bounds: tuple[float, float]  # an inversion stays inside, unless told otherwise
+    spread: float  # how far the truth typically lies from a starting model
+
+
+class RockModel(ABC):
+    """A map from parameters to a *medium*: bulk modulus (Pa), shear modulus (Pa), density (kg/m3).
+
+    `values` stacks the parameters along its first axis, in the order of `parameters`; a medium
+    stacks its three properties likewise.
+    """
+
+    name: ClassVar[str]
+    parameters: ClassVar[tuple[Parameter, ...]]
+
+    @abstractmethod
+    def medium(self, values: Real) -> Real:
+        """Bulk modulus, shear modulus and density."""
+
+    def jacobian(self, values: Real) -> Real:
+        """Derivatives of the medium, [property, parameter, ...].
+
+        The complex step (Squire & Trapp 1998) subtracts nothing, so it is exact to rounding for
+        any `medium` built from analytic functions. Override this for one that is not.
+        """
+        step = 1e-30
+        directions = np.eye(len(values)).reshape(len(values), -1, *[1] * (np.ndim(values) - 1))
+        columns = [self.medium(values + 1j * step * unit).imag / step for unit in directions]
+        return np.stack(columns, axis=1)
+
+    def is_solid(self, values: Real) -> Mask:
+        """Where the parameters describe a stable solid."""
+        with np.errstate(all="ignore"):
+            medium = self.medium(values)
+        return np.all(np.isfinite(medium) & (medium > 0), axis=0)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+
+def speeds(medium: Real) -> tuple[Real, Real]:
+    """P and S wave speeds (m/s) of a medium."""
+    bulk, shear, density = medium
+    return np.sqrt((bulk + 4 * shear / 3) / density), np.sqrt(shear / density)
+
+
+def medium_from_speeds(vp: Real, vs: Real, density: Real) -> Real:
+    """The medium with these speeds (m/s) and this density (kg/m3)."""
+    shear = density * vs**2
+    return np.stack([density * vp**2 - 4 * shear / 3, shear, density])

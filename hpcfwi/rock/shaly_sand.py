@@ -1,0 +1,142 @@
+"""Rocks of quartz and clay, with water and gas in the pores.
+
+The three models and their default constants are those of Hu, Keating & Innanen (2019). Clay is a
+fraction of the solid, and saturation is the water's fraction of the pores.
+"""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock.base import Parameter, RockModel, medium_from_speeds
+from hpcfwi.rock.mixing import hill, reuss, voigt
+
+_LEAST = {"modulus": (1e4, "Pa"), "density": (25, "kg/m3")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShalySand(RockModel):
+    """The parameters and the density that the three models share. Densities are in kg/m3."""
+
+    parameters = (
+        Parameter("porosity", "", limits=(0, 1), bounds=(0.01, 0.4), spread=0.05),
+        Parameter("clay", "", limits=(0, 1), bounds=(0, 1), spread=0.15),
+        Parameter("saturation", "", limits=(0, 1), bounds=(0, 1), spread=0.3),
+    )
+
+    quartz_density: float = 2650.0
+    clay_density: float = 2550.0
+    water_density: float = 1000.0
+    gas_density: float = 100.0
+
+    def __post_init__(self) -> None:
+        # Each least value lies above any in GPa, km/s or g/cm3. Only gas may be lighter.
+        for name, value in asdict(self).items():
+            least, unit = _LEAST.get(name.rpartition("_")[2], (20, "m/s"))
+            if not value >= (least := 0.5 if name == "gas_density" else least):
+                raise InputError(f"{name} is {value:g}, below {least:g}. Give it in {unit}.")
+
+    def grain_density(self, clay: Real) -> Real:
+        return voigt(clay, self.clay_density, self.quartz_density)
+
+    def density(self, values: Real) -> Real:
+        porosity, clay, saturation = values
+        fluid = voigt(saturation, self.water_density, self.gas_density)
+        return voigt(porosity, fluid, self.grain_density(clay))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Han(ShalySand):
+    """Speeds that fall linearly with porosity and clay. Saturation changes only the density.
+
+    vp = vp_intercept - vp_porosity * porosity - vp_clay * clay, in m/s, and vs likewise.
+    """
+
+    name = "han"
+
+    vp_intercept: float = 6000.0
+    vp_porosity: float = 7000.0
+    vp_clay: float = 2000.0
+    vs_intercept: float = 4000.0
+    vs_porosity: float = 6000.0
+    vs_clay: float = 1500.0
+
+    def _speeds(self, values: Real) -> tuple[Real, Real]:
+        porosity, clay, _ = values
+        return (
+            self.vp_intercept - self.vp_porosity * porosity - self.vp_clay * clay,
+            self.vs_intercept - self.vs_porosity * porosity - self.vs_clay * clay,
+        )
+
+    def medium(self, values: Real) -> Real:
+        return medium_from_speeds(*self._speeds(values), self.density(values))
+
+    def is_solid(self, values: Real) -> Mask:
+        # Squaring would hide a negative speed.
+        return super().is_solid(values) & (np.minimum(*self._speeds(values)) > 0)
+
+    def inverse(self, vp: Real, vs: Real, density: Real) -> Real:
+        """Porosity, clay and saturation from speeds and density, each clipped to its bounds.
+
+        The map is ill-conditioned: by default, 10 m/s in vp moves porosity by 0.01, clay by 0.04.
+        """
+        slopes = [[self.vp_porosity, self.vp_clay], [self.vs_porosity, self.vs_clay]]
+        deficits = [self.vp_intercept - vp, self.vs_intercept - vs]
+        porosity, clay = np.tensordot(np.linalg.inv(slopes), deficits, axes=1)
+        porosity = np.clip(porosity, *self.parameters[0].bounds)
+        clay = np.clip(clay, *self.parameters[1].bounds)
+        fluid = (density - (1 - porosity) * self.grain_density(clay)) / porosity
+        saturation = (fluid - self.gas_density) / (self.water_density - self.gas_density)
+        return np.stack([porosity, clay, np.clip(saturation, *self.parameters[2].bounds)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Mixture(ShalySand):
+    """The moduli (Pa) of the constituents, for the models that mix them."""
+
+    quartz_bulk_modulus: float = 37e9
+    quartz_shear_modulus: float = 44e9
+    clay_bulk_modulus: float = 21e9
+    clay_shear_modulus: float = 10e9
+    water_bulk_modulus: float = 2.25e9
+    gas_bulk_modulus: float = 0.04e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class VRH(Mixture):
+    """One Voigt-Reuss-Hill average over the minerals and the fluids. It is not one-to-one."""
+
+    name = "vrh"
+
+    def medium(self, values: Real) -> Real:
+        porosity, clay, saturation = values
+        fluids = saturation, self.water_bulk_modulus, self.gas_bulk_modulus
+        grains = clay, self.clay_bulk_modulus, self.quartz_bulk_modulus
+        upper = voigt(porosity, voigt(*fluids), voigt(*grains))
+        lower = reuss(porosity, reuss(*fluids), reuss(*grains))
+        # Any fluid makes the lower bound of the shear modulus 0. It stays 0 without pores, too,
+        # so that the map is smooth.
+        shear = (1 - porosity) * voigt(clay, self.clay_shear_modulus, self.quartz_shear_modulus)
+        return np.stack([(upper + lower) / 2, shear / 2, self.density(values)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class KT(Mixture):
+    """Kuster & Toksoz's spherical pores in Hill-averaged grains, with a Voigt mix of fluids."""
+
+    name = "kt"
+
+    def medium(self, values: Real) -> Real:
+        porosity, clay, saturation = values
+        bulk = hill(clay, self.clay_bulk_modulus, self.quartz_bulk_modulus)
+        shear = hill(clay, self.clay_shear_modulus, self.quartz_shear_modulus)
+        fluid = voigt(saturation, self.water_bulk_modulus, self.gas_bulk_modulus)
+        solid = 1 - porosity
+        rock_bulk = (4 * bulk * shear * solid + 3 * bulk * fluid + 4 * shear * fluid * porosity) / (
+            4 * shear + 3 * fluid * solid + 3 * bulk * porosity
+        )
+        stiff = 9 * bulk + 8 * shear
+        rock_shear = shear * stiff * solid / (stiff + 6 * (bulk + 2 * shear) * porosity)
+        return np.stack([rock_bulk, rock_shear, self.density(values)])

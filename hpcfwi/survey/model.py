@@ -1,0 +1,133 @@
+"""An earth model: a rock model's parameters on a grid, or in flat layers."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock import Parameter, RockModel
+from hpcfwi.survey.grid import Cells, Grid
+
+
+class Model:
+    """Values of every parameter of `rock`: each a number or an array [z, x].
+
+    With `tops`, the depths (m) at which layers begin, each is a number or one value per layer,
+    and the grid gives only the extent. `model["porosity"]` returns the values of one parameter.
+    Messages name the `origins` of the values, such as their files.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        rock: RockModel,
+        values: Mapping[str, ArrayLike],
+        tops: Sequence[float] | None = None,
+        origins: Mapping[str, str] | None = None,
+    ) -> None:
+        self.grid, self.rock, self._origins = grid, rock, origins or {}
+        self.tops = None if tops is None else tuple(float(top) for top in tops)
+        self.cells = grid.cells if self.tops is None else _layers(grid, self.tops)
+        missing = [name for name in rock.names if name not in values]
+        if missing:
+            raise InputError(f"lacks {' and '.join(missing)}, which rock '{rock.name}' needs.")
+        #: [parameter, z, x]; a layered model has one column
+        self.values = np.stack([self._checked(p, values[p.name]) for p in rock.parameters])
+        self._require_solid()
+
+    def __getitem__(self, name: str) -> Real:
+        return self.by_name()[name]
+
+    def by_name(self, values: Real | None = None) -> dict[str, Real]:
+        """Each parameter of this model, or of `values` that are stacked as its own are."""
+        return dict(zip(self.rock.names, self._unstacked(values), strict=True))
+
+    def medium(self) -> Real:
+        """Bulk modulus, shear modulus and density of each cell."""
+        return self.rock.medium(self.values)
+
+    def on_grid(self, values: Real | None = None) -> Real:
+        """The values at the grid's samples, [parameter, z, x], also of a layered model."""
+        if self.tops is None:
+            return self._unstacked(values)
+        return layers_on_grid(self._unstacked(values), self.tops, self.grid.z, self.grid.shape[1])
+
+    def with_values(self, values: Real, rock: RockModel | None = None) -> "Model":
+        """The same grid with other `values`, stacked as this model's are."""
+        rock = rock or self.rock
+        named = dict(zip(rock.names, self._unstacked(values), strict=True))
+        return Model(self.grid, rock, named, self.tops)
+
+    def _unstacked(self, values: Real | None) -> Real:
+        values = self.values if values is None else values
+        return values if self.tops is None else values[..., 0]
+
+    def _checked(self, parameter: Parameter, given: ArrayLike) -> Real:
+        name, (low, high) = parameter.name, parameter.limits
+        if origin := self._origins.get(name):
+            name = f"{name} ({origin})"
+        values = np.asarray(given)
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{name} must hold real numbers, not {values.dtype}.")
+        if self.tops is not None and values.ndim:
+            if values.shape != (len(self.tops),):
+                raise InputError(
+                    f"{name} has shape {list(values.shape)}, but tops gives"
+                    f" {len(self.tops)} layers."
+                )
+            values = values[:, None]
+        elif values.ndim and values.shape != self.cells.shape:
+            hint = " It seems to be [x, z]." if values.shape[::-1] == self.cells.shape else ""
+            raise InputError(
+                f"{name} has shape {list(values.shape)}, but the grid's shape [nz, nx] is"
+                f" {list(self.cells.shape)}.{hint}"
+            )
+        values = np.broadcast_to(values.astype(float), self.cells.shape)
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} is NaN or infinite {self._where(~np.isfinite(values))}.")
+        # Smoothing a field of exact ones leaves values a rounding error above 1.
+        slack = 1e-6 * max(1, abs(low))
+        outside = (values < low - slack) | (values > high + slack)
+        if outside.any():
+            unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
+            raise InputError(
+                f"{name} is {values[outside][0]:g} {self._where(outside)}, outside {low:g} to"
+                f" {high:g}. Give it {unit}."
+            )
+        return np.clip(values, low, high)
+
+    def _require_solid(self) -> None:
+        unstable = ~self.rock.is_solid(self.values)
+        if unstable.any():
+            first = self.values[:, unstable][:, 0]
+            given = ", ".join(f"{n} = {v:g}" for n, v in zip(self.rock.names, first, strict=True))
+            raise InputError(
+                f"{given} {self._where(unstable)} is no solid in rock '{self.rock.name}':"
+                " it must give vs > 0 and vp > 1.155 vs."
+            )
+
+    def _where(self, wrong: Mask) -> str:
+        if wrong.all():
+            return "everywhere"
+        k, i = np.argwhere(wrong)[0]
+        first = f"at sample [{k}, {i}]" if self.tops is None else f"in layer {k + 1}"
+        return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")
+
+
+def layers_on_grid(values: Real, tops: ArrayLike, depths: Real, width: int) -> Real:
+    """From [..., layer] to [..., z, x]."""
+    layers = np.searchsorted(np.asarray(tops), depths, side="right") - 1
+    return np.repeat(values[..., layers, None], width, axis=-1)
+
+
+def _layers(grid: Grid, tops: tuple[float, ...]) -> Cells:
+    z, x = grid.z, grid.x
+    edges = np.array([z[0], *tops[1:], z[-1]])
+    if not (tops and tops[0] <= z[0] and np.all(np.diff(edges) > 0)):
+        raise InputError(
+            f"tops must increase, the first at or above the grid's top (z = {z[0]:g} m) and the"
+            f" others inside the grid (above z = {z[-1]:g} m), not {list(tops)}."
+        )
+    return Cells(edges, x[[0, -1]])

@@ -1,0 +1,49 @@
+"""Where the sources and receivers are, and what they do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError, suggest
+
+SOURCE_KINDS = ("force_x", "force_z", "explosion")
+SPECTRUM_UNITS = {"ux": "m s", "uz": "m s", "vx": "m", "vz": "m"}
+COMPONENTS = tuple(SPECTRUM_UNITS)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Line sources of unit strength and receivers, each a row of x, z in m."""
+
+    sources: Real
+    receivers: Real
+    kind: str = "force_z"
+    components: tuple[str, ...] = ("ux", "uz")
+
+    def __post_init__(self) -> None:
+        for name in ("sources", "receivers"):
+            positions = np.array(getattr(self, name), dtype=float)
+            if positions.ndim != 2 or positions.shape[1] != 2 or not len(positions):
+                raise InputError(f"{name} must be rows of x, z, not shape {list(positions.shape)}.")
+            if not np.isfinite(positions).all():
+                raise InputError(f"{name} hold a position that is NaN or infinite.")
+            object.__setattr__(self, name, positions)
+        object.__setattr__(self, "components", tuple(self.components))
+        if self.kind not in SOURCE_KINDS:
+            raise InputError(f"'{self.kind}' is no source kind. {suggest(self.kind, SOURCE_KINDS)}")
+        for name in self.components:
+            if name not in COMPONENTS:
+                raise InputError(f"'{name}' is no component. {suggest(name, COMPONENTS)}")
+        if not 0 < len(set(self.components)) == len(self.components):
+            raise InputError(f"components must name each once, not {list(self.components)}.")
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of one frequency's data: components, sources, receivers."""
+        return len(self.components), len(self.sources), len(self.receivers)
+
+    def offsets(self) -> Real:
+        """Distances (m), [source, receiver]."""
+        return cdist(self.sources, self.receivers)

@@ -1,0 +1,1 @@
+"""Wave solvers, and exact solutions to test them against."""

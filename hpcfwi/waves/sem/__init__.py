@@ -1,0 +1,1 @@
+"""2D elastic waves in the frequency domain, by spectral elements on a rectangular mesh."""

@@ -1,0 +1,49 @@
+"""hpcfwi example"""
+
+from os import PathLike
+from pathlib import Path
+
+from hpcfwi.errors import InputError, suggest
+from hpcfwi.hpc.world import world
+from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.result_file import Result
+from hpcfwi.workflows.invert import invert
+from hpcfwi.workflows.plot import plot
+
+
+def examples() -> dict[str, str]:
+    """The name of each example, and a line about it."""
+    return {name: path.read_text().split("\n")[0].lstrip("# ") for name, path in _configs().items()}
+
+
+def example(
+    name: str, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> Result:
+    """Run an example to its figures, in `out` or else ./`name`, and leave its config there."""
+    configs, folder = _configs(), Path(name if out is None else out)
+    if name not in configs:
+        raise InputError(f"'{name}' is not an example. {suggest(name, configs)}")
+    copy, text = folder / "config.toml", configs[name].read_bytes()
+
+    def require_unedited() -> None:
+        if copy.exists() and copy.read_bytes() != text:
+            claim(copy, overwrite)
+
+    def leave_config() -> None:
+        with whole_or_absent(copy) as partial:
+            partial.write_bytes(text)
+
+    with world().failing_together():
+        world().from_root(require_unedited)
+        result = invert(configs[name], folder, overwrite=overwrite)
+        world().from_root(leave_config)
+    plot(folder)
+    return result
+
+
+def _configs() -> dict[str, Path]:
+    # A wheel has them inside the package, and a checkout beside it.
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    paths = sorted(folder.glob("*.toml"), key=lambda path: (path.stem != "quickstart", path.stem))
+    return {path.stem: path for path in paths}

@@ -1,0 +1,41 @@
+"""hpcfwi info"""
+
+import platform
+from importlib import metadata
+
+from threadpoolctl import threadpool_info
+
+from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.hpc.world import mpi_library
+from hpcfwi.version import __version__
+from hpcfwi.workflows.run import Run, lead
+
+
+def info() -> str:
+    """Versions, MPI, and the direct solver in use."""
+
+    def task(run: Run) -> str:
+        direct, own = direct_solver(), run.resources[0]
+        libraries = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        rows = {
+            "hpcfwi": __version__,
+            "Python": f"{platform.python_version()} on {platform.platform()}",
+            **{name: _version(name) for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py")},
+            "MPI": mpi_library(),
+            "Ranks": run.ranks,
+            "BLAS": ", ".join(sorted({f"{p['internal_api']} {p['version']}" for p in libraries})),
+            "Threads per rank": own.threads,
+            "Memory per node": f"{own.node_memory / 1e9:.1f} GB",
+            "Direct solver": direct.description,
+        }
+        lines = [f"{name + ':':18}{value}" for name, value in rows.items()]
+        return "\n".join([*lines, direct.warning]).rstrip()
+
+    return lead(task)
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "not installed"

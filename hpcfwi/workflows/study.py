@@ -1,0 +1,131 @@
+"""A config with its files read and checked: all that a command needs before it solves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcfwi.arrays import Mask
+from hpcfwi.config.inversion import Strategy, build_strategy
+from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.config.surveys import build_survey, observed_data
+from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.survey import Data, Model, Survey
+from hpcfwi.waves.sem.sizing import Meshing, resolved_pairs
+from hpcfwi.workflows.plan import Plan, Simulator
+
+# Synthetic data for an inversion come from a mesh this much finer, so that it cannot cheat.
+_FINER = 1.25
+
+
+@dataclass(frozen=True)
+class Modelling:
+    config: Config
+    model: Model
+    simulator: Simulator
+    plan: Plan
+
+
+@dataclass(frozen=True)
+class Inversion:
+    config: Config
+    strategy: Strategy
+    truth: Model | None
+    simulator: Simulator
+    plans: list[Plan]  # of each band, for the starting model
+    observed: Data | Modelling  # or how to make them
+
+    def usable(self, plan: Plan) -> Mask:
+        """The data that count in a band, [frequency, component, source, receiver]."""
+        survey = self.simulator.survey
+        recorded = self.observed.recorded if isinstance(self.observed, Data) else True
+        wanted = np.broadcast_to(
+            recorded & (survey.offsets() >= self.strategy.min_offset), survey.shape
+        )
+        return np.stack([wanted & resolved_pairs(mesh, survey) for mesh in plan.meshes])
+
+
+def prepare_modelling(source: ConfigSource | Config, ranks: int) -> Modelling:
+    """For the truth if there is one, else the model; at the bands' frequencies if none is given."""
+    config = source if isinstance(source, Config) else load_config(source)
+    with blame(f"{config.name}:"):
+        model, truth = build_models(config)
+        simulator = _simulator(config, truth or model, build_survey(config, model.grid))
+        return _modelling(config, truth or model, simulator, ranks)
+
+
+def prepare_inversion(source: ConfigSource | Config, ranks: int) -> Inversion:
+    config = source if isinstance(source, Config) else load_config(source)
+    with blame(f"{config.name}:"):
+        if (section := config.sections.inversion) is None:
+            raise InputError("[inversion] is missing.")
+        start, truth = build_models(config)
+        with blame("[inversion]"):
+            strategy = build_strategy(section, start)
+        observed: Data | Modelling
+        if section.data is not None:
+            observed = observed_data(config, start.grid, section.data)
+            simulator = replace(
+                _simulator(config, start, observed.survey), damping=observed.damping
+            )
+        elif truth:
+            simulator = _simulator(config, start, build_survey(config, start.grid))
+            finer = replace(simulator, cells=truth.cells, meshing=simulator.meshing.finer(_FINER))
+            observed = _modelling(config, truth, finer, ranks)
+        else:
+            raise InputError(
+                "[inversion] data is missing, and there is no [truth] to model them in."
+            )
+        with blame("[inversion] bands:"):
+            for frequency in (f for band in strategy.bands for f in band):
+                _require_frequency(observed, frequency, section.data or "[modelling] frequencies")
+            medium = start.medium()
+            plans = [
+                Plan(simulator, medium, band, ranks, inverting=True) for band in strategy.bands
+            ]
+        inversion = Inversion(config, strategy, truth, simulator, plans, observed)
+        for plan in plans:
+            _require_signal(inversion, plan)
+        return inversion
+
+
+def _simulator(config: Config, model: Model, survey: Survey) -> Simulator:
+    sections, solver = config.sections, config.sections.solver
+    meshing = Meshing(solver.order, solver.points_per_wavelength, sections.boundary.top == "free")
+    with blame("[solver] direct:"):
+        direct = direct_solver(solver.direct)
+    return Simulator(model.cells, survey, sections.modelling.damping or 0.0, meshing, direct)
+
+
+def _modelling(config: Config, model: Model, simulator: Simulator, ranks: int) -> Modelling:
+    frequencies, inversion = config.sections.modelling.frequencies, config.sections.inversion
+    if frequencies is None:
+        if inversion is None:
+            raise InputError("[modelling] frequencies is missing.")
+        frequencies = sorted({frequency for band in inversion.bands for frequency in band})
+    with blame("[modelling] frequencies:"):
+        if len(set(frequencies)) < len(frequencies):
+            raise InputError(f"one is named twice in {frequencies}.")
+        plan = Plan(simulator, model.medium(), frequencies, ranks, inverting=False)
+    return Modelling(config, model, simulator, plan)
+
+
+def _require_frequency(observed: Data | Modelling, frequency: float, where: str) -> None:
+    if isinstance(observed, Data):
+        with blame(f"{where}:"):
+            observed.index(frequency)
+    elif frequency not in observed.plan.frequencies:
+        raise InputError(f"{frequency:g} Hz is not among {where}.")
+
+
+def _require_signal(inversion: Inversion, plan: Plan) -> None:
+    data = inversion.observed
+    for frequency, usable in zip(plan.frequencies, inversion.usable(plan), strict=True):
+        if not usable.any():
+            raise InputError(
+                f"[inversion] min_offset: at {frequency:g} Hz no recorded pair is left beyond"
+                f" {inversion.strategy.min_offset:g} m and clear of the source."
+            )
+        if isinstance(data, Data) and not data.values[data.index(frequency)][usable].any():
+            raise InputError(f"[inversion] data: all values at {frequency:g} Hz are zero.")

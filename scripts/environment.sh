@@ -1,0 +1,8 @@
+# Sourced by the other scripts: sets up .venv/ if need be, and activates it.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+bash "$root/scripts/setup.sh"
+source "$root/.venv/bin/activate"
+
+# Let Open MPI run as root, as it must in a container, and start two ranks on a single core.
+if [ "$(id -u)" = 0 ]; then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi
+export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe

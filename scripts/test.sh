@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Set up if need be, and run all tests: in one process, then those of pytest-mpi on two ranks.
+# Arguments go to the first run of pytest.
+set -euo pipefail
+source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
+cd "$root"
+
+pytest -q -m "not mpi" "$@"
+# If one rank fails, the other may wait for it for ever.
+timeout 600 mpiexec -n 2 python -m pytest -q -x --only-mpi -p no:cacheprovider tests/ranks </dev/null

@@ -1,0 +1,52 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import refusal, relative_error
+
+from hpcfwi.hpc import mumps
+from hpcfwi.hpc.direct import direct_solver
+
+
+def symmetric(size=300):
+    rng = np.random.default_rng(0)
+    part = sparse.random(size, size, 0.02, random_state=0) * (1 + 2j)
+    return sparse.csr_array(part + part.T + sparse.diags(rng.uniform(-3, 3, size)))
+
+
+def test_solves_an_indefinite_complex_symmetric_system(direct):
+    matrix, loads = symmetric(), np.random.default_rng(1).standard_normal((300, 5)) * (2 - 1j)
+    factor = direct.factorise(sparse.triu(matrix, format="csr"))
+    assert relative_error(factor.solve(loads), np.linalg.solve(matrix.toarray(), loads)) < 1e-9
+    factor.close()
+
+
+def test_mumps_is_the_default_and_really_takes_its_settings(real_mumps):
+    assert direct_solver().name == "mumps"
+    factor = real_mumps.factorise(sparse.triu(symmetric(), format="csr"))
+    assert [factor.control(number) for number in (6, 7, 8, 27)] == [0, 2, 0, 128]
+    factor.close()
+
+
+def test_a_singular_matrix_is_an_error_and_not_a_result(direct):
+    with pytest.raises(RuntimeError):
+        direct.factorise(sparse.csr_array(np.triu(np.ones((4, 4), complex))))
+
+
+@pytest.mark.parametrize(
+    ("scalar", "has_mumps", "cause"),
+    [
+        (np.float64, True, "real-valued"),
+        (np.complex64, True, "single-precision"),
+        (np.complex128, False, "without MUMPS"),
+    ],
+)
+def test_an_unfit_petsc_is_named_with_the_remedy(monkeypatch, scalar, has_mumps, cause):
+    system = SimpleNamespace(hasExternalPackage=lambda _: has_mumps)
+    monkeypatch.setattr(mumps, "petsc", lambda: SimpleNamespace(ScalarType=scalar, Sys=system))
+    fallback = direct_solver()
+    assert fallback.name == "superlu"
+    for message in (fallback.warning, refusal(direct_solver, "mumps")):
+        assert cause in message
+        assert "libpetsc-complex-dev" in message

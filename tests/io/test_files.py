@@ -1,0 +1,85 @@
+import h5py
+import numpy as np
+import pytest
+import segyio
+from support import SMALL_MODELLING, changed, refusal, write_config
+
+import hpcfwi
+from hpcfwi.config import presets
+from hpcfwi.config.load import load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.io.data_file import write_data
+from hpcfwi.io.files import whole_or_absent
+from hpcfwi.io.marmousi2 import read_marmousi2
+from hpcfwi.survey import Data, Grid, Survey
+
+
+def test_every_kind_of_model_file_gives_the_same_values(tmp_path, monkeypatch):
+    values = np.random.default_rng(0).integers(1, 20, (16, 9)).astype("f4") / 64
+    np.save(tmp_path / "a.npy", np.asfortranarray(values.astype(">f8")))
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["model/porosity"], file["percent"] = values, 100 * values
+    segyio.tools.from_array2D(tmp_path / "a.SGY", values.T.copy())
+    values.T.astype("<f4").tofile(tmp_path / "a.bin")
+    monkeypatch.setenv("MODELS", str(tmp_path))
+    for given in (
+        "a.npy",
+        "${MODELS}/a.h5",
+        {"file": "a.h5", "dataset": "percent", "scale": 0.01},
+        "a.SGY",
+        {"file": "a.bin", "dtype": "float32", "fastest": "z"},
+    ):
+        config = changed(SMALL_MODELLING, grid={"shape": [16, 9]}, model={"porosity": given})
+        model, _ = build_models(load_config(write_config(tmp_path / "a.toml", config)))
+        np.testing.assert_allclose(model["porosity"], values)
+
+
+def masked_data():
+    survey = Survey([[0, 0], [5, 5]], [[1, 2], [3, 4], [5, 6]], "explosion", ("vz", "ux"))
+    values = np.arange(24).reshape(2, 2, 2, 3) * (1 + 2j)
+    return Data(survey, [3.0, 2.0], values, np.arange(12).reshape(2, 2, 3) % 5 > 0, damping=0.5)
+
+
+def test_data_come_back_whole_and_say_what_made_them(tmp_path):
+    write_data(tmp_path / "data.h5", data := masked_data(), "the config")
+    read = hpcfwi.read_data(tmp_path / "data.h5")
+    np.testing.assert_equal(vars(read.survey), vars(data.survey))
+    np.testing.assert_equal(vars(read) | {"survey": None}, vars(data) | {"survey": None})
+    with h5py.File(tmp_path / "data.h5") as file:
+        assert file["data/ux"].shape == (2, 2, 3)
+        assert (file.attrs["format_version"], file.attrs["config"]) == (1, "the config")
+        assert file.attrs["hpcfwi_version"] == hpcfwi.__version__
+        assert file["frequencies"].attrs["units"] == "Hz"
+
+
+def test_damaged_and_newer_files_are_named(tmp_path):
+    write_data(path := tmp_path / "data.h5", masked_data(), "")
+    with h5py.File(path, "r+") as file:
+        file["data/ux"][1, 0, 1] = np.nan
+    assert "data/ux is NaN or infinite at 2 Hz, source 1, receiver 2" in refusal(
+        hpcfwi.read_data, path
+    )
+    assert "not the result of an inversion" in refusal(hpcfwi.read_result, path)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 99
+    assert "Upgrade hpcfwi" in refusal(hpcfwi.read_data, path)
+    path.write_bytes(path.read_bytes()[:3000])
+    assert f"{path} is not a whole HDF5 file" in refusal(hpcfwi.read_data, path)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    (path := tmp_path / "result.h5").write_text("old")
+    with pytest.raises(OSError, match="full"), whole_or_absent(path) as partial:
+        partial.write_text("ne")
+        raise OSError("the disk is full")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_marmousi2_piece_has_its_two_gas_traps(public_data):
+    values = presets.marmousi2(Grid((201, 201), 10.0, (9600.0, 460.0)), public_data)
+    assert np.sum(values[2] < 0.5) == 431
+    np.testing.assert_allclose(values.mean(axis=(1, 2)), [0.2200, 0.4187, 0.8940], atol=5e-5)
+
+
+def test_a_folder_without_marmousi2_says_where_to_get_it(tmp_path):
+    assert "wiki.seg.org" in refusal(read_marmousi2, tmp_path)

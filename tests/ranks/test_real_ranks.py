@@ -1,0 +1,65 @@
+"""Run by every rank at once, under mpiexec and pytest-mpi."""
+
+import numpy as np
+import pytest
+from support import SMALL, SMALL_MODELLING, changed, refusal, relative_error
+
+import hpcfwi
+from hpcfwi.hpc.team import Team
+from hpcfwi.hpc.world import World, world
+from hpcfwi.workflows import run
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """Calls a command as if this rank were the only one."""
+
+    def call(command, config):
+        with monkeypatch.context() as patch:
+            patch.setattr(run, "world", World)
+            return command(config)
+
+    return call
+
+
+def test_workers_serve_rank_0_and_all_get_its_result():
+    class Worker:
+        def times_rank(self, values):
+            return values * world().rank
+
+    team, size = Team(world(), Worker()), world().size
+    total, parts = team.lead(
+        lambda: (team.sum("times_rank", np.ones(3)), team.gather("times_rank", 2))
+    )
+    np.testing.assert_array_equal(total, size * (size - 1) / 2)
+    assert parts == list(range(0, 2 * size, 2))
+
+
+@pytest.mark.parametrize("frequencies", [[25.0], [10.0, 25.0, 40.0]])
+def test_two_ranks_model_the_data_of_one(alone, frequencies):
+    config = changed(SMALL_MODELLING, modelling={"frequencies": frequencies, "noise": 0.1})
+    assert relative_error(hpcfwi.model(config).values, alone(hpcfwi.model, config).values) < 1e-12
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"inversion": {"bands": [[30.0], [40.0]], "estimate_source": True}},
+        {"inversion": {"inner_solver": "lbfgs"}, "solver": {"direct": "superlu"}},
+    ],
+)
+def test_two_ranks_find_the_model_of_one(alone, changes):
+    config = changed(SMALL, **changes)
+    together, single = hpcfwi.invert(config), alone(hpcfwi.invert, config)
+    assert abs(single.model["porosity"] - 0.2).max() > 0.005
+    for name, values in single.model.items():
+        np.testing.assert_allclose(together.model[name], values, atol=1e-9)
+    np.testing.assert_allclose(together.history["misfit"], single.history["misfit"], rtol=1e-8)
+
+
+def test_every_rank_raises_bad_input_and_can_go_on():
+    assert "percent" in refusal(hpcfwi.model, changed(SMALL_MODELLING, model={"porosity": 20}))
+    assert hpcfwi.model(SMALL_MODELLING).values.any()

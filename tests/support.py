@@ -1,0 +1,95 @@
+"""What several test files share."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+import hpcfwi
+
+
+def require(present, why):
+    """In CI a missing library or program is a failure."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(why)
+
+
+def launcher(ranks):
+    require(shutil.which("mpiexec"), "there is no mpiexec")
+    return ["mpiexec", "-n", str(ranks)]
+
+
+def run(*arguments, ranks=None, program=("-m", "hpcfwi"), env=None, **options):
+    """Python in a new process. It gets os.environ, which is free of this process's MPI state."""
+    command = [*(launcher(ranks) if ranks else []), sys.executable, *program, *map(str, arguments)]
+    return subprocess.run(
+        command,
+        env={**os.environ, **(env or {})},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=240,
+        **options,
+    )
+
+
+def relative_error(found, exact):
+    return np.linalg.norm(found - exact) / np.linalg.norm(exact)
+
+
+def ring(side, count, shift=0.0):
+    """Points [x, z], `count` to each side of a square."""
+    along = (np.arange(count) + shift) * side / count
+    low, high = 0 * along, 0 * along + side
+    sides = [(along, low), (high, along), (side - along, high), (low, side - along)]
+    return np.vstack([np.column_stack(pair) for pair in sides])
+
+
+def changed(config, **sections):
+    """A copy with some keys of some sections replaced. None removes a key or a section."""
+    config = deepcopy(config)
+    for name, keys in sections.items():
+        if keys is None:
+            del config[name]
+        else:
+            merged = config.get(name, {}) | keys
+            config[name] = {key: value for key, value in merged.items() if value is not None}
+    return config
+
+
+def write_config(path, config):
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list | np.ndarray):
+            return "[" + ", ".join(map(toml, value)) + "]"
+        return json.dumps(value).replace("NaN", "nan")
+
+    lines = []
+    for name, keys in config.items():
+        lines += [f"[{name}]", *(f"{key} = {toml(value)}" for key, value in keys.items()), ""]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def refusal(command, *arguments, **options):
+    with pytest.raises(hpcfwi.InputError) as caught:
+        command(*arguments, **options)
+    return str(caught.value)
+
+
+#: A whole inversion that takes a second or two.
+SMALL = {
+    "grid": {"shape": [16, 16], "spacing": 10.0},
+    "truth": {"preset": "discs"},
+    "model": {"rock": "han", "porosity": 0.2, "clay": 0.2, "saturation": 0.2},
+    "sources": {"kind": "force_z", "positions": ring(150.0, 1, 0.45).tolist()},
+    "receivers": {"components": ["ux", "uz"], "positions": ring(150.0, 3).tolist()},
+    "inversion": {"bands": [[25.0, 40.0]], "iterations": 2, "inner_iterations": 4},
+}
+SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequencies": [25.0]})

@@ -1,0 +1,125 @@
+"""The commands as a job script sees them: exit status, output and files."""
+
+import h5py
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from support import SMALL, SMALL_MODELLING, changed, relative_error, run, write_config
+
+import hpcfwi
+from hpcfwi.cli import main
+
+
+def patched(code):
+    """Python's arguments for the command line, with some code run first."""
+    return "-c", f"import sys\n{code}\nfrom hpcfwi.cli import main\nsys.exit(main())"
+
+
+def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
+    truth = write_config(tmp_path / "truth.toml", SMALL)
+    start = changed(SMALL, truth=None, sources=None, receivers=None)
+    start = write_config(
+        tmp_path / "start.toml", changed(start, inversion={"data": "observed/data.h5"})
+    )
+    assert run("model", truth, "--out", tmp_path / "observed", ranks=3).returncode == 0
+    done = run("invert", start, "--out", tmp_path / "found", ranks=3)
+    assert done.returncode == 0, done.stderr
+    assert "MUMPS" in done.stdout
+    assert done.stdout.count("iteration 2: misfit") == 1
+    assert "\r" not in done.stdout + done.stderr
+    with h5py.File(tmp_path / "found/result.h5") as file:
+        alone = hpcfwi.invert(start)
+        np.testing.assert_allclose(file["model/clay"], alone.model["clay"], atol=1e-9)
+        assert file["history/misfit"].shape == (2,)
+        assert file.attrs["config"] == start.read_text()
+    assert run("plot", tmp_path / "found", ranks=2).returncode == 0
+    figures = sorted((tmp_path / "found").glob("*.png"))
+    assert [path.stem for path in figures] == ["convergence", "fit", "profiles", "sections"]
+    assert all(imread(path).std() > 0.02 for path in figures)
+
+
+@pytest.mark.parametrize("ranks", [None, 3])
+def test_bad_input_gives_status_2_and_one_message(tmp_path, ranks):
+    config = write_config(tmp_path / "a.toml", changed(SMALL, model={"porosity": 20}))
+    done = run("invert", config, "--out", tmp_path / "out", ranks=ranks)
+    assert done.returncode == 2
+    assert done.stderr.count("a.toml: [model] porosity is 20") == 1
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_an_error_on_any_rank_ends_them_all(tmp_path, rank):
+    sabotage = f"""
+from hpcfwi.hpc.world import world
+from hpcfwi.workflows.shots import ShotWorker
+if world().rank == {rank}:
+    ShotWorker.hessian = lambda *_: 1 / 0
+"""
+    config = write_config(tmp_path / "a.toml", SMALL)
+    done = run("invert", config, "--out", tmp_path, ranks=2, program=patched(sabotage))
+    assert done.returncode == 1
+    assert f"Rank {rank} failed" in done.stderr
+    assert "ZeroDivisionError" in done.stderr
+    assert not (tmp_path / "result.h5").exists()
+
+
+def test_one_process_needs_neither_mpi_nor_petsc(tmp_path):
+    bare = patched("sys.modules['mpi4py'] = sys.modules['petsc4py'] = None")
+    done = run(
+        "model", write_config(tmp_path / "a.toml", SMALL_MODELLING), "--out", tmp_path, program=bare
+    )
+    assert done.returncode == 0, done.stderr
+    assert "with SuperLU" in done.stdout
+    assert "libpetsc-complex-dev" in done.stderr
+    expected = hpcfwi.model(SMALL_MODELLING).values
+    assert relative_error(hpcfwi.read_data(tmp_path / "data.h5").values, expected) < 1e-10
+    assert "SuperLU" in run("info", program=bare).stdout
+
+
+def test_info_speaks_once_and_fits_the_threads_to_the_ranks(real_mumps):
+    text = run("info", ranks=2, env={"OMP_NUM_THREADS": "1"}).stdout
+    rows = dict(map(str.strip, line.split(":", 1)) for line in text.splitlines())
+    assert text.count("Direct solver") == 1
+    assert (rows["Ranks"], rows["Threads per rank"]) == ("2", "1")
+    assert rows["Direct solver"].startswith("MUMPS")
+
+
+def test_a_result_is_replaced_only_on_request(tmp_path, capsys):
+    command = [
+        "model",
+        str(write_config(tmp_path / "a.toml", SMALL_MODELLING)),
+        "--out",
+        str(tmp_path),
+    ]
+    (tmp_path / "data.h5").write_text("precious")
+    assert main(command) == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert (tmp_path / "data.h5").read_text() == "precious"
+    assert main([*command, "--overwrite"]) == 0
+    assert hpcfwi.read_data(tmp_path / "data.h5").frequencies == [25.0]
+    assert main([*command[:-1], str(tmp_path / "a.toml")]) == 2
+
+
+def test_check_describes_the_run_and_writes_nothing(tmp_path):
+    done = run("check", write_config(tmp_path / "a.toml", SMALL), ranks=2, cwd=tmp_path)
+    for words in ("unknowns", "points per S wavelength", "GB of memory", "rank 1:"):
+        assert words in done.stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
+
+
+@pytest.mark.parametrize("name", hpcfwi.examples())
+def test_every_example_is_listed_and_valid(name, request, capsys):
+    if name.startswith("marmousi2"):
+        request.getfixturevalue("public_data")
+    assert main(["example"]) == 0
+    assert name in capsys.readouterr().out
+    assert "is valid" in hpcfwi.check(request.config.rootpath / f"configs/{name}.toml")
+
+
+def test_quickstart_runs_to_its_figures(tmp_path):
+    done = run("example", "quickstart", ranks=2, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    errors = hpcfwi.read_result(tmp_path / "quickstart/result.h5").history["error"]
+    assert max(values[-1] for values in errors.values()) < 0.5
+    assert len(list(tmp_path.glob("quickstart/*.png"))) == 5
+    assert "is valid" in hpcfwi.check(tmp_path / "quickstart/config.toml")

@@ -1,0 +1,109 @@
+"""Inversions of data that were made on another mesh."""
+
+import h5py
+import numpy as np
+import pytest
+from support import SMALL, changed, ring
+
+import hpcfwi
+from hpcfwi.waves.exact import elastic_green
+
+DISCS = changed(
+    SMALL,
+    grid={"shape": [21, 21]},
+    sources={"positions": ring(200.0, 3, 0.5)},
+    receivers={"positions": ring(200.0, 8)},
+    inversion={"bands": [[20.0, 40.0], [40.0, 70.0]], "iterations": None, "inner_iterations": None},
+)
+
+
+def final_errors(result):
+    return {
+        name: np.linalg.norm(result.model[name] - truth)
+        / np.linalg.norm(result.start[name] - truth)
+        for name, truth in result.truth.items()
+    }
+
+
+@pytest.mark.parametrize(("rock", "inner_solver"), [("han", "cg"), ("kt", "lbfgs")])
+def test_three_discs_are_told_apart(rock, inner_solver):
+    result = hpcfwi.invert(
+        changed(DISCS, model={"rock": rock}, inversion={"inner_solver": inner_solver})
+    )
+    for name, error in final_errors(result).items():
+        assert error < 0.55
+        assert result.history["error"][name][-1] == pytest.approx(error)
+    for number, first in enumerate(result.bands["start_misfit"], 1):
+        assert np.all(
+            np.diff([first, *result.history["misfit"][result.history["band"] == number]]) <= 0
+        )
+
+
+def test_noise_is_left_unfitted():
+    result = hpcfwi.invert(changed(DISCS, modelling={"noise": 0.03}))
+    assert result.history["misfit"][-1] > 0.8 * 0.03**2 / 2
+    assert max(final_errors(result).values()) < 1
+    assert final_errors(result)["porosity"] < 0.6
+
+
+def test_two_step_route_converts_the_speeds_that_it_found():
+    result = hpcfwi.invert(changed(SMALL, inversion={"route": "two-step"}))
+    model = result.model
+    unclipped = (model["clay"] > 0) & (model["porosity"] > 0.01)
+    han = 6000 - 7000 * model["porosity"] - 2000 * model["clay"]
+    np.testing.assert_allclose(model["vp"][unclipped], han[unclipped])
+    assert model["vs"].min() < 2450
+
+
+def test_a_users_own_file_of_exact_data_gives_the_speeds(tmp_path):
+    """It holds only the required datasets, its sources are of unknown strength, and one trace is dead."""
+    sources, receivers = ring(150.0, 1, 0.45), ring(150.0, 3)
+    exact = elastic_green(receivers - sources[:, None], 2 * np.pi * 20, 3100, 1750, 2300, "force_x")
+    values = exact[None, ..., 1] * np.array([[3e9], [-2e9j], [1e9], [5e9 + 1e9j]])
+    values[0, 1, 9] = np.nan
+    with h5py.File(tmp_path / "own.h5", "w") as file:
+        file.update({"frequencies": [20.0], "sources": sources, "receivers": receivers})
+        file.update({"data/uz": values, "recorded/uz": np.isfinite(values[0])})
+    result = hpcfwi.invert(
+        {
+            "grid": SMALL["grid"],
+            "model": {"rock": "elastic", "tops": [0], "vp": 3000, "vs": 1650, "density": 2300},
+            "sources": {"kind": "force_x"},
+            "inversion": {
+                "data": tmp_path / "own.h5",
+                "bands": [[20.0]],
+                "parameters": ["vp", "vs"],
+                "estimate_source": True,
+            },
+        }
+    )
+    np.testing.assert_allclose(
+        [result.model["vp"], result.model["vs"]], [[3100], [1750]], rtol=2e-3
+    )
+    assert result.model["density"] == [2300]
+
+
+def test_layers_come_back_with_one_value_each():
+    truth = {"preset": None, "tops": [0, 70.0], "porosity": [0.25, 0.17], "clay": [0.1, 0.3]}
+    config = changed(SMALL, truth=truth | {"saturation": [0.3, 0.8]}, model={"tops": [0, 70.0]})
+    result = hpcfwi.invert(changed(config, inversion={"iterations": 10, "inner_iterations": 10}))
+    for name, values in result.truth.items():
+        np.testing.assert_allclose(result.model[name], values, atol=0.02)
+
+
+@pytest.mark.parametrize("rock", ["han", "vrh", "kt"])
+def test_a_start_on_the_bounds_is_valid_and_stays_within_them(rock):
+    model, bounds = {"rock": rock, "clay": 0, "saturation": 1}, {"porosity": [0.19, 0.21]}
+    result = hpcfwi.invert(changed(SMALL, model=model, inversion={"bounds": bounds}))
+    assert result.history["misfit"][-1] < 0.5 * result.bands["start_misfit"][0]
+    assert 0.19 <= result.model["porosity"].min() < result.model["porosity"].max() <= 0.21
+    assert result.model["clay"].min() >= 0
+    assert result.model["saturation"].max() <= 1
+
+
+def test_near_offsets_are_muted_on_request():
+    result = hpcfwi.invert(changed(SMALL, inversion={"min_offset": 100.0, "iterations": 1}))
+    offsets = np.linalg.norm(
+        result.geometry["sources"][:, None] - result.geometry["receivers"], axis=2
+    )
+    np.testing.assert_array_equal(result.fit["used"][0, 0], offsets >= 100)
