@@ -56,7 +56,7 @@ def test_two_step_route_converts_the_speeds_that_it_found():
 
 
 def test_a_users_own_file_of_exact_data_gives_the_speeds(tmp_path):
-    """It holds only the required datasets, its sources are of unknown strength, and one trace is dead."""
+    """It has only the required datasets, sources of unknown strength, and a dead trace."""
     sources, receivers = ring(150.0, 1, 0.45), ring(150.0, 3)
     exact = elastic_green(receivers - sources[:, None], 2 * np.pi * 20, 3100, 1750, 2300, "force_x")
     values = exact[None, ..., 1] * np.array([[3e9], [-2e9j], [1e9], [5e9 + 1e9j]])

@@ -1,0 +1,71 @@
+"""One gradient on the Marmousi2 piece at 15 Hz: the defaults against the classic scheme.
+
+The classic scheme is order 1 at 20 points per S wavelength, with MUMPS's LU and default options.
+Only its factorisation and solves are timed, so our assembly is not held against it. Errors are
+against a far finer mesh. Needs HPCFWI_DATA and about 6 GB.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+from scipy.sparse import triu
+from threadpoolctl import threadpool_limits
+
+from hpcfwi.hpc import mumps, timing
+from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.inverse.misfit import LeastSquares
+from hpcfwi.waves.sem.sizing import INVERSION, Meshing, resolved_pairs
+from hpcfwi.workflows.study import prepare_inversion
+
+FREQUENCY = 15.0
+study = prepare_inversion(Path(__file__).parents[2] / "configs/marmousi2-han.toml", ranks=1)
+simulator, medium = study.simulator, study.strategy.start.medium()
+shots = range(len(simulator.survey.sources))
+
+
+def mesh_for(meshing: Meshing):
+    omega = simulator.omega(FREQUENCY)
+    return meshing.mesh(simulator.cells, medium, simulator.survey, omega, INVERSION)
+
+
+def gradient(meshing: Meshing, direct, observed, weights):
+    timing.seconds.clear()
+    start, mesh = perf_counter(), mesh_for(meshing)
+    solver = replace(simulator, direct=direct).solver(FREQUENCY, mesh)
+    with closing(solver.factorise(medium)) as impedance:
+        fields = impedance.shoot(shots)
+        misfit = LeastSquares(fields.data, observed, weights, estimate_source=False)
+        slope = fields.adjoint(misfit.adjoint(misfit.residuals))
+    seconds = perf_counter() - start
+    # Of the logarithm of each property, so that the three weigh alike.
+    return mesh.unknowns, seconds, weights * fields.data, slope * medium
+
+
+def error(found, exact) -> str:
+    return f"{100 * np.linalg.norm(found - exact) / np.linalg.norm(exact):.2f} %"
+
+
+tuned, superlu = direct_solver("mumps"), direct_solver("superlu")
+lu = replace(tuned, factorise=lambda upper: mumps.Factor((upper + triu(upper, 1).T).tocsr(), False))
+fine = Meshing(order=8, points_per_wavelength=12)
+with threadpool_limits(1):
+    with closing(simulator.solver(FREQUENCY, mesh_for(fine)).factorise(study.truth.medium())) as true:
+        given = true.shoot(shots).data, resolved_pairs(mesh_for(Meshing()), simulator.survey)
+    *_, best_data, best_gradient = gradient(fine, tuned, *given)
+    times = {}
+    for name, meshing, direct in (
+        ("default, MUMPS", Meshing(), tuned),
+        ("default, SuperLU", Meshing(), superlu),
+        ("classic", Meshing(order=1, points_per_wavelength=20), lu),
+    ):
+        unknowns, times[name], data, slope = gradient(meshing, direct, *given)
+        if name == "classic":
+            times[name] = timing.seconds["factorisation"] + timing.seconds["solves"]
+        print(
+            f"{name:17} {unknowns:8,} unknowns {times[name]:6.2f} s; error of the data"
+            f" {error(data, best_data)}, of the gradient {error(slope, best_gradient)}"
+        )
+print(f"The default is {times['classic'] / times['default, MUMPS']:.1f} times as fast.")

@@ -1,0 +1,25 @@
+import re
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from hpcfwi.config import schema
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "commands.md").read_text(), re.DOTALL)
+    exec(code, names := {})
+    assert names["result"].model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
+    assert (tmp_path / "found/sections.png").exists()
+
+
+def test_every_config_key_is_described():
+    sections = [kind for kind in vars(schema).values() if isinstance(kind, type(BaseModel))]
+    keys = {key for section in sections if section is not BaseModel for key in section.model_fields}
+    text = (DOCS / "config.md").read_text()
+    assert "spacing" in keys
+    assert [key for key in keys if not re.search(rf"`{key}`|\[{key}\]|{key} =", text)] == []
