@@ -3,7 +3,7 @@
 These names are the whole public interface. Under MPI, every rank must make the same calls.
 """
 
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, Stopped
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.result_file import Result, read_result
 from hpcfwi.survey import Data
@@ -19,6 +19,7 @@ __all__ = [
     "Data",
     "InputError",
     "Result",
+    "Stopped",
     "__version__",
     "check",
     "example",

@@ -8,14 +8,19 @@ from collections.abc import Sequence
 from tqdm import tqdm
 
 import hpcfwi
+from hpcfwi.errors import WriteError
+from hpcfwi.hpc import signals
 from hpcfwi.hpc.world import launched_rank
 
-_BAD_INPUT, _FAILED = 2, 1
+_FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(argv))
-    command, speaks = arguments.pop("command"), launched_rank() == 0
+    command = arguments.pop("command")
+    if command in ("model", "invert", "example"):
+        signals.catch()
+    speaks = launched_rank() == 0
     log = logging.getLogger("hpcfwi")
     log.handlers, log.propagate = [_Console()], False
     log.setLevel(logging.INFO)
@@ -24,10 +29,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             outcome = "\n".join(f"{name:20}{about}" for name, about in hpcfwi.examples().items())
         else:
             outcome = getattr(hpcfwi, command)(**arguments)
-    except hpcfwi.InputError as error:
+    except (hpcfwi.InputError, WriteError) as error:
         if speaks:
             print(f"hpcfwi: error: {error}", file=sys.stderr, flush=True)
-        return _BAD_INPUT
+        return _FAILED if isinstance(error, WriteError) else _BAD_INPUT
+    except hpcfwi.Stopped as reason:
+        if speaks:
+            print(f"hpcfwi: {reason}. Give --resume to go on.", file=sys.stderr, flush=True)
+        return _STOPPED
     except KeyboardInterrupt:
         print("hpcfwi: interrupted", file=sys.stderr)
         return _FAILED
@@ -62,6 +71,9 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     for writer in (model, invert, example):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+        writer.add_argument(
+            "--resume", action="store_true", help="go on from the checkpoints, if any"
+        )
     plot.add_argument("folder", metavar="DIR", help="holds result.h5 or data.h5")
     return parser
 

@@ -1,4 +1,4 @@
-"""The error that blames the input, and helpers that word it."""
+"""The ways in which a command ends early, and helpers that word them."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,18 @@ from contextlib import contextmanager
 
 class InputError(ValueError):
     """Bad input. The commands print its message and exit with status 2."""
+
+
+class WriteError(OSError):
+    """A file could not be written, most often for a full disk."""
+
+
+class Stopped(Exception):
+    """SIGTERM or SIGUSR1 ended a run in order. The commands exit with status 75."""
+
+
+#: Rank 0 raises these between collectives, so all ranks can raise them and none need be aborted.
+ORDERLY = (InputError, WriteError, Stopped)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 cd "$root"
 
+if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then bash scripts/slurm.sh install; fi
 pytest -q -m "not mpi" "$@"
 # If one rank fails, the other may wait for it for ever.
 timeout 600 mpiexec -n 2 python -m pytest -q -x --only-mpi -p no:cacheprovider tests/ranks </dev/null

@@ -11,6 +11,10 @@ import numpy as np
 import pytest
 
 import hpcfwi
+from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.workflows.schedule import Capacity
+
+ONE_RANK = Capacity(1, MemoryLimit(8e9, "the test"))
 
 
 def require(present, why):
@@ -36,6 +40,25 @@ def run(*arguments, ranks=None, program=("-m", "hpcfwi"), env=None, **options):
         timeout=240,
         **options,
     )
+
+
+def patched(code):
+    """Python's arguments for the command line, with some code run first."""
+    return "-c", f"import os, sys\n{code}\nfrom hpcfwi.cli import main\nsys.exit(main())"
+
+
+def on_call(method, number, rank, action):
+    """A `program` in which one rank takes an action at a worker's call of that number."""
+    return patched(f"""
+from hpcfwi.hpc.world import world
+from hpcfwi.workflows.shots import ShotWorker
+plain, calls = ShotWorker.{method}, iter(range(1, 10**6))
+def hooked(*arguments):
+    if next(calls) == {number} and world().rank == {rank}:
+        {action}
+    return plain(*arguments)
+ShotWorker.{method} = hooked
+""")
 
 
 def relative_error(found, exact):

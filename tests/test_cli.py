@@ -4,15 +4,10 @@ import h5py
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from support import SMALL, SMALL_MODELLING, changed, relative_error, run, write_config
+from support import SMALL, SMALL_MODELLING, changed, patched, relative_error, run, write_config
 
 import hpcfwi
 from hpcfwi.cli import main
-
-
-def patched(code):
-    """Python's arguments for the command line, with some code run first."""
-    return "-c", f"import sys\n{code}\nfrom hpcfwi.cli import main\nsys.exit(main())"
 
 
 def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
@@ -45,22 +40,6 @@ def test_bad_input_gives_status_2_and_one_message(tmp_path, ranks):
     assert done.returncode == 2
     assert done.stderr.count("a.toml: [model] porosity is 20") == 1
     assert "Traceback" not in done.stderr
-
-
-@pytest.mark.parametrize("rank", [0, 1])
-def test_an_error_on_any_rank_ends_them_all(tmp_path, rank):
-    sabotage = f"""
-from hpcfwi.hpc.world import world
-from hpcfwi.workflows.shots import ShotWorker
-if world().rank == {rank}:
-    ShotWorker.hessian = lambda *_: 1 / 0
-"""
-    config = write_config(tmp_path / "a.toml", SMALL)
-    done = run("invert", config, "--out", tmp_path, ranks=2, program=patched(sabotage))
-    assert done.returncode == 1
-    assert f"Rank {rank} failed" in done.stderr
-    assert "ZeroDivisionError" in done.stderr
-    assert not (tmp_path / "result.h5").exists()
 
 
 def test_one_process_needs_neither_mpi_nor_petsc(tmp_path):
@@ -102,7 +81,7 @@ def test_a_result_is_replaced_only_on_request(tmp_path, capsys):
 
 def test_check_describes_the_run_and_writes_nothing(tmp_path):
     done = run("check", write_config(tmp_path / "a.toml", SMALL), ranks=2, cwd=tmp_path)
-    for words in ("unknowns", "points per S wavelength", "GB of memory", "rank 1:"):
+    for words in ("unknowns", "points per S wavelength", "GB per rank", "rank 1:"):
         assert words in done.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
 

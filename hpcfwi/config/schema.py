@@ -1,8 +1,9 @@
 """The keys of a config. docs/config.md describes them."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from hpcfwi.errors import suggest
 from hpcfwi.inverse.gauss_newton import GaussNewton
@@ -85,6 +86,17 @@ class SolverSection(Section):
     order: Annotated[int, Field(ge=1, le=12)] | None = None
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
     direct: Literal["auto", "mumps", "superlu"] = "auto"
+    ranks_per_solve: Count | None = None
+    memory_per_rank: float | None = None
+
+    @field_validator("memory_per_rank", mode="before")
+    @classmethod
+    def _in_bytes(cls, given: Any) -> Any:
+        if match := re.fullmatch(r"\s*(\d+\.?\d*)\s*([mgt])(i?)b\s*", str(given).lower()):
+            return float(match[1]) * (1024 if match[3] else 1000) ** (2 + "mgt".index(match[2]))
+        if type(given) not in (int, float) or given < 1e7:
+            raise ValueError(f'must be bytes, or text with a unit such as "4 GB", not {given!r}.')
+        return given
 
 
 class ModellingSection(Section):

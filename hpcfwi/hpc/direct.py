@@ -9,13 +9,17 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex
 from hpcfwi.errors import InputError
 from hpcfwi.hpc import mumps, superlu
+from hpcfwi.hpc.world import World
 
 
 class Factor(Protocol):
     """A factorised matrix. It holds memory that Python cannot see until it is closed."""
 
     def solve(self, loads: Complex) -> Complex:
-        """Solutions for all right-hand sides, [unknown, side]."""
+        """Solutions for all right-hand sides, [unknown, side].
+
+        The loads of a group's ranks are summed, and each rank gets the whole solutions.
+        """
 
     def close(self) -> None: ...
 
@@ -25,7 +29,10 @@ class DirectSolver:
     name: str
     description: str
     #: Takes the upper triangle of a matrix whose unknowns are in nested-dissection order.
-    factorise: Callable[[csr_array], Factor]
+    #: The ranks of a group each bring a part of the matrix, and the parts are summed.
+    factorise: Callable[[csr_array, World], Factor]
+    #: Whether a group may have more than one rank.
+    parallel: bool
     #: Memory of a factor, per entry of a triangular factor in that order.
     bytes_per_entry: float
     #: Why the faster solver is not in use, and the remedy.
@@ -39,5 +46,5 @@ def direct_solver(name: str = "auto") -> DirectSolver:
         raise InputError(f"MUMPS cannot be used: {obstacle}")
     if name == "superlu" or obstacle:
         warning = obstacle and f"Using SuperLU, which is slower than MUMPS: {obstacle}"
-        return DirectSolver("superlu", superlu.description(), superlu.Factor, 48, warning)
-    return DirectSolver("mumps", mumps.description(), mumps.Factor, 28)
+        return DirectSolver("superlu", superlu.description(), superlu.Factor, False, 48, warning)
+    return DirectSolver("mumps", mumps.description(), mumps.Factor, True, 22)

@@ -2,6 +2,7 @@
 
 import os
 import resource
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,31 +10,61 @@ import psutil
 
 from hpcfwi.hpc.world import World
 
+_USABLE = 0.9  # of a limit whose breach kills the job: a forecast is not exact
+
+
+@dataclass(frozen=True, order=True)
+class MemoryLimit:
+    size: float  # bytes, for one rank
+    source: str
+
 
 @dataclass(frozen=True)
 class Resources:
     """One rank's."""
 
-    node: int  # the lowest rank that shares its memory
     threads: int
-    node_memory: float  # bytes, for all the ranks of the node together
-    process_memory: float  # bytes, for this rank alone
+    memory: MemoryLimit
 
 
 def resources(world: World) -> Resources:
     """Every rank must call this."""
     cpus = _allowed_cpus()
-    ranks, allowed = zip(*world.on_node((world.rank, cpus)), strict=True)
-    rivals = sum(1 for others in allowed if others & cpus)
+    neighbours = world.on_node(cpus)
+    rivals = sum(1 for others in neighbours if others & cpus)
     per_core = max((psutil.cpu_count() or 1) // (psutil.cpu_count(logical=False) or 1), 1)
-    threads = min(len(cpus) // per_core // rivals, _cpu_quota() // len(ranks), *_asked_threads())
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return Resources(
-        min(ranks),
-        max(int(threads), 1),
-        min([psutil.virtual_memory().total, *_cgroup_numbers("memory.max", "memory")]),
-        float("inf") if address_space == resource.RLIM_INFINITY else address_space,
+    threads = min(
+        len(cpus) // per_core // rivals, _cpu_quota() // len(neighbours), *_asked_threads()
     )
+    return Resources(max(threads, 1), _memory_limit(len(neighbours)))
+
+
+def peak_memory() -> float:
+    """The most that this process has held, in bytes."""
+    status = Path("/proc/self/status")
+    # Unlike getrusage, this does not count what the parent held before it started this program.
+    for line in status.read_text().splitlines() if status.exists() else ():
+        if line.startswith("VmHWM:"):
+            return 1024.0 * int(line.split()[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def _memory_limit(ranks_on_node: int) -> MemoryLimit:
+    per_node = [(psutil.virtual_memory().total, "the machine")]
+    found = _cgroup_words("memory.max") + _cgroup_words("memory.limit_in_bytes", "memory")
+    per_node += [(int(words[0]), "the control group") for words in found if words[0].isdigit()]
+    # In MiB; 0 stands for all of the node.
+    slurm = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * _number(
+        "SLURM_CPUS_ON_NODE"
+    )
+    per_node += [(slurm * 2**20, "SLURM")] * bool(slurm)
+    limits = [MemoryLimit(_USABLE * size / ranks_on_node, source) for size, source in per_node]
+    if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        held = psutil.Process().memory_info()
+        limits.append(MemoryLimit(_USABLE * (addresses - held.vms + held.rss), "ulimit -v"))
+    return min(limits)
 
 
 def _allowed_cpus() -> set[int]:
@@ -42,21 +73,20 @@ def _allowed_cpus() -> set[int]:
     return set(range(os.cpu_count() or 1))
 
 
+def _number(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdigit() else 0
+
+
 def _asked_threads() -> list[int]:
-    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-    return [int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()]
+    names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "SLURM_CPUS_PER_TASK")
+    return [threads for threads in map(_number, names) if threads]
 
 
 def _cpu_quota() -> int:
     """The cores' worth of time that a container allows."""
     quotas = [words for words in _cgroup_words("cpu.max") if words[0].isdigit()]
     return min((int(time) // int(period) for time, period in quotas), default=2**30)
-
-
-def _cgroup_numbers(name: str, controller: str) -> list[int]:
-    """A limit of control groups, version 2 or 1. SLURM and containers set these."""
-    found = _cgroup_words(name) + _cgroup_words(f"{controller}.limit_in_bytes", controller)
-    return [int(words[0]) for words in found if words[0].isdigit()]
 
 
 def _cgroup_words(name: str, controller: str = "") -> list[list[str]]:

@@ -2,6 +2,7 @@
 
 import os
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import world
+from hpcfwi.hpc.world import World, world
 
 _REMEDY = (
     "Build petsc4py against a PETSc configured with --with-scalar-type=complex and MUMPS,"
     " such as Debian's libpetsc-complex-dev; scripts/setup.sh does that."
 )
-# ICNTL: no matching (6) or scaling (8), the AMF ordering (7), no ordering of 2 x 2 pivots (12),
-# and right-hand sides in blocks of 128 (27).
-_TUNING = {6: 0, 7: 2, 8: 0, 12: 1, 27: 128}
+# ICNTL: no matching (6) or scaling (8), no ordering of 2 x 2 pivots (12), and right-hand sides in
+# blocks of 128 (27).
+_TUNING = {6: 0, 8: 0, 12: 1, 27: 128}
+# ICNTL(7). Once the interiors are condensed out, PORD fills least; AMF is safe on tiny matrices.
+_ORDERING, _AMF, _PORD = 7, 2, 4
 _WORKSPACE = 14  # ICNTL: percent added to the estimated workspace
 _OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # INFOG(1)
 
@@ -62,14 +65,22 @@ class Factor:
     baseline of the benchmarks.
     """
 
-    def __init__(self, upper: csr_array, tuned: bool = True) -> None:
-        PETSc = petsc()
+    def __init__(self, upper: csr_array, group: World, tuned: bool = True) -> None:
+        PETSc, size = petsc(), upper.shape[0]
+        self._group, self._comm = group, PETSc.COMM_SELF if group.comm is None else group.comm
+        #: where each rank's rows begin
+        self._bounds = np.linspace(0, size, group.size + 1).astype(int)
+        if group.size > 1:
+            with phase("waiting"):
+                parts = group.comm.alltoall([upper[a:b] for a, b in pairwise(self._bounds)])
+            upper = sum(parts[1:], start=parts[0])
+        self._rows = upper.shape[0], size
         csr = upper.indptr.astype(PETSc.IntType), upper.indices.astype(PETSc.IntType), upper.data
-        self._matrix = PETSc.Mat().createAIJWithArrays(upper.shape, csr, comm=PETSc.COMM_SELF)
+        self._matrix = PETSc.Mat().createAIJ((self._rows, self._rows), csr=csr, comm=self._comm)
         # PETSc hands MUMPS only the upper triangle of a matrix that is declared symmetric.
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, tuned)
         with phase("factorisation"):
-            for workspace in (20, 100, 400, 1600):
+            for workspace in (20, 100, 400, 1600, 6400):
                 status = self._factorise(tuned, workspace)
                 if status >= 0:
                     return
@@ -79,18 +90,19 @@ class Factor:
                     break
         self._matrix.destroy()
         if status in (-5, -7, -13):
-            raise MemoryError(f"MUMPS ran out of memory on {upper.shape[0]:,} unknowns.")
+            raise MemoryError(f"MUMPS ran out of memory on {size:,} unknowns.")
         raise RuntimeError(f"MUMPS could not factorise the matrix: INFOG(1) = {status}.")
 
     def _factorise(self, tuned: bool, workspace: int) -> int:
         PETSc = petsc()
-        self._solver = PETSc.PC().create(PETSc.COMM_SELF)
+        self._solver = PETSc.PC().create(self._comm)
         # Through the options database, for PETSc 3.18 resets an ordering set by setMumpsIcntl.
         prefix = "hpcfwi_" if tuned else "untuned_"
         options = PETSc.Options(prefix + "mat_mumps_")
-        for key, value in _TUNING.items() if tuned else ():
-            if not options.hasName(f"icntl_{key}"):
-                options[f"icntl_{key}"] = value
+        tuning = _TUNING | {_ORDERING: _PORD if self._rows[1] > 5000 else _AMF} if tuned else {}
+        ours = [key for key in tuning if not options.hasName(f"icntl_{key}")]
+        for key in ours:
+            options[f"icntl_{key}"] = tuning[key]
         self._solver.setOptionsPrefix(prefix)
         self._solver.setOperators(self._matrix)
         self._solver.setType("cholesky" if tuned else "lu")
@@ -104,6 +116,9 @@ class Factor:
         except PETSc.Error:
             if self._factor.getMumpsInfog(1) >= 0:
                 raise
+        finally:
+            for key in ours:
+                options.delValue(f"icntl_{key}")
         return self._factor.getMumpsInfog(1)
 
     def control(self, number: int) -> int:
@@ -111,16 +126,26 @@ class Factor:
         return self._factor.getMumpsIcntl(number)
 
     def solve(self, loads: Complex) -> Complex:
-        PETSc = petsc()
         with phase("solves"):
-            arrays = [np.asfortranarray(loads, complex), np.empty(loads.shape, complex, order="F")]
-            sides, solutions = (
-                PETSc.Mat().createDense(loads.shape, array=array, comm=PETSc.COMM_SELF)
-                for array in arrays
-            )
-            self._factor.matSolve(sides, solutions)
-            sides.destroy()
-            solutions.destroy()
+            if self._group.size == 1:
+                return self._solve_own_rows(loads)
+            counts = np.diff(self._bounds) * loads.shape[1]
+            own = np.empty((self._rows[0], loads.shape[1]), complex)
+            self._comm.Reduce_scatter(np.ascontiguousarray(loads, complex), own, counts)
+            own[:] = self._solve_own_rows(own)
+            solutions = np.empty(loads.shape, complex)
+            self._comm.Allgatherv(own, [solutions, counts])
+            return solutions
+
+    def _solve_own_rows(self, loads: Complex) -> Complex:
+        arrays = [np.asfortranarray(loads, complex), np.empty(loads.shape, complex, order="F")]
+        shape = self._rows, (None, loads.shape[1])
+        sides, solutions = (
+            petsc().Mat().createDense(shape, array=a, comm=self._comm) for a in arrays
+        )
+        self._factor.matSolve(sides, solutions)
+        sides.destroy()
+        solutions.destroy()
         return arrays[1]
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import splu
 
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
+from hpcfwi.hpc.world import World
 
 
 def description() -> str:
@@ -15,7 +16,9 @@ def description() -> str:
 class Factor:
     """LU that keeps the given order, and leaves the diagonal only for a tiny pivot."""
 
-    def __init__(self, upper: csr_array) -> None:
+    def __init__(self, upper: csr_array, group: World) -> None:
+        if group.size > 1:
+            raise ValueError("SuperLU cannot share a matrix between ranks.")
         matrix = (upper + triu(upper, 1).T).tocsc()
         with phase("factorisation"):
             self._factors = splu(

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError
+from hpcfwi.errors import ORDERLY, InputError
 from hpcfwi.hpc.timing import phase
 
 T = TypeVar("T")
@@ -33,6 +33,7 @@ class World:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
+        self._groups: dict[int, World] = {}
 
     @property
     def is_root(self) -> bool:
@@ -58,6 +59,28 @@ class World:
             self.comm.Reduce(values, total)
         return total
 
+    def sum_everywhere(self, values: Real) -> Real:
+        """The sum over ranks, on every rank."""
+        if self.size == 1:
+            return values
+        values = np.ascontiguousarray(values)
+        total = np.empty_like(values)
+        with phase("waiting"):
+            self.comm.Allreduce(values, total)
+        return total
+
+    def largest(self, value: int) -> int:
+        """The largest over ranks, which only rank 0 may use."""
+        with phase("waiting"):
+            return value if self.size == 1 else self.comm.reduce(value, max) or 0
+
+    def group(self, size: int) -> "World":
+        """This rank's run of `size` consecutive ranks. Every rank must call this."""
+        if size not in self._groups:
+            comm = None if size == 1 else self.comm.Split(self.rank // size, self.rank)
+            self._groups[size] = World(comm)
+        return self._groups[size]
+
     def on_node(self, value: T) -> list[T]:
         """The values of the ranks that share this rank's memory."""
         if self.size == 1:
@@ -70,15 +93,15 @@ class World:
         return values
 
     def from_root(self, task: Callable[[], T]) -> T:
-        """Run a task on rank 0. Every rank gets its result, or raises its InputError."""
+        """Run a task on rank 0. Every rank gets its result, or raises its orderly error."""
         outcome: Any = None
         if self.is_root:
             try:
                 outcome = task()
-            except InputError as error:
+            except ORDERLY as error:
                 outcome = error
         outcome = self.broadcast(outcome)
-        if isinstance(outcome, InputError):
+        if isinstance(outcome, ORDERLY):
             raise outcome
         return outcome
 
@@ -86,11 +109,11 @@ class World:
     def failing_together(self) -> Iterator[None]:
         """End every rank if this one fails: the others would wait for it for ever.
 
-        An InputError passes, so it must be raised on all ranks, as `from_root` does.
+        An orderly error passes, so it must be raised on all ranks, as `from_root` does.
         """
         try:
             yield
-        except InputError:
+        except ORDERLY:
             raise
         except BaseException:
             if self.size > 1:

@@ -12,7 +12,8 @@ from hpcfwi.inverse.line_search import line_search
 from hpcfwi.inverse.variation import Penalty
 
 _LOOSEST = 0.1  # forcing term: the inner loop must shrink the gradient to this fraction, or less
-_STALL = 0.004  # it gives up when two products gain less than this fraction of the misfit left
+_STALL = 0.002  # it gives up when two products gain less than this fraction of the misfit left
+_AT_LIMIT = "the iteration limit is reached"
 
 
 class Objective(Protocol):
@@ -50,8 +51,8 @@ class State:
 
 @dataclass(frozen=True)
 class GaussNewton:
-    iterations: int = 4
-    inner_iterations: int = 10
+    iterations: int = 5
+    inner_iterations: int = 8
     inner_solver: str = "cg"
     #: Stop when an iteration gains less than this fraction of the misfit.
     tolerance: float = 0.02
@@ -59,6 +60,12 @@ class GaussNewton:
     def start(self, objective: Objective, point: Real) -> State:
         point = np.clip(point, objective.lower, objective.upper)
         return State(point, objective.misfit(point))
+
+    def restore(self, state: State) -> State:
+        """A saved state, under this optimiser's limit on iterations."""
+        if state.stop not in ("", _AT_LIMIT):
+            return state
+        return replace(state, stop=_AT_LIMIT if state.iteration >= self.iterations else "")
 
     def step(self, objective: Objective, state: State) -> State:
         """One iteration. The objective must stand at `state.point`, and is left at the new one."""
@@ -103,7 +110,7 @@ class GaussNewton:
         if before - after < self.tolerance * state.misfit:
             stop = f"the last step gained less than {100 * self.tolerance:g} %"
         elif state.iteration + 1 >= self.iterations:
-            stop = "the iteration limit is reached"
+            stop = _AT_LIMIT
         return replace(
             trial,
             iteration=state.iteration + 1,

@@ -14,7 +14,7 @@ class LeastSquares:
     def __init__(
         self, predicted: Complex, observed: Complex, weights: Real, estimate_source: bool
     ) -> None:
-        self.strengths = np.ones((1, predicted.shape[1], 1), complex)
+        strengths = np.ones((1, predicted.shape[1], 1), complex)
         # Per shot, the unit vector along which a change of strength absorbs any change of data.
         self._absorbed = np.zeros_like(predicted)
         if estimate_source:
@@ -22,8 +22,8 @@ class LeastSquares:
             norms = np.sqrt(_per_shot(weighted, weighted).real)
             norms[norms == 0] = 1
             self._absorbed = weighted / norms
-            self.strengths = _per_shot(self._absorbed, weights * observed) / norms
-        self._gains = weights * self.strengths
+            strengths = _per_shot(self._absorbed, weights * observed) / norms
+        self.fitted, self._gains = strengths * predicted, weights * strengths
         self.residuals = self._gains * predicted - weights * observed
         self.value = float(np.vdot(self.residuals, self.residuals).real / 2)
 

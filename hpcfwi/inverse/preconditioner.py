@@ -13,17 +13,15 @@ from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.inner import Operator
 from hpcfwi.inverse.variation import Penalty
 
-_DAMPING = 2e-3  # of a cell's own trace, and of the median trace
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 
 
-def learn_inverse(
-    probes: Real, penalty: Penalty, spreads: Real, free: Mask, smoothing: float
-) -> Operator:
+def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) -> Operator:
     """A rough inverse of the misfit's Hessian plus the penalty's, for the free unknowns.
 
     `smoothing` is the distance, in cells, over which the Hessian changes little; 0 for layers.
     """
+    spreads = penalty.spreads
     probes, identity = probes * spreads, np.eye(len(spreads))[..., None, None]
     blocks = _covariances(probes)
     # The outer cells reach far beyond the grid, and are smoothed only along the edge.
@@ -32,7 +30,9 @@ def learn_inverse(
     # The damping is equal for all parameters in units of their prior spreads. Damping each by its
     # own diagonal would let the weakest parameter soak up the others' errors.
     traces = np.trace(blocks)
-    damping = _DAMPING * (traces + np.median(traces)) + 1e-12 * traces.max() + 1e-100
+    damping = (
+        penalty.restraint.damping * (traces + np.median(traces)) + 1e-12 * traces.max() + 1e-100
+    )
     blocks += identity * (damping + penalty.diagonal * spreads**2)
     blocks *= np.maximum(free * free[:, None], identity)
     local = free * _inverse_root(blocks)

@@ -1,65 +1,55 @@
-"""A total-variation penalty whose weight follows the misfit, so that it needs no tuning."""
+"""A total-variation penalty."""
 
 import numpy as np
 
 from hpcfwi.arrays import Real
-
-# The misfit of data that err by 0.6 %: about what a mesh adds in a model with sharp contrasts.
-_SOLVER_ERROR = 0.006**2 / 2
-
-
-def penalty_budget(misfit: float) -> float:
-    """A value for the penalty, given a misfit that is 1/2 for predicting nothing.
-
-    Noise hardly reaches the model, and needs a small share. The solver's own error looks like
-    structure, would all be fitted, and needs a large one.
-    """
-    return 0.02 * misfit + 0.5 * min(misfit, _SOLVER_ERROR)
+from hpcfwi.inverse.restraint import Restraint
 
 
 class Penalty:
-    """The sum of |grad(point - reference)| over z and x, in `spreads`, for one iteration.
+    """For one iteration: with d = (point - reference) / spreads, the weighted sum over cells of
 
-    It is scaled to have the value `budget` at `point`, and is quadratic in differences between
-    cells below `softness`. Its Hessian is that of iteratively reweighted least squares.
+        sqrt(|grad d|^2 + (pull d)^2 + softness^2)
+
+    The weights give it the value `budget` at `point`. Its Hessian is that of iteratively
+    reweighted least squares. Arrays are [parameter, z, x].
     """
 
-    def __init__(
-        self, point: Real, reference: Real, spreads: Real, softness: float, budget: float
-    ) -> None:
-        self._reference, self._spreads, self._softness = reference, spreads, softness
+    def __init__(self, point: Real, reference: Real, spreads: Real, restraint: Restraint) -> None:
+        self._reference, self.spreads, self.restraint = reference, spreads, restraint
         sizes = self._sizes(point)
-        self._weight = budget / sizes.sum()
-        self._stiffness = self._weight / (sizes * spreads**2)
+        totals = sizes.sum(axis=(1, 2), keepdims=True)
+        weights = totals**-restraint.parity
+        self._weights = weights * restraint.budget / np.sum(weights * totals)
+        self._stiffness = self._weights / (sizes * spreads**2)
         self.gradient = self.hessian(point - reference)
-        self.diagonal = 2 * self._stiffness
+        self.diagonal = (2 + restraint.pull**2) * self._stiffness
         self.diagonal[:, 1:] += self._stiffness[:, :-1]
         self.diagonal[:, :, 1:] += self._stiffness[:, :, :-1]
 
     def value(self, point: Real) -> float:
-        return float(self._weight * self._sizes(point).sum())
+        return float(np.sum(self._weights * self._sizes(point)))
 
     def hessian(self, direction: Real) -> Real:
-        return _transposed(self._stiffness * _differences(direction))
+        return self._transposed(self._stiffness * self._terms(direction))
 
     def probe(self, rng: np.random.Generator) -> Real:
         """A random field whose covariance is the Hessian."""
-        noise = rng.standard_normal((2, *self._stiffness.shape))
+        noise = rng.standard_normal((3, *self._stiffness.shape))
         noise[0, :, -1] = noise[1, :, :, -1] = 0
-        return _transposed(np.sqrt(self._stiffness) * noise)
+        return self._transposed(np.sqrt(self._stiffness) * noise)
 
     def _sizes(self, point: Real) -> Real:
-        differences = _differences((point - self._reference) / self._spreads)
-        return np.sqrt(np.sum(differences**2, axis=0) + self._softness**2)
+        terms = self._terms((point - self._reference) / self.spreads)
+        return np.sqrt(np.sum(terms**2, axis=0) + self.restraint.softness**2)
 
+    def _terms(self, field: Real) -> Real:
+        """Differences to the next cell along z and x, zero at the far edges; and the pull."""
+        terms = np.zeros((3, *field.shape))
+        terms[0, :, :-1], terms[1, :, :, :-1] = np.diff(field, axis=1), np.diff(field, axis=2)
+        terms[2] = self.restraint.pull * field
+        return terms
 
-def _transposed(differences: Real) -> Real:
-    down, across = differences
-    return -np.diff(down, axis=1, prepend=0) - np.diff(across, axis=2, prepend=0)
-
-
-def _differences(field: Real) -> Real:
-    """To the next cell along z and along x; zero at the far edges."""
-    down, across = np.zeros((2, *field.shape))
-    down[:, :-1], across[:, :, :-1] = np.diff(field, axis=1), np.diff(field, axis=2)
-    return np.stack([down, across])
+    def _transposed(self, terms: Real) -> Real:
+        down, across = np.diff(terms[0], axis=1, prepend=0), np.diff(terms[1], axis=2, prepend=0)
+        return self.restraint.pull * terms[2] - down - across

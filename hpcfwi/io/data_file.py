@@ -13,7 +13,7 @@ from hpcfwi.survey.stations import SPECTRUM_UNITS
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s"}
 
 
-def write_data(path: Path, data: Data, config: str) -> None:
+def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -> None:
     survey = data.survey
     tree: Tree = {
         "frequencies": data.frequencies,
@@ -25,7 +25,7 @@ def write_data(path: Path, data: Data, config: str) -> None:
     }
     if not data.recorded.all():
         tree["recorded"] = dict(zip(survey.components, data.recorded, strict=True))
-    write_tree(path, tree, config, _UNITS | SPECTRUM_UNITS)
+    write_tree(path, tree | (notes or {}), config, _UNITS | SPECTRUM_UNITS)
 
 
 def read_data(path: str | PathLike[str], kind: str | None = None) -> Data:

@@ -4,10 +4,10 @@ import codecs
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, WriteError
 
 _LARGEST_TEXT = 100e6  # bytes
 
@@ -60,9 +60,20 @@ def whole_or_absent(path: Path) -> Iterator[Path]:
     """A name to write to. It takes the place of `path` once it is complete and on the disk."""
     partial = path.with_name(f".{path.name}.partial")
     try:
+        path.parent.mkdir(exist_ok=True)
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+        # The new name must be on the disk too, before anyone removes an older file.
+        with suppress(OSError):
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+    except OSError as error:
+        raise WriteError(f"{path} could not be written: {error.strerror or error}.") from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()

@@ -7,7 +7,7 @@ from typing import Any
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.io.hdf5 import read_tree, write_tree
+from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Result:
     history: dict[str, Any]  # one value per iteration
     bands: dict[str, Any]  # one value per band
     fit: dict[str, Any]  # the data of the last band
+    timing: dict[str, Any]  # of the run that finished it
 
 
 def write_result(path: Path, result: Result, config: str) -> None:
@@ -31,7 +32,10 @@ def write_result(path: Path, result: Result, config: str) -> None:
 
 def read_result(path: str | PathLike[str]) -> Result:
     """Read a result.h5."""
-    tree = read_tree(Path(path))
+    return as_result(Path(path), read_tree(Path(path)))
+
+
+def as_result(path: Path, tree: Tree) -> Result:
     names = [field.name for field in fields(Result)]
     if missing := [name for name in names if name not in tree]:
         raise InputError(f"{path} is not the result of an inversion: it lacks '{missing[0]}'.")

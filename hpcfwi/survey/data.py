@@ -55,5 +55,7 @@ class Data:
         """Add Gaussian noise whose RMS is `level` times that of each shot, frequency, component."""
         counts = np.maximum(self.recorded.sum(axis=-1, keepdims=True), 1)
         rms = np.linalg.norm(self.values, axis=-1, keepdims=True) / np.sqrt(counts)
-        real, imaginary = np.random.default_rng(seed).standard_normal((2, *self.values.shape))
+        # A frequency's noise does not depend on which others there are.
+        streams = (np.random.default_rng([seed, round(1e6 * f)]) for f in self.frequencies)
+        real, imaginary = np.stack([r.standard_normal((2, *self.survey.shape)) for r in streams], 1)
         return replace(self, values=self.values + level * rms * (real + 1j * imaginary) / 2**0.5)

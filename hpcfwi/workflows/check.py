@@ -5,13 +5,15 @@ from itertools import groupby
 import numpy as np
 
 from hpcfwi.config.load import ConfigSource, load_config
-from hpcfwi.hpc.layout import Task
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Model
-from hpcfwi.workflows import invert, model
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.run import Run, count, lead
+from hpcfwi.workflows.schedule import Schedule
 from hpcfwi.workflows.study import Modelling, prepare_inversion, prepare_modelling
+
+# Lines of text, and the peak memory of the work that they describe.
+Part = tuple[list[str], float]
 
 
 def check(config: ConfigSource) -> str:
@@ -20,50 +22,55 @@ def check(config: ConfigSource) -> str:
     def task(run: Run) -> str:
         loaded = load_config(config)
         if loaded.sections.inversion is None:
-            modelling = prepare_modelling(loaded, run.ranks)
-            model.require_memory(run, modelling)
-            earth, simulator, lines = modelling.model, modelling.simulator, _modelling(modelling)
+            modelling = prepare_modelling(loaded, run.capacity)
+            earth, simulator, parts = modelling.model, modelling.simulator, [_modelling(modelling)]
         else:
-            inversion = prepare_inversion(loaded, run.ranks)
-            invert.require_memory(run, inversion)
-            earth, simulator = inversion.strategy.start, inversion.simulator
-            lines = (
-                _modelling(inversion.observed) if isinstance(inversion.observed, Modelling) else []
+            inversion = prepare_inversion(loaded, run.capacity)
+            earth, simulator, data = (
+                inversion.strategy.start,
+                inversion.simulator,
+                inversion.observed,
             )
+            parts = [_modelling(data)] if isinstance(data, Modelling) else []
             bounds = inversion.strategy.bounds
-            ranges = ", ".join(
-                f"{name} ({low:g} to {high:g})" for name, (low, high) in bounds.items()
-            )
-            lines += [
-                "",
-                f"Inversion for {len(bounds) * earth.values[0].size:,} values of {ranges}",
-            ]
+            ranges = ", ".join(f"{n} ({low:g} to {high:g})" for n, (low, high) in bounds.items())
+            unknowns = len(bounds) * earth.values[0].size
+            parts.append((["", f"Inversion for {unknowns:,} values of {ranges}"], 0))
             for number, plan in enumerate(inversion.plans, 1):
-                lines += ["", f"Band {number}", *_plan(plan, earth)]
-        return "\n".join([f"{loaded.name} is valid.", *_summary(run, earth, simulator), *lines])
+                parts.append(_plan(f"Band {number}", plan, [plan.schedule], earth))
+        lines = [f"{loaded.name} is valid.", *_summary(earth, simulator, max(p[1] for p in parts))]
+        return "\n".join(lines + [line for part, _ in parts for line in part])
 
     return lead(task)
 
 
-def _summary(run: Run, earth: Model, simulator: Simulator) -> list[str]:
+def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:
     grid, survey, (vp, vs) = earth.grid, simulator.survey, speeds(earth.medium())
+    limit = simulator.capacity.memory
     return [
         f"Grid:    {grid.shape[0]} x {grid.shape[1]} (z, x) at {grid.spacing:g} m",
         f"Rock:    {earth.rock.name}; vp {vp.min():.0f} to {vp.max():.0f} m/s,"
         f" vs {vs.min():.0f} to {vs.max():.0f} m/s",
         f"Survey:  {count(len(survey.sources), 'source')} ({survey.kind}),"
         f" {count(len(survey.receivers), 'receiver')} ({', '.join(survey.components)})",
-        f"Solver:  {simulator.direct.description}, on {count(run.ranks, 'rank')}",
+        f"Solver:  {simulator.direct.description}, on {count(simulator.capacity.ranks, 'rank')}",
+        f"Memory:  {peak / 1e9:.2f} GB per rank at the peak; {limit.source} allows"
+        f" {limit.size / 1e9:.2f} GB",
         *[simulator.direct.warning] * bool(simulator.direct.warning),
     ]
 
 
-def _modelling(modelling: Modelling) -> list[str]:
-    return ["", "Modelling", *_plan(modelling.plan, modelling.model)]
+def _modelling(modelling: Modelling) -> Part:
+    plan = modelling.plan
+    return _plan("Modelling", plan, plan.rounds(range(len(plan.frequencies))), modelling.model)
 
 
-def _plan(plan: Plan, earth: Model) -> list[str]:
-    lines = ["  frequency  order   elements     unknowns  factorised  points per S wavelength"]
+def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Part:
+    lines = [
+        "",
+        title,
+        "  frequency  order   elements     unknowns  factorised  points per S wavelength",
+    ]
     vs = speeds(earth.medium())[1]
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
         lines.append(
@@ -71,16 +78,22 @@ def _plan(plan: Plan, earth: Model) -> list[str]:
             f" {mesh.unknowns:12,} {mesh.edge_unknowns:11,}"
             f"  {np.min(vs / mesh.node_spacing(earth.cells)) / frequency:.1f} or more"
         )
+    for schedule in schedules:
+        lines += [f"  {schedule.describe()}", *_ranks(plan, schedule)]
+    return lines, max(schedule.memory for schedule in schedules)
 
-    def work(own: list[Task]) -> str:
+
+def _ranks(plan: Plan, schedule: Schedule) -> list[str]:
+    def work(rank: int) -> str:
         parts = (
-            f"{plan.frequencies[t.frequency]:g} Hz shots {t.shots.start + 1}-{t.shots.stop}"
-            for t in own
+            f"{plan.frequencies[task.frequency]:g} Hz,"
+            f" shots {task.shots.start + 1}-{task.shots.stop}"
+            for task in schedule.share(rank).tasks
         )
         return "; ".join(parts) or "idle"
 
-    for text, group in groupby(enumerate(plan.tasks), lambda pair: work(pair[1])):
-        ranks = [rank for rank, _ in group]
-        name = f"rank {ranks[0]}" if len(ranks) == 1 else f"ranks {ranks[0]}-{ranks[-1]}"
-        lines.append(f"  {name}: {plan.memory[ranks[0]] / 1e9:.2f} GB of memory; {text}")
+    lines = []
+    for text, group in groupby(range(schedule.ranks_per_solve * len(schedule.shares)), work):
+        first, *others = group
+        lines.append(f"    {f'ranks {first}-{others[-1]}' if others else f'rank {first}'}: {text}")
     return lines

@@ -17,7 +17,11 @@ def examples() -> dict[str, str]:
 
 
 def example(
-    name: str, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+    name: str,
+    out: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
 ) -> Result:
     """Run an example to its figures, in `out` or else ./`name`, and leave its config there."""
     configs, folder = _configs(), Path(name if out is None else out)
@@ -35,7 +39,7 @@ def example(
 
     with world().failing_together():
         world().from_root(require_unedited)
-        result = invert(configs[name], folder, overwrite=overwrite)
+        result = invert(configs[name], folder, overwrite=overwrite, resume=resume)
         world().from_root(leave_config)
     plot(folder)
     return result

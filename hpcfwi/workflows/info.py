@@ -15,17 +15,17 @@ def info() -> str:
     """Versions, MPI, and the direct solver in use."""
 
     def task(run: Run) -> str:
-        direct, own = direct_solver(), run.resources[0]
+        direct, memory = direct_solver(), run.capacity.memory
         libraries = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
         rows = {
             "hpcfwi": __version__,
             "Python": f"{platform.python_version()} on {platform.platform()}",
             **{name: _version(name) for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py")},
             "MPI": mpi_library(),
-            "Ranks": run.ranks,
+            "Ranks": run.capacity.ranks,
             "BLAS": ", ".join(sorted({f"{p['internal_api']} {p['version']}" for p in libraries})),
-            "Threads per rank": own.threads,
-            "Memory per node": f"{own.node_memory / 1e9:.1f} GB",
+            "Threads per rank": run.threads,
+            "Memory per rank": f"{memory.size / 1e9:.1f} GB, from {memory.source}",
             "Direct solver": direct.description,
         }
         lines = [f"{name + ':':18}{value}" for name, value in rows.items()]

@@ -4,17 +4,23 @@ import logging
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.world import world
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.files import claim, whole_or_absent
-from hpcfwi.io.result_file import read_result
+from hpcfwi.io.result_file import Result, as_result, read_result
+from hpcfwi.workflows.output import Output
 
 log = logging.getLogger(__name__)
 
 
 def plot(folder: str | PathLike[str]) -> list[Path]:
-    """Draw the result.h5 and the data.h5 in a folder, as PNG files there. Returns their paths."""
+    """Draw the result.h5 and the data.h5 in a folder, as PNG files there. Returns their paths.
+
+    Of an inversion that is still running, or was cut off, the newest checkpoint is drawn.
+    """
     with world().failing_together():
         return world().from_root(lambda: _draw(Path(folder)))
 
@@ -24,17 +30,20 @@ def _draw(folder: Path) -> list[Path]:
     from hpcfwi.plots import convergence, sections, spectra
 
     figures = {}
-    if (folder / "result.h5").exists():
-        result = read_result(folder / "result.h5")
+    if result := _latest_result(folder):
         figures["sections"] = sections.sections(result)
         figures["profiles"] = sections.profiles(result)
-        figures["convergence"] = convergence.convergence(result)
-        figures["fit"] = spectra.fit(result)
+        if result.history:
+            figures["convergence"] = convergence.convergence(result)
+        if result.fit:
+            figures["fit"] = spectra.fit(result)
     if (folder / "data.h5").exists():
         # The kind of source plays no part in the figure, and a user's file may not state it.
         figures["data"] = spectra.overview(read_data(folder / "data.h5", kind="force_z"))
     if not figures:
-        cause = "holds neither result.h5 nor data.h5" if folder.is_dir() else "is not a folder"
+        cause = (
+            "holds no result.h5, data.h5 or checkpoint" if folder.is_dir() else "is not a folder"
+        )
         raise InputError(f"{folder} {cause}.")
     paths = [folder / f"{name}.png" for name in figures]
     for path, figure in zip(paths, figures.values(), strict=True):
@@ -43,3 +52,18 @@ def _draw(folder: Path) -> list[Path]:
             figure.savefig(partial, format="png", dpi=110)
         log.info(f"Wrote {path}")
     return paths
+
+
+def _latest_result(folder: Path) -> Result | None:
+    final = folder / "result.h5"
+    finished = read_result(final) if final.exists() else None
+    newest = Output(folder, overwrite=False, resume=True).checkpoints(final.name).newest()
+    if newest is None:
+        return finished
+    unfinished = as_result(*newest)
+    if finished and np.array_equal(
+        finished.history["misfit"], unfinished.history.get("misfit", [])
+    ):
+        return finished
+    log.info(f"The inversion is not finished: drawing {newest[0]}")
+    return unfinished

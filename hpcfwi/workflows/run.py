@@ -2,17 +2,22 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hpcfwi.hpc import mumps, timing
+from hpcfwi.errors import ORDERLY
+from hpcfwi.hpc import mumps, signals, timing
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.hpc.machine import Resources, resources
+from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.team import Team
 from hpcfwi.hpc.world import world
 from hpcfwi.version import __version__
+from hpcfwi.waves.sem.cost import PHASES
+from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.shots import ShotWorker
 
 T = TypeVar("T")
@@ -22,20 +27,37 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Run:
     team: Team
-    resources: list[Resources]  # of each rank
-
-    @property
-    def ranks(self) -> int:
-        return self.team.world.size
+    capacity: Capacity
+    threads: int
+    start: float = field(default_factory=perf_counter)
 
     def announce(self, direct: DirectSolver) -> None:
-        threads = self.resources[0].threads
         log.info(
-            f"hpcfwi {__version__} with {direct.description}, on {count(self.ranks, 'rank')}"
-            f" of {count(threads, 'BLAS thread')}"
+            f"hpcfwi {__version__} with {direct.description}, on"
+            f" {count(self.capacity.ranks, 'rank')} of {count(self.threads, 'BLAS thread')}"
         )
         if direct.warning:
             log.warning(direct.warning)
+
+    def timing(self) -> dict[str, Any]:
+        """Where the time and the memory have gone so far, rank by rank. Also logged."""
+        seconds, peaks = zip(*self.team.gather("usage"), strict=True)
+        wall, names = perf_counter() - self.start, (*PHASES, "optimiser", "files", "waiting")
+        phases = {name: np.array([own.get(name, 0.0) for own in seconds]) for name in names}
+        busy = np.sum([phases[name] for name in PHASES], axis=0)
+        imbalance = float(busy.max() / busy.mean() - 1)
+        shares = ", ".join(f"{name} {100 * s.mean() / wall:.0f} %" for name, s in phases.items())
+        log.info(
+            f"Time {wall:.1f} s: {shares}; imbalance {100 * imbalance:.0f} %;"
+            f" peak memory {max(peaks) / 1e9:.2f} GB per rank"
+        )
+        return {
+            "seconds": wall,
+            "phases": phases,
+            "imbalance": imbalance,
+            "peak_memory": np.array(peaks),
+            "calls": dict(self.team.calls),
+        }
 
 
 def lead(task: Callable[[Run], T]) -> T:
@@ -44,14 +66,20 @@ def lead(task: Callable[[Run], T]) -> T:
     with everyone.failing_together():
         # PETSc must start on all ranks together, and its BLAS be loaded before it can be limited.
         mumps.obstacle()
+        own, worker = resources(everyone), ShotWorker(everyone)
+        capacity = Capacity(everyone.size, min(everyone.gather(own.memory) or [own.memory]))
+        run = Run(Team(everyone, worker), capacity, own.threads)
         timing.seconds.clear()
-        own, worker = resources(everyone), ShotWorker(everyone.rank)
-        run = Run(Team(everyone, worker), everyone.gather(own))
-        try:
-            with threadpool_limits(own.threads):
-                return run.team.lead(lambda: task(run))
-        finally:
+        with threadpool_limits(own.threads), signals.catching():
+            try:
+                outcome = run.team.lead(lambda: task(run))
+            except BaseException as error:
+                # Freeing a shared factor is collective, so a rank that failed alone must not.
+                if everyone.size == 1 or isinstance(error, ORDERLY):
+                    worker.release()
+                raise
             worker.release()
+            return outcome
 
 
 def count(number: int, noun: str) -> str:

@@ -1,15 +1,20 @@
 """One rank's share of the shots. Its factors and wavefields stay here between calls."""
 
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcfwi.arrays import Complex, Real
-from hpcfwi.hpc.layout import Layout, Task
+from hpcfwi.hpc import timing
+from hpcfwi.hpc.layout import Task
+from hpcfwi.hpc.machine import peak_memory
+from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import LeastSquares
 from hpcfwi.waves.sem.solver import Impedance, Wavefields
 from hpcfwi.workflows.plan import Plan, Simulator
+from hpcfwi.workflows.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -23,85 +28,104 @@ class Band:
     estimate_source: bool
 
 
-class ShotWorker:
-    """Every array is [property, z, x]. Derivatives are at the medium last given to `misfit`."""
+@dataclass(frozen=True)
+class _Block:
+    task: Task
+    misfit: LeastSquares
+    fields: Wavefields | None  # if there is room to keep them
 
-    def __init__(self, rank: int) -> None:
-        self._rank = rank
-        self._factors: list[Impedance] = []
-        self._solved: list[tuple[Task, Wavefields, LeastSquares]] = []
+
+class ShotWorker:
+    """Every array is [property, z, x]. Derivatives are at the medium last given to `misfit`.
+
+    The ranks of a group all know the group's data, so only its first reports them. Each adds its
+    own elements' part of a derivative.
+    """
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._factors: dict[int, Impedance] = {}
+        self._blocks: list[_Block] = []
 
     def simulate(
-        self, simulator: Simulator, plan: Plan, layout: Layout, medium: Real
+        self, simulator: Simulator, plan: Plan, schedule: Schedule, medium: Real
     ) -> list[tuple[Task, Complex]]:
         """The data of this rank's tasks. Nothing is kept."""
-        done = []
-        for task in layout[self._rank]:
-            solver = simulator.solver(plan.frequencies[task.frequency], plan.meshes[task.frequency])
+        group, share = self._world.group(schedule.ranks_per_solve), schedule.share(self._world.rank)
+
+        def solve(f: int) -> list[tuple[Task, Complex]]:
+            solver = simulator.solver(plan.frequencies[f], plan.meshes[f], group)
             with closing(solver.factorise(medium)) as impedance:
-                size = plan.blocks[task.frequency]
-                blocks = (task.shots[k : k + size] for k in range(0, len(task.shots), size))
-                done.append((task, np.hstack([impedance.shoot(shots).data for shots in blocks])))
-        return done
+                return [
+                    (b, impedance.shoot(b.shots).data) for b in share.blocks() if b.frequency == f
+                ]
+
+        done = [pair for task in share.tasks for pair in solve(task.frequency)]
+        return done if group.is_root else []
 
     def begin(self, band: Band) -> None:
         self.release()
         self._band, plan = band, band.plan
+        self._group = self._world.group(plan.schedule.ranks_per_solve)
+        self._share = plan.schedule.share(self._world.rank)
         self._solvers = {
-            task: band.simulator.solver(
-                plan.frequencies[task.frequency], plan.meshes[task.frequency]
-            )
-            for task in plan.tasks[self._rank]
+            f: band.simulator.solver(plan.frequencies[f], plan.meshes[f], self._group)
+            for f in (task.frequency for task in self._share.tasks)
         }
 
     def misfit(self, medium: Real) -> Real:
         self.release()
-        band = self._band
-        for task, solver in self._solvers.items():
-            self._factors.append(solver.factorise(medium))
-            fields = self._factors[-1].shoot(task.shots)
-            misfit = LeastSquares(
-                fields.data,
-                band.observed[task.index],
-                band.weights[task.index],
-                band.estimate_source,
-            )
-            self._solved.append((task, fields, misfit))
-        return np.array(sum(misfit.value for _, _, misfit in self._solved), float)
+        for f, solver in self._solvers.items():
+            self._factors[f] = solver.factorise(medium)
+        self._blocks = [self._compare(task) for task in self._share.blocks()]
+        return np.array(self._group.is_root * sum(b.misfit.value for b in self._blocks), float)
 
     def gradient(self) -> Real:
-        total = self._zeros()
-        for _, fields, misfit in self._solved:
-            total += fields.adjoint(misfit.adjoint(misfit.residuals))
-        return total
+        return self._adjoint(lambda block, _: block.misfit.residuals)
 
     def hessian(self, change: Real) -> Real:
-        total = self._zeros()
-        for _, fields, misfit in self._solved:
-            total += fields.adjoint(misfit.adjoint(misfit.forward(fields.jacobian(change))))
-        return total
+        return self._adjoint(lambda block, fields: block.misfit.forward(fields.jacobian(change)))
 
     def probe(self, seed: int) -> Real:
         """J^T of white noise. Each shot has its own stream, so the layout does not matter."""
-        total = self._zeros()
-        for task, fields, misfit in self._solved:
+
+        def noise(block: _Block, fields: Wavefields) -> Complex:
+            task, shape = block.task, (2, *fields.data.shape[::2])
             streams = (np.random.default_rng([seed, task.frequency, shot]) for shot in task.shots)
-            shape = 2, *fields.data.shape[::2]
             real, imaginary = np.stack([rng.standard_normal(shape) for rng in streams], axis=2)
-            total += fields.adjoint(misfit.adjoint(real + 1j * imaginary))
-        return total
+            return real + 1j * imaginary
+
+        return self._adjoint(noise)
 
     def predicted(self) -> Complex:
         """The band's data as fitted, with zeros for the other ranks' shots."""
         data = np.zeros_like(self._band.observed)
-        for task, fields, misfit in self._solved:
-            data[task.index] = misfit.strengths * fields.data
+        for block in self._blocks if self._group.is_root else ():
+            data[block.task.index] = block.misfit.fitted
         return data
 
-    def release(self) -> None:
-        for factor in self._factors:
-            factor.close()
-        self._factors, self._solved = [], []
+    def usage(self) -> tuple[dict[str, float], float]:
+        """Seconds in each phase, and peak memory in bytes."""
+        return dict(timing.seconds), peak_memory()
 
-    def _zeros(self) -> Real:
-        return np.zeros((3, *self._band.simulator.cells.shape))
+    def release(self) -> None:
+        for factor in self._factors.values():
+            factor.close()
+        self._factors, self._blocks = {}, []
+
+    def _shoot(self, task: Task) -> Wavefields:
+        return self._factors[task.frequency].shoot(task.shots)
+
+    def _compare(self, task: Task) -> _Block:
+        band, fields = self._band, self._shoot(task)
+        observed, weights = band.observed[task.index], band.weights[task.index]
+        misfit = LeastSquares(fields.data, observed, weights, band.estimate_source)
+        return _Block(task, misfit, fields if self._share.keep else None)
+
+    def _adjoint(self, residuals: Callable[[_Block, Wavefields], Complex]) -> Real:
+        total = np.zeros((3, *self._band.simulator.cells.shape))
+        for block in self._blocks:
+            fields = block.fields or self._shoot(block.task)
+            total += fields.adjoint(block.misfit.adjoint(residuals(block, fields)))
+            del fields  # before the next block's are made
+        return total

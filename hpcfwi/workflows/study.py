@@ -11,9 +11,11 @@ from hpcfwi.config.models import build_models
 from hpcfwi.config.surveys import build_survey, observed_data
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.survey import Data, Model, Survey
-from hpcfwi.waves.sem.sizing import Meshing, resolved_pairs
+from hpcfwi.waves.sem.sizing import INVERSION, MODELLING, SYNTHETIC, Effort, Meshing, resolved_pairs
 from hpcfwi.workflows.plan import Plan, Simulator
+from hpcfwi.workflows.schedule import Capacity
 
 # Synthetic data for an inversion come from a mesh this much finer, so that it cannot cheat.
 _FINER = 1.25
@@ -46,16 +48,16 @@ class Inversion:
         return np.stack([wanted & resolved_pairs(mesh, survey) for mesh in plan.meshes])
 
 
-def prepare_modelling(source: ConfigSource | Config, ranks: int) -> Modelling:
+def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Modelling:
     """For the truth if there is one, else the model; at the bands' frequencies if none is given."""
     config = source if isinstance(source, Config) else load_config(source)
     with blame(f"{config.name}:"):
         model, truth = build_models(config)
-        simulator = _simulator(config, truth or model, build_survey(config, model.grid))
-        return _modelling(config, truth or model, simulator, ranks)
+        simulator = _simulator(config, truth or model, build_survey(config, model.grid), capacity)
+        return _modelling(config, truth or model, simulator, MODELLING)
 
 
-def prepare_inversion(source: ConfigSource | Config, ranks: int) -> Inversion:
+def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inversion:
     config = source if isinstance(source, Config) else load_config(source)
     with blame(f"{config.name}:"):
         if (section := config.sections.inversion) is None:
@@ -67,12 +69,12 @@ def prepare_inversion(source: ConfigSource | Config, ranks: int) -> Inversion:
         if section.data is not None:
             observed = observed_data(config, start.grid, section.data)
             simulator = replace(
-                _simulator(config, start, observed.survey), damping=observed.damping
+                _simulator(config, start, observed.survey, capacity), damping=observed.damping
             )
         elif truth:
-            simulator = _simulator(config, start, build_survey(config, start.grid))
+            simulator = _simulator(config, start, build_survey(config, start.grid), capacity)
             finer = replace(simulator, cells=truth.cells, meshing=simulator.meshing.finer(_FINER))
-            observed = _modelling(config, truth, finer, ranks)
+            observed = _modelling(config, truth, finer, SYNTHETIC)
         else:
             raise InputError(
                 "[inversion] data is missing, and there is no [truth] to model them in."
@@ -81,24 +83,31 @@ def prepare_inversion(source: ConfigSource | Config, ranks: int) -> Inversion:
             for frequency in (f for band in strategy.bands for f in band):
                 _require_frequency(observed, frequency, section.data or "[modelling] frequencies")
             medium = start.medium()
-            plans = [
-                Plan(simulator, medium, band, ranks, inverting=True) for band in strategy.bands
-            ]
+            plans = [Plan(simulator, medium, band, INVERSION) for band in strategy.bands]
         inversion = Inversion(config, strategy, truth, simulator, plans, observed)
         for plan in plans:
             _require_signal(inversion, plan)
         return inversion
 
 
-def _simulator(config: Config, model: Model, survey: Survey) -> Simulator:
+def _simulator(config: Config, model: Model, survey: Survey, capacity: Capacity) -> Simulator:
     sections, solver = config.sections, config.sections.solver
     meshing = Meshing(solver.order, solver.points_per_wavelength, sections.boundary.top == "free")
     with blame("[solver] direct:"):
         direct = direct_solver(solver.direct)
-    return Simulator(model.cells, survey, sections.modelling.damping or 0.0, meshing, direct)
+    if (sharing := solver.ranks_per_solve or 1) > capacity.ranks:
+        raise InputError(
+            f"[solver] ranks_per_solve is {sharing}, but the run has {capacity.ranks}."
+        )
+    if sharing > 1 and not direct.parallel:
+        raise InputError(f"[solver] ranks_per_solve above 1 needs MUMPS. {direct.warning}")
+    asked = MemoryLimit(solver.memory_per_rank or np.inf, "[solver] memory_per_rank")
+    capacity = Capacity(capacity.ranks, min(capacity.memory, asked), solver.ranks_per_solve)
+    damping = sections.modelling.damping or 0.0
+    return Simulator(model.cells, survey, damping, meshing, direct, capacity)
 
 
-def _modelling(config: Config, model: Model, simulator: Simulator, ranks: int) -> Modelling:
+def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effort) -> Modelling:
     frequencies, inversion = config.sections.modelling.frequencies, config.sections.inversion
     if frequencies is None:
         if inversion is None:
@@ -107,7 +116,7 @@ def _modelling(config: Config, model: Model, simulator: Simulator, ranks: int) -
     with blame("[modelling] frequencies:"):
         if len(set(frequencies)) < len(frequencies):
             raise InputError(f"one is named twice in {frequencies}.")
-        plan = Plan(simulator, model.medium(), frequencies, ranks, inverting=False)
+        plan = Plan(simulator, model.medium(), frequencies, effort)
     return Modelling(config, model, simulator, plan)
 
 

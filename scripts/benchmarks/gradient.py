@@ -16,12 +16,17 @@ from threadpoolctl import threadpool_limits
 
 from hpcfwi.hpc import mumps, timing
 from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.hpc.machine import resources
+from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import LeastSquares
 from hpcfwi.waves.sem.sizing import INVERSION, Meshing, resolved_pairs
+from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_inversion
 
 FREQUENCY = 15.0
-study = prepare_inversion(Path(__file__).parents[2] / "configs/marmousi2-han.toml", ranks=1)
+study = prepare_inversion(
+    Path(__file__).parents[2] / "configs/marmousi2-han.toml", Capacity(1, resources(World()).memory)
+)
 simulator, medium = study.simulator, study.strategy.start.medium()
 shots = range(len(simulator.survey.sources))
 
@@ -49,10 +54,15 @@ def error(found, exact) -> str:
 
 
 tuned, superlu = direct_solver("mumps"), direct_solver("superlu")
-lu = replace(tuned, factorise=lambda upper: mumps.Factor((upper + triu(upper, 1).T).tocsr(), False))
+lu = replace(
+    tuned,
+    factorise=lambda upper, group: mumps.Factor((upper + triu(upper, 1).T).tocsr(), group, False),
+)
 fine = Meshing(order=8, points_per_wavelength=12)
 with threadpool_limits(1):
-    with closing(simulator.solver(FREQUENCY, mesh_for(fine)).factorise(study.truth.medium())) as true:
+    with closing(
+        simulator.solver(FREQUENCY, mesh_for(fine)).factorise(study.truth.medium())
+    ) as true:
         given = true.shoot(shots).data, resolved_pairs(mesh_for(Meshing()), simulator.survey)
     *_, best_data, best_gradient = gradient(fine, tuned, *given)
     times = {}

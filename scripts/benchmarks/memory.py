@@ -20,7 +20,12 @@ class Sampler(logging.Handler):
 logging.getLogger("hpcfwi").addHandler(Sampler())
 logging.getLogger("hpcfwi").setLevel(logging.INFO)
 config = tomllib.loads((Path(__file__).parents[2] / "configs/quickstart.toml").read_text())
-config["inversion"] |= {"bands": [[20.0]] * 12, "iterations": 10, "inner_iterations": 2, "tolerance": 0}
+config["inversion"] |= {
+    "bands": [[20.0]] * 12,
+    "iterations": 10,
+    "inner_iterations": 2,
+    "tolerance": 0,
+}
 hpcfwi.invert(config)
 for iteration in (1, 10, 25, 50, 75, 100):
     print(f"after iteration {iteration:3}: {resident[iteration - 1]:.0f} MB")

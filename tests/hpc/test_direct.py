@@ -7,6 +7,7 @@ from support import refusal, relative_error
 
 from hpcfwi.hpc import mumps
 from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.hpc.world import World
 
 
 def symmetric(size=300):
@@ -17,21 +18,34 @@ def symmetric(size=300):
 
 def test_solves_an_indefinite_complex_symmetric_system(direct):
     matrix, loads = symmetric(), np.random.default_rng(1).standard_normal((300, 5)) * (2 - 1j)
-    factor = direct.factorise(sparse.triu(matrix, format="csr"))
+    factor = direct.factorise(sparse.triu(matrix, format="csr"), World())
     assert relative_error(factor.solve(loads), np.linalg.solve(matrix.toarray(), loads)) < 1e-9
     factor.close()
 
 
 def test_mumps_is_the_default_and_really_takes_its_settings(real_mumps):
     assert direct_solver().name == "mumps"
-    factor = real_mumps.factorise(sparse.triu(symmetric(), format="csr"))
+    factor = real_mumps.factorise(sparse.triu(symmetric(), format="csr"), World())
     assert [factor.control(number) for number in (6, 7, 8, 27)] == [0, 2, 0, 128]
+    factor.close()
+
+
+def test_mumps_gets_more_workspace_when_it_runs_out(real_mumps):
+    # With no diagonal to pivot on, the factor outgrows what the analysis foresaw.
+    line = sparse.diags([1.0, 1.0], [-1, 1], shape=(60, 60))
+    matrix = sparse.csr_array(sparse.kronsum(line, 1j * line) + 1e-14 * sparse.eye(3600))
+    factor, loads = (
+        real_mumps.factorise(sparse.triu(matrix, format="csr"), World()),
+        np.ones((3600, 1)),
+    )
+    assert factor.control(14) > 20
+    assert relative_error(matrix @ factor.solve(loads), loads) < 1e-8
     factor.close()
 
 
 def test_a_singular_matrix_is_an_error_and_not_a_result(direct):
     with pytest.raises(RuntimeError):
-        direct.factorise(sparse.csr_array(np.triu(np.ones((4, 4), complex))))
+        direct.factorise(sparse.csr_array(np.triu(np.ones((4, 4), complex))), World())
 
 
 @pytest.mark.parametrize(

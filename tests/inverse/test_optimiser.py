@@ -10,6 +10,7 @@ from hpcfwi.inverse.gauss_newton import GaussNewton, State
 from hpcfwi.inverse.inner import INNER_SOLVERS
 from hpcfwi.inverse.line_search import line_search
 from hpcfwi.inverse.preconditioner import learn_inverse
+from hpcfwi.inverse.restraint import Restraint
 from hpcfwi.inverse.variation import Penalty
 from hpcfwi.io.hdf5 import read_tree, write_tree
 
@@ -17,7 +18,7 @@ SHAPE = 2, 2, 3
 
 
 def no_penalty(shape):
-    return Penalty(np.zeros(shape), 0, np.ones((shape[0], 1, 1)), softness=1.0, budget=0.0)
+    return Penalty(np.zeros(shape), 0, np.ones((shape[0], 1, 1)), Restraint.judge(0, 0, 8))
 
 
 class Exponentials:
@@ -122,7 +123,9 @@ def test_line_search_backs_out_of_a_forbidden_region():
 
 def test_penalty_passes_the_taylor_and_the_dot_test():
     reference, point, first, second = np.random.default_rng(2).standard_normal((4, 2, 5, 6))
-    penalty = Penalty(point, reference, np.array([[[0.5]], [[2.0]]]), softness=0.2, budget=7.0)
+    penalty = Penalty(
+        point, reference, np.array([[[0.5]], [[2.0]]]), Restraint(7.0, 0.2, 0.3, 0.5, 0)
+    )
     value, slope = penalty.value(point), np.vdot(penalty.gradient, first)
     coarse, fine = (penalty.value(point + h * first) - value - h * slope for h in (1e-3, 1e-4))
     assert coarse / fine == pytest.approx(100, rel=0.05)
@@ -154,7 +157,7 @@ def test_preconditioner_evens_out_parameters_places_and_wavenumbers():
 
     gradient = rng.standard_normal(shape)
     probes = np.stack([transposed(rng.standard_normal(shape)) for _ in range(6)])
-    learnt = learn_inverse(probes, no_penalty(shape), np.ones((3, 1, 1)), np.ones(shape, bool), 3.0)
+    learnt = learn_inverse(probes, no_penalty(shape), np.ones(shape, bool), 3.0)
     assert residual_after_eight(learnt) < 0.1 * residual_after_eight(np.copy)
     other = rng.standard_normal(shape)
     assert np.vdot(learnt(gradient), other) == pytest.approx(np.vdot(learnt(other), gradient))

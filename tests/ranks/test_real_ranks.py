@@ -1,5 +1,7 @@
 """Run by every rank at once, under mpiexec and pytest-mpi."""
 
+import re
+
 import numpy as np
 import pytest
 from support import SMALL, SMALL_MODELLING, changed, refusal, relative_error
@@ -58,6 +60,23 @@ def test_two_ranks_find_the_model_of_one(alone, changes):
     for name, values in single.model.items():
         np.testing.assert_allclose(together.model[name], values, atol=1e-9)
     np.testing.assert_allclose(together.history["misfit"], single.history["misfit"], rtol=1e-8)
+
+
+@pytest.mark.parametrize("estimate_source", [False, True])
+def test_ranks_that_share_each_matrix_find_the_model_of_one(alone, real_mumps, estimate_source):
+    config = changed(SMALL, inversion={"estimate_source": estimate_source})
+    shared = hpcfwi.invert(changed(config, solver={"ranks_per_solve": world().size}))
+    single = alone(hpcfwi.invert, config)
+    np.testing.assert_allclose(shared.model["clay"], single.model["clay"], atol=1e-9)
+    assert relative_error(shared.fit["predicted"], single.fit["predicted"]) < 1e-9
+
+
+def test_a_matrix_too_large_for_one_rank_is_shared_unasked(real_mumps):
+    config = changed(SMALL_MODELLING, modelling={"frequencies": [1200.0]})
+    alone = changed(config, solver={"ranks_per_solve": 1, "memory_per_rank": "200 MB"})
+    needed = float(re.search(r"at least ([\d.]+) GB", refusal(hpcfwi.check, alone))[1])
+    limited = changed(config, solver={"memory_per_rank": 0.9e9 * needed})
+    assert f"1 x {world().size} ranks per solve" in hpcfwi.check(limited)
 
 
 def test_every_rank_raises_bad_input_and_can_go_on():

@@ -4,12 +4,12 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from support import SMALL, changed
+from support import ONE_RANK, SMALL, changed
 
 from hpcfwi.hpc.team import Team
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Data
-from hpcfwi.workflows.invert import make_band
+from hpcfwi.workflows.descent import make_band
 from hpcfwi.workflows.objective import BandObjective
 from hpcfwi.workflows.shots import ShotWorker
 from hpcfwi.workflows.study import prepare_inversion
@@ -44,8 +44,8 @@ class Case:
     def __init__(self, changes):
         config = changed(changed(SMALL, inversion={"bands": [[30.0]]}), **changes)
         config["truth"] = {key: value for key, value in config["model"].items() if key != "rock"}
-        self.inversion = prepare_inversion(config, ranks=1)
-        self.rng, self.worker = np.random.default_rng(0), ShotWorker(0)
+        self.inversion = prepare_inversion(config, ONE_RANK)
+        self.rng, self.worker = np.random.default_rng(0), ShotWorker(World())
         self.model = self.inversion.strategy.start
         self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
         self.point = self.objective.start + self.direction() / 5

@@ -33,8 +33,10 @@ class Effort:
     factor: float  # ...or this many times the count without them
 
 
-# An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models.
+# An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models. The
+# synthetic data that it makes for itself need not resolve the offsets that it will mute.
 MODELLING = Effort(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
+SYNTHETIC = Effort(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
 INVERSION = Effort(pairs_given_up=0.1, weakest_contrast=0.25, elements=400, factor=1.3)
 
 
@@ -55,7 +57,7 @@ class Meshing:
         meshes = [
             sizer.mesh(order, refinement) for order in ([self.order] if self.order else _ORDERS)
         ]
-        return min(meshes, key=lambda mesh: cost(mesh, damped=False).per_shot)
+        return min(meshes, key=lambda mesh: cost(mesh, damped=False).sweep_per_shot.sum())
 
     def finer(self, factor: float) -> "Meshing":
         points = self.points_per_wavelength or _usual_points(self.order)

@@ -1,5 +1,6 @@
-"""The numbering of unknowns: within an element, and along all the elements' edges."""
+"""The numbering of unknowns: within an element, and on the *skeleton* of all element edges."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -20,34 +21,34 @@ def element_unknowns(order: int) -> tuple[Index, Index, Index]:
     return component[edges_first], z[edges_first], x[edges_first]
 
 
-class Skeleton:
-    """The unknowns on the elements' edges, in nested-dissection order, and their matrix."""
+def edge_unknowns(mesh: Mesh) -> Index:
+    """The skeleton's numbers, in nested-dissection order, [element row, column, edge unknown]."""
+    component, z, x = (part[: 8 * mesh.order] for part in element_unknowns(mesh.order))
+    rows, columns = mesh.order * np.indices(mesh.shape)[..., None]
+    return 2 * _dissect(mesh)[rows + z, columns + x] + component
 
-    def __init__(self, mesh: Mesh) -> None:
-        order, self.size = mesh.order, mesh.edge_unknowns
-        component, z, x = (part[: 8 * order] for part in element_unknowns(order))
-        rows, columns = order * np.indices(mesh.shape)[..., None]
-        #: [element row, element column, edge unknown of the element]
-        self.unknowns = 2 * _dissect(mesh)[rows + z, columns + x] + component
 
-        self._upper = np.triu_indices(8 * order)
-        first, second = (self.unknowns[..., side] for side in self._upper)
-        keys = np.minimum(first, second) * self.size + np.maximum(first, second)
+class Pattern:
+    """Where the entries of some elements, [element, edge unknown], go in the skeleton's matrix."""
+
+    def __init__(self, size: int, unknowns: Index) -> None:
+        self._upper = np.triu_indices(unknowns.shape[1])
+        first, second = (unknowns[:, side] for side in self._upper)
+        keys = np.minimum(first, second) * size + np.maximum(first, second)
+        del first, second
         entries, slots = np.unique(keys.ravel(), return_inverse=True)
         self._slots = slots.astype(np.int32).reshape(keys.shape)
-        self._columns = (entries % self.size).astype(np.int32)
-        starts = np.searchsorted(entries, np.arange(self.size + 1) * self.size)
-        self._starts = starts.astype(np.int32)
+        self._columns = (entries % size).astype(np.int32)
+        self._starts = np.searchsorted(entries, np.arange(size + 1) * size).astype(np.int32)
 
-    def empty_matrix(self) -> csr_array:
-        """The upper triangle, with a zero in each place that elements will fill."""
-        values = np.zeros(len(self._columns), complex)
-        return csr_array((values, self._columns, self._starts), shape=(self.size, self.size))
-
-    def add(self, matrix: csr_array, where: tuple[slice, slice], elements: Complex) -> None:
-        """Add the matrices [element, unknown, unknown] of a rectangle of elements."""
-        values = elements[:, *self._upper].astype(complex)
-        np.add.at(matrix.data, self._slots[where].ravel(), values.ravel())
+    def assemble(self, runs: Iterable[Complex]) -> csr_array:
+        """The upper triangle, from runs of element matrices in the elements' order."""
+        values, done = np.zeros(len(self._columns), complex), 0
+        for matrices in runs:
+            slots = self._slots[done : (done := done + len(matrices))]
+            np.add.at(values, slots.ravel(), matrices[:, *self._upper].astype(complex).ravel())
+        size = len(self._starts) - 1
+        return csr_array((values, self._columns, self._starts), shape=(size, size))
 
 
 def _dissect(mesh: Mesh) -> Index:

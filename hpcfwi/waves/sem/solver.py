@@ -1,31 +1,42 @@
 """The impedance matrix of one frequency, its wavefields, and their derivatives."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.world import World
 from hpcfwi.survey import Cells, Survey
 from hpcfwi.waves.sem.elements import Elements, Pieces
 from hpcfwi.waves.sem.mesh import Axis, Mesh
 from hpcfwi.waves.sem.patch import CondensedPatch, Patch
-from hpcfwi.waves.sem.skeleton import Skeleton
+from hpcfwi.waves.sem.skeleton import Pattern, edge_unknowns
 from hpcfwi.waves.sem.stations import Stations
 
 _SOURCES = {"force_x": "x", "force_z": "z", "explosion": "divergence"}
 
 
 class ElasticSolver:
-    """All that one frequency needs and that does not depend on the medium."""
+    """All that one frequency needs and that does not depend on the medium.
+
+    The ranks of a `group` make all calls together. Each holds some of the elements, and gets all
+    the data but only its own elements' part of an adjoint.
+    """
 
     def __init__(
-        self, mesh: Mesh, cells: Cells, survey: Survey, omega: complex, direct: DirectSolver
+        self,
+        mesh: Mesh,
+        cells: Cells,
+        survey: Survey,
+        omega: complex,
+        direct: DirectSolver,
+        group: World | None = None,
     ) -> None:
         self.cells, self.survey, self.direct = cells, survey, direct
-        self.skeleton = Skeleton(mesh)
+        self.group, self.size, unknowns = group or World(), mesh.edge_unknowns, edge_unknowns(mesh)
         sources = Stations(mesh, survey.sources, [_SOURCES[survey.kind]])
         receivers = Stations(mesh, survey.receivers, [name[1] for name in survey.components])
         #: from displacement to each component, [component, 1, 1]
@@ -36,17 +47,19 @@ class ElasticSolver:
             [(run, Pieces(axis, run, edges, mesh.order)) for run in _runs(axis, side)]
             for axis, edges in ((mesh.z, cells.z), (mesh.x, cells.x))
         )
+        pairs = list(product(along_z, along_x))
         self.patches = [
             Patch(
                 (rows, columns),
                 Elements(z, x, cells.shape[1], mesh.order, complex(omega)),
-                self.skeleton.unknowns[rows, columns].reshape(-1, 8 * mesh.order),
+                unknowns[rows, columns].reshape(-1, 8 * mesh.order),
                 sources.within(rows, columns),
                 receivers.within(rows, columns),
             )
-            for rows, z in along_z
-            for columns, x in along_x
+            for (rows, z), (columns, x) in pairs[self.group.rank :: self.group.size]
         ]
+        edges = [np.zeros((0, 8 * mesh.order), int), *(patch.edges for patch in self.patches)]
+        self.pattern = Pattern(self.size, np.vstack(edges))
 
     def factorise(self, medium: Real) -> "Impedance":
         """`medium` holds bulk modulus, shear modulus and density, [property, z, x]."""
@@ -57,18 +70,19 @@ class Impedance:
     """The factorised matrix of one medium, which serves all shots. Close it after use."""
 
     def __init__(self, solver: ElasticSolver, medium: Real) -> None:
-        self.solver, skeleton = solver, solver.skeleton
-        matrix = skeleton.empty_matrix()
-        self.patches = []
-        for patch in solver.patches:
-            self.patches.append(condensed := CondensedPatch(patch, medium, skeleton.size))
-            skeleton.add(matrix, patch.where, condensed.stiffness)
-            del condensed.stiffness
+        self.solver = solver
+        self.patches: list[CondensedPatch] = []
+
+        def condense(patch: Patch) -> Complex:
+            self.patches.append(CondensedPatch(patch, medium, solver.size))
+            return vars(self.patches[-1]).pop("stiffness")
+
+        matrix = solver.pattern.assemble(map(condense, solver.patches))
         components, sources, receivers = solver.survey.shape
         #: condensed loads, [station, unknown of the skeleton]
         self.sources = self._loads("sources", sources)
         self.receivers = self._loads("receivers", components * receivers)
-        self.factor = solver.direct.factorise(matrix)
+        self.factor = solver.direct.factorise(matrix, solver.group)
 
     def shoot(self, shots: range) -> "Wavefields":
         return Wavefields(self, shots)
@@ -77,10 +91,11 @@ class Impedance:
         self.factor.close()
 
     def _loads(self, stations: str, count: int) -> csr_array:
-        parts = [patch.edge_loads(getattr(patch.patch, stations)) for patch in self.patches]
+        parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        parts += [patch.edge_loads(getattr(patch.patch, stations)) for patch in self.patches]
         values, unknowns, numbers = map(np.concatenate, zip(*parts, strict=True))
         real = numbers < count
-        shape = count, self.solver.skeleton.size
+        shape = count, self.solver.size
         return csr_array((values[real].astype(complex), (numbers[real], unknowns[real])), shape)
 
 
@@ -99,7 +114,7 @@ class Wavefields:
 
     def jacobian(self, change: Real) -> Complex:
         """The change of the data for a small change of the medium: -R A^-1 dA u."""
-        size, ports = self._solver.skeleton.size, self._ports()
+        size, ports = self._solver.size, self._ports()
         for patch, fields in self._each():
             patch.scatter(change, fields, ports)
         on_skeleton = self._impedance.factor.solve(ports[:size])
@@ -107,7 +122,7 @@ class Wavefields:
 
     def adjoint(self, residuals: Complex) -> Real:
         """Re(J^H residuals), as [property, z, x]."""
-        size, ports = self._solver.skeleton.size, self._ports()
+        size, ports = self._solver.size, self._ports()
         forces = -(self._solver.gains * residuals.conj()).swapaxes(1, 2).reshape(-1, ports.shape[1])
         on_skeleton = self._impedance.factor.solve(self._impedance.receivers.T @ forces)
         np.conjugate(on_skeleton, out=ports[:size])
@@ -124,7 +139,7 @@ class Wavefields:
         return np.zeros((sum(self._impedance.receivers.shape) + 1, self.data.shape[1]), complex)
 
     def _as_data(self, traces: Complex) -> Complex:
-        gains = self._solver.gains
+        gains, traces = self._solver.gains, self._solver.group.sum_everywhere(traces)
         return gains * traces.reshape(len(gains), -1, traces.shape[1]).swapaxes(1, 2)
 
 

@@ -1,0 +1,111 @@
+"""The way from the starting model through all bands."""
+
+import logging
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.errors import blame
+from hpcfwi.hpc.team import Team
+from hpcfwi.hpc.timing import phase
+from hpcfwi.survey import Data
+from hpcfwi.waves.sem.sizing import INVERSION
+from hpcfwi.workflows.journal import Journal
+from hpcfwi.workflows.objective import BandObjective
+from hpcfwi.workflows.plan import Plan
+from hpcfwi.workflows.progress import Progress
+from hpcfwi.workflows.shots import Band
+from hpcfwi.workflows.study import Inversion
+
+log = logging.getLogger(__name__)
+
+
+def descend(team: Team, inversion: Inversion, data: Data, journal: Journal) -> dict[str, Any]:
+    """Go on from where the journal stands to the end. Returns the last band's fit to the data."""
+    iterations, last = inversion.strategy.optimiser.iterations, len(inversion.plans)
+    work = sum(plan.schedule.duration for plan in inversion.plans[journal.band :]) * iterations
+    with Progress(work) as progress, phase("optimiser"):
+        while True:
+            if journal.state and journal.state.stop and journal.band + 1 < last:
+                progress.skip(_spare(inversion, journal))
+                journal.next_band()
+            band = make_band(inversion, data, _plan(inversion, journal))
+            _invert_band(team, inversion, band, journal, progress)
+            if journal.band + 1 == last:
+                break
+    return {
+        "frequencies": np.array(band.plan.frequencies),
+        "components": list(data.survey.components),
+        "observed": band.observed,
+        "predicted": team.sum("predicted"),
+        "used": band.weights > 0,
+    }
+
+
+def make_band(inversion: Inversion, data: Data, plan: Plan) -> Band:
+    """Weights that give each frequency an equal say, and a misfit of 1/2 for predicting nothing."""
+    observed = data.values[[data.index(frequency) for frequency in plan.frequencies]]
+    usable = inversion.usable(plan)
+    energies = np.sum(abs(observed * usable) ** 2, axis=(1, 2, 3), keepdims=True)
+    weights = usable / np.sqrt(np.where(energies, energies, 1) * len(observed))
+    return Band(inversion.simulator, plan, observed, weights, inversion.strategy.estimate_source)
+
+
+def _plan(inversion: Inversion, journal: Journal) -> Plan:
+    """Meshes for the model at the start of the band. They stay as they are within it."""
+    medium = journal.band_start.medium()
+    # A few cells that stray towards zero stiffness must not refine the whole mesh.
+    medium[:2] = np.maximum(medium[:2], 0.5 * inversion.strategy.start.medium()[:2])
+    with blame(f"{inversion.config.name}: [inversion] bands:"):
+        return Plan(inversion.simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
+
+
+def _spare(inversion: Inversion, journal: Journal) -> float:
+    """The work that the band was allowed, and did not need."""
+    used = journal.state.iteration if journal.state else 0
+    left = max(inversion.strategy.optimiser.iterations - used, 0)
+    return left * inversion.plans[journal.band].schedule.duration
+
+
+def _invert_band(
+    team: Team, inversion: Inversion, band: Band, journal: Journal, progress: Progress
+) -> None:
+    strategy, clock = inversion.strategy, monotonic()
+    name, work = f"Band {journal.band + 1}/{len(strategy.bands)}", inversion.plans[journal.band]
+    log.info(
+        f"{name}: {', '.join(f'{f:g}' for f in band.plan.frequencies)} Hz;"
+        f" {sum(mesh.unknowns for mesh in band.plan.meshes):,} unknowns;"
+        f" {band.plan.schedule.describe()}"
+    )
+    objective = BandObjective(
+        team, band, journal.band_start, strategy, journal.least_earlier_misfit()
+    )
+    state = journal.state
+    if not (state and state.stop):
+        # At the band's start also when resuming, so that the steps are those of an unbroken run.
+        first = strategy.optimiser.start(objective, objective.start)
+        objective.draw_probes()
+    if state:
+        objective.misfit(state.point)
+        progress.skip(state.iteration * work.schedule.duration)
+    else:
+        journal.begin(state := first)
+        log.info(
+            f"  start: misfit {first.misfit:.3e},"
+            f" on {100 * np.mean(band.weights > 0):.0f} % of the pairs"
+        )
+        if first.misfit > 0.4 and not journal.band and not strategy.estimate_source:
+            log.warning(
+                "The starting model explains little of the data. If their source is not of unit"
+                " strength, set estimate_source = true; otherwise begin at a lower frequency."
+            )
+    while not state.stop:
+        state = strategy.optimiser.step(objective, state)
+        errors = journal.record(state, objective.model(state.point), monotonic() - clock)
+        clock = monotonic()
+        line = f"  iteration {state.iteration}: misfit {state.misfit:.3e},"
+        line += f" {state.products} products, step {state.step_length:.2g}"
+        line += "; error of " * bool(errors) + ", ".join(f"{n} {e:.3f}" for n, e in errors.items())
+        progress.advance(work.schedule.duration, line)
+    log.info(f"{name} ends: {state.stop}")

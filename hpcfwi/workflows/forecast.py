@@ -1,0 +1,66 @@
+"""A model of an inversion's time, fitted to measured phases, for ranks that one does not have."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.waves.sem.cost import PHASES
+from hpcfwi.workflows.plan import Plan
+from hpcfwi.workflows.schedule import work
+from hpcfwi.workflows.study import Inversion
+
+BANDWIDTH = 10e9  # bytes/s between nodes: assumed, since one machine cannot measure it
+
+#: How often each of the workers' methods was called.
+Calls = Mapping[str, int]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """For inversions of one band."""
+
+    rates: Real  # seconds per unit of work, in each of PHASES
+    serial_rate: float  # seconds on rank 0 per unit of `_serial_work`
+
+    @staticmethod
+    def fit(runs: Sequence[tuple[Inversion, Mapping[str, Any]]]) -> "Forecast":
+        """From inversions, and the `timing` of their results."""
+        seconds, units = np.zeros((2, len(PHASES) + 1))
+        for inversion, timing in runs:
+            (plan,), calls = inversion.plans, timing["calls"]
+            seconds += [timing["phases"][name].sum() for name in (*PHASES, "optimiser")]
+            parallel = plan.schedule.ranks_per_solve * _group_work(plan, calls).sum(axis=0)
+            units += [*parallel, _serial_work(inversion, calls)]
+        *rates, serial_rate = seconds / units
+        return Forecast(np.array(rates), serial_rate)
+
+    def seconds(self, inversion: Inversion, calls: Calls) -> dict[str, float]:
+        """The slowest rank's phases, and what all ranks wait for."""
+        (plan,), ranks = inversion.plans, inversion.simulator.capacity.ranks
+        groups = _group_work(plan, calls) * self.rates
+        seconds = dict(zip(PHASES, groups[groups.sum(axis=1).argmax()].tolist(), strict=True))
+        seconds["optimiser"] = self.serial_rate * _serial_work(inversion, calls)
+        # A medium goes down a binary tree of ranks, or a gradient comes up one, or both.
+        trips = sum(calls.values()) + calls["hessian"]
+        size = inversion.strategy.start.values.nbytes
+        return seconds | {"messages": trips * float(np.log2(ranks)) * size / BANDWIDTH}
+
+
+def _group_work(plan: Plan, calls: Calls) -> Real:
+    """[group, phase]"""
+    schedule, sweeps = plan.schedule, calls["gradient"] + calls["probe"] + 2 * calls["hessian"]
+    total, sharing = np.zeros((len(schedule.shares), len(PHASES))), schedule.ranks_per_solve
+    for row, share in zip(total, schedule.shares, strict=True):
+        for task in share.tasks:
+            needs = plan.costs[task.frequency]
+            row += work(needs, share, len(task.shots), calls["misfit"], sweeps, sharing)
+            row += needs.setup / sharing
+    return total
+
+
+def _serial_work(inversion: Inversion, calls: Calls) -> float:
+    """Making a preconditioner costs about as much as ten inner iterations."""
+    return inversion.strategy.start.values.size * (calls["hessian"] + 10 * calls["gradient"])

@@ -1,0 +1,151 @@
+"""Where an inversion stands and how it got there. A checkpoint is the journal, written down."""
+
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.timing import phase
+from hpcfwi.inverse.gauss_newton import State
+from hpcfwi.io.checkpoints import require_same
+from hpcfwi.io.hdf5 import Tree
+from hpcfwi.io.result_file import Result
+from hpcfwi.survey import Model
+from hpcfwi.workflows.output import Output
+from hpcfwi.workflows.settings import inversion_settings
+from hpcfwi.workflows.study import Inversion
+
+log = logging.getLogger(__name__)
+
+
+class Journal:
+    """Models here are in the optimiser's parameters."""
+
+    def __init__(self, inversion: Inversion, output: Output | None) -> None:
+        self._inversion, self._output = inversion, output
+        self.band = 0
+        self.model = self.band_start = inversion.strategy.working_start
+        #: within the band; None until its first misfit is known
+        self.state: State | None = None
+        self._history: Tree = {}
+        self._bands: Tree = {}
+        self._saved: Path | None = None
+        if output and output.resume:
+            with blame(f"{inversion.config.name}:"):
+                self._resume(output)
+
+    def next_band(self) -> None:
+        self.band, self.band_start, self.state = self.band + 1, self.model, None
+
+    def least_earlier_misfit(self) -> float:
+        """Of the bands before this one."""
+        rows = zip(self._history.get("misfit", []), self._history.get("band", []), strict=True)
+        return min((misfit for misfit, number in rows if number <= self.band), default=np.inf)
+
+    def begin(self, state: State) -> None:
+        self.state = state
+        highest = max(self._inversion.strategy.bands[self.band])
+        _append(
+            self._bands, {"highest_frequency": highest, "start_misfit": state.misfit, "stop": ""}
+        )
+        if not self.band:
+            self._save()
+
+    def record(self, state: State, model: Model, seconds: float) -> dict[str, float]:
+        """Note an iteration, and save a checkpoint. Returns the model's errors."""
+        self.state, self.model = state, model
+        self._bands["stop"][-1] = state.stop
+        row = {"misfit": state.misfit, "band": self.band + 1, "hessian_products": state.products}
+        errors = self._errors()
+        _append(
+            self._history,
+            row | {"step_length": state.step_length, "seconds": seconds, "error": errors},
+        )
+        self._save()
+        return errors
+
+    def result(self, fit: Tree, timing: Tree) -> Result:
+        strategy, truth = self._inversion.strategy, self._inversion.truth
+        start, survey = strategy.start, self._inversion.simulator.survey
+        geometry: dict[str, Real] = {"x": start.grid.x, "z": start.grid.z}
+        geometry |= {"sources": survey.sources, "receivers": survey.receivers}
+        for name, model in (("tops", start), ("truth_tops", truth)):
+            if model and model.tops:
+                geometry[name] = np.array(model.tops)
+        parameters = (*start.rock.parameters, *self.model.rock.parameters)
+        return Result(
+            model=start.by_name(strategy.rock_values(self.model)) | self.model.by_name(),
+            start=start.by_name(),
+            truth=truth.by_name() if truth else {},
+            units={parameter.name: parameter.unit or "fraction" for parameter in parameters},
+            geometry=geometry,
+            history=self._history,
+            bands=self._bands,
+            fit=fit,
+            timing=timing,
+        )
+
+    def _errors(self) -> dict[str, float]:
+        """|found - true| / |start - true| over the grid, for each parameter that starts wrong."""
+        strategy, truth = self._inversion.strategy, self._inversion.truth
+        if truth is None:
+            return {}
+        start, true = strategy.start, truth.on_grid()
+        found = start.on_grid(strategy.rock_values(self.model))
+        now, before, size = np.linalg.norm(
+            [found - true, start.on_grid() - true, true], axis=(2, 3)
+        )
+        names = enumerate(start.rock.names)
+        return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}
+
+    def _save(self) -> None:
+        if not (self._output and self.state):
+            return
+        with phase("files"):
+            checkpoints = self._output.checkpoints("result.h5")
+            models = {"band_start": self.band_start.values, "current": self.model.values}
+            tree = vars(self.result({}, {})) | {"optimiser": asdict(self.state), "models": models}
+            label = f"{len(self._history.get('misfit', [])):06}"
+            settings = inversion_settings(self._inversion, self.band + 1)
+            if path := checkpoints.save(label, tree, settings, self._inversion.config.text):
+                checkpoints.remove(but=(path, self._saved))
+                self._saved = path
+
+    def _resume(self, output: Output) -> None:
+        checkpoints = output.checkpoints("result.h5")
+        if (newest := checkpoints.newest()) is None:
+            # The first checkpoint holds no work.
+            worked = [path for path in checkpoints.paths() if not path.stem.endswith("-000000")]
+            if worked or (output.folder / "result.h5").exists():
+                raise InputError(
+                    f"{output.folder} holds earlier work, but no whole checkpoint to resume from."
+                    " Start afresh in another folder, or with --overwrite."
+                )
+            log.info(f"{output.folder} has no checkpoint yet: starting from the beginning")
+            return
+        self._saved, tree = newest
+        self.band = len(tree["bands"]["stop"]) - 1
+        require_same(self._saved, tree, inversion_settings(self._inversion, self.band + 1))
+        self.band_start = self.model.with_values(tree["models"]["band_start"])
+        self.model = self.model.with_values(tree["models"]["current"])
+        self.state = self._inversion.strategy.optimiser.restore(State(**tree["optimiser"]))
+        self._history, self._bands = tree["history"], tree["bands"]
+        self._bands["stop"][-1] = self.state.stop
+        log.info(
+            f"Resuming from {self._saved}: band {self.band + 1},"
+            f" after iteration {self.state.iteration}"
+        )
+
+
+def _append(columns: Tree, row: dict[str, Any]) -> None:
+    """Text grows in lists, numbers in arrays, and a dictionary in a group of columns."""
+    for name, value in row.items():
+        if isinstance(value, dict):
+            _append(columns.setdefault(name, {}), value)
+        else:
+            column = [*columns.get(name, []), value]
+            columns[name] = column if isinstance(value, str) else np.array(column)

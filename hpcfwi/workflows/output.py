@@ -1,0 +1,40 @@
+"""The folder that a command writes to, and what may happen to the files that are in it."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from hpcfwi.errors import InputError
+from hpcfwi.io.checkpoints import Checkpoints
+from hpcfwi.io.files import claim
+
+# Each result, and the checkpoints that lead to it.
+_KINDS = {"data.h5": "frequency", "result.h5": "iteration"}
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    overwrite: bool
+    resume: bool
+
+    @staticmethod
+    def of(out: str | PathLike[str] | None, overwrite: bool, resume: bool) -> "Output | None":
+        if resume and (overwrite or out is None):
+            raise InputError("--resume needs --out, and cannot go with --overwrite.")
+        return None if out is None else Output(Path(out), overwrite, resume)
+
+    def checkpoints(self, name: str) -> Checkpoints:
+        return Checkpoints(self.folder, _KINDS[name])
+
+    def claim(self, *names: str) -> None:
+        """Make sure that these results can be written, and that no earlier work is lost unasked."""
+        for name in names:
+            claim(self.folder / name, self.overwrite or self.resume)
+            if self.checkpoints(name).paths() and not (self.overwrite or self.resume):
+                raise InputError(
+                    f"{self.folder} holds the checkpoints of an earlier run. Give --resume to go"
+                    " on from them, or --overwrite to start afresh."
+                )
+        for name in names if self.overwrite else ():
+            self.checkpoints(name).remove()

@@ -1,0 +1,74 @@
+"""What a result depends on. A run resumes only if none of it has changed.
+
+Left out as harmless: paths, the ranks, memory and direct solver, the limit on iterations, and
+bands or frequencies that are not yet begun.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.io.checkpoints import Settings, digest
+from hpcfwi.survey import Data, Model
+from hpcfwi.workflows.plan import Simulator
+from hpcfwi.workflows.study import Inversion, Modelling
+
+
+def modelling_settings(modelling: Modelling) -> Settings:
+    sections = modelling.config.sections
+    noise = {
+        "[modelling] noise": sections.modelling.noise,
+        "[modelling] seed": sections.modelling.seed,
+    }
+    earth = _model("[truth]" if sections.truth else "[model]", modelling.model)
+    return _simulator(modelling.simulator) | earth | noise
+
+
+def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
+    strategy, data = inversion.strategy, inversion.observed
+    settings = {} if isinstance(data, Data) else dict(modelling_settings(data))
+    settings |= _simulator(inversion.simulator) | _model("[model]", strategy.start)
+    if inversion.truth:
+        settings |= _model("[truth]", inversion.truth)
+    keys = asdict(strategy.optimiser) | {
+        "parameters": list(strategy.bounds),
+        "bounds": np.round(list(strategy.bounds.values()), 6).tolist(),
+        "route": "direct" if strategy.start is strategy.working_start else "two-step",
+        "regularisation": strategy.regularisation,
+        "min_offset": strategy.min_offset,
+        "estimate_source": strategy.estimate_source,
+    }
+    del keys["iterations"]
+    for number, band in enumerate(strategy.bands[:bands_begun], 1):
+        keys[f"bands, band {number},"] = band
+        if isinstance(data, Data):
+            keys |= {f"data at {f:g} Hz": digest(data.values[data.index(f)]) for f in band}
+    return settings | {f"[inversion] {key}": value for key, value in keys.items()}
+
+
+def _simulator(simulator: Simulator) -> dict[str, Any]:
+    survey, meshing = simulator.survey, simulator.meshing
+    return {
+        "[boundary] top": "free" if meshing.free_top else "absorbing",
+        "[sources] kind": survey.kind,
+        "[sources] positions": _values(survey.sources),
+        "[receivers] components": survey.components,
+        "[receivers] positions": _values(survey.receivers),
+        "[solver] order": meshing.order or "automatic",
+        "[solver] points_per_wavelength": meshing.points_per_wavelength or "automatic",
+        "[modelling] damping": simulator.damping,
+    }
+
+
+def _model(section: str, model: Model) -> dict[str, Any]:
+    rock: Any = model.rock
+    settings = {f"[grid] {key}": value for key, value in asdict(model.grid).items()}
+    settings |= {f"[model] constants {key}": value for key, value in asdict(rock).items()}
+    settings |= {"[model] rock": rock.name, f"{section} tops": model.tops}
+    return settings | {f"{section} {name}": _values(model[name]) for name in rock.names}
+
+
+def _values(array: Any) -> Any:
+    """In single precision, for another node's processor may round the last digits otherwise."""
+    return float(f"{array.flat[0]:.9g}") if np.ptp(array) == 0 else digest(array.astype(np.float32))

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# A scaling study, on 1, 2, 4, ... of the job's ranks:
+#   jobs/submit --ntasks=64 jobs/scaling.sbatch CONFIG DIR [options of scripts/scaling.py]
+#SBATCH --job-name=hpcfwi-scaling
+#SBATCH --ntasks=2
+#SBATCH --time=04:00:00
+#SBATCH --exclusive
+source "${HPCFWI_SITE:-${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/site.sh}" || exit
+
+python "$HPCFWI_JOBS/../scripts/scaling.py" "${1:?give a config}" --out "${2:?give a folder}" \
+    --most-ranks "$SLURM_NTASKS" --launcher "$HPCFWI_LAUNCHER" "${@:3}"

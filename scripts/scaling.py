@@ -1,0 +1,174 @@
+"""A strong or weak scaling study of an inversion: a table, a figure, and a prediction.
+
+It inverts the config's last band on 1, 2, 4, ... ranks. A weak study gives each rank as many
+shots as it would have with the most ranks. For SLURM, submit jobs/scaling.sbatch.
+"""
+
+import argparse
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tomllib
+from contextlib import chdir
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import hpcfwi
+from hpcfwi.config.load import load_config
+from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.io.data_file import write_data
+from hpcfwi.io.files import claim, read_text
+from hpcfwi.workflows.forecast import Forecast
+from hpcfwi.workflows.schedule import Capacity
+from hpcfwi.workflows.study import prepare_inversion
+
+PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
+WORKER = "import hpcfwi, json, sys; _, name, config, out = sys.argv\n"
+WORKER += "getattr(hpcfwi, name)(json.load(open(config)), out, overwrite=True)"
+
+
+def last_band(path: Path, iterations: int) -> dict:
+    if load_config(path).sections.inversion is None:
+        raise hpcfwi.InputError(f"{path}: [inversion] is missing.")
+    config = tomllib.loads(read_text(path))
+    config["inversion"] |= {"bands": config["inversion"]["bands"][-1:], "iterations": iterations}
+    config.get("modelling", {}).pop("frequencies", None)
+    return config
+
+
+def launch(options, command: str, config: dict, ranks: int, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    (folder / "config.json").write_text(json.dumps(config, indent=1))
+    print(f"{command} with -n {ranks}", file=sys.stderr, flush=True)
+    words = [*shlex.split(options.launcher), "-n", str(ranks), sys.executable, "-c", WORKER]
+    words += [command, str(folder / "config.json"), str(folder)]
+    # One thread for each rank, or few ranks would borrow the idle cores.
+    env = os.environ | {"OMP_NUM_THREADS": "1"}
+    subprocess.run(words, check=True, cwd=options.config.parent, stdin=subprocess.DEVNULL, env=env)
+
+
+def measure(options) -> dict[int, tuple[dict, dict]]:
+    """The config and the timing of each run, by its ranks."""
+    config, most = last_band(options.config, options.iterations), options.most_ranks
+    if "data" not in config["inversion"]:
+        launch(options, "model", config, most, options.out / "observed")
+        config["inversion"]["data"] = str(options.out / "observed/data.h5")
+    runs = {}
+    for ranks in sorted({most, *(2**k for k in range(most.bit_length()))}):
+        folder = options.out / f"ranks-{ranks}"
+        own = fewer_shots(options, config, ranks / most, folder) if options.weak else config
+        launch(options, "invert", own, ranks, folder)
+        runs[ranks] = own, hpcfwi.read_result(folder / "result.h5").timing
+    return runs
+
+
+def fewer_shots(options, config: dict, fraction: float, folder: Path) -> dict:
+    kind = config.get("sources", {}).get("kind")
+    data = hpcfwi.read_data(load_config(options.config).path(config["inversion"]["data"]), kind)
+    count = len(data.survey.sources)
+    kept = np.linspace(0, count, max(round(fraction * count), 1), endpoint=False).astype(int)
+    survey = replace(data.survey, sources=data.survey.sources[kept])
+    part = replace(
+        data, survey=survey, values=data.values[:, :, kept], recorded=data.recorded[:, kept]
+    )
+    write_data(folder / "data.h5", part, "")
+    return config | {
+        "sources": {},
+        "inversion": config["inversion"] | {"data": str(folder / "data.h5")},
+    }
+
+
+def planned(path: Path, config: dict, ranks: int):
+    with chdir(path.parent):
+        return prepare_inversion(config, Capacity(ranks, MemoryLimit(np.inf, "the study")))
+
+
+def report(options, runs: dict[int, tuple[dict, dict]]) -> None:
+    studies = {ranks: planned(options.config, config, ranks) for ranks, (config, _) in runs.items()}
+    forecast = Forecast.fit([(studies[ranks], timing) for ranks, (_, timing) in runs.items()])
+    lines = [f"# {'Weak' if options.weak else 'Strong'} scaling of {options.config.name}", ""]
+    lines += [
+        "| ranks | seconds | efficiency | imbalance | GB per rank | cost model, s |",
+        "|---" * 6 + "|",
+    ]
+    measured = {}
+    for ranks, (_, timing) in runs.items():
+        measured[ranks] = runs[1][1]["seconds"] / timing["seconds"] / (1 if options.weak else ranks)
+        lines.append(
+            f"| {ranks} | {timing['seconds']:.1f} | {measured[ranks]:.0%}"
+            f" | {timing['imbalance']:.0%}"
+            f" | {timing['peak_memory'].max() / 1e9:.2f}"
+            f" | {sum(forecast.seconds(studies[ranks], timing['calls']).values()):.1f} |"
+        )
+
+    path, predicted, calls = options.predict or options.config, {}, runs[1][1]["calls"]
+    config = last_band(path, options.iterations)
+    for ranks in PREDICTED_RANKS:
+        study = planned(path, config, ranks)
+        seconds = forecast.seconds(study, calls)
+        if ranks == 1:
+            alone = sum(seconds.values())
+            lines += ["", f"# Prediction, not measured: strong scaling of {path.name}", ""]
+            lines += [f"| ranks | per solve | seconds | efficiency | {' | '.join(seconds)} |"]
+            lines += ["|---" * (4 + len(seconds)) + "|"]
+        total = sum(seconds.values())
+        predicted[ranks] = alone / total / ranks
+        shares = " | ".join(f"{part / total:.0%}" for part in seconds.values())
+        sharing = study.plans[0].schedule.ranks_per_solve
+        lines.append(f"| {ranks} | {sharing} | {total:.1f} | {predicted[ranks]:.0%} | {shares} |")
+    print(text := "\n".join(lines))
+    (options.out / "scaling.md").write_text(text + "\n")
+    draw(options, measured, predicted, path.name)
+
+
+def draw(options, measured: dict[int, float], predicted: dict[int, float], target: str) -> None:
+    figure = Figure((7, 4.5), layout="constrained")
+    axis, kind = figure.subplots(), "weak" if options.weak else "strong"
+    for values, style, label in (
+        (predicted, ".--", f"predicted: {target}, strong"),
+        (measured, "o-", f"measured: {options.config.name}, {kind}"),
+    ):
+        axis.plot(list(values), [100 * value for value in values.values()], style, label=label)
+    axis.set(xscale="log", xlabel="ranks", ylabel="parallel efficiency (%)", ylim=(0, None))
+    axis.set_xticks(PREDICTED_RANKS, map(str, PREDICTED_RANKS))
+    axis.minorticks_off()
+    axis.legend()
+    figure.savefig(options.out / "scaling.png", dpi=110)
+
+
+def main() -> int:
+    def absolute(text: str) -> Path:
+        return Path(text).absolute()
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("config", type=absolute)
+    parser.add_argument("--out", type=absolute, required=True)
+    parser.add_argument("--most-ranks", type=int, default=2)
+    parser.add_argument("--weak", action="store_true")
+    parser.add_argument("--iterations", type=int, default=2)
+    parser.add_argument("--launcher", default="mpiexec", help="takes -n (default: mpiexec)")
+    parser.add_argument(
+        "--predict", type=absolute, metavar="CONFIG", help="predict for this survey"
+    )
+    parser.add_argument("--overwrite", action="store_true")
+    options = parser.parse_args()
+    if min(options.most_ranks, options.iterations) < 1:
+        parser.error("--most-ranks and --iterations must be at least 1")
+    try:
+        for path in (options.config, options.predict or options.config):
+            last_band(path, options.iterations)
+        claim(options.out / "scaling.md", options.overwrite)
+        report(options, measure(options))
+    except (hpcfwi.InputError, subprocess.CalledProcessError) as error:
+        print(f"scaling: {error}", file=sys.stderr)
+        return 2 if isinstance(error, hpcfwi.InputError) else 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,67 @@
+import os
+
+import numpy as np
+import psutil
+import pytest
+from support import SMALL, SMALL_MODELLING, changed, on_call, run, write_config
+
+import hpcfwi
+
+
+def survivors(folder):
+    def runs_there(process):
+        return str(folder) in " ".join(process.info["cmdline"] or [])
+
+    return [process for process in psutil.process_iter(["cmdline"]) if runs_there(process)]
+
+
+@pytest.mark.parametrize(("rank", "sharing"), [(0, 1), (1, 1), (1, 2)])
+def test_an_error_on_any_rank_ends_them_all(tmp_path, real_mumps, rank, sharing):
+    config = write_config(tmp_path / "a.toml", changed(SMALL, solver={"ranks_per_solve": sharing}))
+    program = on_call("hessian", 2, rank, "1 / 0")
+    done = run("invert", config, "--out", tmp_path, ranks=2, program=program)
+    assert done.returncode == 1
+    assert f"Rank {rank} failed" in done.stderr
+    assert "ZeroDivisionError" in done.stderr
+    assert not (tmp_path / "result.h5").exists()
+    assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]
+
+
+def test_a_killed_rank_ends_them_all(tmp_path):
+    config, program = (
+        write_config(tmp_path / "a.toml", SMALL),
+        on_call("hessian", 2, 1, "os.kill(os.getpid(), 9)"),
+    )
+    done = run("invert", config, "--out", tmp_path, ranks=2, program=program)
+    assert done.returncode not in (0, 2, 75)
+    assert "signal 9" in done.stdout + done.stderr
+    assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]
+
+
+@pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "PMI_SIZE"])
+def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mumps, variable):
+    config = write_config(tmp_path / "a.toml", SMALL)
+    done = run("invert", config, "--out", tmp_path / "out", env={variable: "4"})
+    assert done.returncode == 2
+    assert "started 4 tasks, but each is alone" in done.stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("sharing", [1, 2])
+def test_ranks_beyond_the_work_do_no_harm(tmp_path, real_mumps, sharing):
+    config = changed(SMALL, sources={"positions": [[70, 0]]}, inversion={"bands": [[30.0]]})
+    path = write_config(tmp_path / "a.toml", changed(config, solver={"ranks_per_solve": sharing}))
+    assert run("invert", path, "--out", tmp_path, ranks=3).returncode == 0
+    result = hpcfwi.read_result(tmp_path / "result.h5")
+    np.testing.assert_allclose(result.model["clay"], hpcfwi.invert(config).model["clay"], atol=1e-9)
+    assert np.count_nonzero(result.timing["phases"]["solves"]) == sharing
+
+
+def test_files_that_another_program_has_locked_are_read_and_replaced(tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    hpcfwi.model(SMALL_MODELLING, tmp_path)
+    with (tmp_path / "data.h5").open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert hpcfwi.plot(tmp_path) == [tmp_path / "data.png"]
+        hpcfwi.model(SMALL_MODELLING, tmp_path, overwrite=True)
+        assert not os.path.samestat(os.fstat(held.fileno()), (tmp_path / "data.h5").stat())

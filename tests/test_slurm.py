@@ -1,0 +1,116 @@
+"""The shipped job scripts, on a real SLURM."""
+
+import os
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from support import SMALL, SMALL_MODELLING, changed, relative_error, require, write_config
+
+import hpcfwi
+
+ROOT = Path(__file__).parents[1]
+LAUNCHERS = {"srun": "", "mpiexec": "mpiexec"}
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.env = folder, {**os.environ, "SLURM_CONF": str(folder / "slurm.conf")}
+
+    def call(self, *command, cwd=None, **variables):
+        options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True, "timeout": 90}
+        done = subprocess.run(list(map(str, command)), env=self.env | variables, cwd=cwd, **options)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout.strip()
+
+    def submit(self, folder, launcher, script, *arguments):
+        command = (
+            ROOT / "jobs/submit",
+            "--parsable",
+            "--output=log",
+            ROOT / "jobs" / script,
+            *arguments,
+        )
+        return self.call(*command, cwd=folder, HPCFWI_LAUNCHER=LAUNCHERS[launcher])
+
+    def state(self, job):
+        return self.call("squeue", "--states=all", "--noheader", "--format=%T", "--job", job)
+
+    def finish(self, job, folder):
+        wait_for(lambda: self.state(job) not in ("PENDING", "RUNNING", "COMPLETING"), folder)
+        assert self.state(job) == "COMPLETED", (folder / "log").read_text()
+        return (folder / "log").read_text()
+
+
+def wait_for(condition, folder):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline, (folder / "log").read_text()
+        time.sleep(0.1)
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    require(shutil.which("sbatch") and os.geteuid() == 0, "needs SLURM's programs, and root")
+    cluster = Cluster(tmp_path_factory.mktemp("slurm"))
+    cluster.call("bash", ROOT / "scripts/slurm.sh", "start", cluster.folder)
+    daemons = [psutil.Process(int(path.read_text())) for path in cluster.folder.glob("*.pid")]
+    try:
+        addresses = [
+            link.laddr.ip
+            for d in daemons
+            for link in d.net_connections()
+            if link.status == "LISTEN"
+        ]
+        assert len(addresses) >= 2
+        assert all(address.startswith("127.") for address in addresses)
+        yield cluster
+    finally:
+        cluster.call("bash", ROOT / "scripts/slurm.sh", "stop", cluster.folder)
+    assert not [d for d in daemons if d.is_running() and d.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.parametrize("launcher", LAUNCHERS)
+def test_modelling_job(cluster, tmp_path, launcher):
+    write_config(tmp_path / "a survey.toml", SMALL_MODELLING)
+    job = cluster.submit(tmp_path, launcher, "model.sbatch", "a survey.toml", "out")
+    assert "on 2 ranks" in cluster.finish(job, tmp_path)
+    found = hpcfwi.read_data(tmp_path / "out/data.h5").values
+    assert relative_error(found, hpcfwi.model(SMALL_MODELLING).values) < 1e-10
+
+
+@pytest.mark.parametrize("launcher", LAUNCHERS)
+def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, launcher):
+    config = changed(SMALL, inversion={"bands": [[25.0], [25.0, 40.0], [40.0]], "iterations": 4})
+    job = cluster.submit(
+        tmp_path, launcher, "invert.sbatch", write_config(tmp_path / "a.toml", config), "out"
+    )
+    wait_for(lambda: any(tmp_path.glob("out/checkpoints/iteration-*")), tmp_path)
+    # What --signal=B:USR1 sends before the wall time.
+    cluster.call("scancel", "--batch", "--signal=USR1", job)
+    wait_for(lambda: cluster.state(job) not in ("RUNNING", "COMPLETING"), tmp_path)
+    assert cluster.state(job) == "PENDING", (tmp_path / "log").read_text()
+    cluster.call("scontrol", "update", f"JobId={job}", "StartTime=now")
+    log = cluster.finish(job, tmp_path)
+    assert log.index("stopped by SIGUSR1") < log.index("Resuming from")
+    found = hpcfwi.read_result(tmp_path / "out/result.h5")
+    np.testing.assert_allclose(found.model["clay"], hpcfwi.invert(config).model["clay"], atol=1e-8)
+
+
+def test_weak_scaling_job(cluster, tmp_path):
+    config = write_config(tmp_path / "a.toml", SMALL)
+    cluster.finish(
+        cluster.submit(tmp_path, "srun", "scaling.sbatch", config, "out", "--weak"), tmp_path
+    )
+    for ranks in (1, 2):
+        result = hpcfwi.read_result(tmp_path / f"out/ranks-{ranks}/result.h5")
+        assert (len(result.timing["peak_memory"]), len(result.geometry["sources"])) == (
+            ranks,
+            2 * ranks,
+        )
+    assert "Prediction, not measured" in (tmp_path / "out/scaling.md").read_text()
+    assert (tmp_path / "out/scaling.png").exists()
