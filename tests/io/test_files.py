@@ -8,6 +8,7 @@ import hpcfwi
 from hpcfwi.config import presets
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
+from hpcfwi.io import marmousi2
 from hpcfwi.io.data_file import write_data
 from hpcfwi.io.files import whole_or_absent
 from hpcfwi.io.marmousi2 import read_marmousi2
@@ -83,3 +84,18 @@ def test_the_marmousi2_piece_has_its_two_gas_traps(public_data):
 
 def test_a_folder_without_marmousi2_says_where_to_get_it(tmp_path):
     assert "wiki.seg.org" in refusal(read_marmousi2, tmp_path)
+
+
+def test_marmousi2_is_read_from_segy_in_either_units(tmp_path, monkeypatch):
+    monkeypatch.setattr(marmousi2, "_SHAPE", (3, 5))
+    vp = np.full((33, 25), 1.5, "f4")  # trace, sample
+    vp[16, 8] = 2.5
+    for name, values in (
+        ("P-WAVE_VELOCITY", vp),
+        ("S-WAVE_VELOCITY", vp - 1.5),
+        ("DENSITY", 0 * vp + 1010),
+    ):
+        segyio.tools.from_array2D(tmp_path / f"MODEL_{name}_1.25m.segy", values)
+    model = read_marmousi2(tmp_path)
+    np.testing.assert_allclose(model[:, 1, 2], [2500, 1000, 1010])
+    np.testing.assert_allclose(model[:, 2, 4], [1500, 0, 1010])
