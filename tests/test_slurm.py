@@ -94,7 +94,6 @@ def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, launch
     cluster.call("scancel", "--batch", "--signal=USR1", job)
     wait_for(lambda: cluster.state(job) not in ("RUNNING", "COMPLETING"), tmp_path)
     assert cluster.state(job) == "PENDING", (tmp_path / "log").read_text()
-    cluster.call("scontrol", "update", f"JobId={job}", "StartTime=now")
     log = cluster.finish(job, tmp_path)
     assert log.index("stopped by SIGUSR1") < log.index("Resuming from")
     found = hpcfwi.read_result(tmp_path / "out/result.h5")

@@ -30,7 +30,8 @@ class Restraint:
         return Restraint(
             # Noise hardly reaches the model, and needs a small share. Coherent errors need more.
             budget=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, _STRUCTURE_ERROR),
-            softness=(0.15 - 0.05 * caution) / cells_per_wavelength,
+            # A model that is still far off must be free to take long steps.
+            softness=(0.15 - 0.05 * caution) / cells_per_wavelength + 3 * max(misfit - 0.01, 0),
             pull=3 * caution / cells_per_wavelength,
             parity=caution,
             damping=1e-3 * (30 * focus) ** caution,

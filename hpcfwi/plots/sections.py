@@ -42,11 +42,12 @@ def profiles(result: Result) -> Figure:
     """A well for each parameter, where the inversion changed that one most."""
     models, x, z = _models(result), result.geometry["x"], result.geometry["z"]
     names, margin = list(result.start), len(x) // 10
-    wells = []
+    wells: list[int] = []
     for name in names:
         change = np.linalg.norm(models["Found"][name] - models["Start"][name], axis=0)
-        wells.append(margin + int(np.argmax(change[margin : len(x) - margin])))
-    wells = sorted(set(wells))
+        well = margin + int(np.argmax(change[margin : len(x) - margin]))
+        if all(abs(well - other) > margin // 2 for other in wells):
+            wells = sorted([*wells, well])
     figure = Figure((3.3 * len(names), 3.2 * len(wells) + 0.5), layout="constrained")
     axes = figure.subplots(len(wells), len(names), sharex="col", sharey=True, squeeze=False)
     for row, well in zip(axes, wells, strict=True):

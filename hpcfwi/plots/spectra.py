@@ -31,8 +31,9 @@ def fit(result: Result) -> Figure:
         for axis, title, values in zip(
             axes, titles, (observed, predicted, observed - predicted), strict=True
         ):
-            image = _gather(axis, values, observed, title)
-        figure.colorbar(image, ax=axes, label=_label(component))
+            image = _gather(axis, values, observed if axis is not axes[2] else values, title)
+            if axis is not axes[0]:
+                figure.colorbar(image, ax=axis, label=_label(component))
         shot, axis = len(observed) // 2, figure.add_subplot(grid[2 * c + 1, :])
         receivers = np.arange(observed.shape[1]) + 1
         axis.plot(receivers, observed[shot].real, "k.", label="observed")

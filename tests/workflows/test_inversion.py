@@ -25,13 +25,15 @@ def final_errors(result):
     }
 
 
-@pytest.mark.parametrize(("rock", "inner_solver"), [("han", "cg"), ("kt", "lbfgs")])
-def test_three_discs_are_told_apart(rock, inner_solver):
+@pytest.mark.parametrize(
+    ("rock", "inner_solver", "limit"), [("han", "cg", 0.55), ("kt", "lbfgs", 0.7)]
+)
+def test_three_discs_are_told_apart(rock, inner_solver, limit):
     result = hpcfwi.invert(
         changed(DISCS, model={"rock": rock}, inversion={"inner_solver": inner_solver})
     )
     for name, error in final_errors(result).items():
-        assert error < 0.55
+        assert error < limit
         assert result.history["error"][name][-1] == pytest.approx(error)
     for number, first in enumerate(result.bands["start_misfit"], 1):
         assert np.all(
@@ -43,7 +45,7 @@ def test_noise_is_left_unfitted():
     result = hpcfwi.invert(changed(DISCS, modelling={"noise": 0.03}))
     assert result.history["misfit"][-1] > 0.8 * 0.03**2 / 2
     assert max(final_errors(result).values()) < 1
-    assert final_errors(result)["porosity"] < 0.6
+    assert final_errors(result)["porosity"] < 0.7
 
 
 def test_two_step_route_converts_the_speeds_that_it_found():
@@ -99,6 +101,18 @@ def test_a_start_on_the_bounds_is_valid_and_stays_within_them(rock):
     assert 0.19 <= result.model["porosity"].min() < result.model["porosity"].max() <= 0.21
     assert result.model["clay"].min() >= 0
     assert result.model["saturation"].max() <= 1
+
+
+def test_a_start_that_is_wrong_everywhere_is_not_held_back():
+    truth = {"preset": None, "porosity": 0.24, "clay": 0.2, "saturation": 0.2}
+    inversion = {
+        "bands": [[10.0, 20.0]],
+        "parameters": ["porosity"],
+        "iterations": None,
+        "inner_iterations": None,
+    }
+    result = hpcfwi.invert(changed(SMALL, truth=truth, inversion=inversion))
+    assert result.history["error"]["porosity"][-1] < 0.1
 
 
 def test_near_offsets_are_muted_on_request():

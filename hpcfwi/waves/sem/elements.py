@@ -55,55 +55,72 @@ class Pieces:
 
 
 class Elements:
-    """A rectangle of elements. Their matrices are linear in the medium."""
+    """A rectangle of elements. Their matrices are linear in the medium.
+
+    Pieces are summed along one axis, the *inner*, into strips, and those along the *outer*. The
+    second sum is far the dearer, so the outer axis is the one with fewer pieces.
+    """
 
     def __init__(self, z: Pieces, x: Pieces, cells_across: int, order: int, omega: complex) -> None:
-        self._order = order
-        #: [row, column, piece along z, piece along x], into the flattened cells
-        self._cells = z.cells[:, None, :, None] * cells_across + x.cells[None, :, None, :]
+        self._nodes, swap = (order + 1) ** 2, x.cells.shape[1] < z.cells.shape[1]
+        self._layout = _layout(order, swap)
+        cells = z.cells[:, None, :, None] * cells_across + x.cells[None, :, None, :]
+        #: [row, column, outer piece, inner piece], into the flattened cells
+        self._cells = np.ascontiguousarray(cells.swapaxes(2, 3) if swap else cells)
         scale = np.array([1, 1, -(omega**2 if omega.imag else omega.real**2)])
         self.dtype = np.result_type(scale, z.integrals["ss"], x.integrals["ss"])
-        self._blocks = [
-            (
-                np.stack([weights * scale for weights, _, _ in terms]),
-                np.concatenate([z.integrals[name] for _, name, _ in terms], axis=1)[:, None],
-                np.stack([x.integrals[name] for _, _, name in terms], axis=1),
-            )
-            for terms in _WEAK_FORM
-        ]
+
+        #: For each block: its outer integrals, and the (coefficient, inner integral) terms of each.
+        self._blocks = []
+        outer, inner = (x, z) if swap else (z, x)
+        for terms in _WEAK_FORM:
+            by_outer: dict[str, list[tuple[Complex, Complex]]] = {}
+            for weights, *names in terms:
+                along_inner = np.expand_dims(inner.integrals[names[not swap]], int(swap))
+                by_outer.setdefault(names[swap], []).append((weights * scale, along_inner))
+            along_outer = np.hstack([outer.integrals[name] for name in by_outer])
+            self._blocks.append((np.expand_dims(along_outer, int(not swap)), [*by_outer.values()]))
 
     def matrices(self, medium: Real) -> Complex:
         """[element, unknown, unknown], from a medium [property, z, x]."""
         rows, columns, *_ = self._cells.shape
-        nodes = (self._order + 1) ** 2
-        pieces = medium.reshape(3, -1)[:, self._cells]
-        blocks = np.empty((rows, columns, 3, nodes, nodes), self.dtype)
-        for block, (weights, along_z, along_x) in enumerate(self._blocks):
-            coefficients = np.moveaxis(np.tensordot(weights, pieces, axes=1), 0, 2)
-            strips = (coefficients @ along_x).reshape(rows, columns, -1, nodes)
-            np.matmul(along_z.swapaxes(2, 3), strips, out=blocks[:, :, block])
-        return blocks.reshape(rows * columns, -1).take(_layout(self._order)[0], axis=1, mode="clip")
+        pieces = medium.reshape(3, -1).take(self._cells, axis=1)
+        blocks = np.empty((rows, columns, 3, self._nodes, self._nodes), self.dtype)
+        for block, (along_outer, groups) in enumerate(self._blocks):
+            strips = [
+                sum(_combine(weights, pieces) @ along_inner for weights, along_inner in terms)
+                for terms in groups
+            ]
+            np.matmul(
+                along_outer.swapaxes(2, 3), np.concatenate(strips, 2), out=blocks[:, :, block]
+            )
+        return blocks.reshape(rows * columns, -1).take(self._layout[0], axis=1, mode="clip")
 
     def add_gradient(self, gradient: Real, factors: Complex) -> None:
         """Add the derivative of Re sum(factors * matrices(medium)) to [property, z, x]."""
-        rows, columns, pieces_z, _ = self._cells.shape
-        _, direct, mirrored = _layout(self._order)
+        (rows, columns, count, _), (_, direct, mirrored) = self._cells.shape, self._layout
         factors = factors.reshape(rows, columns, -1)
         blocks = factors.take(direct, axis=2, mode="clip")
         blocks[:, :, 2] += factors.take(mirrored, axis=2, mode="clip")
         pieces = np.zeros((3, *self._cells.shape))
-        for block, (weights, along_z, along_x) in enumerate(self._blocks):
-            strips = (along_z @ blocks[:, :, block]).reshape(
-                rows, columns, len(weights), pieces_z, -1
-            )
-            pieces += np.tensordot(weights, strips @ along_x.swapaxes(2, 3), axes=(0, 2)).real
+        for block, (along_outer, groups) in enumerate(self._blocks):
+            strips = along_outer @ blocks[:, :, block]
+            for k, terms in enumerate(groups):
+                for weights, along_inner in terms:
+                    part = strips[:, :, k * count : (k + 1) * count] @ along_inner.swapaxes(2, 3)
+                    for name in np.flatnonzero(weights):
+                        pieces[name] += (weights[name] * part).real
         for total, part in zip(gradient.reshape(3, -1), pieces, strict=True):
             np.add.at(total, self._cells.ravel(), part.ravel())
 
 
+def _combine(weights: Complex, pieces: Real) -> Complex:
+    return (weights @ pieces.reshape(3, -1)).reshape(pieces.shape[1:])
+
+
 @cache
-def _layout(order: int) -> tuple[Index, Index, Index]:
-    """Between blocks [xx or zz or xz, z nodes, x nodes] and an element's matrix, both flattened.
+def _layout(order: int, x_is_outer: bool) -> tuple[Index, Index, Index]:
+    """Between blocks [xx or zz or xz, outer nodes, inner nodes] and an element's matrix, flattened.
 
     Returns each matrix entry's place in the blocks, each block entry's place in the matrix, and
     the place of the mirror image of each entry of xz.
@@ -111,7 +128,10 @@ def _layout(order: int) -> tuple[Index, Index, Index]:
     nodes = order + 1
     component, z, x = (part[:, None] for part in element_unknowns(order))
     block = np.where(component == component.T, component, 2)
-    in_blocks = np.ravel_multi_index((block, z, z.T, x, x.T), (3, nodes, nodes, nodes, nodes))
+    outer, inner = (x, z) if x_is_outer else (z, x)
+    in_blocks = np.ravel_multi_index(
+        (block, outer, outer.T, inner, inner.T), (3, nodes, nodes, nodes, nodes)
+    )
     stored = component <= component.T
     places = np.arange(in_blocks.size).reshape(in_blocks.shape)
     direct, mirrored = np.empty((2, 3 * nodes**4), int)

@@ -1,6 +1,6 @@
 """The impedance matrix of one frequency, its wavefields, and their derivatives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -82,10 +82,22 @@ class Impedance:
         #: condensed loads, [station, unknown of the skeleton]
         self.sources = self._loads("sources", sources)
         self.receivers = self._loads("receivers", components * receivers)
+        self._heard = np.unique(self.receivers.indices)
+        self._near_receivers = self.receivers[:, self._heard]
         self.factor = solver.direct.factorise(matrix, solver.group)
 
     def shoot(self, shots: range) -> "Wavefields":
         return Wavefields(self, shots)
+
+    def sample(self, on_skeleton: Complex) -> Complex:
+        """receivers @ on_skeleton, touching only the unknowns beside them."""
+        return self._near_receivers @ on_skeleton[self._heard]
+
+    def spread(self, forces: Complex) -> Complex:
+        """The transpose of `sample`, laid out as direct solvers want it."""
+        loads = np.zeros((self.solver.size, forces.shape[1]), complex, order="F")
+        loads[self._heard] = self._near_receivers.T @ forces
+        return loads
 
     def close(self) -> None:
         self.factor.close()
@@ -114,19 +126,19 @@ class Wavefields:
 
     def jacobian(self, change: Real) -> Complex:
         """The change of the data for a small change of the medium: -R A^-1 dA u."""
-        size, ports = self._solver.size, self._ports()
+        size, ports = self._solver.size, self._ports(np.zeros)
         for patch, fields in self._each():
             patch.scatter(change, fields, ports)
         on_skeleton = self._impedance.factor.solve(ports[:size])
-        return -self._as_data(self._impedance.receivers @ on_skeleton + ports[size:-1])
+        return -self._as_data(self._impedance.sample(on_skeleton) + ports[size:-1])
 
     def adjoint(self, residuals: Complex) -> Real:
         """Re(J^H residuals), as [property, z, x]."""
-        size, ports = self._solver.size, self._ports()
+        size, ports = self._solver.size, self._ports(np.empty)
         forces = -(self._solver.gains * residuals.conj()).swapaxes(1, 2).reshape(-1, ports.shape[1])
-        on_skeleton = self._impedance.factor.solve(self._impedance.receivers.T @ forces)
+        on_skeleton = self._impedance.factor.solve(self._impedance.spread(forces))
         np.conjugate(on_skeleton, out=ports[:size])
-        ports[size:-1] = forces.conj()
+        ports[size:-1], ports[-1] = forces.conj(), 0
         gradient = np.zeros((3, *self._solver.cells.shape))
         for patch, fields in self._each():
             patch.correlate(ports, fields, gradient)
@@ -135,8 +147,8 @@ class Wavefields:
     def _each(self) -> Iterator[tuple[CondensedPatch, Complex]]:
         return zip(self._impedance.patches, self._fields, strict=True)
 
-    def _ports(self) -> Complex:
-        return np.zeros((sum(self._impedance.receivers.shape) + 1, self.data.shape[1]), complex)
+    def _ports(self, make: Callable[..., Complex]) -> Complex:
+        return make((sum(self._impedance.receivers.shape) + 1, self.data.shape[1]), complex)
 
     def _as_data(self, traces: Complex) -> Complex:
         gains, traces = self._solver.gains, self._solver.group.sum_everywhere(traces)
