@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex
+from hpcfwi.hpc import blas
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World, world
 
@@ -79,7 +80,7 @@ class Factor:
         self._matrix = PETSc.Mat().createAIJ((self._rows, self._rows), csr=csr, comm=self._comm)
         # PETSc hands MUMPS only the upper triangle of a matrix that is declared symmetric.
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, tuned)
-        with phase("factorisation"):
+        with phase("factorisation"), blas.for_matrix(size):
             for workspace in (20, 100, 400, 1600, 6400):
                 status = self._factorise(tuned, workspace)
                 if status >= 0:
@@ -126,7 +127,7 @@ class Factor:
         return self._factor.getMumpsIcntl(number)
 
     def solve(self, loads: Complex) -> Complex:
-        with phase("solves"):
+        with phase("solves"), blas.for_matrix(len(loads)):
             if self._group.size == 1:
                 return self._solve_own_rows(loads)
             counts = np.diff(self._bounds) * loads.shape[1]

@@ -7,10 +7,9 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hpcfwi.errors import ORDERLY
-from hpcfwi.hpc import mumps, signals, timing
+from hpcfwi.hpc import blas, mumps, signals, timing
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.team import Team
@@ -34,7 +33,7 @@ class Run:
     def announce(self, direct: DirectSolver) -> None:
         log.info(
             f"hpcfwi {__version__} with {direct.description}, on"
-            f" {count(self.capacity.ranks, 'rank')} of {count(self.threads, 'BLAS thread')}"
+            f" {count(self.capacity.ranks, 'rank')} of up to {count(self.threads, 'BLAS thread')}"
         )
         if direct.warning:
             log.warning(direct.warning)
@@ -70,7 +69,7 @@ def lead(task: Callable[[Run], T]) -> T:
         capacity = Capacity(everyone.size, min(everyone.gather(own.memory) or [own.memory]))
         run = Run(Team(everyone, worker), capacity, own.threads)
         timing.seconds.clear()
-        with threadpool_limits(own.threads), signals.catching():
+        with blas.allowing(own.threads), signals.catching():
             try:
                 outcome = run.team.lead(lambda: task(run))
             except BaseException as error:

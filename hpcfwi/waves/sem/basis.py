@@ -11,7 +11,7 @@ from hpcfwi.arrays import Real
 @cache
 def _coefficients(order: int) -> Real:
     """Of each Lagrange polynomial in Legendre polynomials, [degree, node]."""
-    inner = legendre.Legendre.basis(order).deriv().roots()
+    inner = np.sort(legendre.Legendre.basis(order).deriv().roots().real)
     return np.linalg.inv(legendre.legvander(np.r_[-1, inner, 1], order))
 
 
