@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from threadpoolctl import threadpool_limits
 from support import require
+from threadpoolctl import threadpool_limits
 
 from hpcfwi.hpc import mumps
 from hpcfwi.hpc.direct import direct_solver

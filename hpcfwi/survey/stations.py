@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
 
+_MOST_PAIRS = 50_000_000
 SOURCE_KINDS = ("force_x", "force_z", "explosion")
 SPECTRUM_UNITS = {"ux": "m s", "uz": "m s", "vx": "m", "vz": "m"}
 COMPONENTS = tuple(SPECTRUM_UNITS)
@@ -31,6 +32,8 @@ class Survey:
                 raise InputError(f"{name} hold a position that is NaN or infinite.")
             object.__setattr__(self, name, positions)
         object.__setattr__(self, "components", tuple(self.components))
+        if (pairs := len(self.sources) * len(self.receivers)) > _MOST_PAIRS:
+            raise InputError(f"{pairs:,} source-receiver pairs are more than {_MOST_PAIRS:,}.")
         if self.kind not in SOURCE_KINDS:
             raise InputError(f"'{self.kind}' is no source kind. {suggest(self.kind, SOURCE_KINDS)}")
         for name in self.components:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Complex
 from hpcfwi.config.load import ConfigSource
-from hpcfwi.errors import blame
+from hpcfwi.errors import InputError, blame
 from hpcfwi.io.checkpoints import Settings, require_same
 from hpcfwi.io.data_file import read_data, write_data
 from hpcfwi.io.hdf5 import read_tree
@@ -105,15 +105,21 @@ def _solve(run: Run, modelling: Modelling, schedule: Schedule) -> dict[float, Co
 def _finished(output: Output, settings: Settings) -> dict[float, Complex]:
     """The data of an earlier run, by frequency."""
     done: dict[float, Complex] = {}
-    if (path := output.folder / "data.h5").exists():
-        require_same(path, read_tree(path), settings)
-        data = read_data(path)
-        done |= dict(zip(data.frequencies.tolist(), data.values, strict=True))
     checkpoints = output.checkpoints("data.h5")
     for path in checkpoints.paths():
         if tree := checkpoints.load(path):
             require_same(path, tree, settings)
             done[float(tree["frequency"])] = tree["values"]
+    if (path := output.folder / "data.h5").exists():
+        try:
+            require_same(path, read_tree(path), settings)
+        except InputError:
+            # Beside matching checkpoints, this is the file that an --overwrite set out to replace.
+            if done:
+                return done
+            raise
+        data = read_data(path)
+        done |= dict(zip(data.frequencies.tolist(), data.values, strict=True))
     return done
 
 

@@ -166,6 +166,15 @@ def test_modelling_resumes_by_frequency(tmp_path, caplog):
     assert [path.name for path in tmp_path.iterdir()] == ["data.h5"]
 
 
+def test_an_overwrite_that_was_cut_off_resumes_too(tmp_path):
+    hpcfwi.model(SMALL_MODELLING, tmp_path)
+    config = changed(SMALL_MODELLING, model={"clay": 0.3}, modelling={"frequencies": [10.0, 25.0]})
+    assert "clay was 0.2" in refusal(hpcfwi.model, config, tmp_path, resume=True)
+    stop_at("simulate", 1, hpcfwi.model, config, tmp_path, overwrite=True)
+    resumed = hpcfwi.model(config, tmp_path, resume=True)
+    np.testing.assert_array_equal(resumed.values, hpcfwi.model(config).values)
+
+
 def test_runs_that_are_killed_at_random_resume_to_the_right_result(request):
     done = run("--kills", 3, program=[request.config.rootpath / "scripts/kills.py"])
     assert done.returncode == 0, done.stdout + done.stderr
