@@ -15,6 +15,8 @@ from hpcfwi.io.files import read_text
 # "x", "X (m)", "x [m]", "x/m" or "x_m"
 _HEADING = re.compile(r"([a-z]+)\s*(?:[(\[/]\s*(.*?)\s*[)\]]?|_(m|km|cm|ft|feet))?")
 _SPELLINGS = {"m": ("metre", "metres", "meter", "meters")}
+# Not a spreadsheet's "#N/A", "#DIV/0!" or "####", which stand where a number should.
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
 _DELIMITERS = (";", "\t", ",", " ")
 
 Rows = list[tuple[int, list[str]]]
@@ -54,7 +56,7 @@ def _split(lines: list[tuple[int, str]], delimiter: str) -> Rows:
 
 
 def _without_comments(rows: Rows) -> Rows:
-    return [(number, cells) for number, cells in rows if not cells[0].startswith("#")]
+    return [(number, cells) for number, cells in rows if not _COMMENT.match(cells[0])]
 
 
 def _columns(path: Path, cells: list[str], units: Mapping[str, str]) -> dict[str, int]:

@@ -40,6 +40,7 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, saved):
         ("x_km,z\n1,2", "gives x in km"),
         ("x,y\n1,2", "no header row with the columns x, z"),
         ("x,z\n1,2\n3,", "line 3: z is ''"),
+        ("x,z\n1,2\n#DIV/0!,3", "line 3: x is '#DIV/0!'"),
         ("x,z\n1,nan", "line 2: z is 'nan'"),
         ("x,z\n10,5,7,25", "4 values in 2 columns"),
         ('x,z\n"1,200",5', "decimals or thousands"),
