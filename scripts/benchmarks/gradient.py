@@ -1,8 +1,9 @@
 """One gradient on the Marmousi2 piece at 15 Hz: the defaults against the classic scheme.
 
 The classic scheme is order 1 at 20 points per S wavelength, with MUMPS's LU and default options.
-Only its factorisation and solves are timed, so our assembly is not held against it. Errors are
-against a far finer mesh. Needs HPCFWI_DATA and about 6 GB.
+Its factorisation and solves are also timed alone, since a finite-difference code would assemble
+faster. Meshing, done once per band, is left out of both. Errors are against a far finer mesh.
+Each time is the best of a few runs. Needs HPCFWI_DATA and about 6 GB.
 """
 
 from contextlib import closing
@@ -38,13 +39,14 @@ def mesh_for(meshing: Meshing):
 
 def gradient(meshing: Meshing, direct, observed, weights):
     timing.seconds.clear()
-    start, mesh = perf_counter(), mesh_for(meshing)
+    mesh = mesh_for(meshing)
     solver = replace(simulator, direct=direct).solver(FREQUENCY, mesh)
+    start = perf_counter()
     with closing(solver.factorise(medium)) as impedance:
         fields = impedance.shoot(shots)
         misfit = LeastSquares(fields.data, observed, weights, estimate_source=False)
         slope = fields.adjoint(misfit.adjoint(misfit.residuals))
-    seconds = perf_counter() - start
+    seconds = perf_counter() - start, timing.seconds["factorisation"] + timing.seconds["solves"]
     # Of the logarithm of each property, so that the three weigh alike.
     return mesh.unknowns, seconds, weights * fields.data, slope * medium
 
@@ -71,11 +73,13 @@ with threadpool_limits(1):
         ("default, SuperLU", Meshing(), superlu),
         ("classic", Meshing(order=1, points_per_wavelength=20), lu),
     ):
-        unknowns, times[name], data, slope = gradient(meshing, direct, *given)
-        if name == "classic":
-            times[name] = timing.seconds["factorisation"] + timing.seconds["solves"]
+        runs = [gradient(meshing, direct, *given) for _ in range(2 if name == "classic" else 4)]
+        unknowns, _, data, slope = runs[0]
+        times[name] = np.min([run[1] for run in runs], axis=0)
         print(
-            f"{name:17} {unknowns:8,} unknowns {times[name]:6.2f} s; error of the data"
+            f"{name:17} {unknowns:8,} unknowns {times[name][0]:6.2f} s; error of the data"
             f" {error(data, best_data)}, of the gradient {error(slope, best_gradient)}"
         )
-print(f"The default is {times['classic'] / times['default, MUMPS']:.1f} times as fast.")
+whole, solver_alone = times["classic"] / times["default, MUMPS"][0]
+print(f"The default is {whole:.1f} times as fast as the classic gradient,")
+print(f"and {solver_alone:.1f} times as fast as its factorisation and solves alone.")

@@ -1,24 +1,21 @@
 """Where the time of an inversion goes: one band of the Marmousi2 piece, in one process.
 
-Set-up and the preconditioner's probes are included. Needs HPCFWI_DATA.
+The band's set-up and the preconditioner's probes are included. Needs HPCFWI_DATA.
 """
 
 import tempfile
 import tomllib
 from pathlib import Path
-from time import perf_counter
 
 import hpcfwi
 from hpcfwi.hpc import timing
 
 config = tomllib.loads((Path(__file__).parents[2] / "configs/marmousi2-han.toml").read_text())
-config["inversion"] |= {"bands": [[2.0, 8.5, 15.0]], "iterations": 2}
+config["inversion"] |= {"bands": [[2.0, 8.5, 15.0]], "iterations": 3}
 with tempfile.TemporaryDirectory() as folder:
     hpcfwi.model(config, folder)
     config["inversion"]["data"] = f"{folder}/data.h5"
-    start = perf_counter()
-    hpcfwi.invert(config)
-    total = perf_counter() - start
+    total = hpcfwi.invert(config).history["seconds"].sum()
 
 shares = {name: timing.seconds[name] for name in ("factorisation", "solves", "dense products")}
 shares["assembly and all else"] = total - sum(shares.values())

@@ -102,7 +102,7 @@ class CondensedPatch:
 
     def correlate(self, conjugate_ports: Complex, fields: Complex, gradient: Real) -> None:
         """The transpose of `scatter`: add Re(q^T dA/dm u), given the conjugate of q's ports."""
-        edge, adjoint = self._edge, conjugate_ports[self._ports]
+        edge, adjoint = self._edge, conjugate_ports.take(self._ports, axis=0, mode="clip")
         with phase("dense products"):
             if np.iscomplexobj(self._response):
                 products = adjoint.conj() @ _t(fields)
