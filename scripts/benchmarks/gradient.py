@@ -20,6 +20,7 @@ from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import LeastSquares
+from hpcfwi.rock import speeds
 from hpcfwi.waves.sem.sizing import INVERSION, Meshing, resolved_pairs
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_inversion
@@ -34,7 +35,10 @@ shots = range(len(simulator.survey.sources))
 
 def mesh_for(meshing: Meshing):
     omega = simulator.omega(FREQUENCY)
-    return meshing.mesh(simulator.cells, medium, simulator.survey, omega, INVERSION)
+    # Pratt's finite differences have one spacing throughout, that of the slowest cell.
+    slowest = medium.reshape(3, -1)[:, speeds(medium)[1].argmin(), None, None]
+    sizing = slowest * np.ones_like(medium) if meshing.order == 1 else medium
+    return meshing.mesh(simulator.cells, sizing, simulator.survey, omega, INVERSION)
 
 
 def gradient(meshing: Meshing, direct, observed, weights):

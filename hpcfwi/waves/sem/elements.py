@@ -12,6 +12,7 @@ from functools import cache
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.sem import basis
 from hpcfwi.waves.sem.mesh import Axis
 from hpcfwi.waves.sem.skeleton import element_unknowns
@@ -104,7 +105,8 @@ class Elements:
         blocks[:, :, 2] += factors.take(mirrored, axis=2, mode="clip")
         pieces = np.zeros((3, *self._cells.shape))
         for block, (along_outer, groups) in enumerate(self._blocks):
-            strips = along_outer @ blocks[:, :, block]
+            with phase("dense products"):
+                strips = along_outer @ blocks[:, :, block]
             for k, terms in enumerate(groups):
                 for weights, along_inner in terms:
                     part = strips[:, :, k * count : (k + 1) * count] @ along_inner.swapaxes(2, 3)
