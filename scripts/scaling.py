@@ -25,51 +25,56 @@ from hpcfwi.io.data_file import write_data
 from hpcfwi.io.files import claim, read_text
 from hpcfwi.workflows.forecast import Forecast
 from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_inversion
+from hpcfwi.workflows.study import Inversion, prepare_inversion
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
 WORKER = "import hpcfwi, json, sys; _, name, config, out = sys.argv\n"
 WORKER += "getattr(hpcfwi, name)(json.load(open(config)), out, overwrite=True)"
 
+#: The inversion and its timing, by the number of ranks.
+Runs = dict[int, tuple[Inversion, dict]]
 
-def last_band(path: Path, iterations: int) -> dict:
+
+def last_band(path: Path, iterations: int | None) -> dict:
     if load_config(path).sections.inversion is None:
         raise hpcfwi.InputError(f"{path}: [inversion] is missing.")
     config = tomllib.loads(read_text(path))
-    config["inversion"] |= {"bands": config["inversion"]["bands"][-1:], "iterations": iterations}
+    config["inversion"]["bands"] = config["inversion"]["bands"][-1:]
+    config["inversion"] |= {"iterations": iterations} if iterations else {}
     config.get("modelling", {}).pop("frequencies", None)
     return config
 
 
-def launch(options, command: str, config: dict, ranks: int, folder: Path) -> None:
-    folder.mkdir(exist_ok=True)
+def launch(options, command: str, path: Path, config: dict, ranks: int, folder: Path) -> None:
+    folder.mkdir(exist_ok=True, parents=True)
     (folder / "config.json").write_text(json.dumps(config, indent=1))
-    print(f"{command} with -n {ranks}", file=sys.stderr, flush=True)
+    print(f"{command} {path.name} with -n {ranks}", file=sys.stderr, flush=True)
     words = [*shlex.split(options.launcher), "-n", str(ranks), sys.executable, "-c", WORKER]
     words += [command, str(folder / "config.json"), str(folder)]
     # One thread for each rank, or few ranks would borrow the idle cores.
     env = os.environ | {"OMP_NUM_THREADS": "1"}
-    subprocess.run(words, check=True, cwd=options.config.parent, stdin=subprocess.DEVNULL, env=env)
+    subprocess.run(words, check=True, cwd=path.parent, stdin=subprocess.DEVNULL, env=env)
 
 
-def measure(options) -> dict[int, tuple[dict, dict]]:
-    """The config and the timing of each run, by its ranks."""
-    config, most = last_band(options.config, options.iterations), options.most_ranks
+def measure(options, path: Path, out: Path) -> Runs:
+    config, most = last_band(path, options.iterations), options.most_ranks
     if "data" not in config["inversion"]:
-        launch(options, "model", config, most, options.out / "observed")
-        config["inversion"]["data"] = str(options.out / "observed/data.h5")
+        launch(options, "model", path, config, most, out / "observed")
+        config["inversion"]["data"] = str(out / "observed/data.h5")
     runs = {}
-    for ranks in sorted({most, *(2**k for k in range(most.bit_length()))}):
-        folder = options.out / f"ranks-{ranks}"
-        own = fewer_shots(options, config, ranks / most, folder) if options.weak else config
-        launch(options, "invert", own, ranks, folder)
-        runs[ranks] = own, hpcfwi.read_result(folder / "result.h5").timing
+    for ranks in sorted({most, *(2**k for k in range(most.bit_length()))}) * options.repeats:
+        folder = out / f"ranks-{ranks}"
+        own = fewer_shots(path, config, ranks / most, folder) if options.weak else config
+        launch(options, "invert", path, own, ranks, folder)
+        timing = hpcfwi.read_result(folder / "result.h5").timing
+        if ranks not in runs or timing["seconds"] < runs[ranks][1]["seconds"]:
+            runs[ranks] = planned(path, own, ranks), timing
     return runs
 
 
-def fewer_shots(options, config: dict, fraction: float, folder: Path) -> dict:
+def fewer_shots(path: Path, config: dict, fraction: float, folder: Path) -> dict:
     kind = config.get("sources", {}).get("kind")
-    data = hpcfwi.read_data(load_config(options.config).path(config["inversion"]["data"]), kind)
+    data = hpcfwi.read_data(load_config(path).path(config["inversion"]["data"]), kind)
     count = len(data.survey.sources)
     kept = np.linspace(0, count, max(round(fraction * count), 1), endpoint=False).astype(int)
     survey = replace(data.survey, sources=data.survey.sources[kept])
@@ -88,23 +93,29 @@ def planned(path: Path, config: dict, ranks: int):
         return prepare_inversion(config, Capacity(ranks, MemoryLimit(np.inf, "the study")))
 
 
-def report(options, runs: dict[int, tuple[dict, dict]]) -> None:
-    studies = {ranks: planned(options.config, config, ranks) for ranks, (config, _) in runs.items()}
-    forecast = Forecast.fit([(studies[ranks], timing) for ranks, (_, timing) in runs.items()])
-    lines = [f"# {'Weak' if options.weak else 'Strong'} scaling of {options.config.name}", ""]
-    lines += [
-        "| ranks | seconds | efficiency | imbalance | GB per rank | cost model, s |",
-        "|---" * 6 + "|",
-    ]
-    measured = {}
-    for ranks, (_, timing) in runs.items():
-        measured[ranks] = runs[1][1]["seconds"] / timing["seconds"] / (1 if options.weak else ranks)
+def efficiencies(runs: Runs, weak: bool) -> dict[int, float]:
+    alone = runs[1][1]["seconds"]
+    return {n: alone / timing["seconds"] / (1 if weak else n) for n, (_, timing) in runs.items()}
+
+
+def table(title: str, runs: Runs, weak: bool, forecast: Forecast) -> list[str]:
+    heading = "| ranks | seconds | efficiency | imbalance | GB per rank | cost model, s |"
+    lines = [title, "", heading, "|---" * 6 + "|"]
+    for ranks, (study, timing) in runs.items():
         lines.append(
-            f"| {ranks} | {timing['seconds']:.1f} | {measured[ranks]:.0%}"
-            f" | {timing['imbalance']:.0%}"
-            f" | {timing['peak_memory'].max() / 1e9:.2f}"
-            f" | {sum(forecast.seconds(studies[ranks], timing['calls']).values()):.1f} |"
+            f"| {ranks} | {timing['seconds']:.1f} | {efficiencies(runs, weak)[ranks]:.0%}"
+            f" | {timing['imbalance']:.0%} | {timing['peak_memory'].max() / 1e9:.2f}"
+            f" | {sum(forecast.seconds(study, timing['calls']).values()):.1f} |"
         )
+    return lines
+
+
+def report(options, runs: Runs, unseen: Runs | None) -> None:
+    forecast, kind = Forecast.fit(list(runs.values())), "Weak" if options.weak else "Strong"
+    lines = table(f"# {kind} scaling of {options.config.name}", runs, options.weak, forecast)
+    if unseen:
+        title = f"# {options.verify.name}, to which the cost model was not fitted"
+        lines += ["", *table(title, unseen, options.weak, forecast)]
 
     path, predicted, calls = options.predict or options.config, {}, runs[1][1]["calls"]
     config = last_band(path, options.iterations)
@@ -123,7 +134,7 @@ def report(options, runs: dict[int, tuple[dict, dict]]) -> None:
         lines.append(f"| {ranks} | {sharing} | {total:.1f} | {predicted[ranks]:.0%} | {shares} |")
     print(text := "\n".join(lines))
     (options.out / "scaling.md").write_text(text + "\n")
-    draw(options, measured, predicted, path.name)
+    draw(options, efficiencies(runs, options.weak), predicted, path.name)
 
 
 def draw(options, measured: dict[int, float], predicted: dict[int, float], target: str) -> None:
@@ -150,20 +161,33 @@ def main() -> int:
     parser.add_argument("--out", type=absolute, required=True)
     parser.add_argument("--most-ranks", type=int, default=2)
     parser.add_argument("--weak", action="store_true")
-    parser.add_argument("--iterations", type=int, default=2)
+    parser.add_argument("--iterations", type=int, help="in place of the config's")
+    parser.add_argument("--repeats", type=int, default=1, help="the fastest run counts")
+    parser.add_argument(
+        "--verify", type=absolute, metavar="CONFIG", help="test the cost model on this one too"
+    )
     parser.add_argument("--launcher", default="mpiexec", help="takes -n (default: mpiexec)")
     parser.add_argument(
         "--predict", type=absolute, metavar="CONFIG", help="predict for this survey"
     )
     parser.add_argument("--overwrite", action="store_true")
     options = parser.parse_args()
-    if min(options.most_ranks, options.iterations) < 1:
-        parser.error("--most-ranks and --iterations must be at least 1")
+    if (
+        min(
+            options.most_ranks,
+            options.repeats,
+            1 if options.iterations is None else options.iterations,
+        )
+        < 1
+    ):
+        parser.error("--most-ranks, --repeats and --iterations must be at least 1")
     try:
-        for path in (options.config, options.predict or options.config):
+        for path in filter(None, (options.config, options.predict, options.verify)):
             last_band(path, options.iterations)
         claim(options.out / "scaling.md", options.overwrite)
-        report(options, measure(options))
+        runs = measure(options, options.config, options.out)
+        unseen = options.verify and measure(options, options.verify, options.out / "verify")
+        report(options, runs, unseen)
     except (hpcfwi.InputError, subprocess.CalledProcessError) as error:
         print(f"scaling: {error}", file=sys.stderr)
         return 2 if isinstance(error, hpcfwi.InputError) else 1

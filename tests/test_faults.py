@@ -47,6 +47,26 @@ def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mum
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.parametrize(("ranks", "sharing"), [(8, 4), (6, 6), (8, 8)])
+def test_teams_within_teams_find_the_model_of_one_rank(tmp_path, real_mumps, ranks, sharing):
+    # Three shots: some ranks have none at the top of the tree.
+    sources = {"positions": SMALL["sources"]["positions"][:3]}
+    config = changed(SMALL, sources=sources, inversion={"estimate_source": True})
+    path = write_config(tmp_path / "a.toml", changed(config, solver={"ranks_per_solve": sharing}))
+    assert run("invert", path, "--out", tmp_path, ranks=ranks).returncode == 0
+    shared, alone = hpcfwi.read_result(tmp_path / "result.h5"), hpcfwi.invert(config)
+    np.testing.assert_allclose(shared.model["clay"], alone.model["clay"], atol=1e-9)
+    np.testing.assert_allclose(shared.fit["predicted"], alone.fit["predicted"], rtol=1e-7)
+
+
+def test_sigterm_to_the_launcher_leaves_no_process_and_a_checkpoint(tmp_path):
+    config = write_config(tmp_path / "a.toml", changed(SMALL, inversion={"iterations": 3}))
+    program = on_call("gradient", 2, 0, "os.kill(os.getppid(), 15); __import__('time').sleep(2)")
+    assert run("invert", config, "--out", tmp_path, ranks=2, program=program).returncode
+    assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]
+    assert hpcfwi.invert(config, tmp_path, resume=True).timing["calls"]["gradient"] == 2
+
+
 @pytest.mark.parametrize("sharing", [1, 2])
 def test_ranks_beyond_the_work_do_no_harm(tmp_path, real_mumps, sharing):
     config = changed(SMALL, sources={"positions": [[70, 0]]}, inversion={"bands": [[30.0]]})

@@ -28,12 +28,12 @@ class Factor(Protocol):
 class DirectSolver:
     name: str
     description: str
-    #: Takes the upper triangle of a matrix whose unknowns are in nested-dissection order.
+    #: Takes the upper triangle of a matrix.
     #: The ranks of a group each bring a part of the matrix, and the parts are summed.
     factorise: Callable[[csr_array, World], Factor]
     #: Whether a group may have more than one rank.
     parallel: bool
-    #: Memory of a factor, per entry of a triangular factor in that order.
+    #: Memory of a factor, per entry of a triangular factor.
     bytes_per_entry: float
     #: Why the faster solver is not in use, and the remedy.
     warning: str = ""

@@ -72,8 +72,7 @@ class Factor:
         #: where each rank's rows begin
         self._bounds = np.linspace(0, size, group.size + 1).astype(int)
         if group.size > 1:
-            with phase("waiting"):
-                parts = group.comm.alltoall([upper[a:b] for a, b in pairwise(self._bounds)])
+            parts = group.exchange([upper[a:b] for a, b in pairwise(self._bounds)])
             upper = sum(parts[1:], start=parts[0])
         self._rows = upper.shape[0], size
         csr = upper.indptr.astype(PETSc.IntType), upper.indices.astype(PETSc.IntType), upper.data

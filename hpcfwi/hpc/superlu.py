@@ -14,7 +14,7 @@ def description() -> str:
 
 
 class Factor:
-    """LU that keeps the given order, and leaves the diagonal only for a tiny pivot."""
+    """LU that orders for symmetry, and leaves the diagonal only for a tiny pivot."""
 
     def __init__(self, upper: csr_array, group: World) -> None:
         if group.size > 1:
@@ -22,7 +22,7 @@ class Factor:
         matrix = (upper + triu(upper, 1).T).tocsc()
         with phase("factorisation"):
             self._factors = splu(
-                matrix, "NATURAL", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
+                matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=1e-3, options={"SymmetricMode": True}
             )
 
     def solve(self, loads: Complex) -> Complex:

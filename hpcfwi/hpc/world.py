@@ -33,7 +33,7 @@ class World:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self._groups: dict[int, World] = {}
+        self._parts: dict[tuple[str, int], World] = {}
 
     @property
     def is_root(self) -> bool:
@@ -48,6 +48,16 @@ class World:
         """Every rank's value on rank 0; an empty list elsewhere."""
         with phase("waiting"):
             return [value] if self.size == 1 else self.comm.gather(value) or []
+
+    def everyone(self, value: T) -> list[T]:
+        """Every rank's value, on every rank."""
+        with phase("waiting"):
+            return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def exchange(self, values: list[T]) -> list[T]:
+        """Send each rank its item of the list. Returns what each rank sent to this one."""
+        with phase("waiting"):
+            return values if self.size == 1 else self.comm.alltoall(values)
 
     def sum(self, values: Real) -> Real:
         """The sum over ranks, which only rank 0 may use."""
@@ -76,10 +86,19 @@ class World:
 
     def group(self, size: int) -> "World":
         """This rank's run of `size` consecutive ranks. Every rank must call this."""
-        if size not in self._groups:
-            comm = None if size == 1 else self.comm.Split(self.rank // size, self.rank)
-            self._groups[size] = World(comm)
-        return self._groups[size]
+        return self._part("group", size, self.rank // size)
+
+    def split(self, count: int) -> tuple["World", "World"]:
+        """Into so many equal groups: this rank's, and the ranks that have its place in theirs."""
+        size = self.size // count
+        return self.group(size), self._part("partners", count, self.rank % size)
+
+    def _part(self, kind: str, size: int, colour: int) -> "World":
+        if (kind, size) not in self._parts:
+            self._parts[kind, size] = World(
+                self.comm.Split(colour, self.rank) if size > 1 else None
+            )
+        return self._parts[kind, size]
 
     def on_node(self, value: T) -> list[T]:
         """The values of the ranks that share this rank's memory."""
@@ -88,7 +107,7 @@ class World:
         from mpi4py import MPI
 
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
-        values = node.allgather(value)
+        values = World(node).everyone(value)
         node.Free()
         return values
 

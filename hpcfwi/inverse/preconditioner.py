@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.inner import Operator
-from hpcfwi.inverse.variation import Penalty
+from hpcfwi.inverse.variation import Penalty, white_noise
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 
@@ -39,10 +39,10 @@ def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) 
     if not smoothing:
         return lambda v: spreads * _times(local.swapaxes(0, 1), _times(local, spreads * v))
 
-    rng = np.random.default_rng(0)
+    rng, floor = np.random.default_rng(0), np.sqrt(damping)
     for probe in probes:
-        probe += spreads * penalty.probe(rng) + np.sqrt(damping) * rng.standard_normal(free.shape)
-    whitened = [np.where(free, _times(local, p), rng.standard_normal(free.shape)) for p in probes]
+        probe += spreads * penalty.probe(rng) + floor * white_noise(rng, free.shape)
+    whitened = [np.where(free, _times(local, p), white_noise(rng, free.shape)) for p in probes]
     spectra = _covariances(dctn(whitened, axes=(2, 3), norm="ortho"))
     root = _inverse_root(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)) + 1e-6 * identity)
     spectral = np.einsum("kizx,kjzx->ijzx", root, root)

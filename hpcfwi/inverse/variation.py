@@ -6,6 +6,11 @@ from hpcfwi.arrays import Real
 from hpcfwi.inverse.restraint import Restraint
 
 
+def white_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Real:
+    """Random signs, which are drawn ten times as fast as Gaussian numbers."""
+    return rng.integers(2, size=shape, dtype=bool).view(np.int8) * 2 - 1
+
+
 class Penalty:
     """For one iteration: with d = (point - reference) / spreads, the weighted sum over cells of
 
@@ -35,21 +40,24 @@ class Penalty:
 
     def probe(self, rng: np.random.Generator) -> Real:
         """A random field whose covariance is the Hessian."""
-        noise = rng.standard_normal((3, *self._stiffness.shape))
+        noise = white_noise(rng, (3, *self._stiffness.shape))
         noise[0, :, -1] = noise[1, :, :, -1] = 0
         return self._transposed(np.sqrt(self._stiffness) * noise)
 
     def _sizes(self, point: Real) -> Real:
         terms = self._terms((point - self._reference) / self.spreads)
-        return np.sqrt(np.sum(terms**2, axis=0) + self.restraint.softness**2)
+        return np.sqrt(np.einsum("i...,i...", terms, terms) + self.restraint.softness**2)
 
     def _terms(self, field: Real) -> Real:
         """Differences to the next cell along z and x, zero at the far edges; and the pull."""
         terms = np.zeros((3, *field.shape))
-        terms[0, :, :-1], terms[1, :, :, :-1] = np.diff(field, axis=1), np.diff(field, axis=2)
-        terms[2] = self.restraint.pull * field
+        np.subtract(field[:, 1:], field[:, :-1], out=terms[0, :, :-1])
+        np.subtract(field[:, :, 1:], field[:, :, :-1], out=terms[1, :, :, :-1])
+        np.multiply(self.restraint.pull, field, out=terms[2])
         return terms
 
     def _transposed(self, terms: Real) -> Real:
-        down, across = np.diff(terms[0], axis=1, prepend=0), np.diff(terms[1], axis=2, prepend=0)
-        return self.restraint.pull * terms[2] - down - across
+        field = self.restraint.pull * terms[2] - terms[0] - terms[1]
+        field[:, 1:] += terms[0, :, :-1]
+        field[:, :, 1:] += terms[1, :, :, :-1]
+        return field

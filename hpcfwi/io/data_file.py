@@ -30,7 +30,10 @@ def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -
 
 def read_data(path: str | PathLike[str], kind: str | None = None) -> Data:
     """Read a data.h5. `kind` is the kind of source, in place of the one that the file states."""
-    tree = read_tree(Path(path))
+    return as_data(Path(path), read_tree(Path(path)), kind)
+
+
+def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
     with blame(f"{path}:"):
         for name in ("frequencies", "sources", "receivers"):
             if np.asarray(tree.get(name)).dtype.kind not in "fiu":

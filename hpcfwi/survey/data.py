@@ -53,6 +53,8 @@ class Data:
 
     def with_noise(self, level: float, seed: int) -> "Data":
         """Add Gaussian noise whose RMS is `level` times that of each shot, frequency, component."""
+        if not level:
+            return self
         counts = np.maximum(self.recorded.sum(axis=-1, keepdims=True), 1)
         rms = np.linalg.norm(self.values, axis=-1, keepdims=True) / np.sqrt(counts)
         # A frequency's noise does not depend on which others there are.

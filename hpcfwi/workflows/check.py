@@ -69,13 +69,13 @@ def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Pa
     lines = [
         "",
         title,
-        "  frequency  order   elements     unknowns  factorised  points per S wavelength",
+        "  frequency  order   elements     unknowns  points per S wavelength",
     ]
     vs = speeds(earth.medium())[1]
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
         lines.append(
             f"  {frequency:6.4g} Hz {mesh.order:6} {'{} x {}'.format(*mesh.shape):>10}"
-            f" {mesh.unknowns:12,} {mesh.edge_unknowns:11,}"
+            f" {mesh.unknowns:12,}"
             f"  {np.min(vs / mesh.node_spacing(earth.cells)) / frequency:.1f} or more"
         )
     for schedule in schedules:

@@ -12,7 +12,7 @@ from hpcfwi.workflows.plan import Plan
 from hpcfwi.workflows.schedule import work
 from hpcfwi.workflows.study import Inversion
 
-BANDWIDTH = 10e9  # bytes/s between nodes: assumed, since one machine cannot measure it
+BANDWIDTH = 5e9  # bytes/s for each rank: assumed, since one machine cannot measure it
 
 #: How often each of the workers' methods was called.
 Calls = Mapping[str, int]
@@ -43,10 +43,11 @@ class Forecast:
         groups = _group_work(plan, calls) * self.rates
         seconds = dict(zip(PHASES, groups[groups.sum(axis=1).argmax()].tolist(), strict=True))
         seconds["optimiser"] = self.serial_rate * _serial_work(inversion, calls)
-        # A medium goes down a binary tree of ranks, or a gradient comes up one, or both.
+        # A medium goes out to all ranks, or a gradient comes in, or both. For long messages MPI
+        # sends each byte about twice, however many ranks there are.
         trips = sum(calls.values()) + calls["hessian"]
         size = inversion.strategy.start.values.nbytes
-        return seconds | {"messages": trips * float(np.log2(ranks)) * size / BANDWIDTH}
+        return seconds | {"messages": trips * 2 * (1 - 1 / ranks) * size / BANDWIDTH}
 
 
 def _group_work(plan: Plan, calls: Calls) -> Real:
@@ -55,9 +56,8 @@ def _group_work(plan: Plan, calls: Calls) -> Real:
     total, sharing = np.zeros((len(schedule.shares), len(PHASES))), schedule.ranks_per_solve
     for row, share in zip(total, schedule.shares, strict=True):
         for task in share.tasks:
-            needs = plan.costs[task.frequency]
-            row += work(needs, share, len(task.shots), calls["misfit"], sweeps, sharing)
-            row += needs.setup / sharing
+            needs = plan.cost(task.frequency, sharing)
+            row += needs.setup + work(needs, share, len(task.shots), calls["misfit"], sweeps)
     return total
 
 

@@ -1,6 +1,5 @@
 """hpcfwi invert"""
 
-import logging
 from os import PathLike
 
 from hpcfwi.config.load import ConfigSource
@@ -11,8 +10,6 @@ from hpcfwi.workflows.model import simulate
 from hpcfwi.workflows.output import Output
 from hpcfwi.workflows.run import Run, lead
 from hpcfwi.workflows.study import Modelling, prepare_inversion
-
-log = logging.getLogger(__name__)
 
 
 def invert(
@@ -43,7 +40,7 @@ def invert(
         result = journal.result(fit, run.timing())
         if output:
             write_result(output.folder / "result.h5", result, inversion.config.text)
-            log.info(f"Wrote {output.folder / 'result.h5'}")
+            output.wrote("result.h5")
         return result
 
     return lead(task)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ class Journal:
 
     def __init__(self, inversion: Inversion, output: Output | None) -> None:
         self._inversion, self._output = inversion, output
+        self._settings = lru_cache(1)(partial(inversion_settings, inversion))
         self.band = 0
         self.model = self.band_start = inversion.strategy.working_start
         #: within the band; None until its first misfit is known
@@ -110,7 +112,7 @@ class Journal:
             models = {"band_start": self.band_start.values, "current": self.model.values}
             tree = vars(self.result({}, {})) | {"optimiser": asdict(self.state), "models": models}
             label = f"{len(self._history.get('misfit', [])):06}"
-            settings = inversion_settings(self._inversion, self.band + 1)
+            settings = self._settings(self.band + 1)
             if path := checkpoints.save(label, tree, settings, self._inversion.config.text):
                 checkpoints.remove(but=(path, self._saved))
                 self._saved = path
@@ -120,7 +122,7 @@ class Journal:
         if (newest := checkpoints.newest()) is None:
             # The first checkpoint holds no work.
             worked = [path for path in checkpoints.paths() if not path.stem.endswith("-000000")]
-            if worked or (output.folder / "result.h5").exists():
+            if worked or output.finished("result.h5"):
                 raise InputError(
                     f"{output.folder} holds earlier work, but no whole checkpoint to resume from."
                     " Start afresh in another folder, or with --overwrite."
@@ -129,7 +131,7 @@ class Journal:
             return
         self._saved, tree = newest
         self.band = len(tree["bands"]["stop"]) - 1
-        require_same(self._saved, tree, inversion_settings(self._inversion, self.band + 1))
+        require_same(self._saved, tree, self._settings(self.band + 1))
         self.band_start = self.model.with_values(tree["models"]["band_start"])
         self.model = self.model.with_values(tree["models"]["current"])
         self.state = self._inversion.strategy.optimiser.restore(State(**tree["optimiser"]))

@@ -8,9 +8,9 @@ import numpy as np
 
 from hpcfwi.arrays import Complex
 from hpcfwi.config.load import ConfigSource
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import blame
 from hpcfwi.io.checkpoints import Settings, require_same
-from hpcfwi.io.data_file import read_data, write_data
+from hpcfwi.io.data_file import as_data, write_data
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.survey import Data
 from hpcfwi.waves.sem.sizing import resolved_pairs
@@ -79,8 +79,8 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
     if output and (rounds or output.checkpoints("data.h5").paths()):
         notes = {"settings": json.dumps(settings), "timing": run.timing()}
         write_data(output.folder / "data.h5", data, text, notes)
+        output.wrote("data.h5")
         output.checkpoints("data.h5").remove()
-        log.info(f"Wrote {output.folder / 'data.h5'}")
     return data
 
 
@@ -110,15 +110,9 @@ def _finished(output: Output, settings: Settings) -> dict[float, Complex]:
         if tree := checkpoints.load(path):
             require_same(path, tree, settings)
             done[float(tree["frequency"])] = tree["values"]
-    if (path := output.folder / "data.h5").exists():
-        try:
-            require_same(path, read_tree(path), settings)
-        except InputError:
-            # Beside matching checkpoints, this is the file that an --overwrite set out to replace.
-            if done:
-                return done
-            raise
-        data = read_data(path)
+    if earlier := output.finished("data.h5"):
+        require_same(earlier, tree := read_tree(earlier), settings)
+        data = as_data(earlier, tree)
         done |= dict(zip(data.frequencies.tolist(), data.values, strict=True))
     return done
 

@@ -1,5 +1,6 @@
 """The folder that a command writes to, and what may happen to the files that are in it."""
 
+import logging
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints
 from hpcfwi.io.files import claim
+
+log = logging.getLogger(__name__)
 
 # Each result, and the checkpoints that lead to it.
 _KINDS = {"data.h5": "frequency", "result.h5": "iteration"}
@@ -37,4 +40,18 @@ class Output:
                     " on from them, or --overwrite to start afresh."
                 )
         for name in names if self.overwrite else ():
+            if (self.folder / name).exists():
+                self._superseded(name).touch()
             self.checkpoints(name).remove()
+
+    def finished(self, name: str) -> Path | None:
+        """The result of this work, and not one that an --overwrite has set out to replace."""
+        path = self.folder / name
+        return path if path.exists() and not self._superseded(name).exists() else None
+
+    def wrote(self, name: str) -> None:
+        self._superseded(name).unlink(missing_ok=True)
+        log.info(f"Wrote {self.folder / name}")
+
+    def _superseded(self, name: str) -> Path:
+        return self.folder / f".{name}.superseded"

@@ -10,9 +10,9 @@ from hpcfwi.errors import blame
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Cells, Survey
-from hpcfwi.waves.sem.cost import cost
+from hpcfwi.waves.sem.cost import Cost, cost
 from hpcfwi.waves.sem.mesh import Mesh
-from hpcfwi.waves.sem.sizing import INVERSION, Effort, Meshing
+from hpcfwi.waves.sem.sizing import Effort, Meshing
 from hpcfwi.waves.sem.solver import ElasticSolver
 from hpcfwi.workflows.schedule import Capacity, Schedule, Scheduler
 
@@ -42,28 +42,33 @@ class Plan:
     def __init__(
         self, simulator: Simulator, medium: Real, frequencies: Sequence[float], effort: Effort
     ) -> None:
-        inverting = effort is INVERSION
-        self.frequencies, self.meshes = tuple(frequencies), []
+        self.frequencies, self.meshes, self._simulator = tuple(frequencies), [], simulator
         cells, survey = simulator.cells, simulator.survey
         for frequency in frequencies:
             with blame(f"at {frequency:g} Hz"):
                 omega = simulator.omega(frequency)
                 self.meshes.append(simulator.meshing.mesh(cells, medium, survey, omega, effort))
-        self.costs = [cost(mesh, simulator.damping > 0) for mesh in self.meshes]
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
-        overhead = (80 if inverting else 8) * medium.nbytes
+        overhead = (80 if effort.inverting else 8) * medium.nbytes
         overhead += 80 * len(frequencies) * int(np.prod(survey.shape))
         self._scheduler = Scheduler(
-            simulator.capacity, simulator.direct, len(survey.sources), overhead, inverting
+            simulator.capacity, self.cost, len(survey.sources), overhead, effort.inverting
         )
         unknowns, frequency = max(zip((m.unknowns for m in self.meshes), frequencies, strict=True))
         with blame(f"at {frequency:g} Hz the mesh has {unknowns:,} unknowns, and"):
-            self.schedule = self._scheduler.schedule(dict(enumerate(self.costs)))
+            self.schedule = self._scheduler.schedule(range(len(frequencies)))
+
+    def cost(self, frequency: int, ranks: int) -> Cost:
+        """Of the frequency with that number, for each of the ranks that share it."""
+        simulator = self._simulator
+        components, sources, receivers = simulator.survey.shape
+        stations, damped = components * receivers + sources, simulator.damping > 0
+        return cost(self.meshes[frequency], damped, stations, simulator.direct, ranks)
 
     def rounds(self, wanted: Sequence[int]) -> list[Schedule]:
         """For modelling: a few frequencies at a time, so that they can be saved on the way."""
-        by_cost = sorted(wanted, key=lambda f: self.costs[f].factor_entries)
+        by_size = sorted(wanted, key=lambda f: self.meshes[f].unknowns)
         count = len(self.schedule.shares)
-        batches = (by_cost[start : start + count] for start in range(0, len(by_cost), count))
-        return [self._scheduler.schedule({f: self.costs[f] for f in batch}) for batch in batches]
+        starts = range(0, len(by_size), count)
+        return [self._scheduler.schedule(by_size[start : start + count]) for start in starts]

@@ -44,7 +44,7 @@ class Run:
         wall, names = perf_counter() - self.start, (*PHASES, "optimiser", "files", "waiting")
         phases = {name: np.array([own.get(name, 0.0) for own in seconds]) for name in names}
         busy = np.sum([phases[name] for name in PHASES], axis=0)
-        imbalance = float(busy.max() / busy.mean() - 1)
+        imbalance = float(busy.max() / busy.mean() - 1) if busy.any() else 0.0
         shares = ", ".join(f"{name} {100 * s.mean() / wall:.0f} %" for name, s in phases.items())
         log.info(
             f"Time {wall:.1f} s: {shares}; imbalance {100 * imbalance:.0f} %;"

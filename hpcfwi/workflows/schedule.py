@@ -1,30 +1,26 @@
 """How a run's work is spread over frequencies, shots and factorisations, within its memory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.layout import Layout, Task, share
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.waves.sem.cost import Cost
 
 _PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
-_MODELLING_BLOCK = 400e6  # bytes; larger blocks of shots are no faster
-_SWEEPS = 24  # per factorisation, in a typical iteration
-# k ranks that share a matrix are k to this power times as fast, in each phase. The sparse solves
-# gain least: their right-hand sides pass through one rank.
-_SHARING = np.array([0.5, 0.1, 1.0, 0.8])
+_SWEEPS = 22  # per factorisation, in a typical iteration
+_LARGEST_BLOCK = 256  # shots; more are no faster
 
 
 @dataclass(frozen=True)
 class Capacity:
     ranks: int
     memory: MemoryLimit  # of each rank
-    ranks_per_solve: int | None = None  # chosen for each schedule, if not given
+    sharing: int | None = None  # ranks per solve; chosen for each schedule, if not given
 
 
 @dataclass(frozen=True)
@@ -69,86 +65,91 @@ class Schedule:
         return text + (f", recomputing wavefields in blocks of {min(blocks)}" if blocks else "")
 
 
-def work(needs: Cost, own: Share, shots: int, factorisations: int, sweeps: int, ranks: int) -> Real:
+def work(needs: Cost, own: Share, shots: int, factorisations: int, sweeps: int) -> Real:
     """Of each rank of a group for one task, by phase. Each factorisation includes its shots."""
-    blocks = -(-shots // own.block)
-    sweep = blocks * needs.sweep + shots * needs.sweep_per_shot
-    # Making wavefields takes a whole solve, but few of a sweep's dense products.
-    shooting = sweep * [0, 1, 0.3, 0.3]
+    if not sweeps:
+        return factorisations * (needs.factorisation + shots * needs.data_per_shot)
+    sweep = -(-shots // own.block) * needs.sweep + shots * needs.sweep_per_shot
+    # Making wavefields takes a sweep's solve, and smaller products that are timed with it.
+    shooting = np.array([0, sweep[1] + 0.4 * sweep[2], 0, 0])
     shootings = factorisations + (0 if own.keep else sweeps / 2)
-    total = factorisations * needs.factorisation + shootings * shooting + sweeps * sweep
-    return total / ranks**_SHARING
+    return factorisations * needs.factorisation + shootings * shooting + sweeps * sweep
 
 
 class Scheduler:
-    """An inversion holds all its factors at once; modelling holds one at a time."""
+    """An inversion holds all its factors at once; modelling holds one at a time.
+
+    `cost` gives that of a frequency, by its number and the ranks that share it.
+    """
 
     def __init__(
-        self, capacity: Capacity, direct: DirectSolver, shots: int, overhead: float, inverting: bool
+        self,
+        capacity: Capacity,
+        cost: Callable[[int, int], Cost],
+        shots: int,
+        overhead: float,
+        inverting: bool,
     ) -> None:
-        self._capacity, self._direct, self._shots = capacity, direct, shots
+        self._capacity, self._cost, self._shots = capacity, cost, shots
         self._overhead, self._inverting = _PROCESS_MEMORY + overhead, inverting
         self._sweeps = _SWEEPS if inverting else 0
 
-    def schedule(self, costs: dict[int, Cost]) -> Schedule:
-        """The fastest that fits, for the cost of each frequency."""
-        ranks, limit = self._capacity.ranks, self._capacity.memory
-        sizes = [k for k in range(1, ranks + 1) if ranks % k == 0]
-        if self._capacity.ranks_per_solve or not self._direct.parallel:
-            sizes = [self._capacity.ranks_per_solve or 1]
-        options = [self._with_groups(costs, size) for size in sizes]
+    def schedule(self, frequencies: Sequence[int]) -> Schedule:
+        """The fastest that fits."""
+        ranks, limit, asked = self._capacity.ranks, self._capacity.memory, self._capacity.sharing
+        sizes = [asked] if asked else [k for k in range(1, ranks + 1) if ranks % k == 0]
+        options = [self._with_groups(frequencies, size) for size in sizes]
         if fitting := [option for option in options if option.memory <= limit.size]:
-            # The gain from sharing a matrix is the least certain, so it must be clear.
-            return min(fitting, key=lambda o: o.duration * (1.2 if o.ranks_per_solve > 1 else 1))
-        remedy = "more ranks, so that several can share one factorisation"
-        if self._capacity.ranks_per_solve:
-            remedy = "a larger ranks_per_solve"
-        elif not self._direct.parallel:
-            remedy = "MUMPS, which needs less and can spread a factorisation over ranks"
+            # Ranks that share a matrix wait for each other, so the gain must be clear.
+            return min(fitting, key=lambda o: o.duration * (1.05 if o.ranks_per_solve > 1 else 1))
         raise InputError(
             f"the run needs at least {min(option.memory for option in options) / 1e9:,.2f} GB of"
             f" memory per rank, but {limit.source} allows {limit.size / 1e9:,.2f} GB. Give each"
-            f" rank more, lower the frequency or points_per_wavelength, or use {remedy}."
+            " rank more, lower the frequency or points_per_wavelength, or let more ranks share"
+            " each matrix (ranks_per_solve, which needs MUMPS)."
         )
 
-    def _with_groups(self, costs: dict[int, Cost], size: int) -> Schedule:
-        whole = Share([], self._shots, True, 0)
+    def _with_groups(self, frequencies: Sequence[int], size: int) -> Schedule:
+        costs, whole = (
+            {f: self._cost(f, size) for f in frequencies},
+            Share([], self._shots, True, 0),
+        )
         one, two = (
-            np.array([work(c, whole, n, 1, self._sweeps, size).sum() for c in costs.values()])
+            np.array([work(c, whole, n, 1, self._sweeps).sum() for c in costs.values()])
             for n in (1, 2)
         )
-        numbers, groups = list(costs), self._capacity.ranks // size
+        per_shot = np.maximum(two - one, 1e-9 * one) if self._shots > 1 else one / 2
         layout: Layout = [
-            [Task(numbers[task.frequency], task.shots) for task in tasks]
-            for tasks in share(2 * one - two, two - one, self._shots, groups)
+            [Task(frequencies[task.frequency], task.shots) for task in tasks]
+            for tasks in share(one - per_shot, per_shot, self._shots, self._capacity.ranks // size)
         ]
-        shares = [self._fit(tasks, [costs[t.frequency] for t in tasks], size) for tasks in layout]
+        shares = [self._fit(tasks, [costs[t.frequency] for t in tasks]) for tasks in layout]
         durations = [
             sum(
-                work(costs[t.frequency], own, len(t.shots), 1, self._sweeps, size).sum()
+                work(costs[t.frequency], own, len(t.shots), 1, self._sweeps).sum()
                 for t in own.tasks
             )
             for own in shares
         ]
         return Schedule(size, shares, float(max(durations)))
 
-    def _fit(self, tasks: list[Task], costs: Sequence[Cost], size: int) -> Share:
+    def _fit(self, tasks: list[Task], costs: Sequence[Cost]) -> Share:
         """Keep all wavefields if they fit; else solve in the largest blocks that do."""
         if not tasks:
             return Share([], 1, True, self._overhead)
         shots = np.array([len(task.shots) for task in tasks])
-        # MUMPS spreads a factor unevenly, and every rank of a group holds whole solutions.
-        spread = 1 if size == 1 else size / 1.4
-        held = np.array([self._direct.bytes_per_entry * c.factor_entries + c.memory for c in costs])
-        fixed = self._overhead + (held.sum() if self._inverting else held.max()) / spread
-        fields = np.array([c.field_memory for c in costs]) / size
+        if self._inverting:
+            fixed = self._overhead + sum(c.memory + c.response_memory for c in costs)
+        else:
+            fixed = self._overhead + max(c.memory for c in costs)
+        fields = self._inverting * np.array([c.field_memory for c in costs])
         solves = np.array([c.solve_memory for c in costs])
         room = self._capacity.memory.size - fixed
 
-        keep = self._inverting and shots @ fields + np.max(np.minimum(shots, 8) * solves) <= room
+        keep = shots @ fields + np.max(np.minimum(shots, 8) * solves) <= room
         kept, passing = (shots @ fields, solves) if keep else (0, fields + solves)
-        largest = shots.max() if self._inverting else max(_MODELLING_BLOCK / passing.max(), 16)
-        blocks = np.arange(1, int(min(largest, shots.max())) + 1)
+        blocks = np.arange(1, 1 + min(shots.max(), np.inf if self._inverting else _LARGEST_BLOCK))
         needs = kept + np.max(np.minimum.outer(blocks, shots) * passing, axis=1)
         best = max(int(np.sum(needs <= room)) - 1, 0)
-        return Share(tasks, int(blocks[best]), keep or not self._inverting, fixed + needs[best])
+        peak = fixed + max(needs[best], *(c.passing_memory for c in costs))
+        return Share(tasks, int(blocks[best]), keep or not self._inverting, peak)

@@ -30,7 +30,8 @@ class Band:
 
 @dataclass(frozen=True)
 class _Block:
-    task: Task
+    task: Task  # of the group
+    own: Task  # the shots whose data this rank has
     misfit: LeastSquares
     fields: Wavefields | None  # if there is room to keep them
 
@@ -38,8 +39,8 @@ class _Block:
 class ShotWorker:
     """Every array is [property, z, x]. Derivatives are at the medium last given to `misfit`.
 
-    The ranks of a group all know the group's data, so only its first reports them. Each adds its
-    own elements' part of a derivative.
+    Of the ranks that have the same data only one reports them. Each rank adds its own elements'
+    part of a derivative.
     """
 
     def __init__(self, world: World) -> None:
@@ -55,21 +56,20 @@ class ShotWorker:
 
         def solve(f: int) -> list[tuple[Task, Complex]]:
             solver = simulator.solver(plan.frequencies[f], plan.meshes[f], group)
-            with closing(solver.factorise(medium)) as impedance:
-                return [
-                    (b, impedance.shoot(b.shots).data) for b in share.blocks() if b.frequency == f
-                ]
+            with closing(solver.factorise(medium, wavefields=False)) as impedance:
+                blocks = (block.shots for block in share.blocks() if block.frequency == f)
+                done = [(Task(f, solver.own(shots)), impedance.data(shots)) for shots in blocks]
+            return done if solver.reports else []
 
-        done = [pair for task in share.tasks for pair in solve(task.frequency)]
-        return done if group.is_root else []
+        return [pair for task in share.tasks for pair in solve(task.frequency)]
 
     def begin(self, band: Band) -> None:
         self.release()
         self._band, plan = band, band.plan
-        self._group = self._world.group(plan.schedule.ranks_per_solve)
+        group = self._world.group(plan.schedule.ranks_per_solve)
         self._share = plan.schedule.share(self._world.rank)
         self._solvers = {
-            f: band.simulator.solver(plan.frequencies[f], plan.meshes[f], self._group)
+            f: band.simulator.solver(plan.frequencies[f], plan.meshes[f], group)
             for f in (task.frequency for task in self._share.tasks)
         }
 
@@ -78,7 +78,7 @@ class ShotWorker:
         for f, solver in self._solvers.items():
             self._factors[f] = solver.factorise(medium)
         self._blocks = [self._compare(task) for task in self._share.blocks()]
-        return np.array(self._group.is_root * sum(b.misfit.value for b in self._blocks), float)
+        return np.array(sum(block.misfit.value for block in self._reported()), float)
 
     def gradient(self) -> Real:
         return self._adjoint(lambda block, _: block.misfit.residuals)
@@ -90,18 +90,20 @@ class ShotWorker:
         """J^T of white noise. Each shot has its own stream, so the layout does not matter."""
 
         def noise(block: _Block, fields: Wavefields) -> Complex:
-            task, shape = block.task, (2, *fields.data.shape[::2])
-            streams = (np.random.default_rng([seed, task.frequency, shot]) for shot in task.shots)
-            real, imaginary = np.stack([rng.standard_normal(shape) for rng in streams], axis=2)
-            return real + 1j * imaginary
+            values = np.empty_like(fields.data)
+            for k, shot in enumerate(block.own.shots):
+                rng = np.random.default_rng([seed, block.own.frequency, shot])
+                real, imaginary = rng.standard_normal((2, *values.shape[::2]))
+                values[:, k] = real + 1j * imaginary
+            return values
 
         return self._adjoint(noise)
 
     def predicted(self) -> Complex:
         """The band's data as fitted, with zeros for the other ranks' shots."""
         data = np.zeros_like(self._band.observed)
-        for block in self._blocks if self._group.is_root else ():
-            data[block.task.index] = block.misfit.fitted
+        for block in self._reported():
+            data[block.own.index] = block.misfit.fitted
         return data
 
     def usage(self) -> tuple[dict[str, float], float]:
@@ -113,19 +115,23 @@ class ShotWorker:
             factor.close()
         self._factors, self._blocks = {}, []
 
+    def _reported(self) -> list[_Block]:
+        return [block for block in self._blocks if self._solvers[block.task.frequency].reports]
+
     def _shoot(self, task: Task) -> Wavefields:
         return self._factors[task.frequency].shoot(task.shots)
 
     def _compare(self, task: Task) -> _Block:
         band, fields = self._band, self._shoot(task)
-        observed, weights = band.observed[task.index], band.weights[task.index]
+        own = Task(task.frequency, self._solvers[task.frequency].own(task.shots))
+        observed, weights = band.observed[own.index], band.weights[own.index]
         misfit = LeastSquares(fields.data, observed, weights, band.estimate_source)
-        return _Block(task, misfit, fields if self._share.keep else None)
+        return _Block(task, own, misfit, fields if self._share.keep else None)
 
     def _adjoint(self, residuals: Callable[[_Block, Wavefields], Complex]) -> Real:
         total = np.zeros((3, *self._band.simulator.cells.shape))
         for block in self._blocks:
             fields = block.fields or self._shoot(block.task)
-            total += fields.adjoint(block.misfit.adjoint(residuals(block, fields)))
+            fields.adjoint(block.misfit.adjoint(residuals(block, fields)), total)
             del fields  # before the next block's are made
         return total

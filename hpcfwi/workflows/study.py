@@ -102,7 +102,11 @@ def _simulator(config: Config, model: Model, survey: Survey, capacity: Capacity)
     if sharing > 1 and not direct.parallel:
         raise InputError(f"[solver] ranks_per_solve above 1 needs MUMPS. {direct.warning}")
     asked = MemoryLimit(solver.memory_per_rank or np.inf, "[solver] memory_per_rank")
-    capacity = Capacity(capacity.ranks, min(capacity.memory, asked), solver.ranks_per_solve)
+    capacity = Capacity(
+        capacity.ranks,
+        min(capacity.memory, asked),
+        solver.ranks_per_solve if direct.parallel else 1,
+    )
     damping = sections.modelling.damping or 0.0
     return Simulator(model.cells, survey, damping, meshing, direct, capacity)
 

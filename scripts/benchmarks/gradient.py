@@ -12,7 +12,7 @@ from pathlib import Path
 from time import perf_counter
 
 import numpy as np
-from scipy.sparse import triu
+from scipy.sparse import coo_array
 from threadpoolctl import threadpool_limits
 
 from hpcfwi.hpc import mumps, timing
@@ -22,6 +22,7 @@ from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import LeastSquares
 from hpcfwi.rock import speeds
 from hpcfwi.waves.sem.sizing import INVERSION, Meshing, resolved_pairs
+from hpcfwi.waves.sem.unknowns import FIRST_STATION
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_inversion
 
@@ -41,18 +42,53 @@ def mesh_for(meshing: Meshing):
     return meshing.mesh(simulator.cells, sizing, simulator.survey, omega, INVERSION)
 
 
+def condensed(solver, observed, weights):
+    with closing(solver.factorise(medium)) as impedance:
+        fields = impedance.shoot(shots)
+        misfit = LeastSquares(fields.data, observed, weights, estimate_source=False)
+        return fields.data, fields.adjoint(misfit.adjoint(misfit.residuals))
+
+
+def whole(solver, observed, weights):
+    """Nothing is condensed: elements of order 1 have no interior, and MUMPS gets them all."""
+    patches, stations = solver.patches, len(solver.stations)
+    size = 1 + max(patch.ports[:, :8].max() for patch in patches)
+
+    def assemble(blocks, columns, width):
+        parts = [
+            [a.ravel() for a in np.broadcast_arrays(block, p.ports[:, :8, None], across[:, None])]
+            for p, block, across in zip(patches, blocks, columns, strict=True)
+        ]
+        values, *places = map(np.concatenate, zip(*parts, strict=True))
+        return coo_array((values.astype(complex), places), (size, width)).tocsr()
+
+    matrices = (patch.elements.matrices(medium) for patch in patches)
+    matrix = assemble(matrices, (patch.ports[:, :8] for patch in patches), size)
+    numbers = (patch.ports[:, 8:] - FIRST_STATION for patch in patches)
+    loads = assemble((patch.weights for patch in patches), numbers, stations + 1)
+    receivers, sources = loads[:, : stations - len(shots)], loads[:, -1 - len(shots) : -1]
+    with closing(mumps.Factor(matrix, World(), tuned=False)) as factor:
+        fields = np.ascontiguousarray(factor.solve(sources.toarray()))
+        data = (receivers.T @ fields).reshape(2, -1, len(shots)).swapaxes(1, 2)
+        misfit = LeastSquares(data, observed, weights, estimate_source=False)
+        forces = np.concatenate(-misfit.adjoint(misfit.residuals).conj().swapaxes(1, 2))
+        adjoint = np.ascontiguousarray(factor.solve(receivers @ forces))
+    slope = np.zeros_like(medium)
+    for patch in patches:
+        own = patch.ports[:, :8]
+        patch.elements.add_gradient(slope, adjoint[own] @ fields[own].swapaxes(1, 2))
+    return data, slope
+
+
 def gradient(meshing: Meshing, direct, observed, weights):
     timing.seconds.clear()
     mesh = mesh_for(meshing)
     solver = replace(simulator, direct=direct).solver(FREQUENCY, mesh)
     start = perf_counter()
-    with closing(solver.factorise(medium)) as impedance:
-        fields = impedance.shoot(shots)
-        misfit = LeastSquares(fields.data, observed, weights, estimate_source=False)
-        slope = fields.adjoint(misfit.adjoint(misfit.residuals))
+    data, slope = (whole if mesh.order == 1 else condensed)(solver, observed, weights)
     seconds = perf_counter() - start, timing.seconds["factorisation"] + timing.seconds["solves"]
     # Of the logarithm of each property, so that the three weigh alike.
-    return mesh.unknowns, seconds, weights * fields.data, slope * medium
+    return mesh.unknowns, seconds, weights * data, slope * medium
 
 
 def error(found, exact) -> str:
@@ -60,10 +96,6 @@ def error(found, exact) -> str:
 
 
 tuned, superlu = direct_solver("mumps"), direct_solver("superlu")
-lu = replace(
-    tuned,
-    factorise=lambda upper, group: mumps.Factor((upper + triu(upper, 1).T).tocsr(), group, False),
-)
 fine = Meshing(order=8, points_per_wavelength=12)
 with threadpool_limits(1):
     with closing(
@@ -75,7 +107,7 @@ with threadpool_limits(1):
     for name, meshing, direct in (
         ("default, MUMPS", Meshing(), tuned),
         ("default, SuperLU", Meshing(), superlu),
-        ("classic", Meshing(order=1, points_per_wavelength=20), lu),
+        ("classic", Meshing(order=1, points_per_wavelength=20), tuned),
     ):
         runs = [gradient(meshing, direct, *given) for _ in range(2 if name == "classic" else 4)]
         unknowns, _, data, slope = runs[0]
@@ -84,6 +116,6 @@ with threadpool_limits(1):
             f"{name:17} {unknowns:8,} unknowns {times[name][0]:6.2f} s; error of the data"
             f" {error(data, best_data)}, of the gradient {error(slope, best_gradient)}"
         )
-whole, solver_alone = times["classic"] / times["default, MUMPS"][0]
-print(f"The default is {whole:.1f} times as fast as the classic gradient,")
+in_all, solver_alone = times["classic"] / times["default, MUMPS"][0]
+print(f"The default is {in_all:.1f} times as fast as the classic gradient,")
 print(f"and {solver_alone:.1f} times as fast as its factorisation and solves alone.")

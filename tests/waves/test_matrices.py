@@ -1,5 +1,7 @@
 """The pieces of the spectral-element solver, against plain constructions of the same things."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.linalg import eigh
@@ -9,8 +11,8 @@ from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.survey import Cells, Survey
 from hpcfwi.waves.sem.cost import cost
 from hpcfwi.waves.sem.mesh import Axis, Mesh
-from hpcfwi.waves.sem.skeleton import element_unknowns
 from hpcfwi.waves.sem.solver import ElasticSolver
+from hpcfwi.waves.sem.unknowns import FIRST_STATION, element_unknowns
 
 LAME, SHEAR, DENSITY = 5.0, 3.0, 2.0
 UNIFORM = np.reshape([LAME + 2 * SHEAR / 3, SHEAR, DENSITY], (3, 1, 1))
@@ -29,7 +31,7 @@ def whole_matrix(solver, order):
     matrix = np.zeros((nodes, nodes, 2) * 2)
     component, z, x = element_unknowns(order)
     for patch in solver.patches:
-        places = np.mgrid[patch.where].reshape(2, -1).T
+        places = product(*patch.box)
         for (row, column), element in zip(places, patch.elements.matrices(UNIFORM), strict=True):
             index = order * row + z, order * column + x, component
             matrix[*(part[:, None] for part in index), *index] += element
@@ -47,17 +49,13 @@ def test_order_one_is_pratts_stencil():
 def dense_data(solver, order):
     matrix = whole_matrix(solver, order)
     component, z, x = element_unknowns(order)
-    weights = {
-        "sources": np.zeros((3, *matrix.shape[:3])),
-        "receivers": np.zeros((7, *matrix.shape[:3])),
-    }
+    weights = np.zeros((9, *matrix.shape[:3]))
     for patch in solver.patches:
-        for name, total in weights.items():
-            placed = getattr(patch, name)
-            for k, (row, column) in enumerate(np.mgrid[patch.where].reshape(2, -1).T):
-                index = order * row + z, order * column + x, component
-                total[placed.numbers[k, :, None], *index] += placed.weights[k].T
-    sources, receivers = (total[:-1].reshape(len(total) - 1, -1) for total in weights.values())
+        numbers = patch.ports[:, patch.edge :] - FIRST_STATION
+        for k, (row, column) in enumerate(product(*patch.box)):
+            index = order * row + z, order * column + x, component
+            weights[numbers[k, :, None], *index] += patch.weights[k].T
+    receivers, sources = np.split(weights[:-1].reshape(8, -1), [6])
     fields = np.linalg.solve(matrix.reshape(sources.shape[1], -1), sources.T)
     return (receivers @ fields).reshape(2, 3, 2).swapaxes(1, 2)
 
@@ -65,6 +63,7 @@ def dense_data(solver, order):
 def condensed_data(solver):
     impedance = solver.factorise(UNIFORM)
     data = impedance.shoot(range(2)).data
+    np.testing.assert_allclose(impedance.data(range(2)), data, rtol=1e-12)
     impedance.close()
     return data
 
@@ -83,11 +82,34 @@ def test_an_elements_own_resonance_does_no_harm(detuning, direct):
     mass = -elements.matrices(UNIFORM * [[[0]], [[0]], [[1]]])[0][inner, inner]
     resonance = np.sqrt(eigh(stiffness, mass)[0][0])
     built = solver(order, resonance * (1 + detuning), direct)
-    assert relative_error(condensed_data(built), dense_data(built, order)) < 2e-3
+    assert relative_error(condensed_data(built), dense_data(built, order)) < 1e-4
 
 
-def test_the_cost_model_foresees_the_size_of_the_factor():
-    axis = Axis(np.linspace(0, 4, 14))
-    impedance = solver(5, 2.0, direct_solver("superlu"), edges=axis.edges).factorise(UNIFORM)
-    foreseen = cost(Mesh(axis, axis, 5), damped=False).factor_entries
-    assert impedance.factor._factors.L.nnz == pytest.approx(foreseen, rel=0.1)
+@pytest.mark.parametrize("detuning", [0, 1e-13, 1e-10, 1e-7])
+def test_a_subdomains_own_resonance_does_no_harm(detuning):
+    def inside_left_half(omega):
+        half = whole_matrix(solver(3, omega), 3)[:, :6, :, :, :6]
+        return half.reshape(13 * 6 * 2, -1)
+
+    stiffness = inside_left_half(0.0)
+    resonance = np.sqrt(eigh(stiffness, stiffness - inside_left_half(1.0))[0][2])
+    built = solver(3, resonance * (1 + detuning))
+    assert built.skeleton.size == 2 * 13
+    assert relative_error(condensed_data(built), dense_data(built, 3)) < 1e-4
+
+
+def test_receivers_everywhere_leave_more_to_the_direct_solver_and_change_nothing(direct):
+    axis, crowd = Axis(np.linspace(0, 4, 9)), np.random.default_rng(0).uniform(0, 4, (400, 2))
+    few, many = (
+        ElasticSolver(Mesh(axis, axis, 4), BOX, Survey(SURVEY.sources, at), 2.0, direct)
+        for at in (crowd[:3], crowd)
+    )
+    assert many.skeleton.size > 3 * few.skeleton.size
+    assert relative_error(condensed_data(many)[..., :3], condensed_data(few)) < 1e-10
+
+
+def test_the_cost_model_foresees_the_size_of_the_responses():
+    axis, direct = Axis(np.linspace(0, 4, 30)), direct_solver("superlu")
+    impedance = solver(5, 2.0 + 0.1j, direct, edges=axis.edges).factorise(UNIFORM)
+    foreseen = cost(Mesh(axis, axis, 5), True, 8, direct).response_memory
+    assert sum(r.nbytes for r in impedance.responses.values()) == pytest.approx(foreseen, rel=0.1)

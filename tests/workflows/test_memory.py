@@ -6,7 +6,7 @@ from support import SMALL, changed, refusal, ring
 
 import hpcfwi
 
-MANY_SHOTS = changed(SMALL, sources={"positions": ring(150.0, 6, 0.45)})
+MANY_SHOTS = changed(SMALL, sources={"positions": ring(150.0, 25, 0.45)})
 
 
 def least_memory(config):
@@ -32,7 +32,7 @@ def test_recomputing_wavefields_in_blocks_changes_nothing(tmp_path, estimate_sou
     assert (
         1
         < int(re.search(r"recomputing wavefields in blocks of (\d+)", hpcfwi.check(tight))[1])
-        < 24
+        < 100
     )
     assert "recomputing" not in hpcfwi.check(config)
     np.testing.assert_allclose(

@@ -10,6 +10,7 @@ import pytest
 from support import SMALL, SMALL_MODELLING, changed, on_call, refusal, run, write_config
 
 import hpcfwi
+from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.workflows.shots import ShotWorker
 
 TWO_BANDS = changed(SMALL, inversion={"bands": [[25.0], [25.0, 40.0]]}, modelling={"noise": 0.001})
@@ -173,6 +174,21 @@ def test_an_overwrite_that_was_cut_off_resumes_too(tmp_path):
     stop_at("simulate", 1, hpcfwi.model, config, tmp_path, overwrite=True)
     resumed = hpcfwi.model(config, tmp_path, resume=True)
     np.testing.assert_array_equal(resumed.values, hpcfwi.model(config).values)
+
+
+def test_an_overwrite_that_was_cut_off_before_any_checkpoint_resumes(tmp_path, unbroken):
+    hpcfwi.invert(SMALL, tmp_path)
+    stop_at("probe", 1, hpcfwi.invert, TWO_BANDS, tmp_path, overwrite=True)
+    assert_same(hpcfwi.invert(TWO_BANDS, tmp_path, resume=True), unbroken)
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_modelling_that_lacks_only_its_file_writes_it(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("hpcfwi.workflows.model.write_data", lambda *_: 1 / 0)
+        hpcfwi.model(SMALL_MODELLING, tmp_path)
+    hpcfwi.model(SMALL_MODELLING, tmp_path, resume=True)
+    assert read_tree(tmp_path / "data.h5")["timing"]["imbalance"] == 0
 
 
 def test_runs_that_are_killed_at_random_resume_to_the_right_result(request):

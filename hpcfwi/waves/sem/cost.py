@@ -2,83 +2,184 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.waves.sem.mesh import Mesh
+from hpcfwi.waves.sem.subdomains import patch_side, too_large, ways
 
 #: The columns of an array of work.
 PHASES = ("factorisation", "solves", "dense products", "assembly")
+_SENT = 120  # the work of sending a complex number: about 5 GB/s for each rank
+_MESSAGE = 2e6  # of a message, however short: about 50 microseconds
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Work is by phase, in the real operations that a dense product would do in the same time.
+    """For each rank of a group. Memory is in bytes.
 
-    A *sweep* is one solve for a block of shots, with the elements' part of J or of J^H.
-    Memory is in bytes.
+    Work is by phase, in the real operations that a dense product would do in the same time.
+    A *sweep* is J or J^H for a block of shots.
     """
 
     setup: Real  # once for a mesh
     factorisation: Real  # with assembly and condensing
+    data_per_shot: Real
     sweep: Real  # whatever the number of shots
     sweep_per_shot: Real
-    factor_entries: float
-    memory: float  # beside the factor
+    memory: float  # of the mesh and the skeleton's factor
+    passing_memory: float  # during the factorisation
+    response_memory: float  # which only wavefields need
     field_memory: float  # for each shot
     solve_memory: float  # for each shot, during a solve
 
 
-def cost(mesh: Mesh, damped: bool) -> Cost:
-    elements, edge = len(mesh.z) * len(mesh.x), 8 * mesh.order
-    unknowns = 2 * (mesh.order + 1) ** 2
-    inner = unknowns - edge
-    # In real numbers per number: absorbing and damped elements are complex.
-    width = 2 if damped else 2 - len(mesh.z.inner) * len(mesh.x.inner) / elements
-    entries, operations = _dissection(*mesh.shape, 2 * mesh.order, (False,) * 4)
+def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: int = 1) -> Cost:
+    elements, edge, unknowns = mesh.box.size, 8 * mesh.order, 2 * (mesh.order + 1) ** 2
+    inner, patches = unknowns - edge, 1.25 * elements / patch_side(mesh.order) ** 2
+    width = 2 if damped else _width(mesh)
     products = elements * (3 * width - 2) * inner
     matrices = elements * 70 * width * unknowns**2
+    partners = ways(ranks)
+    team = ranks // partners
+    tree = _walk(
+        mesh.order, stations / elements, damped, *mesh.shape, _OUTER, max(partners, 2), team
+    )
+    # Whole elements cannot be shared out evenly.
+    share = (1 + (ranks > 1) * 0.7 * (ranks / elements) ** 0.5) / ranks
+    # The skeleton is small, and sharing its factor is taken to save memory but no time.
+    solving = (32 * tree.entries + 1000 * tree.unknowns + 1500 * stations) / team
+    exchanged = 2 * _SENT * np.log2(team) * 8 * mesh.order * (elements / ranks) ** 0.5
     return Cost(
-        setup=np.array([0, 0, 0, elements * 1200 * edge**2]),
-        factorisation=np.array(
-            [
-                10 * operations + elements * 2500 * edge**2,
-                0,
-                products * 4 * (inner**2 / 3 + edge * unknowns),
-                matrices + elements * 400 * edge**2,
-            ]
+        setup=_work(assembly=share * 5e7 * patches),
+        factorisation=_work(
+            factorisation=12 * tree.operations
+            + 2500 * tree.matrix
+            + tree.shared_work
+            + share * (tree.work + products * (3 * inner**2 + 4 * edge * unknowns)),
+            assembly=share * matrices,
         ),
-        sweep=np.array([0, 150 * entries, products * 2 * edge * unknowns, matrices]),
-        sweep_per_shot=np.array(
-            [
-                0,
-                32 * entries + elements * 1100 * edge,
-                elements * 4 * width * edge * unknowns,
-                elements * 400 * edge,
-            ]
+        data_per_shot=_work(solves=solving),
+        sweep=_work(
+            solves=100 * tree.entries
+            + 30 * (tree.shared_responses + share * tree.responses)
+            + 2e6 * share * patches
+            + _MESSAGE * (10 + 2 * np.log2(ranks)),
+            dense=share * (products * 2 * edge * unknowns + 1e6 * patches),
+            assembly=share * (matrices + 4e6 * patches),
         ),
-        factor_entries=entries,
-        memory=elements * (8 * width * edge * inner + 26 * edge**2),
-        field_memory=16 * elements * unknowns,
-        solve_memory=16 * 5 * mesh.edge_unknowns,
+        sweep_per_shot=_work(
+            solves=solving + exchanged / 2 + share * (4 * tree.responses + 100 * tree.ports),
+            dense=share * elements * 5 * width * edge * unknowns,
+        ),
+        # MUMPS spreads a factor unevenly.
+        memory=share * 100 * elements * unknowns
+        + (direct.bytes_per_entry * tree.entries + 50 * tree.matrix) * min(1.4 / partners, 1),
+        passing_memory=60 * tree.largest,
+        response_memory=8 * share * (tree.responses + elements * width * edge * inner)
+        + 8 * tree.shared_responses,
+        field_memory=16 * share * elements * unknowns,
+        solve_memory=16 * ((5 * tree.unknowns + 4 * stations) / team + 6 * tree.largest**0.5),
     )
 
 
-@cache
-def _dissection(rows: int, columns: int, side: int, cut: tuple[bool, ...]) -> tuple[float, float]:
-    """Entries of the factor and complex multiplications, for a box of elements.
+def shot_work(mesh: Mesh) -> float:
+    """A quick measure of a shot's cost, by which to compare meshes of different orders."""
+    tree = _walk(mesh.order, 0, False, *mesh.shape, _OUTER, 1, 1)
+    in_elements = 80 * mesh.box.size * _width(mesh) * mesh.order * (mesh.order + 1) ** 2
+    return 32 * tree.entries + 4 * tree.responses + 100 * tree.ports + in_elements
 
-    `side` is the unknowns on one side of an element. `cut` tells which sides of the box (top,
-    bottom, left, right) have neighbours, whose unknowns are eliminated later.
+
+def _work(
+    factorisation: float = 0, solves: float = 0, dense: float = 0, assembly: float = 0
+) -> Real:
+    return np.array([factorisation, solves, dense, assembly])
+
+
+def _width(mesh: Mesh) -> float:
+    """Real numbers per number, on average: absorbing elements are complex."""
+    return 2 - len(mesh.z.inner) * len(mesh.x.inner) / mesh.box.size
+
+
+class _Tree(NamedTuple):
+    """The sizes of a tree of boxes."""
+
+    unknowns: float = 0  # of the skeleton
+    entries: float = 0  # of its factor
+    operations: float = 0  # complex multiplications that make it
+    matrix: float = 0  # entries of its matrix
+    work: float = 0  # of condensing all fronts
+    responses: float = 0  # real numbers in them
+    ports: float = 0  # values that pass through them, for each shot
+    # Along the worst path down the tree:
+    largest: float = 0  # entries of a front
+    shared_work: float = 0  # that every rank of a team has
+    shared_responses: float = 0  # that every rank of a team holds
+
+
+_ALONG_A_PATH = _Tree._fields.index("largest")
+_OUTER = (False,) * 4
+
+
+@cache
+def _walk(
+    order: int,
+    density: float,
+    damped: bool,
+    rows: int,
+    columns: int,
+    cut: tuple[bool, ...],
+    parts: int,
+    team: float,
+) -> _Tree:
+    """For a box that makes at least so many subdomains, each held by a `team` of so many ranks.
+
+    `density` is the stations per element. `cut` tells which sides of the box (top, bottom, left,
+    right) have neighbours. Boxes are taken as halves all the way down to the patches.
     """
     if rows > columns:
-        return _dissection(columns, rows, side, cut[2:] + cut[:2])
+        return _walk(order, density, damped, columns, rows, cut[2:] + cut[:2], parts, team)
+    side, stations = 2 * order, density * rows * columns
     border = side * (columns * sum(cut[:2]) + rows * sum(cut[2:]))
-    line = side * (rows if columns > 1 else 4 - sum(cut))
-    entries, operations = line * (line / 2 + border), ((line + border) ** 3 - border**3) / 6
-    if columns > 1:
-        left = _dissection(rows, columns // 2, side, (*cut[:3], True))
-        right = _dissection(rows, columns - columns // 2, side, (*cut[:2], True, cut[3]))
-        entries, operations = entries + left[0] + right[0], operations + left[1] + right[1]
-    return entries, operations
+    large = parts == team == 1 and too_large(order, rows, columns, stations)
+    on_skeleton = columns > 1 and (parts > 1 or large)
+    if on_skeleton or rows * columns > 1.3 * patch_side(order) ** 2:
+        line, fraction = side * rows, (parts // 2 / parts if parts > 1 else 0.5)
+        first = min(max(round(columns * fraction), 1), columns - 1)
+        # Parts of a subdomain are none themselves: they count as 0.
+        shares = (max(parts // 2, 1), parts - parts // 2) if on_skeleton else (0, 0)
+        halves = zip(
+            (first, columns - first), ((cut[2], True), (True, cut[3])), shares, strict=True
+        )
+        below = team if on_skeleton else max(team / 2, 1)
+        sizes = np.array(
+            [
+                _walk(order, density, damped, rows, count, cut[:2] + ends, own, below)
+                for count, ends, own in halves
+            ]
+        )
+        tree = np.r_[sizes[:, :_ALONG_A_PATH].sum(axis=0), sizes[:, _ALONG_A_PATH:].max(axis=0)]
+    else:
+        line = (side - 1) * (2 * rows * columns + rows + columns - border // side)
+        tree = np.array(_Tree(ports=8 * side * rows * columns), float)
+    size, ports = line + border, border + stations
+    if on_skeleton:
+        return _Tree(*tree + _Tree(line, line * (line / 2 + border), (size**3 - border**3) / 6))
+
+    width = 1 if all(cut) and not damped else 2
+    pivots, column = 1.7 * width**2 * line**3, width**2 * line * (3.5 * line + 2 * border)
+    # A rank has the columns of its own stretch of the box's edge, and sums two arrays.
+    summed = (400 + 2 * _SENT) * width / 2 * line * (size + ports) + 4 * _MESSAGE
+    own = _Tree(
+        matrix=bool(parts) * border**2 / 2,
+        work=pivots + column * ports + 400 * width * size**2 + 4e6,
+        responses=width * line * ports,
+        ports=3 * (line + ports),
+        shared_work=(team > 1) * (pivots + summed + column * ports / (2 * team**0.5)),
+        shared_responses=(team > 1) * width * line * ports,
+    )
+    total = _Tree(*tree + own)
+    return total._replace(largest=max(total.largest, size * (size + stations)))

@@ -15,7 +15,7 @@ from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.sem import basis
 from hpcfwi.waves.sem.mesh import Axis
-from hpcfwi.waves.sem.skeleton import element_unknowns
+from hpcfwi.waves.sem.unknowns import element_unknowns
 
 # Coefficients, as weights of (bulk modulus, shear modulus, -omega^2 density).
 _LAMBDA, _MU, _INERTIA = np.array([[1, -2 / 3, 0], [0, 1, 0], [0, 0, 1]])
@@ -31,8 +31,8 @@ _WEAK_FORM = (
 class Pieces:
     """A run of elements along one axis, cut by the cells' edges. Empty pieces pad short rows."""
 
-    def __init__(self, axis: Axis, elements: slice, cell_edges: Real, order: int) -> None:
-        bounds = np.arange(len(axis))[elements, None] + np.array([0, 1])
+    def __init__(self, axis: Axis, elements: range, cell_edges: Real, order: int) -> None:
+        bounds = np.array(elements)[:, None] + np.array([0, 1])
         # Counted in elements, and with the outer cells running on through the absorbing layers.
         cuts = np.r_[-np.inf, axis.count(cell_edges[1:-1]), np.inf]
         first = np.searchsorted(cuts, bounds[:, :1] + 1e-9) - 1

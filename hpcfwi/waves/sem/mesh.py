@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,17 @@ class Axis:
         return elements, count - elements
 
 
+class Box(NamedTuple):
+    """A rectangle of elements."""
+
+    rows: range
+    columns: range
+
+    @property
+    def size(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+
 @dataclass(frozen=True, eq=False)
 class Mesh:
     z: Axis
@@ -54,13 +66,12 @@ class Mesh:
         return len(self.z), len(self.x)
 
     @property
-    def unknowns(self) -> int:
-        return 2 * (self.order * len(self.z) + 1) * (self.order * len(self.x) + 1)
+    def box(self) -> Box:
+        return Box(range(len(self.z)), range(len(self.x)))
 
     @property
-    def edge_unknowns(self) -> int:
-        """Those on the elements' edges, which alone enter the sparse matrix."""
-        return self.unknowns - 2 * (self.order - 1) ** 2 * len(self.z) * len(self.x)
+    def unknowns(self) -> int:
+        return 2 * (self.order * len(self.z) + 1) * (self.order * len(self.x) + 1)
 
     def node_spacing(self, cells: Cells) -> Real:
         """The mean distance (m) between nodes at each cell, along the coarser axis, [z, x]."""

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Cells, Survey
-from hpcfwi.waves.sem.cost import cost
+from hpcfwi.waves.sem.cost import shot_work
 from hpcfwi.waves.sem.mesh import Axis, Mesh
 from hpcfwi.waves.sem.profile import Profile
 
@@ -31,13 +31,16 @@ class Effort:
     weakest_contrast: float  # that gets an element edge: the RMS jump of log(modulus) along it
     elements: int  # may be reached for the sake of near offsets or contrasts...
     factor: float  # ...or this many times the count without them
+    inverting: bool = False  # whether the mesh serves for derivatives
 
 
 # An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models. The
 # synthetic data that it makes for itself need not resolve the offsets that it will mute.
 MODELLING = Effort(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
 SYNTHETIC = Effort(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
-INVERSION = Effort(pairs_given_up=0.1, weakest_contrast=0.25, elements=400, factor=1.3)
+INVERSION = Effort(
+    pairs_given_up=0.1, weakest_contrast=0.25, elements=400, factor=1.3, inverting=True
+)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Meshing:
         meshes = [
             sizer.mesh(order, refinement) for order in ([self.order] if self.order else _ORDERS)
         ]
-        return min(meshes, key=lambda mesh: cost(mesh, damped=False).sweep_per_shot.sum())
+        return min(meshes, key=shot_work)
 
     def finer(self, factor: float) -> "Meshing":
         points = self.points_per_wavelength or _usual_points(self.order)

@@ -1,29 +1,29 @@
 """The impedance matrix of one frequency, its wavefields, and their derivatives."""
 
-from collections.abc import Callable, Iterator
-from itertools import pairwise, product
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Cells, Survey
 from hpcfwi.waves.sem.elements import Elements, Pieces
-from hpcfwi.waves.sem.mesh import Axis, Mesh
-from hpcfwi.waves.sem.patch import CondensedPatch, Patch
-from hpcfwi.waves.sem.skeleton import Pattern, edge_unknowns
+from hpcfwi.waves.sem.elimination import Arrivals, product
+from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
+from hpcfwi.waves.sem.mesh import Box, Mesh
+from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.stations import Stations
-
-_SOURCES = {"force_x": "x", "force_z": "z", "explosion": "divergence"}
+from hpcfwi.waves.sem.tree import grow
 
 
 class ElasticSolver:
     """All that one frequency needs and that does not depend on the medium.
 
-    The ranks of a `group` make all calls together. Each holds some of the elements, and gets all
-    the data but only its own elements' part of an adjoint.
+    The ranks of a `group` make all calls together. Each holds some of the elements, and gets its
+    own shots' data and its own elements' part of an adjoint.
     """
 
     def __init__(
@@ -35,128 +35,156 @@ class ElasticSolver:
         direct: DirectSolver,
         group: World | None = None,
     ) -> None:
-        self.cells, self.survey, self.direct = cells, survey, direct
-        self.group, self.size, unknowns = group or World(), mesh.edge_unknowns, edge_unknowns(mesh)
-        sources = Stations(mesh, survey.sources, [_SOURCES[survey.kind]])
-        receivers = Stations(mesh, survey.receivers, [name[1] for name in survey.components])
+        self.cells, self.survey, self.direct, self.group = cells, survey, direct, group or World()
+        self.stations, self.patches = Stations(mesh, survey), list[Patch]()
         #: from displacement to each component, [component, 1, 1]
         self.gains = np.array([[[-1j * omega if c[0] == "v" else 1]] for c in survey.components])
+        along_z = cache(lambda run: Pieces(mesh.z, run, cells.z, mesh.order))
+        along_x = cache(lambda run: Pieces(mesh.x, run, cells.x, mesh.order))
 
-        side = max(2, round(300 / (mesh.order + 1) ** 2))
-        along_z, along_x = (
-            [(run, Pieces(axis, run, edges, mesh.order)) for run in _runs(axis, side)]
-            for axis, edges in ((mesh.z, cells.z), (mesh.x, cells.x))
-        )
-        pairs = list(product(along_z, along_x))
-        self.patches = [
-            Patch(
-                (rows, columns),
-                Elements(z, x, cells.shape[1], mesh.order, complex(omega)),
-                unknowns[rows, columns].reshape(-1, 8 * mesh.order),
-                sources.within(rows, columns),
-                receivers.within(rows, columns),
-            )
-            for (rows, z), (columns, x) in pairs[self.group.rank :: self.group.size]
-        ]
-        edges = [np.zeros((0, 8 * mesh.order), int), *(patch.edges for patch in self.patches)]
-        self.pattern = Pattern(self.size, np.vstack(edges))
+        def patch(box: Box) -> Patch:
+            pieces = along_z(box.rows), along_x(box.columns)
+            elements = Elements(*pieces, cells.shape[1], mesh.order, complex(omega))
+            self.patches.append(Patch(mesh, box, elements, self.stations))
+            return self.patches[-1]
 
-    def factorise(self, medium: Real) -> "Impedance":
-        """`medium` holds bulk modulus, shear modulus and density, [property, z, x]."""
-        return Impedance(self, medium)
+        self.skeleton = grow(mesh, len(self.stations), self.group, patch)
+
+    def own(self, shots: range) -> range:
+        """The shots whose data this rank gets."""
+        return self.skeleton.subdomains[0].shots(shots)
+
+    @property
+    def reports(self) -> bool:
+        """Whether this is the first of the ranks that get the same data."""
+        return self.skeleton.partners.is_root
+
+    def factorise(self, medium: Real, wavefields: bool = True) -> "Impedance":
+        """`medium` holds bulk modulus, shear modulus and density, [property, z, x].
+
+        Data alone need no `wavefields`, and then far less memory.
+        """
+        return Impedance(self, medium, wavefields)
 
 
 class Impedance:
-    """The factorised matrix of one medium, which serves all shots. Close it after use."""
+    """The factorised matrix of one medium, which serves all shots. Close it after use.
 
-    def __init__(self, solver: ElasticSolver, medium: Real) -> None:
-        self.solver = solver
-        self.patches: list[CondensedPatch] = []
+    Data are [component, shot, receiver]. Strengths and traces are [station and padding, shot].
+    """
 
-        def condense(patch: Patch) -> Complex:
-            self.patches.append(CondensedPatch(patch, medium, solver.size))
-            return vars(self.patches[-1]).pop("stiffness")
-
-        matrix = solver.pattern.assemble(map(condense, solver.patches))
+    def __init__(self, solver: ElasticSolver, medium: Real, wavefields: bool) -> None:
+        self.solver, skeleton = solver, solver.skeleton
         components, sources, receivers = solver.survey.shape
-        #: condensed loads, [station, unknown of the skeleton]
-        self.sources = self._loads("sources", sources)
-        self.receivers = self._loads("receivers", components * receivers)
-        self._heard = np.unique(self.receivers.indices)
-        self._near_receivers = self.receivers[:, self._heard]
-        self.factor = solver.direct.factorise(matrix, solver.group)
+        self.responses: Responses = {}
+        arrivals, self._loads = Arrivals(components * receivers, sources), []
+        parts = []
+        for front, rows, _ in skeleton:
+            body = front.condense(medium, arrivals, self.responses if wavefields else None)
+            self._loads.append(body.loads.copy())
+            parts.append(skeleton.upper(rows, body.stiffness))
+        while len(parts) > 1:
+            parts.append(parts.pop(0) + parts.pop(0))
+        self._arrivals = solver.group.sum_everywhere(arrivals.values)
+        self.factor = solver.direct.factorise(parts.pop(), skeleton.partners)
+
+    def data(self, shots: range) -> Complex:
+        return self._record(shots, self._on_skeleton(self._firing(shots)))
 
     def shoot(self, shots: range) -> "Wavefields":
-        return Wavefields(self, shots)
+        fields = {}
 
-    def sample(self, on_skeleton: Complex) -> Complex:
-        """receivers @ on_skeleton, touching only the unknowns beside them."""
-        return self._near_receivers @ on_skeleton[self._heard]
+        def keep(patch: Patch, at_ports: Complex) -> None:
+            fields[patch] = patch.fields(self.responses[patch], at_ports)
 
-    def spread(self, forces: Complex) -> Complex:
-        """The transpose of `sample`, laid out as direct solvers want it."""
-        loads = np.zeros((self.solver.size, forces.shape[1]), complex, order="F")
-        loads[self._heard] = self._near_receivers.T @ forces
-        return loads
+        data = self._record(shots, self.spread(self._firing(shots), keep))
+        return Wavefields(self, shots, data, fields)
+
+    def spread(self, strengths: Complex, visit: Visit) -> Complex:
+        """Hand each patch its part of the stations' field. Returns the field on the skeleton."""
+        on_skeleton = self._on_skeleton(strengths)
+        with phase("solves"):
+            for front, rows, stations in self.solver.skeleton:
+                at_ports = np.concatenate([on_skeleton[rows], strengths[stations]])
+                front.spread(self.responses, at_ports, visit)
+        return on_skeleton
+
+    def gather(self, shots: range, loads_in: LoadsIn) -> Complex:
+        """The data that loads in the patches cause."""
+        traces = self.blank(shots)
+        loads = np.zeros((self.solver.skeleton.size, traces.shape[1]), complex)
+        with phase("solves"):
+            for front, rows, stations in self.solver.skeleton:
+                on_ports = front.gather(self.responses, loads_in, len(shots))
+                loads[rows] += on_ports[: front.edge]
+                traces[stations] = on_ports[front.edge :]
+        return self._as_data(traces, self._solve(loads))
+
+    def blank(self, shots: range) -> Complex:
+        return np.zeros((len(self.solver.stations) + 1, len(self.solver.own(shots))), complex)
 
     def close(self) -> None:
         self.factor.close()
 
-    def _loads(self, stations: str, count: int) -> csr_array:
-        parts = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
-        parts += [patch.edge_loads(getattr(patch.patch, stations)) for patch in self.patches]
-        values, unknowns, numbers = map(np.concatenate, zip(*parts, strict=True))
-        real = numbers < count
-        shape = count, self.solver.size
-        return csr_array((values[real].astype(complex), (numbers[real], unknowns[real])), shape)
+    def _firing(self, shots: range) -> Complex:
+        strengths, own = self.blank(shots), self.solver.own(shots)
+        strengths[len(self._arrivals) + np.array(own, int), np.arange(len(own))] = 1
+        return strengths
+
+    def _on_skeleton(self, strengths: Complex) -> Complex:
+        loads = np.zeros((self.solver.skeleton.size, strengths.shape[1]), complex)
+        with phase("solves"):
+            for (_, rows, stations), unit in zip(self.solver.skeleton, self._loads, strict=True):
+                acting = np.flatnonzero(strengths[stations].any(axis=1))
+                loads[rows] += product(unit[:, acting], strengths[stations[acting]])
+        return self._solve(loads)
+
+    def _solve(self, loads: Complex) -> Complex:
+        return np.ascontiguousarray(self.factor.solve(loads)) if loads.size else loads
+
+    def _record(self, shots: range, on_skeleton: Complex) -> Complex:
+        traces = self.blank(shots)
+        if self.solver.reports:
+            traces[: len(self._arrivals)] = self._arrivals[:, self.solver.own(shots)]
+        return self._as_data(traces, on_skeleton)
+
+    def _as_data(self, traces: Complex, on_skeleton: Complex) -> Complex:
+        """Add what the skeleton's field gives the receivers to what came from inside."""
+        solver, (components, _, receivers) = self.solver, self.solver.survey.shape
+        with phase("solves"):
+            for (_, rows, stations), unit in zip(solver.skeleton, self._loads, strict=True):
+                traces[stations] += product(unit.T, on_skeleton[rows])
+        traces = solver.skeleton.partners.sum_everywhere(traces[: len(self._arrivals)])
+        return solver.gains * traces.reshape(components, receivers, traces.shape[1]).swapaxes(1, 2)
 
 
+@dataclass(frozen=True)
 class Wavefields:
-    """The fields of some shots. Data are [component, shot, receiver]."""
+    """The fields of some shots in this rank's elements, and the data of its own shots."""
 
-    def __init__(self, impedance: Impedance, shots: range) -> None:
-        self._impedance, self._solver = impedance, impedance.solver
-        loads = impedance.sources[shots.start : shots.stop].toarray().T
-        on_skeleton = np.ascontiguousarray(impedance.factor.solve(loads))
-        self._fields = [patch.fields(on_skeleton, shots.start) for patch in impedance.patches]
-        traces = np.zeros((impedance.receivers.shape[0] + 1, len(shots)), complex)
-        for patch, fields in self._each():
-            patch.record(fields, traces)
-        self.data = self._as_data(traces[:-1])
+    impedance: Impedance
+    shots: range
+    data: Complex
+    fields: dict[Patch, Complex]
 
     def jacobian(self, change: Real) -> Complex:
         """The change of the data for a small change of the medium: -R A^-1 dA u."""
-        size, ports = self._solver.size, self._ports(np.zeros)
-        for patch, fields in self._each():
-            patch.scatter(change, fields, ports)
-        on_skeleton = self._impedance.factor.solve(ports[:size])
-        return -self._as_data(self._impedance.sample(on_skeleton) + ports[size:-1])
 
-    def adjoint(self, residuals: Complex) -> Real:
-        """Re(J^H residuals), as [property, z, x]."""
-        size, ports = self._solver.size, self._ports(np.empty)
-        forces = -(self._solver.gains * residuals.conj()).swapaxes(1, 2).reshape(-1, ports.shape[1])
-        on_skeleton = self._impedance.factor.solve(self._impedance.spread(forces))
-        np.conjugate(on_skeleton, out=ports[:size])
-        ports[size:-1], ports[-1] = forces.conj(), 0
-        gradient = np.zeros((3, *self._solver.cells.shape))
-        for patch, fields in self._each():
-            patch.correlate(ports, fields, gradient)
-        return gradient
+        def scatter(patch: Patch) -> Complex:
+            return patch.scatter(self.impedance.responses[patch], self.fields[patch], change)
 
-    def _each(self) -> Iterator[tuple[CondensedPatch, Complex]]:
-        return zip(self._impedance.patches, self._fields, strict=True)
+        return -self.impedance.gather(self.shots, scatter)
 
-    def _ports(self, make: Callable[..., Complex]) -> Complex:
-        return make((sum(self._impedance.receivers.shape) + 1, self.data.shape[1]), complex)
+    def adjoint(self, residuals: Complex, gradient: Real | None = None) -> Real:
+        """Re(J^H residuals), as [property, z, x]. It is added to `gradient`, if that is given."""
+        impedance, solver = self.impedance, self.impedance.solver
+        total = np.zeros((3, *solver.cells.shape)) if gradient is None else gradient
+        forces = np.concatenate(-(solver.gains * residuals.conj()).swapaxes(1, 2))
+        strengths = impedance.blank(self.shots)
+        strengths[: len(forces)] = forces
 
-    def _as_data(self, traces: Complex) -> Complex:
-        gains, traces = self._solver.gains, self._solver.group.sum_everywhere(traces)
-        return gains * traces.reshape(len(gains), -1, traces.shape[1]).swapaxes(1, 2)
+        def correlate(patch: Patch, adjoint: Complex) -> None:
+            patch.correlate(impedance.responses[patch], self.fields[patch], adjoint, total)
 
-
-def _runs(axis: Axis, longest: int) -> Iterator[slice]:
-    """Short runs of elements, none of which mixes absorbing ones with others."""
-    for start, stop in pairwise((0, axis.inner.start, axis.inner.stop, len(axis))):
-        bounds = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int)
-        yield from (slice(int(low), int(high)) for low, high in pairwise(bounds))
+        impedance.spread(strengths, correlate)
+        return total

@@ -1,61 +1,62 @@
 """Sources and receivers as weights on the unknowns of the element that each lies in."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.survey import Survey
 from hpcfwi.waves.sem import basis
-from hpcfwi.waves.sem.mesh import Mesh
-from hpcfwi.waves.sem.skeleton import element_unknowns
+from hpcfwi.waves.sem.mesh import Box, Mesh
+from hpcfwi.waves.sem.unknowns import element_unknowns
 
-
-@dataclass(frozen=True)
-class Placed:
-    """The stations of a rectangle of elements. Elements with fewer are padded with zeros."""
-
-    numbers: Index  # [element, slot]; the count of all stations, for padding
-    weights: Real  # [element, unknown, slot]
+# A force is the transpose of a receiver of displacement, and an explosion of one of divergence.
+_X, _Z, _DIVERGENCE = range(3)
+_KINDS = {"force_x": _X, "force_z": _Z, "explosion": _DIVERGENCE}
+_KINDS |= {"ux": _X, "vx": _X, "uz": _Z, "vz": _Z}
 
 
 class Stations:
-    """One station for each kind ("x", "z" or "divergence") at each position, kind by kind.
+    """The receivers, component by component, and then the sources."""
 
-    A force is the transpose of a receiver of displacement, and an explosion of one of divergence.
-    """
-
-    def __init__(self, mesh: Mesh, positions: Real, kinds: list[str]) -> None:
-        (rows, z), (columns, x) = mesh.z.locate(positions[:, 1]), mesh.x.locate(positions[:, 0])
-        component, node_z, node_x = element_unknowns(mesh.order)
-        value_z, value_x = basis.values(mesh.order, z), basis.values(mesh.order, x)
-        slope_z = basis.slopes(mesh.order, z) / mesh.z.lengths[rows, None].real
-        slope_x = basis.slopes(mesh.order, x) / mesh.x.lengths[columns, None].real
-        value = value_z[:, node_z] * value_x[:, node_x]
-        weights = {
-            "x": value * (component == 0),
-            "z": value * (component == 1),
-            "divergence": np.where(
-                component == 0,
-                value_z[:, node_z] * slope_x[:, node_x],
-                slope_z[:, node_z] * value_x[:, node_x],
-            ),
-        }
-        self._weights = np.concatenate([weights[kind] for kind in kinds])
-        self._rows, self._columns = np.tile(rows, len(kinds)), np.tile(columns, len(kinds))
+    def __init__(self, mesh: Mesh, survey: Survey) -> None:
+        groups = [(name, survey.receivers) for name in survey.components]
+        groups.append((survey.kind, survey.sources))
+        self._mesh, positions = mesh, np.vstack([points for _, points in groups])
+        self._kinds = np.concatenate([np.full(len(at), _KINDS[name]) for name, at in groups])
+        self._rows, self._z = mesh.z.locate(positions[:, 1])
+        self._columns, self._x = mesh.x.locate(positions[:, 0])
 
     def __len__(self) -> int:
-        return len(self._weights)
+        return len(self._kinds)
 
-    def within(self, rows: slice, columns: slice) -> Placed:
-        height, width = rows.stop - rows.start, columns.stop - columns.start
-        row, column = self._rows - rows.start, self._columns - columns.start
+    def within(self, box: Box) -> tuple[Index, Real]:
+        """Numbers [element, slot] and weights [element, unknown, slot].
+
+        Elements with fewer stations are padded, with the count of all stations and with zeros.
+        """
+        height, width = len(box.rows), len(box.columns)
+        row, column = self._rows - box.rows.start, self._columns - box.columns.start
         (inside,) = np.nonzero((row >= 0) & (row < height) & (column >= 0) & (column < width))
         elements = (row * width + column)[inside]
         by_element = np.argsort(elements, kind="stable")
         inside, elements = inside[by_element], elements[by_element]
         slots = np.arange(len(inside)) - np.searchsorted(elements, elements)
-        numbers = np.full((height * width, slots.max(initial=-1) + 1), len(self))
-        numbers[elements, slots] = inside
-        weights = np.zeros((height * width, self._weights.shape[1], numbers.shape[1]))
-        weights[elements, :, slots] = self._weights[inside]
-        return Placed(numbers, weights)
+        numbers = np.full((box.size, slots.max(initial=-1) + 1), len(self))
+        weights = np.zeros((box.size, 2 * (self._mesh.order + 1) ** 2, numbers.shape[1]))
+        if len(inside):
+            numbers[elements, slots], weights[elements, :, slots] = inside, self._weights(inside)
+        return numbers, weights
+
+    def _weights(self, chosen: Index) -> Real:
+        mesh, z, x = self._mesh, self._z[chosen], self._x[chosen]
+        component, node_z, node_x = element_unknowns(mesh.order)
+        value_z, value_x = basis.values(mesh.order, z), basis.values(mesh.order, x)
+        slope_z = basis.slopes(mesh.order, z) / mesh.z.lengths[self._rows[chosen], None].real
+        slope_x = basis.slopes(mesh.order, x) / mesh.x.lengths[self._columns[chosen], None].real
+        value = value_z[:, node_z] * value_x[:, node_x]
+        divergence = np.where(
+            component == 0,
+            value_z[:, node_z] * slope_x[:, node_x],
+            slope_z[:, node_z] * value_x[:, node_x],
+        )
+        kinds = self._kinds[chosen, None]
+        return np.where(kinds == _DIVERGENCE, divergence, value * (component == kinds))

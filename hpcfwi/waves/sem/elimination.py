@@ -1,0 +1,82 @@
+"""Static condensation: the one step that turns elements into patches, and those into subdomains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfwi.arrays import Complex, Index
+from hpcfwi.hpc.world import World
+from hpcfwi.waves.sem.unknowns import FIRST_STATION
+
+# A body with its edges held still has resonances. Within a relative distance d of one its response
+# grows as 1/d, and so does the error of rounding. Such a body is detuned.
+_LARGEST_RESPONSE = 1e7
+_DETUNING = 1e-7  # of its diagonal
+_ALONE = World()
+
+
+class Body(NamedTuple):
+    """A body, or a batch of them, that obeys stiffness @ displacements = loads @ strengths."""
+
+    stiffness: Complex  # [..., unknown, unknown]
+    loads: Complex  # [..., unknown, station]
+
+
+class Arrivals:
+    """What the receivers record of the sources, summed over all that has been condensed."""
+
+    def __init__(self, receivers: int, sources: int) -> None:
+        # The last row and column take the pairs that are not of a receiver and a source.
+        self._values = np.zeros((receivers + 1, sources + 1), complex)
+        self.values = self._values[:-1, :-1]
+
+    def add(self, hearing: Index, loads: Complex, shooting: Index, response: Complex) -> None:
+        """The loads of some stations on an interior, and its response to some stations.
+
+        Stations are ports: first the receivers, then the sources, then one for padding.
+        """
+        (receivers, sources), batch = self.values.shape, tuple(range(hearing.ndim - 1))
+        rows, columns = np.minimum(hearing - FIRST_STATION, receivers), shooting - FIRST_STATION
+        columns = np.where(columns < receivers, sources, columns - receivers)
+        hear, shoot = (rows < receivers).any(batch), (columns < sources).any(batch)
+        if hear.any() and shoot.any():
+            pairs = rows[..., hear, None], columns[..., None, shoot]
+            self._values[pairs] += transposed(loads[..., hear]) @ response[..., shoot]
+
+
+def condense(body: Body, edge: int, team: World = _ALONE) -> tuple[Body, Complex]:
+    """Keep the first `edge` unknowns. Also returns the others' response to them and the stations.
+
+    Each rank of a `team` may bring only some of the kept columns, and of the stations.
+    """
+    stiffness, loads = body
+    inner = stiffness.shape[-2] - edge
+    kept = stiffness.shape[-1] - inner
+    interior = stiffness[..., edge:, kept:]
+    sides = np.concatenate([-stiffness[..., edge:, :kept], loads[..., edge:, :]], axis=-1)
+    response = _solve(interior, sides)
+    size = abs(response[..., :kept].real).max(axis=(-2, -1), initial=0, keepdims=True)
+    if (resonant := ~(team.sum_everywhere(size) < _LARGEST_RESPONSE)).any():
+        response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides)
+    coupled = stiffness[..., :edge, kept:] @ response
+    coupled[..., :kept] += stiffness[..., :edge, :kept]
+    return Body(coupled[..., :kept], loads[..., :edge, :] - coupled[..., kept:]), response
+
+
+def transposed(matrices: Complex) -> Complex:
+    return matrices.swapaxes(-1, -2)
+
+
+def product(matrices: Complex, fields: Complex, out: Complex | None = None) -> Complex:
+    """matrices @ fields, at half the cost if the matrices are real."""
+    if matrices.dtype.kind == "c":
+        return np.matmul(matrices, fields, out=out)
+    parts = np.matmul(matrices, fields.view(float), out=None if out is None else out.view(float))
+    return parts.view(complex)
+
+
+def _solve(matrices: Complex, sides: Complex) -> Complex:
+    try:
+        return np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        return np.full_like(sides, np.inf)

@@ -1,0 +1,79 @@
+"""A box whose parts lie on different ranks.
+
+Below it the ranks divide the elements, and each has all shots. Within it they divide the shots, and
+each has the whole response. So no rank repeats another's products, at any level of the tree.
+"""
+
+import numpy as np
+
+from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.hpc.timing import phase
+from hpcfwi.hpc.world import World
+from hpcfwi.waves.sem.elimination import Arrivals, Body, condense
+from hpcfwi.waves.sem.front import Front, LoadsIn, Responses, Visit
+from hpcfwi.waves.sem.mesh import Box, Mesh
+
+
+class SharedFront(Front):
+    """The `team` holds the box. `partners` has one of its ranks from each part, all with the same
+    shots, and `part` is this rank's.
+    """
+
+    def __init__(self, mesh: Mesh, box: Box, part: Front, team: World, partners: World) -> None:
+        self._part, self._team, self._partners = part, team, partners
+        self._number(mesh, box, partners.everyone(part.ports))
+        # The columns of the matrix that this rank holds: those of its own elements' ports.
+        below = part._held if isinstance(part, SharedFront) else np.arange(len(part.ports))
+        self._arriving = self._places[partners.rank][below]
+        self._held: Index = self._arriving[self._arriving < len(self.ports)]
+
+    def shots(self, shots: range) -> range:
+        shots = self._part.shots(shots)
+        return shots[self._slices(len(shots))[self._partners.rank]]
+
+    def condense(self, medium: Real, arrivals: Arrivals, responses: Responses | None) -> Body:
+        own = self._condense_columns(medium, arrivals, responses)
+        whole = self._sum_columns(np.hstack(own))
+        return Body(whole[:, : self.edge], whole[:, self.edge :])
+
+    def _condense_columns(
+        self, medium: Real, arrivals: Arrivals, responses: Responses | None
+    ) -> Body:
+        """Elimination is linear in the columns that it keeps, so each rank does its own."""
+        part, team, count = self._part, self._team, len(self.ports)
+        step = part._condense_columns if isinstance(part, SharedFront) else part.condense
+        below = np.hstack(step(medium, arrivals, responses))
+        dtype = np.result_type(*self._partners.everyone(below.dtype))
+        with phase("factorisation"):
+            columns = np.zeros((self.edge + self._size - count, below.shape[1]), dtype)
+            columns[self._rows(self._places[self._partners.rank][: part.edge])] = below
+            places = self._arriving
+            edge, inner = places < self.edge, places >= count
+            pivots = np.zeros((len(columns), self._size - count), dtype)
+            pivots[:, places[inner] - count] = columns[:, inner]
+            stiffness = np.hstack([columns[:, edge], team.sum_everywhere(pivots)])
+            loads = columns[:, ~edge & ~inner]
+            body, own = condense(Body(stiffness, loads), self.edge, team)
+            response, stations = self._sum_columns(own), self._held[self._held >= self.edge]
+            heard = self.ports[stations], loads[self.edge :]
+            arrivals.add(*heard, self.ports[self.edge :], response[:, self.edge :])
+        if responses is not None:
+            responses[self] = response
+        return body
+
+    def _sum_columns(self, own: Complex) -> Complex:
+        whole = np.zeros((len(own), len(self.ports)), own.dtype)
+        whole[:, self._held] = own
+        return self._team.sum_everywhere(whole)
+
+    def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
+        loads = self._part.gather(responses, loads_in, shots)
+        return self._partners.exchange([loads[:, own] for own in self._slices(loads.shape[1])])
+
+    def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
+        received = self._partners.exchange([values[places] for places in self._places])
+        self._part.spread(responses, np.hstack(received), visit)
+
+    def _slices(self, shots: int) -> list[slice]:
+        count = self._partners.size
+        return [slice(shots * k // count, shots * (k + 1) // count) for k in range(count)]

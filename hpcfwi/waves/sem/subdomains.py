@@ -1,0 +1,70 @@
+"""Cutting a mesh into subdomains for the ranks, and those into patches."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.waves.sem.mesh import Axis, Box, Mesh
+
+# Unknowns around a subdomain. Beyond this the direct solver is as fast, and needs less memory.
+_LONGEST_BORDER = 2600
+_ABSORBING = 2.2  # the work on a complex element, over that on a real one
+
+
+def ways(ranks: int) -> int:
+    """Into how many equal teams so many ranks are split: their least prime factor."""
+    return next((count for count in range(2, ranks + 1) if ranks % count == 0), 1)
+
+
+def divide(mesh: Mesh, box: Box, parts: int) -> list[Box]:
+    """Boxes with equal shares of the work. Some are empty if there are too few elements."""
+    if parts == 1 or box.size <= 1:
+        return [box] + [Box(range(0), range(0))] * (parts - 1)
+    first, second = _cut(mesh, box, parts // 2 / parts)
+    return divide(mesh, first, parts // 2) + divide(mesh, second, parts - parts // 2)
+
+
+def subdomains(mesh: Mesh, box: Box, stations: int) -> list[Box]:
+    """Halve one rank's box until its parts are small enough to condense."""
+    rows, columns = map(len, box)
+    large = too_large(mesh.order, rows, columns, stations * box.size / mesh.box.size)
+    if box.size <= 1 or not (large or box == mesh.box):
+        return [box]
+    return [part for half in divide(mesh, box, 2) for part in subdomains(mesh, half, stations)]
+
+
+def too_large(order: int, rows: int, columns: int, stations: float) -> bool:
+    """For a subdomain. Its stations are ports too, and must not outnumber its edge's."""
+    return not stations <= 4 * order * (rows + columns) <= _LONGEST_BORDER
+
+
+def patch_side(order: int) -> int:
+    """Elements along a patch: enough for a batch, and few enough to stay in the cache."""
+    return min(max(round(18 / order), 3), 10)
+
+
+def runs(axis: Axis, elements: range, longest: int) -> list[range]:
+    """Short runs of these elements, none of which mixes absorbing ones with others."""
+    ends = [elements.start, axis.inner.start, axis.inner.stop, elements.stop]
+    found = []
+    for start, stop in pairwise(np.clip(ends, elements.start, elements.stop)):
+        bounds = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int)
+        found += [range(low, high) for low, high in pairwise(bounds)]
+    return found
+
+
+def _cut(mesh: Mesh, box: Box, fraction: float) -> tuple[Box, Box]:
+    """Across the longer side, so that the first part has that fraction of the work."""
+    k = int(len(box.columns) >= len(box.rows))
+    real = [_is_inner(axis, run) for axis, run in zip((mesh.z, mesh.x), box, strict=True)]
+    work = np.cumsum(_ABSORBING - (_ABSORBING - 1) * real[k] * real[1 - k].mean())
+    count = 1 + int(np.argmin(abs(work[:-1] - fraction * work[-1])))
+    if k:
+        return Box(box.rows, box.columns[:count]), Box(box.rows, box.columns[count:])
+    return Box(box.rows[:count], box.columns), Box(box.rows[count:], box.columns)
+
+
+def _is_inner(axis: Axis, run: range) -> Real:
+    elements = np.arange(run.start, run.stop)
+    return (elements >= axis.inner.start) & (elements < axis.inner.stop)

@@ -1,0 +1,44 @@
+"""One rank's part of the tree of boxes, from its subdomains down to its patches."""
+
+from collections.abc import Callable
+from itertools import product
+
+from hpcfwi.hpc.world import World
+from hpcfwi.waves.sem.front import Front
+from hpcfwi.waves.sem.mesh import Box, Mesh
+from hpcfwi.waves.sem.patch import Patch
+from hpcfwi.waves.sem.shared_front import SharedFront
+from hpcfwi.waves.sem.skeleton import Skeleton
+from hpcfwi.waves.sem.subdomains import divide, patch_side, runs, subdomains, ways
+
+
+def grow(mesh: Mesh, stations: int, group: World, patch: Callable[[Box], Patch]) -> Skeleton:
+    """Every rank of the group must call this."""
+
+    def held(box: Box, team: World) -> Front:
+        if team.size > 1:
+            own, partners = team.split(ways(team.size))
+            part = held(divide(mesh, box, partners.size)[partners.rank], own)
+            return SharedFront(mesh, box, part, team, partners)
+        if not box.size:
+            return Front(mesh, box, [])
+        side = patch_side(mesh.order)
+        return spanning(runs(mesh.z, box.rows, side), runs(mesh.x, box.columns, side))
+
+    def spanning(z: list[range], x: list[range]) -> Front:
+        box = Box(range(z[0].start, z[-1].stop), range(x[0].start, x[-1].stop))
+        if len(z) == len(x) == 1:
+            return Front(mesh, box, [patch(box)])
+        few, tall = max(len(z), len(x)) == 2, len(z) > len(x)
+        parts = product(_halves(z, few or tall), _halves(x, few or not tall))
+        return Front(mesh, box, [spanning(*part) for part in parts])
+
+    team, partners = group.split(ways(group.size))
+    share = divide(mesh, mesh.box, partners.size)[partners.rank]
+    boxes = subdomains(mesh, share, stations) if team.size == 1 else [share]
+    return Skeleton([held(box, team) for box in boxes], partners)
+
+
+def _halves(parts: list[range], split: bool) -> list[list[range]]:
+    middle = len(parts) // 2
+    return [parts[:middle], parts[middle:]] if split and middle else [parts]

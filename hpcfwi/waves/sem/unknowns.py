@@ -1,0 +1,43 @@
+"""The numbering of unknowns: within an element, and on the edges of all elements."""
+
+from functools import cache
+
+import numpy as np
+
+from hpcfwi.arrays import Index, Mask
+from hpcfwi.waves.sem.mesh import Box, Mesh
+
+#: A *port* is an unknown on an element's edge, or a station. Stations are numbered from here.
+FIRST_STATION = 2**60
+
+
+@cache
+def element_unknowns(order: int) -> tuple[Index, Index, Index]:
+    """Component (0 for x), node along z and node along x of each unknown of an element.
+
+    The 8 * order unknowns on the element's edges come first.
+    """
+    z, x, component = np.indices((order + 1, order + 1, 2)).reshape(3, -1)
+    edges_first = np.argsort((z % order > 0) & (x % order > 0), kind="stable")
+    return component[edges_first], z[edges_first], x[edges_first]
+
+
+def edge_ports(mesh: Mesh, box: Box) -> Index:
+    """[element, edge unknown]"""
+    component, z, x = (part[: 8 * mesh.order] for part in element_unknowns(mesh.order))
+    rows, columns = (mesh.order * k.reshape(-1, 1) for k in np.meshgrid(*box, indexing="ij"))
+    return np.ravel_multi_index((rows + z, columns + x, component), _nodes(mesh))
+
+
+def enclosed(mesh: Mesh, box: Box, ports: Index) -> Mask:
+    """Which of a box's ports are unknowns that no element outside it shares."""
+    inside = ports < FIRST_STATION
+    nodes = np.unravel_index(ports * inside, _nodes(mesh))
+    for node, run, count in zip(nodes, box, mesh.shape, strict=False):
+        for end in {run.start, run.stop} - {0, count}:
+            inside &= node != mesh.order * end
+    return inside
+
+
+def _nodes(mesh: Mesh) -> tuple[int, int, int]:
+    return mesh.order * len(mesh.z) + 1, mesh.order * len(mesh.x) + 1, 2

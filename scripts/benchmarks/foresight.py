@@ -1,0 +1,62 @@
+"""The peak memory per rank that `hpcfwi check` foresees, against what runs take.
+
+The last case is refused on one rank, and runs on four. Needs HPCFWI_DATA.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+from hpcfwi.io.hdf5 import read_tree
+
+WORKER = """
+import json, sys, hpcfwi
+from hpcfwi.hpc.world import world
+command, config, out = sys.argv[1], json.loads(sys.argv[2]), sys.argv[3]
+try:
+    text = hpcfwi.check(config)
+    getattr(hpcfwi, command)(config, out, overwrite=True)
+except hpcfwi.InputError as error:
+    text = str(error)
+if world().is_root:
+    print(text)
+"""
+BASE = tomllib.loads((Path(__file__).parent / "marmousi2-strip.toml").read_text())
+MODELLING = {key: value for key, value in BASE.items() if key != "inversion"}
+MODELLING["modelling"] = {"frequencies": [6.0, 18.0]}
+
+
+def case(title: str, command: str, config: dict, ranks: int, **solver) -> None:
+    words = [sys.executable, "-c", WORKER, command, json.dumps(config | {"solver": solver}), folder]
+    text = subprocess.check_output(
+        ["mpiexec", "--oversubscribe", "-n", str(ranks), *words],
+        text=True,
+        stdin=subprocess.DEVNULL,
+        env=os.environ | {"OMP_NUM_THREADS": "1"},
+    )
+    if not (match := re.search(r"Memory: +([\d.]+)", text)):
+        print(f"{title:36} refused: {text.strip()}")
+        return
+    name = "data.h5" if command == "model" else "result.h5"
+    used = read_tree(Path(folder, name))["timing"]["peak_memory"].max() / 1e9
+    ratio = float(match[1]) / used
+    print(f"{title:36} foreseen {match[1]} GB, used {used:.2f} GB: {ratio - 1:+.0%}", flush=True)
+
+
+with tempfile.TemporaryDirectory() as folder:
+    case("modelling, shared by two", "model", MODELLING, 2, ranks_per_solve=2)
+    case("modelling, SuperLU", "model", MODELLING, 1, direct="superlu")
+    case("modelling", "model", MODELLING, 1)
+    short = {"bands": [[6.0, 18.0]], "iterations": 1, "inner_iterations": 2}
+    inversion = BASE | {"inversion": short | {"data": f"{folder}/data.h5"}}
+    case("inversion", "invert", inversion, 1)
+    case("inversion, shared by two", "invert", inversion, 2, ranks_per_solve=2)
+    case("inversion in blocks, under 0.9 GB", "invert", inversion, 1, memory_per_rank="0.9 GB")
+    for ranks in (1, 4):
+        title = f"inversion under 0.6 GB, {ranks} of them"
+        case(title, "invert", inversion, ranks, memory_per_rank="0.6 GB")
