@@ -56,7 +56,7 @@ with tempfile.TemporaryDirectory() as folder:
     inversion = BASE | {"inversion": short | {"data": f"{folder}/data.h5"}}
     case("inversion", "invert", inversion, 1)
     case("inversion, shared by two", "invert", inversion, 2, ranks_per_solve=2)
-    case("inversion in blocks, under 0.9 GB", "invert", inversion, 1, memory_per_rank="0.9 GB")
+    case("inversion in blocks, under 1 GB", "invert", inversion, 1, memory_per_rank="1 GB")
     for ranks in (1, 4):
-        title = f"inversion under 0.6 GB, {ranks} of them"
-        case(title, "invert", inversion, ranks, memory_per_rank="0.6 GB")
+        title = f"inversion under 0.75 GB, {ranks} of them"
+        case(title, "invert", inversion, ranks, memory_per_rank="0.75 GB")

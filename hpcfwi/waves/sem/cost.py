@@ -78,7 +78,7 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
         # MUMPS spreads a factor unevenly.
         memory=share * 100 * elements * unknowns
         + (direct.bytes_per_entry * tree.entries + 50 * tree.matrix) * min(1.4 / partners, 1),
-        passing_memory=60 * tree.largest,
+        passing_memory=50 * tree.largest,
         response_memory=8 * share * (tree.responses + elements * width * edge * inner)
         + 8 * tree.shared_responses,
         field_memory=16 * share * elements * unknowns,
