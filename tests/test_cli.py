@@ -81,7 +81,7 @@ def test_a_result_is_replaced_only_on_request(tmp_path, capsys):
 
 def test_check_describes_the_run_and_writes_nothing(tmp_path):
     done = run("check", write_config(tmp_path / "a.toml", SMALL), ranks=2, cwd=tmp_path)
-    for words in ("unknowns", "points per S wavelength", "GB per rank", "rank 1:"):
+    for words in ("unknowns", "points per shortest wavelength", "GB per rank", "rank 1:"):
         assert words in done.stdout
     assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
 

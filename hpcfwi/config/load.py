@@ -93,7 +93,11 @@ def _plain(value: Any, key: str = "") -> Any:
     """Python's and NumPy's values as TOML would give them. Arrays for a model stay arrays."""
     if isinstance(value, Mapping):
         return {str(name): _plain(item, key or name) for name, item in value.items()}
-    if isinstance(value, np.ndarray) and value.ndim == 2 and key in ("model", "truth"):
+    if (
+        isinstance(value, np.ndarray)
+        and value.ndim == 2
+        and key in ("model", "truth", "prior", "inversion")
+    ):
         return value
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

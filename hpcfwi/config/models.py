@@ -1,94 +1,117 @@
-"""[grid], [model] and [truth]."""
+"""[grid], [model], [truth] and [prior]."""
 
-from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
-from scipy.ndimage import gaussian_filter
 
 from hpcfwi.arrays import Real
 from hpcfwi.config import presets
-from hpcfwi.config.load import Config, validate
-from hpcfwi.config.schema import FieldFile, ModelSection
+from hpcfwi.config.fields import file_name, read_values
+from hpcfwi.config.load import Config
+from hpcfwi.config.rocks import build_rock
+from hpcfwi.config.schema import ModelSection
+from hpcfwi.config.surveys import read_points
 from hpcfwi.errors import InputError, blame, suggest
-from hpcfwi.io.fields import read_field, read_raw
-from hpcfwi.rock import ROCK_MODELS, RockModel
-from hpcfwi.survey import Grid, Model
+from hpcfwi.rock import RockModel
+from hpcfwi.survey import Grid, Model, Sea
+from hpcfwi.survey.model import QUALITIES
+from hpcfwi.survey.resampling import smooth
 
 _BYTES_PER_SAMPLE = 300  # the least that a model and the arrays derived from it take
+# What no inversion changes. One model takes it from another, unless it gives its own.
+_SETTING = ("sea_floor", "water", "qp", "qs", "reference_frequency")
 
 
-def build_models(config: Config) -> tuple[Model, Model | None]:
-    """The model, and the truth if there is one."""
-    sections = config.sections
+class Models(NamedTuple):
+    model: Model
+    truth: Model | None
+    prior: Model | None
+
+
+def build_models(config: Config) -> Models:
+    sections, truth, prior = config.sections, None, None
     with blame("[grid]"):
         (nz, nx), (x, z) = sections.grid.shape, sections.grid.origin
         grid = Grid((nz, nx), sections.grid.spacing, (x, z))
         if (needed := _BYTES_PER_SAMPLE * nz * nx) > psutil.virtual_memory().total:
             raise InputError(f"shape {[nz, nx]} needs {needed / 1e9:,.0f} GB: too much memory.")
     with blame("[model]"):
-        rock = _rock(sections.model)
-    truth = None
+        rock = build_rock(section := sections.model)
+    for name, other in (("truth", sections.truth), ("prior", sections.prior)):
+        if other and (other.rock or other.constants):
+            raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
         with blame("[truth]"):
-            if sections.truth.rock or sections.truth.constants:
-                raise InputError("takes its rock and constants from [model].")
-            truth = _model(config, sections.truth, grid, rock, None)
+            truth = _model(config, _in_setting(sections.truth, section), grid, rock, None)
+        section = _in_setting(section, sections.truth) if section.preset == "truth" else section
     with blame("[model]"):
-        return _model(config, sections.model, grid, rock, truth), truth
+        model = _model(config, section, grid, rock, truth)
+    if sections.prior:
+        with blame("[prior]"):
+            own = _in_setting(sections.prior, section)
+            if own.tops != section.tops:
+                raise InputError("tops must be those of [model].")
+            prior = _model(config, own, grid, rock, truth, model.by_name())
+    return Models(model, truth, prior)
 
 
-def _rock(section: ModelSection) -> RockModel:
-    if section.rock is None:
-        raise InputError(f"rock is missing. {suggest('', ROCK_MODELS)}")
-    if not isinstance(section.rock, str) or section.rock not in ROCK_MODELS:
-        raise InputError(
-            f"rock cannot be {section.rock!r}. {suggest(str(section.rock), ROCK_MODELS)}"
-        )
-    kind: Any = ROCK_MODELS[section.rock]
-    valid = [field.name for field in fields(kind)]
-    with blame("constants"):
-        for name in section.constants:
-            if name not in valid:
-                raise InputError(
-                    f"'{name}' is not one of rock '{kind.name}'. {suggest(name, valid)}"
-                )
-        return kind(**section.constants)
+def _in_setting(section: ModelSection, other: ModelSection) -> ModelSection:
+    wanted = set(_SETTING) & other.model_fields_set - section.model_fields_set
+    return section.model_copy(update={key: getattr(other, key) for key in wanted})
 
 
 def _model(
-    config: Config, section: ModelSection, grid: Grid, rock: RockModel, truth: Model | None
+    config: Config,
+    section: ModelSection,
+    grid: Grid,
+    rock: RockModel,
+    truth: Model | None,
+    defaults: dict[str, Real] | None = None,
 ) -> Model:
-    values = _preset(config, section, grid, truth)
-    if not set(values) <= set(rock.names):
-        raise InputError(f"preset '{section.preset}' does not suit rock '{rock.name}'.")
-    problems = []
-    for name, given in (section.model_extra or {}).items():
-        try:
-            if name not in rock.names:
-                valid = [*rock.names, *ModelSection.model_fields]
-                raise InputError(
-                    f"'{name}' is not a key of rock '{rock.name}'. {suggest(name, valid)}"
-                )
-            with blame(f"{name}:"):
-                values[name] = _value(config, name, given, grid)
-        except InputError as error:
-            problems.append(str(error))
-    if problems:
-        raise InputError("\n".join(problems))
-    files = {name: _file(given) for name, given in (section.model_extra or {}).items()}
-    model = Model(grid, rock, values, section.tops, origins=files)
+    units = {parameter.name: parameter.unit for parameter in (*rock.parameters, *QUALITIES)}
+    given = section.model_extra or {}
+    for name in given:
+        if name not in units:
+            hint = suggest(name, [*units, *ModelSection.model_fields])
+            raise InputError(f"'{name}' is not a key of rock '{rock.name}'. {hint}")
+    values = (defaults or {}) | _preset(config, section, grid, rock, truth)
+    values |= read_values(config, given, units, grid)
+    files, sea = (
+        {name: file_name(value) for name, value in given.items()},
+        _sea(config, section, grid),
+    )
+    model = Model(grid, rock, values, section.tops, files, sea, section.reference_frequency)
     if not section.smoothing:
         return model
     if section.tops:
         raise InputError("smoothing needs values on the grid, not tops.")
-    width = min(section.smoothing / grid.spacing, 10 * max(grid.shape))
-    return model.with_values(gaussian_filter(model.values, (0, width, width), mode="nearest"))
+    width, water = section.smoothing / grid.spacing, model.cells.water
+    return model.with_values(np.stack([smooth(part, width, water) for part in model.values]))
+
+
+def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
+    given, water = section.sea_floor, section.water
+    if given is None:
+        if "water" in section.model_fields_set:
+            raise InputError("water needs a sea_floor.")
+        return None
+    with blame("sea_floor:"):
+        flat = type(given) in (int, float)
+        x, z = read_points(config, [[0, given]] if flat else given).T
+        if np.any(np.diff(x) <= 0):
+            raise InputError("x must increase from point to point.")
+        if not grid.z[0] + grid.spacing / 2 <= (floor := np.interp(grid.x, x, z)).max():
+            raise InputError(
+                f"lies above the grid, whose top is z = {grid.z[0]:g} m. z points down."
+            )
+        if section.tops and not (flat and given in section.tops):
+            raise InputError(f"must be one of the tops, {section.tops}.")
+    return Sea(floor[:1] if section.tops else floor, water.speed, water.density)
 
 
 def _preset(
-    config: Config, section: ModelSection, grid: Grid, truth: Model | None
+    config: Config, section: ModelSection, grid: Grid, rock: RockModel, truth: Model | None
 ) -> dict[str, Any]:
     if (section.preset == "marmousi2") != (section.folder is not None):
         raise InputError('folder and preset = "marmousi2" go together.')
@@ -97,29 +120,12 @@ def _preset(
     if section.preset == "truth":
         if truth is None:
             raise InputError('preset = "truth" needs a [truth] to copy.')
-        return dict(zip(truth.rock.names, truth.on_grid(), strict=True))
+        return dict(zip(rock.names, truth.on_grid(), strict=True))
     if section.folder is not None:
         with blame("folder:"):
             values = presets.marmousi2(grid, config.path(section.folder))
     else:
         values = presets.discs(grid) if section.preset == "discs" else presets.layers(grid)
-    return dict(zip(("porosity", "clay", "saturation"), values, strict=True))
-
-
-def _file(given: Any) -> str:
-    return given if isinstance(given, str) else given["file"] if isinstance(given, dict) else ""
-
-
-def _value(config: Config, name: str, given: Any, grid: Grid) -> Real:
-    if not isinstance(given, str | dict):
-        try:
-            return np.asarray(given)
-        except ValueError:
-            raise InputError("has rows of different lengths.") from None
-    field = validate(FieldFile, {"file": given} if isinstance(given, str) else given)
-    path = config.path(field.file)
-    if field.dtype and field.fastest:
-        values = read_raw(path, grid.shape, field.dtype, field.fastest)
-    else:
-        values = read_field(path, name, field.dataset)
-    return values.astype(float) * field.scale if values.dtype.kind in "fiu" else values
+    if not set(values) & set(rock.names):
+        raise InputError(f"preset '{section.preset}' does not suit rock '{rock.name}'.")
+    return values

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from hpcfwi.errors import suggest
 from hpcfwi.inverse.gauss_newton import GaussNewton
+from hpcfwi.survey import Sea
+from hpcfwi.survey.stations import Component, SourceKind
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -43,7 +45,21 @@ class FieldFile(Section):
     dataset: str | None = None
     dtype: Literal["float32", "float64", "float32-big", "float64-big"] | None = None
     fastest: Literal["x", "z"] | None = None
-    scale: Positive = 1.0
+    unit: str | None = None
+    spacing: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    origin: Pair | None = None
+    shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
+    resampling: Literal["nearest", "mean"] | None = None
+
+    @field_validator("spacing", mode="before")
+    @classmethod
+    def _along_both_axes(cls, given: Any) -> Any:
+        return [given, given] if type(given) in (int, float) else given
+
+
+class Water(Section):
+    speed: Annotated[float, Field(ge=20)] = Sea.speed
+    density: Annotated[float, Field(ge=25)] = Sea.density
 
 
 class ModelSection(Section):
@@ -52,11 +68,14 @@ class ModelSection(Section):
     model_config = ConfigDict(extra="allow")
 
     rock: Any = None
-    constants: dict[str, Positive] = {}
+    constants: dict[str, NotNegative] = {}
     tops: list[float] | None = None
     preset: Literal["discs", "layers", "marmousi2", "truth"] | None = None
     folder: str | None = None
     smoothing: NotNegative = 0.0
+    sea_floor: Any = None
+    water: Water = Water()
+    reference_frequency: Positive = 10.0
 
 
 class BoundarySection(Section):
@@ -71,13 +90,19 @@ class Line(Section):
     spacing: Positive
 
 
+class Ricker(Section):
+    ricker: Positive
+    delay: float | None = None
+
+
 class SourcesSection(Section):
-    kind: Literal["force_x", "force_z", "explosion"] | None = None
+    kind: SourceKind | None = None
+    wavelet: Any = None
     positions: Any = None
 
 
 class ReceiversSection(Section):
-    components: list[Literal["ux", "uz", "vx", "vz"]] | None = None
+    components: list[Component] | None = None
     positions: Any = None
 
 
@@ -101,6 +126,9 @@ class SolverSection(Section):
 
 class ModellingSection(Section):
     frequencies: Frequencies | None = None
+    record_length: Positive | None = None
+    time_step: Positive | None = None
+    highest_frequency: Positive | None = None
     damping: NotNegative | None = None
     noise: Annotated[float, Field(ge=0, le=1)] = 0.0
     seed: Annotated[int, Field(ge=0)] = 0
@@ -125,6 +153,7 @@ class Sections(Section):
     grid: GridSection
     model: ModelSection
     truth: ModelSection | None = None
+    prior: ModelSection | None = None
     boundary: BoundarySection = BoundarySection()
     sources: SourcesSection = SourcesSection()
     receivers: ReceiversSection = ReceiversSection()

@@ -7,11 +7,11 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
-from hpcfwi.config.schema import Line
+from hpcfwi.config.schema import Line, Ricker
 from hpcfwi.errors import InputError, blame
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns
-from hpcfwi.survey import Data, Grid, Survey
+from hpcfwi.survey import Data, Grid, Survey, Wavelet
 
 _MOST_STATIONS = 100_000
 
@@ -21,15 +21,30 @@ def build_survey(config: Config, grid: Grid) -> Survey:
     kind, components = config.sections.sources.kind, config.sections.receivers.components
     if sources is None or receivers is None:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
-    if kind is None:
-        raise InputError("[sources] kind is missing. Valid names: force_x, force_z, explosion.")
     with blame("[receivers]"):
         return Survey(
             sources, receivers, kind, ("ux", "uz") if components is None else (*components,)
         )
 
 
-def observed_data(config: Config, grid: Grid, file: str) -> Data:
+def build_wavelet(config: Config) -> Wavelet | None:
+    if (given := config.sections.sources.wavelet) is None:
+        return None
+    with blame("[sources] wavelet"):
+        if isinstance(given, dict):
+            ricker = validate(Ricker, given)
+            delay = 1.5 / ricker.ricker if ricker.delay is None else ricker.delay
+            return Wavelet.ricker(ricker.ricker, delay)
+        if isinstance(given, str):
+            samples = read_columns(config.path(given), {"time": "s", "amplitude": None})
+        elif isinstance(given, list) and given:
+            samples = np.array([_point(entry, "[time, amplitude]") for entry in given])
+        else:
+            raise InputError(f"must be like {{ ricker = 10.0 }}, or name a table, not {given!r}.")
+        return Wavelet(*samples.T)
+
+
+def observed_data(config: Config, grid: Grid, file: str, frequencies: list[float]) -> Data:
     """The file's data, with whatever the config says in place of what the file says."""
     sections = config.sections
     with blame("[inversion] data:"):
@@ -54,7 +69,20 @@ def observed_data(config: Config, grid: Grid, file: str) -> Data:
                 raise InputError(f"components: {path} has no {name}, only {', '.join(held)}.")
     chosen = [held.index(name) for name in survey.components]
     damping = data.damping if sections.modelling.damping is None else sections.modelling.damping
-    return Data(survey, data.frequencies, data.values[:, chosen], data.recorded[chosen], damping)
+    data = replace(
+        data, survey=survey, values=data.values[:, chosen], recorded=data.recorded[chosen]
+    )
+    if data.times is not None:
+        with blame(f"[inversion] bands: {path}:"):
+            data = data.at(np.array(frequencies), damping)
+    return replace(data, damping=damping, wavelet=build_wavelet(config) or data.wavelet)
+
+
+def read_points(config: Config, given: Any) -> Real:
+    """Rows of x, z: from a table, or from points and lines."""
+    if isinstance(given, str):
+        return read_columns(config.path(given), {"x": "m", "z": "m"})
+    return _listed([given] if isinstance(given, dict) else given)
 
 
 def _positions(config: Config, section: str, grid: Grid) -> Real | None:
@@ -62,10 +90,7 @@ def _positions(config: Config, section: str, grid: Grid) -> Real | None:
     if given is None:
         return None
     with blame(f"[{section}] positions:"):
-        if isinstance(given, str):
-            positions = read_columns(config.path(given), {"x": "m", "z": "m"})
-        else:
-            positions = _listed([given] if isinstance(given, dict) else given)
+        positions = read_points(config, given)
     with blame(f"[{section}] {given}:" if isinstance(given, str) else f"[{section}]"):
         grid.require_inside(positions)
     return positions
@@ -82,10 +107,10 @@ def _listed(entries: Any) -> Real:
     return np.vstack(parts)
 
 
-def _point(entry: Any) -> Real:
+def _point(entry: Any, form: str = "[x, z]") -> Real:
     numbers = isinstance(entry, list) and all(type(value) in (int, float) for value in entry)
     if not numbers or len(entry) != 2 or not np.isfinite(entry).all():
-        raise InputError(f"must be two finite numbers [x, z], not {entry!r:.60}.")
+        raise InputError(f"must be two finite numbers {form}, not {entry!r:.60}.")
     return np.array(entry, float)
 
 

@@ -5,12 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, blame
 from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
-from hpcfwi.survey import Data, Survey
-from hpcfwi.survey.stations import SPECTRUM_UNITS
+from hpcfwi.survey import Data, Survey, Wavelet
+from hpcfwi.survey.stations import SPECTRUM_UNITS, TRACE_UNITS
 
-_UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s"}
+_UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
+_COMPONENT_UNITS = {f"data/{name}": unit for name, unit in SPECTRUM_UNITS.items()}
+_COMPONENT_UNITS |= {f"seismograms/{name}": unit for name, unit in TRACE_UNITS.items()}
 
 
 def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -> None:
@@ -19,18 +22,24 @@ def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -
         "frequencies": data.frequencies,
         "sources": survey.sources,
         "receivers": survey.receivers,
-        "source_kind": survey.kind,
         "damping": data.damping,
         "data": {name: data[name] for name in survey.components},
     }
+    if survey.kind:
+        tree["source_kind"] = survey.kind
+    if data.wavelet:
+        tree["wavelet"] = vars(data.wavelet)
+    if data.times is not None:
+        tree["times"] = data.times
+        tree["seismograms"] = {name: _seismograms(data, name) for name in survey.components}
     if not data.recorded.all():
         tree["recorded"] = dict(zip(survey.components, data.recorded, strict=True))
-    write_tree(path, tree | (notes or {}), config, _UNITS | SPECTRUM_UNITS)
+    write_tree(path, tree | (notes or {}), config, _UNITS | _COMPONENT_UNITS)
 
 
 def read_data(path: str | PathLike[str], kind: str | None = None) -> Data:
     """Read a data.h5. `kind` is the kind of source, in place of the one that the file states."""
-    return as_data(Path(path), read_tree(Path(path)), kind)
+    return as_data(Path(path), read_tree(Path(path), skip="seismograms"), kind)
 
 
 def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
@@ -40,8 +49,7 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
         if not isinstance(tree.get("data"), dict):
             raise InputError("the group 'data' is missing.")
-        if not (kind := kind or tree.get("source_kind")):
-            raise InputError("'source_kind' is missing. Give it there, or as [sources] kind.")
+        kind = kind or tree.get("source_kind")
         survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]))
         frequencies = np.ravel(tree["frequencies"])
         shape = len(frequencies), *survey.shape[1:]
@@ -56,4 +64,14 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
             if masks[-1].shape != shape[1:]:
                 raise InputError(f"recorded/{name} must be [source, receiver] = {list(shape[1:])}.")
         values = np.stack(list(tree["data"].values()), axis=1, dtype=complex)
-        return Data(survey, frequencies, values, np.stack(masks), float(tree.get("damping", 0)))
+        with blame("wavelet"):
+            if set(tree.get("wavelet", ["times", "values"])) != {"times", "values"}:
+                raise InputError("must be a group of times and values.")
+            wavelet = Wavelet(**tree["wavelet"]) if "wavelet" in tree else None
+        damping, times = float(tree.get("damping", 0)), tree.get("times")
+        return Data(survey, frequencies, values, np.stack(masks), damping, wavelet, times)
+
+
+def _seismograms(data: Data, component: str) -> Real:
+    shots = range(len(data.survey.sources))
+    return np.stack([data.seismograms(component, shot).astype(np.float32) for shot in shots])

@@ -20,7 +20,7 @@ Tree = dict[str, Any]
 
 
 def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) -> None:
-    """Dictionaries become groups. `units` is keyed by the last part of a dataset's name."""
+    """Dictionaries become groups. `units` is keyed by a dataset's path, or by its last part."""
     # Built in memory: HDF5 neither locks the file then, nor meets a full disk half-way.
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
@@ -32,7 +32,8 @@ def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) ->
         partial.write_bytes(image.getbuffer())
 
 
-def read_tree(path: Path) -> Tree:
+def read_tree(path: Path, skip: str = "") -> Tree:
+    """All but the group `skip`."""
     with open_hdf5(path) as file:
         version = file.attrs.get("format_version", FORMAT_VERSION)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
@@ -40,7 +41,7 @@ def read_tree(path: Path) -> Tree:
                 f"{path} has format_version {version}, but hpcfwi {__version__} reads up to"
                 f" {FORMAT_VERSION}. Upgrade hpcfwi."
             )
-        return _read_group(file)
+        return _read_group(file, skip)
 
 
 @contextmanager
@@ -61,13 +62,15 @@ def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> Non
             continue
         array = np.asarray(value)
         group[name] = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
-        if name in units:
-            group[name].attrs["units"] = units[name]
+        if unit := units.get(group[name].name[1:], units.get(name)):
+            group[name].attrs["units"] = unit
 
 
-def _read_group(group: h5py.Group) -> Tree:
+def _read_group(group: h5py.Group, skip: str = "") -> Tree:
     tree: Tree = {}
     for name, item in group.items():
+        if name == skip:
+            continue
         if isinstance(item, h5py.Group):
             tree[name] = _read_group(item)
         elif h5py.check_string_dtype(item.dtype):

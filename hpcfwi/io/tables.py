@@ -13,8 +13,10 @@ from hpcfwi.errors import InputError
 from hpcfwi.io.files import read_text
 
 # "x", "X (m)", "x [m]", "x/m" or "x_m"
-_HEADING = re.compile(r"([a-z]+)\s*(?:[(\[/]\s*(.*?)\s*[)\]]?|_(m|km|cm|ft|feet))?")
-_SPELLINGS = {"m": ("metre", "metres", "meter", "meters")}
+_HEADING = re.compile(
+    r"([a-z]+(?:[ _][xyz])?)\s*(?:[(\[/]\s*(.*?)\s*[)\]]?|_(m|km|cm|ft|feet|s|ms))?"
+)
+_SPELLINGS = {"m": ("metre", "metres", "meter", "meters"), "s": ("sec", "second", "seconds")}
 # Not a spreadsheet's "#N/A", "#DIV/0!" or "####", which stand where a number should.
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
 _DELIMITERS = (";", "\t", ",", " ")
@@ -22,8 +24,10 @@ _DELIMITERS = (";", "\t", ",", " ")
 Rows = list[tuple[int, list[str]]]
 
 
-def read_columns(path: Path, units: Mapping[str, str]) -> Real:
+def read_columns(path: Path, units: Mapping[str, str | None]) -> Real:
     """The columns named in `units`, [row, column]. Other columns are ignored.
+
+    A column whose unit is None may have any.
 
     A table needs no header if it has just these columns, in this order.
     """
@@ -59,19 +63,19 @@ def _without_comments(rows: Rows) -> Rows:
     return [(number, cells) for number, cells in rows if not _COMMENT.match(cells[0])]
 
 
-def _columns(path: Path, cells: list[str], units: Mapping[str, str]) -> dict[str, int]:
+def _columns(path: Path, cells: list[str], units: Mapping[str, str | None]) -> dict[str, int]:
     """Where each wanted column stands, if these cells are the header."""
     matches = [_HEADING.fullmatch(cell.lower().lstrip("# ")) for cell in cells]
-    names = [match[1] if match else "" for match in matches]
+    names = [match[1].replace(" ", "_") if match else "" for match in matches]
     if not set(units) <= set(names):
         return {}
     for name, match in zip(names, matches, strict=True):
         if match and name in units:
             if names.count(name) > 1:
                 raise InputError(f"{path} has two columns called {name}.")
-            unit = match[2] or match[3] or units[name]
-            if unit not in (units[name], *_SPELLINGS.get(units[name], ())):
-                raise InputError(f"{path} gives {name} in {unit}. Convert it to {units[name]}.")
+            unit, wanted = match[2] or match[3], units[name]
+            if unit and wanted and unit not in (wanted, *_SPELLINGS.get(wanted, ())):
+                raise InputError(f"{path} gives {name} in {unit}. Convert it to {wanted}.")
     return {name: names.index(name) for name in units}
 
 

@@ -18,6 +18,7 @@ class Parameter:
     limits: tuple[float, float]  # a value outside is a mistake, most often of units
     bounds: tuple[float, float]  # an inversion stays inside, unless told otherwise
     spread: float  # how far the truth typically lies from a starting model
+    vanishes_in_fluid: bool = False  # whether 0, though beyond the limits, marks water
 
 
 class RockModel(ABC):
@@ -50,6 +51,10 @@ class RockModel(ABC):
         with np.errstate(all="ignore"):
             medium = self.medium(values)
         return np.all(np.isfinite(medium) & (medium > 0), axis=0)
+
+    def is_fluid(self, values: Real) -> Mask:
+        marks = [k for k, parameter in enumerate(self.parameters) if parameter.vanishes_in_fluid]
+        return np.any(values[marks] == 0, axis=0)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -6,7 +6,9 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError
+from hpcfwi.survey.record import Record
 from hpcfwi.survey.stations import Survey
+from hpcfwi.survey.wavelet import Wavelet, spectra
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,8 @@ class Data:
     values: Complex  # [frequency, component, source, receiver]
     recorded: Mask = field(default_factory=lambda: np.array(True))  # [component, source, receiver]
     damping: float = 0.0  # 1/s
+    wavelet: Wavelet | None = None  # of the sources, if it is known
+    times: Real | None = None  # s; if the frequencies are those of a record in time
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "frequencies", np.asarray(self.frequencies, dtype=float))
@@ -43,11 +47,35 @@ class Data:
     def __getitem__(self, component: str) -> Complex:
         return dict(zip(self.survey.components, self.values.swapaxes(0, 1), strict=True))[component]
 
+    def seismograms(self, component: str, sources: int | slice = slice(None)) -> Real:
+        """Traces at `times`, [source, receiver, time]."""
+        if self.times is None:
+            raise InputError("these data are single frequencies: [modelling] had no record_length.")
+        return Record(self.times, self.frequencies, self.damping).traces(
+            self[component][:, sources]
+        )
+
+    def at(self, frequencies: Real, damping: float) -> "Data":
+        """The spectra of the seismograms at other frequencies."""
+        if self.times is None or frequencies.max() > self.frequencies.max():
+            raise InputError(
+                f"it holds no seismograms that reach {frequencies.max():g} Hz, only"
+                f" {self.frequencies.max():.4g} Hz."
+            )
+        record = Record(self.times, self.frequencies, self.damping)
+        omegas, values = 2 * np.pi * frequencies + 1j * damping, []
+        for gather in np.moveaxis(self.values, 2, 0):
+            values.append(np.moveaxis(spectra(record.traces(gather), self.times, omegas), -1, 0))
+        return Data(
+            self.survey, frequencies, np.stack(values, 2), self.recorded, damping, self.wavelet
+        )
+
     def index(self, frequency: float) -> int:
         """Where a frequency (Hz) stands. Six digits must agree, as they do in single precision."""
         nearest = int(np.argmin(abs(self.frequencies - frequency)))
         if abs(self.frequencies[nearest] - frequency) > 5e-6 * frequency:
-            held = ", ".join(f"{f:.7g}" for f in self.frequencies)
+            near = np.sort(np.argsort(abs(self.frequencies - frequency))[:12])
+            held = ", ".join(f"{f:.7g}" for f in self.frequencies[near])
             raise InputError(f"{frequency:.7g} Hz is not in the data, which hold {held} Hz.")
         return nearest
 
@@ -55,6 +83,9 @@ class Data:
         """Add Gaussian noise whose RMS is `level` times that of each shot, frequency, component."""
         if not level:
             return self
+        if self.times is not None:
+            record = Record(self.times, self.frequencies, self.damping)
+            return replace(self, values=record.with_noise(self.values, level, seed))
         counts = np.maximum(self.recorded.sum(axis=-1, keepdims=True), 1)
         rms = np.linalg.norm(self.values, axis=-1, keepdims=True) / np.sqrt(counts)
         # A frequency's noise does not depend on which others there are.

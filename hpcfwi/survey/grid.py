@@ -1,23 +1,52 @@
 """The model's grid, and the cells of constant properties that it defines."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Index, Mask, Real
 from hpcfwi.errors import InputError
+from hpcfwi.survey.attenuation import Attenuation
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A box cut into rectangles by edges (m) along z and x. The outer cells go on beyond it."""
+    """A box cut into rectangles by edges (m) along z and x. The outer cells go on beyond it.
+
+    They hold what no inversion changes: where the water is, and the attenuation.
+    """
 
     z: Real
     x: Real
+    water: Mask = field(default_factory=lambda: np.array(False))
+    attenuation: Attenuation | None = None
+    rounding: float = 0.0  # m, by which the cells' sea floor may miss the true one
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "water", np.broadcast_to(self.water, self.shape))
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.z) - 1, len(self.x) - 1
+
+    def settle(self, positions: Real, kind: str) -> tuple[Real, Index]:
+        """Positions of one kind of source or receiver, and the flat index of each one's cell.
+
+        Within rounding of the sea floor, geophones and forces sink onto it, and hydrophones and
+        pressure sources rise to it. An explosion on the sea floor is in the water.
+        """
+        (x, z), slack = positions.T, 1e-7 * np.ptp(self.z)
+        rows, columns = np.searchsorted(self.z[1:-1], z), np.searchsorted(self.x[1:-1], x)
+        if rises := kind in ("p", "pressure", "explosion"):
+            floor, others = self.z[rows], np.maximum(rows - 1, 0)
+            reach = slack + self.rounding * (kind != "explosion")
+        else:
+            floor, others = self.z[rows + 1], np.minimum(rows + 1, self.shape[0] - 1)
+            reach = max(self.rounding - slack, slack)
+        moves = (self.water[rows, columns] != rises) & (self.water[others, columns] == rises)
+        moves &= abs(z - floor) <= reach
+        cells = np.where(moves, others, rows) * self.shape[1] + columns
+        return np.column_stack([x, np.where(moves, floor, z)]), cells
 
 
 @dataclass(frozen=True)
@@ -46,7 +75,7 @@ class Grid:
     def cells(self) -> Cells:
         """Every point takes the nearest sample's value, so the outer cells are half as wide."""
         z, x = (np.r_[at[0], (at[:-1] + at[1:]) / 2, at[-1]] for at in (self.z, self.x))
-        return Cells(z, x)
+        return Cells(z, x, rounding=self.spacing / 2)
 
     def require_inside(self, positions: Real) -> None:
         """Refuse rows of x, z that lie outside. The edge, to within rounding, is inside."""

@@ -1,6 +1,8 @@
 """An earth model: a rock model's parameters on a grid, or in flat layers."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +10,19 @@ from numpy.typing import ArrayLike
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock import Parameter, RockModel
+from hpcfwi.survey.attenuation import Attenuation
 from hpcfwi.survey.grid import Cells, Grid
+
+QUALITIES = tuple(Parameter(name, "1", (1, np.inf), (1, np.inf), 0) for name in ("qp", "qs"))
+
+
+@dataclass(frozen=True, eq=False)
+class Sea:
+    """Water that takes the place of the rock above a floor."""
+
+    floor: Real  # its depth (m) in each column of cells
+    speed: float = 1500.0
+    density: float = 1010.0
 
 
 class Model:
@@ -17,6 +31,8 @@ class Model:
     With `tops`, the depths (m) at which layers begin, each is a number or one value per layer,
     and the grid gives only the extent. `model["porosity"]` returns the values of one parameter.
     Messages name the `origins` of the values, such as their files.
+
+    `values` may also hold qp and qs; the speeds are then those at the `reference` frequency (Hz).
     """
 
     def __init__(
@@ -26,15 +42,23 @@ class Model:
         values: Mapping[str, ArrayLike],
         tops: Sequence[float] | None = None,
         origins: Mapping[str, str] | None = None,
+        sea: Sea | None = None,
+        reference: float = 10.0,
     ) -> None:
-        self.grid, self.rock, self._origins = grid, rock, origins or {}
+        self.grid, self.rock, self.sea, self._origins = grid, rock, sea, origins or {}
         self.tops = None if tops is None else tuple(float(top) for top in tops)
         self.cells = grid.cells if self.tops is None else _layers(grid, self.tops)
         missing = [name for name in rock.names if name not in values]
         if missing:
             raise InputError(f"lacks {' and '.join(missing)}, which rock '{rock.name}' needs.")
+        middles = grid.z if self.tops is None else (self.cells.z[1:] + self.cells.z[:-1]) / 2
+        self._flooded = np.broadcast_to(
+            sea is not None and middles[:, None] < sea.floor, self.cells.shape
+        )
         #: [parameter, z, x]; a layered model has one column
         self.values = np.stack([self._checked(p, values[p.name]) for p in rock.parameters])
+        self.cells = replace(self.cells, water=self._flooded | rock.is_fluid(self.values))
+        self.cells = replace(self.cells, attenuation=self._attenuation(values, reference))
         self._require_solid()
 
     def __getitem__(self, name: str) -> Real:
@@ -44,9 +68,17 @@ class Model:
         """Each parameter of this model, or of `values` that are stacked as its own are."""
         return dict(zip(self.rock.names, self._unstacked(values), strict=True))
 
-    def medium(self) -> Real:
+    def medium(self, values: Real | None = None) -> Real:
         """Bulk modulus, shear modulus and density of each cell."""
-        return self.rock.medium(self.values)
+        medium = self.rock.medium(self.values if values is None else values)
+        if sea := self.sea:
+            water = np.reshape([sea.density * sea.speed**2, 0, sea.density], (3, 1, 1))
+            return np.where(self._flooded, water, medium)
+        return medium
+
+    def unstable(self, values: Real) -> Mask:
+        """The cells that should hold rock, and for which these values give none."""
+        return ~(self.cells.water | self.rock.is_solid(values))
 
     def on_grid(self, values: Real | None = None) -> Real:
         """The values at the grid's samples, [parameter, z, x], also of a layered model."""
@@ -55,16 +87,18 @@ class Model:
         return layers_on_grid(self._unstacked(values), self.tops, self.grid.z, self.grid.shape[1])
 
     def with_values(self, values: Real, rock: RockModel | None = None) -> "Model":
-        """The same grid with other `values`, stacked as this model's are."""
-        rock = rock or self.rock
-        named = dict(zip(rock.names, self._unstacked(values), strict=True))
-        return Model(self.grid, rock, named, self.tops)
+        """The same cells with other `values`, stacked as this model's are."""
+        changed = copy(self)
+        changed.values, changed.rock = values, rock or self.rock
+        changed._require_solid()
+        return changed
 
     def _unstacked(self, values: Real | None) -> Real:
         values = self.values if values is None else values
         return values if self.tops is None else values[..., 0]
 
-    def _checked(self, parameter: Parameter, given: ArrayLike) -> Real:
+    def _checked(self, parameter: Parameter, given: ArrayLike, moot: Mask | None = None) -> Real:
+        """The values in `moot` cells play no part, and become the largest allowed."""
         name, (low, high) = parameter.name, parameter.limits
         if origin := self._origins.get(name):
             name = f"{name} ({origin})"
@@ -85,21 +119,34 @@ class Model:
                 f" {list(self.cells.shape)}.{hint}"
             )
         values = np.broadcast_to(values.astype(float), self.cells.shape)
+        values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():
             raise InputError(f"{name} is NaN or infinite {self._where(~np.isfinite(values))}.")
         # Smoothing a field of exact ones leaves values a rounding error above 1.
         slack = 1e-6 * max(1, abs(low))
         outside = (values < low - slack) | (values > high + slack)
+        outside &= ~(fluid := (values == 0) & parameter.vanishes_in_fluid)
         if outside.any():
             unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
+            unit = "as Q, not as 1/Q" if parameter in QUALITIES else unit
             raise InputError(
                 f"{name} is {values[outside][0]:g} {self._where(outside)}, outside {low:g} to"
                 f" {high:g}. Give it {unit}."
             )
-        return np.clip(values, low, high)
+        values = np.where(fluid, 0, np.clip(values, low, high))
+        return values if moot is None else np.where(moot, high, values)
+
+    def _attenuation(self, values: Mapping[str, ArrayLike], reference: float) -> Attenuation | None:
+        if "qp" not in values and "qs" not in values:
+            return None
+        if "qp" not in values or not ("qs" in values or self.cells.water.all()):
+            raise InputError("needs both qp and qs, or neither.")
+        qp = self._checked(QUALITIES[0], values["qp"], self._flooded)
+        qs = self._checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
+        return Attenuation(qp, qs, reference)
 
     def _require_solid(self) -> None:
-        unstable = ~self.rock.is_solid(self.values)
+        unstable = self.unstable(self.values)
         if unstable.any():
             first = self.values[:, unstable][:, 0]
             given = ", ".join(f"{n} = {v:g}" for n, v in zip(self.rock.names, first, strict=True))

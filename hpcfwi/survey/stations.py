@@ -1,6 +1,7 @@
 """Where the sources and receivers are, and what they do."""
 
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -9,9 +10,11 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
 
 _MOST_PAIRS = 50_000_000
-SOURCE_KINDS = ("force_x", "force_z", "explosion")
-SPECTRUM_UNITS = {"ux": "m s", "uz": "m s", "vx": "m", "vz": "m"}
-COMPONENTS = tuple(SPECTRUM_UNITS)
+SourceKind = Literal["force_x", "force_z", "explosion", "pressure"]
+Component = Literal["ux", "uz", "vx", "vz", "p"]
+SOURCE_KINDS, COMPONENTS = get_args(SourceKind), get_args(Component)
+SPECTRUM_UNITS = {"ux": "m s", "uz": "m s", "vx": "m", "vz": "m", "p": "Pa s"}
+TRACE_UNITS = {"ux": "m", "uz": "m", "vx": "m/s", "vz": "m/s", "p": "Pa"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +23,7 @@ class Survey:
 
     sources: Real
     receivers: Real
-    kind: str = "force_z"
+    kind: str | None = "force_z"  # imported data may not say
     components: tuple[str, ...] = ("ux", "uz")
 
     def __post_init__(self) -> None:
@@ -34,13 +37,20 @@ class Survey:
         object.__setattr__(self, "components", tuple(self.components))
         if (pairs := len(self.sources) * len(self.receivers)) > _MOST_PAIRS:
             raise InputError(f"{pairs:,} source-receiver pairs are more than {_MOST_PAIRS:,}.")
-        if self.kind not in SOURCE_KINDS:
+        if self.kind is not None and self.kind not in SOURCE_KINDS:
             raise InputError(f"'{self.kind}' is no source kind. {suggest(self.kind, SOURCE_KINDS)}")
         for name in self.components:
             if name not in COMPONENTS:
                 raise InputError(f"'{name}' is no component. {suggest(name, COMPONENTS)}")
         if not 0 < len(set(self.components)) == len(self.components):
             raise InputError(f"components must name each once, not {list(self.components)}.")
+
+    @property
+    def source_kind(self) -> str:
+        """For those who cannot do without it."""
+        if self.kind is None:
+            raise InputError(f"[sources] kind is missing. {suggest('', SOURCE_KINDS)}")
+        return self.kind
 
     @property
     def shape(self) -> tuple[int, int, int]:

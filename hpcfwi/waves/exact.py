@@ -15,8 +15,8 @@ def elastic_green(
 
     `offsets` holds receiver minus source, [..., (x, z)] in m, and must not be zero.
     """
-    if kind not in SOURCE_KINDS:
-        raise InputError(f"'{kind}' is no source kind. {suggest(kind, SOURCE_KINDS)}")
+    if kind not in SOURCE_KINDS[:3]:
+        raise InputError(f"'{kind}' is no source in a solid. {suggest(kind, SOURCE_KINDS[:3])}")
     distance = np.linalg.norm(offsets, axis=-1, keepdims=True)
     direction = offsets / distance
 

@@ -46,11 +46,15 @@ def check(config: ConfigSource) -> str:
 
 def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:
     grid, survey, (vp, vs) = earth.grid, simulator.survey, speeds(earth.medium())
+    water, losses = earth.cells.water, earth.cells.attenuation
+    rock = f"{earth.rock.name}; vp {vp.min():.0f} to {vp.max():.0f} m/s"
+    rock += "" if water.all() else f", vs {vs[~water].min():.0f} to {vs.max():.0f} m/s"
+    rock += f"; {100 * water.mean():.0f} % of the cells are water" if water.any() else ""
+    rock += f"; Q from {min(losses.qp.min(), losses.qs.min()):.0f}" if losses else ""
     limit = simulator.capacity.memory
     return [
         f"Grid:    {grid.shape[0]} x {grid.shape[1]} (z, x) at {grid.spacing:g} m",
-        f"Rock:    {earth.rock.name}; vp {vp.min():.0f} to {vp.max():.0f} m/s,"
-        f" vs {vs.min():.0f} to {vs.max():.0f} m/s",
+        f"Rock:    {rock}",
         f"Survey:  {count(len(survey.sources), 'source')} ({survey.kind}),"
         f" {count(len(survey.receivers), 'receiver')} ({', '.join(survey.components)})",
         f"Solver:  {simulator.direct.description}, on {count(simulator.capacity.ranks, 'rank')}",
@@ -69,14 +73,14 @@ def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Pa
     lines = [
         "",
         title,
-        "  frequency  order   elements     unknowns  points per S wavelength",
+        "  frequency  order   elements     unknowns  points per shortest wavelength",
     ]
-    vs = speeds(earth.medium())[1]
+    slowest = np.where(earth.cells.water, *speeds(earth.medium()))
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
         lines.append(
             f"  {frequency:6.4g} Hz {mesh.order:6} {'{} x {}'.format(*mesh.shape):>10}"
             f" {mesh.unknowns:12,}"
-            f"  {np.min(vs / mesh.node_spacing(earth.cells)) / frequency:.1f} or more"
+            f"  {np.min(slowest / mesh.node_spacing(earth.cells)) / frequency:.1f} or more"
         )
     for schedule in schedules:
         lines += [f"  {schedule.describe()}", *_ranks(plan, schedule)]

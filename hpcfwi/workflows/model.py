@@ -13,7 +13,6 @@ from hpcfwi.io.checkpoints import Settings, require_same
 from hpcfwi.io.data_file import as_data, write_data
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.survey import Data
-from hpcfwi.waves.sem.sizing import resolved_pairs
 from hpcfwi.workflows.output import Output
 from hpcfwi.workflows.progress import Progress
 from hpcfwi.workflows.run import Run, count, lead
@@ -22,6 +21,9 @@ from hpcfwi.workflows.settings import modelling_settings
 from hpcfwi.workflows.study import Modelling, prepare_modelling
 
 log = logging.getLogger(__name__)
+
+#: By frequency, [component, source, receiver].
+Spectra = dict[float, Complex]
 
 
 def model(
@@ -51,11 +53,12 @@ def model(
 
 def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
     plan, survey, text = modelling.plan, modelling.simulator.survey, modelling.config.text
-    settings = modelling_settings(modelling)
-    with blame(f"{modelling.config.name}:"):
-        done = _finished(output, settings) if output and output.resume else {}
-    wanted = [f for f, frequency in enumerate(plan.frequencies) if frequency not in done]
-    if done:
+    settings, saved, written = modelling_settings(modelling), {}, {}
+    if output and output.resume:
+        with blame(f"{modelling.config.name}:"):
+            saved, written = _saved(output, settings), _written(output, settings)
+    wanted = [k for k, f in enumerate(plan.frequencies) if f not in saved and f not in written]
+    if saved or written:
         log.info(f"Resuming: {len(wanted)} of {len(plan.frequencies)} frequencies are left")
     rounds = plan.rounds(wanted)
     if rounds:
@@ -66,60 +69,75 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
         _warn_of_near_pairs(modelling)
     with Progress(sum(schedule.duration for schedule in rounds)) as progress:
         for schedule in rounds:
-            done |= (solved := _solve(run, modelling, schedule))
+            saved |= (solved := _solve(run, modelling, schedule))
             if output:
                 for frequency, values in solved.items():
                     tree = {"frequency": frequency, "values": values}
                     output.checkpoints("data.h5").save(repr(frequency), tree, settings, text)
-            progress.advance(schedule.duration, f"{', '.join(f'{f:g}' for f in solved)} Hz done")
-    frequencies = sorted(done, key=[*plan.frequencies, *done].index)
-    values = np.stack([done[frequency] for frequency in frequencies])
-    data = Data(survey, np.array(frequencies), values, damping=modelling.simulator.damping)
-    # A data.h5 that was finished before stays as it is.
-    if output and (rounds or output.checkpoints("data.h5").paths()):
-        notes = {"settings": json.dumps(settings), "timing": run.timing()}
-        write_data(output.folder / "data.h5", data, text, notes)
-        output.wrote("data.h5")
+            progress.advance(schedule.duration, f"{', '.join(f'{f:.4g}' for f in solved)} Hz done")
+    if new := {f: values for f, values in saved.items() if f not in written}:
+        section = modelling.config.sections.modelling
+        noisy = _as_data(modelling, new).with_noise(section.noise, section.seed)
+        written |= dict(zip(noisy.frequencies.tolist(), noisy.values, strict=True))
+    data = _as_data(modelling, written)
+    if output:
+        # A data.h5 that was finished before stays as it is.
+        if new:
+            notes = {"settings": json.dumps(settings), "timing": run.timing()}
+            write_data(output.folder / "data.h5", data, text, notes)
+            output.wrote("data.h5")
         output.checkpoints("data.h5").remove()
     return data
 
 
-def _solve(run: Run, modelling: Modelling, schedule: Schedule) -> dict[float, Complex]:
-    simulator, plan, noise = (
-        modelling.simulator,
-        modelling.plan,
-        modelling.config.sections.modelling,
-    )
+def _solve(run: Run, modelling: Modelling, schedule: Schedule) -> Spectra:
+    simulator, plan = modelling.simulator, modelling.plan
     numbers = sorted({task.frequency for share in schedule.shares for task in share.tasks})
     values = np.zeros((len(numbers), *simulator.survey.shape), complex)
     for blocks in run.team.gather("simulate", simulator, plan, schedule, modelling.model.medium()):
         for block, data in blocks:
             values[numbers.index(block.frequency), *block.index[1:]] = data
     frequencies = [plan.frequencies[f] for f in numbers]
-    noisy = Data(simulator.survey, np.array(frequencies), values).with_noise(
-        noise.noise, noise.seed
+    if modelling.wavelet:
+        omegas = np.array([simulator.omega(frequency) for frequency in frequencies])
+        values *= modelling.wavelet.spectrum(omegas)[:, None, None, None]
+    return dict(zip(frequencies, values, strict=True))
+
+
+def _as_data(modelling: Modelling, spectra: Spectra) -> Data:
+    simulator = modelling.simulator
+    frequencies = sorted(spectra, key=[*modelling.plan.frequencies, *spectra].index)
+    return Data(
+        simulator.survey,
+        np.array(frequencies),
+        np.stack([spectra[frequency] for frequency in frequencies]),
+        damping=simulator.damping,
+        wavelet=modelling.wavelet,
+        times=modelling.times,
     )
-    return dict(zip(frequencies, noisy.values, strict=True))
 
 
-def _finished(output: Output, settings: Settings) -> dict[float, Complex]:
-    """The data of an earlier run, by frequency."""
-    done: dict[float, Complex] = {}
-    checkpoints = output.checkpoints("data.h5")
+def _saved(output: Output, settings: Settings) -> Spectra:
+    """What an earlier run left in checkpoints. It has no noise yet."""
+    checkpoints, saved = output.checkpoints("data.h5"), {}
     for path in checkpoints.paths():
         if tree := checkpoints.load(path):
             require_same(path, tree, settings)
-            done[float(tree["frequency"])] = tree["values"]
-    if earlier := output.finished("data.h5"):
-        require_same(earlier, tree := read_tree(earlier), settings)
-        data = as_data(earlier, tree)
-        done |= dict(zip(data.frequencies.tolist(), data.values, strict=True))
-    return done
+            saved[float(tree["frequency"])] = tree["values"]
+    return saved
+
+
+def _written(output: Output, settings: Settings) -> Spectra:
+    if not (path := output.finished("data.h5")):
+        return {}
+    require_same(path, tree := read_tree(path, skip="seismograms"), settings)
+    data = as_data(path, tree)
+    return dict(zip(data.frequencies.tolist(), data.values, strict=True))
 
 
 def _warn_of_near_pairs(modelling: Modelling) -> None:
     survey = modelling.simulator.survey
-    near = ~np.all([resolved_pairs(mesh, survey) for mesh in modelling.plan.meshes], axis=0)
+    near = ~np.all([mesh.resolved_pairs(survey) for mesh in modelling.plan.meshes], axis=0)
     if near.any():
         log.warning(
             f"{near.sum():,} of {near.size:,} source-receiver pairs, at offsets up to"

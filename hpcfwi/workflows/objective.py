@@ -41,10 +41,10 @@ class BandObjective:
 
     def misfit(self, point: Real) -> float:
         rock, values = self._model.rock, self._values(point)
-        if not rock.is_solid(values).all():
+        if self._model.unstable(values).any():
             return np.inf
         self._point, self._jacobian = point, rock.jacobian(values)[:, self._free]
-        self._misfit = float(self._team.sum("misfit", rock.medium(values)))
+        self._misfit = float(self._team.sum("misfit", self._model.medium(values)))
         return self._misfit
 
     def penalty(self) -> Penalty:

@@ -63,7 +63,8 @@ class Plan:
         """Of the frequency with that number, for each of the ranks that share it."""
         simulator = self._simulator
         components, sources, receivers = simulator.survey.shape
-        stations, damped = components * receivers + sources, simulator.damping > 0
+        stations = components * receivers + sources
+        damped = bool(simulator.damping or simulator.cells.attenuation)
         return cost(self.meshes[frequency], damped, stations, simulator.direct, ranks)
 
     def rounds(self, wanted: Sequence[int]) -> list[Schedule]:

@@ -27,7 +27,7 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
 
 def _draw(folder: Path) -> list[Path]:
     # Imported here, so that ranks that only solve never load Matplotlib.
-    from hpcfwi.plots import convergence, sections, spectra
+    from hpcfwi.plots import convergence, sections, seismograms, spectra
 
     figures = {}
     if result := _latest_result(folder):
@@ -38,8 +38,10 @@ def _draw(folder: Path) -> list[Path]:
         if result.fit:
             figures["fit"] = spectra.fit(result)
     if (folder / "data.h5").exists():
-        # The kind of source plays no part in the figure, and a user's file may not state it.
-        figures["data"] = spectra.overview(read_data(folder / "data.h5", kind="force_z"))
+        data = read_data(folder / "data.h5")
+        figures["data"] = spectra.overview(data)
+        if data.times is not None:
+            figures["seismograms"] = seismograms.gathers(data)
     if not figures:
         cause = (
             "holds no result.h5, data.h5 or checkpoint" if folder.is_dir() else "is not a folder"

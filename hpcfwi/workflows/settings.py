@@ -10,24 +10,23 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.io.checkpoints import Settings, digest
-from hpcfwi.survey import Data, Model
+from hpcfwi.survey import Data, Model, Wavelet
 from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.study import Inversion, Modelling
+
+_MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequency")
 
 
 def modelling_settings(modelling: Modelling) -> Settings:
     sections = modelling.config.sections
-    noise = {
-        "[modelling] noise": sections.modelling.noise,
-        "[modelling] seed": sections.modelling.seed,
-    }
+    keys = {f"[modelling] {key}": getattr(sections.modelling, key) for key in _MODELLING_KEYS}
     earth = _model("[truth]" if sections.truth else "[model]", modelling.model)
-    return _simulator(modelling.simulator) | earth | noise
+    return _simulator(modelling.simulator) | earth | keys | _wavelet(modelling.wavelet)
 
 
 def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
     strategy, data = inversion.strategy, inversion.observed
-    settings = {} if isinstance(data, Data) else dict(modelling_settings(data))
+    settings = _wavelet(data.wavelet) if isinstance(data, Data) else dict(modelling_settings(data))
     settings |= _simulator(inversion.simulator) | _model("[model]", strategy.start)
     if inversion.truth:
         settings |= _model("[truth]", inversion.truth)
@@ -61,12 +60,23 @@ def _simulator(simulator: Simulator) -> dict[str, Any]:
     }
 
 
+def _wavelet(wavelet: Wavelet | None) -> dict[str, Any]:
+    return {"[sources] wavelet": wavelet and _values(np.r_[wavelet.times, wavelet.values])}
+
+
 def _model(section: str, model: Model) -> dict[str, Any]:
-    rock: Any = model.rock
+    rock, sea, losses = model.rock, model.sea, model.cells.attenuation
     settings = {f"[grid] {key}": value for key, value in asdict(model.grid).items()}
-    settings |= {f"[model] constants {key}": value for key, value in asdict(rock).items()}
-    settings |= {"[model] rock": rock.name, f"{section} tops": model.tops}
-    return settings | {f"{section} {name}": _values(model[name]) for name in rock.names}
+    for key, value in vars(rock).items():
+        if isinstance(value, int | float | np.ndarray):
+            settings[f"[model] constants {key}"] = _values(np.asarray(value))
+    keys = {"tops": model.tops} | {name: _values(model[name]) for name in rock.names}
+    if sea:
+        keys |= {"sea_floor": _values(sea.floor), "water": [sea.speed, sea.density]}
+    if losses:
+        keys |= {"qp": _values(losses.qp), "qs": _values(losses.qs)}
+        keys |= {"reference_frequency": losses.reference}
+    return settings | {"[model] rock": rock.name} | {f"{section} {k}": v for k, v in keys.items()}
 
 
 def _values(array: Any) -> Any:

@@ -132,6 +132,6 @@ class ShotWorker:
         total = np.zeros((3, *self._band.simulator.cells.shape))
         for block in self._blocks:
             fields = block.fields or self._shoot(block.task)
-            fields.adjoint(block.misfit.adjoint(residuals(block, fields)), total)
+            total += fields.adjoint(block.misfit.adjoint(residuals(block, fields)))
             del fields  # before the next block's are made
         return total

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfwi.arrays import Mask
+from hpcfwi.arrays import Mask, Real
 from hpcfwi.config.inversion import Strategy, build_strategy
 from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.modelling import build_record
 from hpcfwi.config.models import build_models
-from hpcfwi.config.surveys import build_survey, observed_data
+from hpcfwi.config.rocks import require_derivatives
+from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.survey import Data, Model, Survey
-from hpcfwi.waves.sem.sizing import INVERSION, MODELLING, SYNTHETIC, Effort, Meshing, resolved_pairs
+from hpcfwi.survey import Data, Model, Survey, Wavelet
+from hpcfwi.waves.sem.sizing import INVERSION, MODELLING, SYNTHETIC, Effort, Meshing
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.schedule import Capacity
 
@@ -27,6 +29,8 @@ class Modelling:
     model: Model
     simulator: Simulator
     plan: Plan
+    wavelet: Wavelet | None
+    times: Real | None  # of seismograms
 
 
 @dataclass(frozen=True)
@@ -45,14 +49,14 @@ class Inversion:
         wanted = np.broadcast_to(
             recorded & (survey.offsets() >= self.strategy.min_offset), survey.shape
         )
-        return np.stack([wanted & resolved_pairs(mesh, survey) for mesh in plan.meshes])
+        return np.stack([wanted & mesh.resolved_pairs(survey) for mesh in plan.meshes])
 
 
 def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Modelling:
     """For the truth if there is one, else the model; at the bands' frequencies if none is given."""
     config = source if isinstance(source, Config) else load_config(source)
     with blame(f"{config.name}:"):
-        model, truth = build_models(config)
+        model, truth, _ = build_models(config)
         simulator = _simulator(config, truth or model, build_survey(config, model.grid), capacity)
         return _modelling(config, truth or model, simulator, MODELLING)
 
@@ -62,12 +66,14 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
     with blame(f"{config.name}:"):
         if (section := config.sections.inversion) is None:
             raise InputError("[inversion] is missing.")
-        start, truth = build_models(config)
+        start, truth, _ = build_models(config)
+        with blame("[model]"):
+            require_derivatives(start)
         with blame("[inversion]"):
             strategy = build_strategy(section, start)
         observed: Data | Modelling
         if section.data is not None:
-            observed = observed_data(config, start.grid, section.data)
+            observed = observed_data(config, start.grid, section.data, _in_bands(config))
             simulator = replace(
                 _simulator(config, start, observed.survey, capacity), damping=observed.damping
             )
@@ -107,21 +113,29 @@ def _simulator(config: Config, model: Model, survey: Survey, capacity: Capacity)
         min(capacity.memory, asked),
         solver.ranks_per_solve if direct.parallel else 1,
     )
-    damping = sections.modelling.damping or 0.0
+    damping, survey = sections.modelling.damping or 0.0, replace(survey, kind=survey.source_kind)
     return Simulator(model.cells, survey, damping, meshing, direct, capacity)
 
 
 def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effort) -> Modelling:
-    frequencies, inversion = config.sections.modelling.frequencies, config.sections.inversion
-    if frequencies is None:
-        if inversion is None:
-            raise InputError("[modelling] frequencies is missing.")
-        frequencies = sorted({frequency for band in inversion.bands for frequency in band})
-    with blame("[modelling] frequencies:"):
+    section, wavelet, times = config.sections.modelling, build_wavelet(config), None
+    with blame("[modelling]"):
+        record = build_record(section, wavelet, simulator.survey) if effort is MODELLING else None
+    if record:
+        frequencies, times = record.frequencies.tolist(), record.times
+        simulator = replace(simulator, damping=record.damping)
+    elif not (frequencies := section.frequencies or _in_bands(config)):
+        raise InputError("[modelling] frequencies is missing.")
+    with blame(f"[modelling] {'record_length' if record else 'frequencies'}:"):
         if len(set(frequencies)) < len(frequencies):
             raise InputError(f"one is named twice in {frequencies}.")
         plan = Plan(simulator, model.medium(), frequencies, effort)
-    return Modelling(config, model, simulator, plan)
+    return Modelling(config, model, simulator, plan, wavelet, times)
+
+
+def _in_bands(config: Config) -> list[float]:
+    inversion = config.sections.inversion
+    return sorted({f for band in inversion.bands for f in band}) if inversion else []
 
 
 def _require_frequency(observed: Data | Modelling, frequency: float, where: str) -> None:

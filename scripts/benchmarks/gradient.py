@@ -21,7 +21,7 @@ from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import LeastSquares
 from hpcfwi.rock import speeds
-from hpcfwi.waves.sem.sizing import INVERSION, Meshing, resolved_pairs
+from hpcfwi.waves.sem.sizing import INVERSION, Meshing
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_inversion
@@ -101,7 +101,7 @@ with threadpool_limits(1):
     with closing(
         simulator.solver(FREQUENCY, mesh_for(fine)).factorise(study.truth.medium())
     ) as true:
-        given = true.shoot(shots).data, resolved_pairs(mesh_for(Meshing()), simulator.survey)
+        given = true.shoot(shots).data, mesh_for(Meshing()).resolved_pairs(simulator.survey)
     *_, best_data, best_gradient = gradient(fine, tuned, *given)
     times = {}
     for name, meshing, direct in (

@@ -26,13 +26,37 @@ def test_every_kind_of_model_file_gives_the_same_values(tmp_path, monkeypatch):
     for given in (
         "a.npy",
         "${MODELS}/a.h5",
-        {"file": "a.h5", "dataset": "percent", "scale": 0.01},
+        {"file": "a.h5", "dataset": "percent", "unit": "percent"},
         "a.SGY",
         {"file": "a.bin", "dtype": "float32", "fastest": "z"},
     ):
         config = changed(SMALL_MODELLING, grid={"shape": [16, 9]}, model={"porosity": given})
-        model, _ = build_models(load_config(write_config(tmp_path / "a.toml", config)))
+        model = build_models(load_config(write_config(tmp_path / "a.toml", config))).model
         np.testing.assert_allclose(model["porosity"], values)
+
+
+def test_a_file_with_its_own_grid_is_cropped_and_resampled(tmp_path):
+    z, x = np.meshgrid(2.5 * np.arange(90) - 10, 5.0 * np.arange(70) - 50, indexing="ij")
+    rock = {"vp": 3 + z / 1000 + x / 4000, "vs": 1.5 + 0 * z, "density": 2.2 + 0 * z}
+    own = {"dtype": "float64", "fastest": "x", "shape": [90, 70], "spacing": [5.0, 2.5]}
+    model = dict.fromkeys(["porosity", "clay", "saturation"]) | {"rock": "elastic"}
+    for (name, values), water in zip(rock.items(), (1.5, 0, 1.0), strict=True):
+        np.where(z < 32, water, values).tofile(tmp_path / name)
+        unit = "g/cm3" if name == "density" else "km/s"
+        model[name] = own | {"file": tmp_path / name, "origin": [-50, -10], "unit": unit}
+
+    def built(resampling, **keys):
+        files = {name: model[name] | {"resampling": resampling} for name in rock}
+        config = changed(SMALL_MODELLING, model=model | files | keys)
+        return build_models(load_config(config)).model
+
+    for found in (built("nearest"), built("mean"), built("mean", smoothing=30.0)):
+        np.testing.assert_allclose(found["vs"][:, 5], [0] * 4 + [1500] * 12)
+        np.testing.assert_allclose(found["vp"][:4], 1500)
+    for found in (built("nearest"), built("mean")):
+        assert found["vp"][10, 8] == pytest.approx(3000 + 100 + 80 / 4)
+    model["vp"]["origin"] = [20, 0]
+    assert "covers x from 20 to 365 m" in refusal(built, "mean")
 
 
 def masked_data():
@@ -78,8 +102,9 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 def test_the_marmousi2_piece_has_its_two_gas_traps(public_data):
     values = presets.marmousi2(Grid((201, 201), 10.0, (9600.0, 460.0)), public_data)
-    assert np.sum(values[2] < 0.5) == 431
-    np.testing.assert_allclose(values.mean(axis=(1, 2)), [0.2200, 0.4187, 0.8940], atol=5e-5)
+    assert np.sum(values["saturation"] < 0.5) == 431
+    means = [values[name].mean() for name in ("porosity", "clay", "saturation")]
+    np.testing.assert_allclose(means, [0.2200, 0.4187, 0.8940], atol=5e-5)
 
 
 def test_a_folder_without_marmousi2_says_where_to_get_it(tmp_path):

@@ -94,27 +94,3 @@ def test_a_blocky_model_is_as_accurate_as_a_uniform_one():
     )
     finer = changed(config, solver={"order": 6, "points_per_wavelength": 18})
     assert relative_error(hpcfwi.model(config).values, hpcfwi.model(finer).values) < 0.005
-
-
-def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
-    frequencies = np.array([4.0, 9.0, 14.0, 20.0, 28.0])
-    data = hpcfwi.model(
-        {
-            "grid": {"shape": [31, 111], "spacing": 10.0},
-            "model": {"rock": "elastic", "vp": 3200, "vs": 1847.5, "density": 2200},
-            "boundary": {"top": "free"},
-            "sources": {"kind": "force_z", "positions": [[50, 0]]},
-            "receivers": {"positions": [[1040, 0]]},
-            "modelling": {"frequencies": frequencies},
-        }
-    )
-    ratios = frequencies / 14.5
-    ricker = 2 * ratios**2 * np.exp(-(ratios**2)) / (np.sqrt(np.pi) * 14.5)
-    # The published z points up, and the published times are one sample early.
-    for component, sign in (("x", 1), ("z", -1)):
-        times, trace = np.loadtxt(
-            public_data / f"reference/lamb_tilted/U{component}_file_ascii_rec1"
-        ).T
-        step = np.ptp(times) / (len(times) - 1)
-        spectrum = sign * step * np.exp(2j * np.pi * np.outer(frequencies, times + step)) @ trace
-        assert relative_error(ricker * data[f"u{component}"][:, 0, 0], spectrum) < 0.01

@@ -36,6 +36,13 @@ CASES = {
     "estimated source": {"inversion": {"estimate_source": True}},
     "clay alone": {"inversion": {"parameters": ["clay"]}},
     "layers": {"model": {"tops": [0, 42.0, 97.0]}},
+    "attenuation": {"model": {"qp": 30, "qs": 12}, "receivers": {"components": ["p", "uz"]}},
+    "under an uneven sea floor": {
+        "model": {"sea_floor": [[0, 28.0], [150, 61.0]]},
+        "boundary": {"top": "free"},
+        "sources": {"kind": "explosion", "positions": [[20, 9], [70, 9], [130, 9], [30, 120]]},
+        "receivers": {"components": ["p", "vx", "vz"]},
+    },
     "superlu at order 2": {"solver": {"direct": "superlu", "order": 2}},
 }
 
@@ -108,7 +115,7 @@ def test_jacobian_passes_the_taylor_and_the_dot_test(case, cells):
     solver = case.inversion.simulator.solver(30.0, case.band.plan.meshes[0])
 
     def data_at(h):
-        with closing(solver.factorise(model.rock.medium(model.values + h * direction))) as moved:
+        with closing(solver.factorise(model.medium(model.values + h * direction))) as moved:
             return moved.shoot(range(1, 4)).data
 
     with closing(solver.factorise(model.medium())) as impedance:

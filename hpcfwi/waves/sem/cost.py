@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -38,16 +39,14 @@ class Cost:
 
 
 def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: int = 1) -> Cost:
-    elements, edge, unknowns = mesh.box.size, 8 * mesh.order, 2 * (mesh.order + 1) ** 2
-    inner, patches = unknowns - edge, 1.25 * elements / patch_side(mesh.order) ** 2
+    (elements, shape), edge, unknowns = _as_solid(mesh), 8 * mesh.order, 2 * (mesh.order + 1) ** 2
+    inner, patches = unknowns - edge, 1.25 * mesh.box.size / patch_side(mesh.order) ** 2
     width = 2 if damped else _width(mesh)
     products = elements * (3 * width - 2) * inner
     matrices = elements * 70 * width * unknowns**2
     partners = ways(ranks)
     team = ranks // partners
-    tree = _walk(
-        mesh.order, stations / elements, damped, *mesh.shape, _OUTER, max(partners, 2), team
-    )
+    tree = _walk(mesh.order, stations / prod(shape), damped, *shape, _OUTER, max(partners, 2), team)
     # Whole elements cannot be shared out evenly.
     share = (1 + (ranks > 1) * 0.7 * (ranks / elements) ** 0.5) / ranks
     # The skeleton is small, and sharing its factor is taken to save memory but no time.
@@ -88,8 +87,9 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
 
 def shot_work(mesh: Mesh) -> float:
     """A quick measure of a shot's cost, by which to compare meshes of different orders."""
-    tree = _walk(mesh.order, 0, False, *mesh.shape, _OUTER, 1, 1)
-    in_elements = 80 * mesh.box.size * _width(mesh) * mesh.order * (mesh.order + 1) ** 2
+    elements, shape = _as_solid(mesh)
+    tree = _walk(mesh.order, 0, False, *shape, _OUTER, 1, 1)
+    in_elements = 80 * elements * _width(mesh) * mesh.order * (mesh.order + 1) ** 2
     return 32 * tree.entries + 4 * tree.responses + 100 * tree.ports + in_elements
 
 
@@ -97,6 +97,12 @@ def _work(
     factorisation: float = 0, solves: float = 0, dense: float = 0, assembly: float = 0
 ) -> Real:
     return np.array([factorisation, solves, dense, assembly])
+
+
+def _as_solid(mesh: Mesh) -> tuple[float, tuple[int, int]]:
+    """The count of solid elements, and the shape of a solid mesh, that would cost as much."""
+    sizes = np.array([len(fields) / 2 for fields in mesh.fields])
+    return len(mesh.x) * np.sum(sizes**2), (max(round(sizes.sum()), 1), len(mesh.x))
 
 
 def _width(mesh: Mesh) -> float:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.sem.elimination import Arrivals, Body, condense, product
 from hpcfwi.waves.sem.mesh import Box, Mesh
@@ -29,20 +29,23 @@ class Front:
 
     def __init__(self, mesh: Mesh, box: Box, parts: Sequence["Front | Patch"]) -> None:
         self._parts = parts
+        self.solid: bool = any(part.solid for part in parts)
         self._number(mesh, box, [part.ports for part in parts])
 
     def shots(self, shots: range) -> range:
         """Those that this rank has at the box's ports."""
         return shots
 
-    def condense(self, medium: Real, arrivals: Arrivals, responses: Responses | None) -> Body:
+    def condense(
+        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
+    ) -> Body:
         """The box as its edge and its stations see it. Fills `responses`, if they are wanted."""
         bodies = []
         for part in self._parts:
             if isinstance(part, Front):
-                bodies.append(part.condense(medium, arrivals, responses))
+                bodies.append(part.condense(coefficients, arrivals, responses))
             else:
-                body, response = part.condense(medium, arrivals)
+                body, response = part.condense(coefficients, arrivals)
                 bodies.append(body)
                 if responses is not None:
                     responses[part] = response
@@ -64,7 +67,7 @@ class Front:
         return loads[:count]
 
     def spread(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
-        """The transpose of `gather`: hand each patch the values at its ports."""
+        """The transpose of `gather`: hand each solid patch the values at its ports."""
         values = np.empty((self._size, at_ports.shape[1]), complex)
         values[: len(at_ports)] = at_ports
         product(responses[self], values[: len(at_ports)], out=values[len(at_ports) :])
@@ -100,13 +103,21 @@ class Front:
         return Body(stiffness.reshape(size, size), loads)
 
     def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
-        return [
-            part.gather(responses, loads_in, shots) if isinstance(part, Front) else loads_in(part)
-            for part in self._parts
-        ]
+        def loads(part: Front | Patch) -> Complex:
+            if not part.solid:
+                return np.zeros((*part.ports.shape, shots), complex)
+            return (
+                loads_in(part)
+                if isinstance(part, Patch)
+                else part.gather(responses, loads_in, shots)
+            )
+
+        return [loads(part) for part in self._parts]
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
         for part, places in zip(self._parts, self._places, strict=True):
+            if not part.solid:
+                continue
             own = values.take(places, axis=0, mode="clip")
             if isinstance(part, Front):
                 part.spread(responses, own, visit)

@@ -2,12 +2,18 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Mask, Real
-from hpcfwi.survey import Cells
+from hpcfwi.survey import Cells, Survey
+
+SLACK = 1e-9  # of an element: what lies this near its edge is on it
+#: The unknowns at a node: displacement along x (0) and z (1), and pressure (2).
+Fields = tuple[int, ...]
+SOLID, WATER = (0, 1), (2,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +46,12 @@ class Axis:
     def locate(self, positions: Real) -> tuple[Index, Real]:
         """The element of each position, and its place from 0 to 1 in that element."""
         count = self.count(positions)
-        elements = np.minimum(count.astype(int), self.inner.stop - 1)
+        elements = np.minimum((count + SLACK).astype(int), self.inner.stop - 1)
         return elements, count - elements
+
+    def cuts(self, cell_edges: Real) -> Real:
+        """Counted in elements, and with the outer cells running on through the absorbing layers."""
+        return np.r_[-np.inf, self.count(cell_edges[1:-1]), np.inf]
 
 
 class Box(NamedTuple):
@@ -60,6 +70,13 @@ class Mesh:
     z: Axis
     x: Axis
     order: int
+    #: of each row of elements; solid unless given
+    fields: tuple[Fields, ...] = ()
+    #: within so many elements of a source, the field is wrong
+    clearance: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "fields", self.fields or (SOLID,) * len(self.z))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -71,7 +88,8 @@ class Mesh:
 
     @property
     def unknowns(self) -> int:
-        return 2 * (self.order * len(self.z) + 1) * (self.order * len(self.x) + 1)
+        down = self.order * sum(map(len, self.fields)) + len(self.fields[-1])
+        return down * (self.order * len(self.x) + 1)
 
     def node_spacing(self, cells: Cells) -> Real:
         """The mean distance (m) between nodes at each cell, along the coarser axis, [z, x]."""
@@ -81,10 +99,18 @@ class Mesh:
         )
         return np.maximum.outer(z, x) / self.order
 
-    def separated(self, sources: Real, receivers: Real, elements: float) -> Mask:
-        """Which pairs, [source, receiver], lie at least so many elements apart."""
+    def resolved_pairs(self, survey: Survey) -> Mask:
+        """The pairs, [source, receiver], whose receiver is clear of the source's singularity."""
+        sources, receivers = survey.sources, survey.receivers
         along_x, along_z = (
             abs(axis.count(sources[:, k])[:, None] - axis.count(receivers[:, k]))
             for k, axis in enumerate((self.x, self.z))
         )
-        return np.maximum(along_x, along_z) >= elements
+        return np.maximum(along_x, along_z) >= self.clearance
+
+
+def row_fields(z: Axis, cells: Cells) -> tuple[Fields, ...]:
+    """A row that the sea floor cuts, or touches from above, has the unknowns of both sides."""
+    ends = np.searchsorted(z.cuts(cells.z), np.arange(len(z) + 1) - SLACK)
+    spans = (cells.water[first - 1 : stop] for first, stop in pairwise(ends))
+    return tuple(SOLID * (not span.all()) + WATER * bool(span.any()) for span in spans)

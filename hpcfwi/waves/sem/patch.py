@@ -6,7 +6,7 @@ the forces that act at its stations. A `response` is [element, interior unknown,
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
+from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.sem.elements import Elements
 from hpcfwi.waves.sem.elimination import Arrivals, Body, condense, product, transposed
@@ -17,15 +17,17 @@ from hpcfwi.waves.sem.unknowns import FIRST_STATION, edge_ports
 
 class Patch:
     def __init__(self, mesh: Mesh, box: Box, elements: Elements, stations: Stations) -> None:
+        #: whether it holds rock, and so has a part in derivatives
+        self.solid = elements.solid
         self.box, self.elements = box, elements
         edges, (numbers, self.weights) = edge_ports(mesh, box), stations.within(box)
         self.edge = edges.shape[1]
         #: [element, port]
         self.ports = np.hstack([edges, FIRST_STATION + numbers])
 
-    def condense(self, medium: Real, arrivals: Arrivals) -> tuple[Body, Complex]:
+    def condense(self, coefficients: Complex, arrivals: Arrivals) -> tuple[Body, Complex]:
         """The elements without their interiors, and the response."""
-        edge, matrices = self.edge, self.elements.matrices(medium)
+        edge, matrices = self.edge, self.elements.matrices(coefficients)
         with phase("factorisation"):
             body, response = condense(Body(matrices, self.weights), edge)
             stations = self.ports[:, edge:]
@@ -39,8 +41,8 @@ class Patch:
         product(response, at_ports, out=fields[:, self.edge :])
         return fields
 
-    def scatter(self, response: Complex, fields: Complex, change: Real) -> Complex:
-        """The loads that a change of the medium puts on the ports: dA u, condensed."""
+    def scatter(self, response: Complex, fields: Complex, change: Complex) -> Complex:
+        """The loads that a change of the coefficients puts on the ports: dA u, condensed."""
         with phase("assembly"):
             matrices = self.elements.matrices(change)
         with phase("dense products"):
@@ -49,9 +51,9 @@ class Patch:
             return product(condensed, fields)
 
     def correlate(
-        self, response: Complex, fields: Complex, adjoint: Complex, gradient: Real
+        self, response: Complex, fields: Complex, adjoint: Complex, gradient: Complex
     ) -> None:
-        """The transpose of `scatter`: add Re(q^T dA/dm u), given q at the ports."""
+        """The transpose of `scatter`: add q^T dA/dm u, given q at the ports."""
         with phase("dense products"):
             if np.iscomplexobj(response):
                 products = adjoint @ transposed(fields)

@@ -6,7 +6,7 @@ each has the whole response. So no rank repeats another's products, at any level
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
 from hpcfwi.waves.sem.elimination import Arrivals, Body, condense
@@ -31,18 +31,20 @@ class SharedFront(Front):
         shots = self._part.shots(shots)
         return shots[self._slices(len(shots))[self._partners.rank]]
 
-    def condense(self, medium: Real, arrivals: Arrivals, responses: Responses | None) -> Body:
-        own = self._condense_columns(medium, arrivals, responses)
+    def condense(
+        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
+    ) -> Body:
+        own = self._condense_columns(coefficients, arrivals, responses)
         whole = self._sum_columns(np.hstack(own))
         return Body(whole[:, : self.edge], whole[:, self.edge :])
 
     def _condense_columns(
-        self, medium: Real, arrivals: Arrivals, responses: Responses | None
+        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
     ) -> Body:
         """Elimination is linear in the columns that it keeps, so each rank does its own."""
         part, team, count = self._part, self._team, len(self.ports)
         step = part._condense_columns if isinstance(part, SharedFront) else part.condense
-        below = np.hstack(step(medium, arrivals, responses))
+        below = np.hstack(step(coefficients, arrivals, responses))
         dtype = np.result_type(*self._partners.everyone(below.dtype))
         with phase("factorisation"):
             columns = np.zeros((self.edge + self._size - count, below.shape[1]), dtype)

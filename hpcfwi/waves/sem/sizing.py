@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Cells, Survey
+from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.cost import shot_work
-from hpcfwi.waves.sem.mesh import Axis, Mesh
+from hpcfwi.waves.sem.mesh import Axis, Mesh, row_fields
 from hpcfwi.waves.sem.profile import Profile
 
 # Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
@@ -20,7 +22,8 @@ _FEWEST_POINTS = 6
 _ORDERS = (4, 5, 6, 8)
 # No polynomial follows a source's singularity. Its error dies within the first number of
 # elements, and the mesh aims to put the second between a source and a receiver.
-_SEPARATION = {"force": (1.0, 1.5), "explosion": (2.5, 3.2)}
+_SEPARATION = {"monopole": (1.0, 1.5), "dipole": (2.5, 3.2)}
+_CLIFF = 3  # cells
 
 
 @dataclass(frozen=True)
@@ -67,17 +70,23 @@ class Meshing:
         return replace(self, points_per_wavelength=factor * points)
 
 
-def resolved_pairs(mesh: Mesh, survey: Survey) -> Mask:
-    """The pairs, [source, receiver], whose receiver is clear of the source's singularity."""
-    return mesh.separated(survey.sources, survey.receivers, _separation(survey)[0])
-
-
 def _usual_points(order: int | None) -> float:
     return _POINTS.get(order or 0, _FEWEST_POINTS)
 
 
-def _separation(survey: Survey) -> tuple[float, float]:
-    return _SEPARATION[survey.kind.partition("_")[0]]
+def _contrasts(medium: Real, water: Mask, axis: int) -> Real:
+    """The RMS jump of log(modulus) along each edge between cells.
+
+    Elements follow a sloping sea floor within themselves, and even out its small steps. Only its
+    cliffs count, whose corners are singular; and a level floor, which is cheaper on an edge.
+    """
+    moduli = np.log([np.where(water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
+    floor = np.diff(water, axis=axis)
+    squares = np.mean((np.diff(moduli, axis=axis + 1) * ~floor) ** 2, axis=2 - axis).max(axis=0)
+    walls = np.diff(water, axis=1)
+    walls &= walls.sum(axis=0) >= _CLIFF
+    cliffs = walls.any(axis=0) if axis else np.diff(walls, axis=0).any(axis=1)
+    return np.where(floor.mean(axis=1 - axis) > 0.5, 100, np.sqrt(np.maximum(squares, cliffs)))
 
 
 class _Sizer:
@@ -87,16 +96,28 @@ class _Sizer:
         self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort, free: bool
     ) -> None:
         self._survey, self._effort, self._free_top = survey, effort, free
-        self._cell_edges = cells.z, cells.x
+        self._cells, self._cell_edges, water = cells, (cells.z, cells.x), cells.water
+        medium = abs(Coefficients(cells, complex(omega)).lossy(medium))
         p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in speeds(medium))
         self._longest = p_waves.max(axis=1), p_waves.max(axis=0)
-        # Rayleigh waves are slower than S waves, and die away fast with depth.
-        self._shortest = [s_waves.min(axis=k) * (0.9 if free else 1) for k in (1, 0)]
-        self._shortest[0][0] *= 0.6 if free else 1
-        moduli = np.log([medium[1], medium[0] + 4 * medium[1] / 3])
-        self._contrasts = [
-            np.sqrt(np.mean(np.diff(moduli, axis=k) ** 2, axis=3 - k).max(axis=0)) for k in (1, 2)
-        ]
+        # Rayleigh and Scholte waves are slower than S waves, and die away fast with depth.
+        shortest, surface = np.where(water, p_waves, s_waves), binary_dilation(water) & ~water
+        shortest[surface] = 0.88 * np.minimum(shortest[surface], p_waves[water].min(initial=np.inf))
+        surface[0] |= free & ~water[0]
+        shortest *= 0.9 if free and not water[0].all() else 1
+        self._shortest = (
+            np.where(surface, 0.6 * shortest, shortest).min(axis=1),
+            shortest.min(axis=0),
+        )
+        self._contrasts = [_contrasts(medium, water, axis) for axis in (0, 1)]
+        in_water = water.flat[cells.settle(survey.sources, survey.source_kind)[1]]
+        self._dipoles = survey.sources[in_water == survey.source_kind.startswith("force")]
+        # A geophone in water takes a derivative, as a dipole does.
+        afloat = (
+            survey.components != ("p",)
+            and water.flat[cells.settle(survey.receivers, "uz")[1]].any()
+        )
+        self._separation = _SEPARATION["dipole" if len(self._dipoles) or afloat else "monopole"]
 
         distances = cdist(survey.sources, survey.receivers, "chebyshev")
         distances[distances < 1e-9 * np.ptp(cells.x)] = np.inf
@@ -107,16 +128,16 @@ class _Sizer:
     def mesh(self, order: int, refinement: float) -> Mesh:
         survey, effort, finer = self._survey, self._effort, max(refinement, 1)
         size = order / (refinement * _usual_points(order))  # of an element, in wavelengths
-        aim = _separation(survey)[1] * finer
+        aim = self._separation[1] * finer
         floor = self._least_offset / aim
         profiles = [Profile(self._cell_edges[k], size * self._shortest[k], floor) for k in (0, 1)]
         for profile, k in zip(profiles, (1, 0), strict=True):
             profile.approach(
                 np.r_[survey.sources[:, k], survey.receivers[:, k]], self._nearest, aim
             )
-            if survey.kind == "explosion":
+            if len(self._dipoles):
                 # A coarse element lets an explosion leak S waves, which are far the stronger.
-                profile.shrink(survey.sources[:, k], 0.7)
+                profile.shrink(self._dipoles[:, k], 0.7)
 
         def elements(floor: float) -> float:
             return profiles[0].counts(floor)[-1] * profiles[1].counts(floor)[-1]
@@ -133,7 +154,8 @@ class _Sizer:
         while np.prod([len(along) for along in edges(contrast)]) > budget:
             contrast *= 1.2
         z, x = edges(contrast)
-        return Mesh(self._axis(0, z, order, size), self._axis(1, x, order, size), order)
+        down, across = self._axis(0, z, order, size), self._axis(1, x, order, size)
+        return Mesh(down, across, order, row_fields(down, self._cells), self._separation[0])
 
     def _axis(self, k: int, edges: Real, order: int, size: float) -> Axis:
         """Add perfectly matched layers.

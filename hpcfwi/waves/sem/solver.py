@@ -5,11 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
+from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Cells, Survey
+from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.elements import Elements, Pieces
 from hpcfwi.waves.sem.elimination import Arrivals, product
 from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
@@ -36,15 +37,15 @@ class ElasticSolver:
         group: World | None = None,
     ) -> None:
         self.cells, self.survey, self.direct, self.group = cells, survey, direct, group or World()
-        self.stations, self.patches = Stations(mesh, survey), list[Patch]()
-        #: from displacement to each component, [component, 1, 1]
-        self.gains = np.array([[[-1j * omega if c[0] == "v" else 1]] for c in survey.components])
+        self.omega, self.coefficients = complex(omega), Coefficients(cells, complex(omega))
+        self.stations, self.patches = Stations(mesh, cells, survey), list[Patch]()
         along_z = cache(lambda run: Pieces(mesh.z, run, cells.z, mesh.order))
         along_x = cache(lambda run: Pieces(mesh.x, run, cells.x, mesh.order))
 
         def patch(box: Box) -> Patch:
             pieces = along_z(box.rows), along_x(box.columns)
-            elements = Elements(*pieces, cells.shape[1], mesh.order, complex(omega))
+            fields = mesh.fields[box.rows.start]
+            elements = Elements(*pieces, cells.shape[1], mesh.order, self.omega, fields)
             self.patches.append(Patch(mesh, box, elements, self.stations))
             return self.patches[-1]
 
@@ -78,9 +79,14 @@ class Impedance:
         components, sources, receivers = solver.survey.shape
         self.responses: Responses = {}
         arrivals, self._loads = Arrivals(components * receivers, sources), []
-        parts = []
+        coefficients, parts = solver.coefficients.of(medium), []
+        #: [station, 1]
+        self.gains = solver.stations.gains(
+            coefficients, solver.omega, solver.coefficients.pressure
+        )[:, None]
+        self.buried_moduli = coefficients[0].flat[solver.stations.buried_in]
         for front, rows, _ in skeleton:
-            body = front.condense(medium, arrivals, self.responses if wavefields else None)
+            body = front.condense(coefficients, arrivals, self.responses if wavefields else None)
             self._loads.append(body.loads.copy())
             parts.append(skeleton.upper(rows, body.stiffness))
         while len(parts) > 1:
@@ -128,7 +134,8 @@ class Impedance:
 
     def _firing(self, shots: range) -> Complex:
         strengths, own = self.blank(shots), self.solver.own(shots)
-        strengths[len(self._arrivals) + np.array(own, int), np.arange(len(own))] = 1
+        sources = len(self._arrivals) + np.array(own, int)
+        strengths[sources, np.arange(len(own))] = self.gains[sources, 0]
         return strengths
 
     def _on_skeleton(self, strengths: Complex) -> Complex:
@@ -143,9 +150,9 @@ class Impedance:
         return np.ascontiguousarray(self.factor.solve(loads)) if loads.size else loads
 
     def _record(self, shots: range, on_skeleton: Complex) -> Complex:
-        traces = self.blank(shots)
+        traces, own, count = self.blank(shots), self.solver.own(shots), len(self._arrivals)
         if self.solver.reports:
-            traces[: len(self._arrivals)] = self._arrivals[:, self.solver.own(shots)]
+            traces[:count] = self._arrivals[:, own] * self.gains[count:][own].T
         return self._as_data(traces, on_skeleton)
 
     def _as_data(self, traces: Complex, on_skeleton: Complex) -> Complex:
@@ -155,12 +162,13 @@ class Impedance:
             for (_, rows, stations), unit in zip(solver.skeleton, self._loads, strict=True):
                 traces[stations] += product(unit.T, on_skeleton[rows])
         traces = solver.skeleton.partners.sum_everywhere(traces[: len(self._arrivals)])
-        return solver.gains * traces.reshape(components, receivers, traces.shape[1]).swapaxes(1, 2)
+        traces *= self.gains[: len(traces)]
+        return traces.reshape(components, receivers, traces.shape[1]).swapaxes(1, 2)
 
 
 @dataclass(frozen=True)
 class Wavefields:
-    """The fields of some shots in this rank's elements, and the data of its own shots."""
+    """The fields of some shots in this rank's solid elements, and the data of its own shots."""
 
     impedance: Impedance
     shots: range
@@ -169,22 +177,37 @@ class Wavefields:
 
     def jacobian(self, change: Real) -> Complex:
         """The change of the data for a small change of the medium: -R A^-1 dA u."""
+        impedance, solver = self.impedance, self.impedance.solver
+        coefficients = solver.coefficients.change(change)
 
         def scatter(patch: Patch) -> Complex:
-            return patch.scatter(self.impedance.responses[patch], self.fields[patch], change)
+            return patch.scatter(impedance.responses[patch], self.fields[patch], coefficients)
 
-        return -self.impedance.gather(self.shots, scatter)
+        scattered, buried = -impedance.gather(self.shots, scatter), self._buried()
+        stiffening = coefficients[0].flat[solver.stations.buried_in] / impedance.buried_moduli
+        scattered[buried] += stiffening[:, None] * self.data[buried]
+        return scattered
 
-    def adjoint(self, residuals: Complex, gradient: Real | None = None) -> Real:
-        """Re(J^H residuals), as [property, z, x]. It is added to `gradient`, if that is given."""
+    def adjoint(self, residuals: Complex) -> Real:
+        """Re(J^H residuals), as [property, z, x]."""
         impedance, solver = self.impedance, self.impedance.solver
-        total = np.zeros((3, *solver.cells.shape)) if gradient is None else gradient
-        forces = np.concatenate(-(solver.gains * residuals.conj()).swapaxes(1, 2))
+        total = np.zeros((3, *solver.cells.shape), solver.coefficients.dtype)
+        forces = np.concatenate(residuals.conj().swapaxes(1, 2))
         strengths = impedance.blank(self.shots)
-        strengths[: len(forces)] = forces
+        strengths[: len(forces)] = -impedance.gains[: len(forces)] * forces
 
         def correlate(patch: Patch, adjoint: Complex) -> None:
             patch.correlate(impedance.responses[patch], self.fields[patch], adjoint, total)
 
         impedance.spread(strengths, correlate)
-        return total
+        if solver.reports:
+            buried = self._buried()
+            own = np.sum(residuals[buried].conj() * self.data[buried], 1) / impedance.buried_moduli
+            own = own if np.iscomplexobj(total) else own.real
+            np.add.at(total[0].ravel(), solver.stations.buried_in, own)
+        return solver.coefficients.gradient(total)
+
+    def _buried(self) -> tuple[Index, slice, Index]:
+        """Into data: the hydrophones whose gain is the modulus of the rock around them."""
+        components, receivers = np.divmod(self.impedance.solver.stations.buried, self.data.shape[2])
+        return components, slice(None), receivers

@@ -10,6 +10,7 @@ from hpcfwi.waves.sem.mesh import Axis, Box, Mesh
 # Unknowns around a subdomain. Beyond this the direct solver is as fast, and needs less memory.
 _LONGEST_BORDER = 2600
 _ABSORBING = 2.2  # the work on a complex element, over that on a real one
+_WORK = {1: 0.1, 2: 1.0, 3: 2.4}  # on an element, by its fields
 
 
 def ways(ranks: int) -> int:
@@ -44,21 +45,32 @@ def patch_side(order: int) -> int:
     return min(max(round(18 / order), 3), 10)
 
 
-def runs(axis: Axis, elements: range, longest: int) -> list[range]:
-    """Short runs of these elements, none of which mixes absorbing ones with others."""
-    ends = [elements.start, axis.inner.start, axis.inner.stop, elements.stop]
-    found = []
-    for start, stop in pairwise(np.clip(ends, elements.start, elements.stop)):
-        bounds = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int)
-        found += [range(low, high) for low, high in pairwise(bounds)]
-    return found
+def runs(mesh: Mesh, box: Box) -> tuple[list[range], list[range]]:
+    """Short runs of the box's rows and of its columns. The elements of each run are of one kind."""
+
+    def cut(axis: Axis, elements: range, changes: list[int]) -> list[range]:
+        ends = [
+            elements.start,
+            *sorted([axis.inner.start, axis.inner.stop, *changes]),
+            elements.stop,
+        ]
+        found = []
+        for start, stop in pairwise(np.clip(ends, elements.start, elements.stop).tolist()):
+            bounds = np.linspace(start, stop, -((start - stop) // patch_side(mesh.order)) + 1)
+            found += [range(int(low), int(high)) for low, high in pairwise(bounds)]
+        return found
+
+    changes = [row for row in box.rows[1:] if mesh.fields[row] != mesh.fields[row - 1]]
+    return cut(mesh.z, box.rows, changes), cut(mesh.x, box.columns, [])
 
 
 def _cut(mesh: Mesh, box: Box, fraction: float) -> tuple[Box, Box]:
     """Across the longer side, so that the first part has that fraction of the work."""
     k = int(len(box.columns) >= len(box.rows))
-    real = [_is_inner(axis, run) for axis, run in zip((mesh.z, mesh.x), box, strict=True)]
-    work = np.cumsum(_ABSORBING - (_ABSORBING - 1) * real[k] * real[1 - k].mean())
+    down, across = (_is_inner(axis, run) for axis, run in zip((mesh.z, mesh.x), box, strict=True))
+    rows = np.array([_WORK[len(mesh.fields[row])] for row in box.rows])
+    real = down * rows * across.mean() if k == 0 else across * np.mean(down * rows)
+    work = np.cumsum(_ABSORBING * (rows.mean() if k else rows) - (_ABSORBING - 1) * real)
     count = 1 + int(np.argmin(abs(work[:-1] - fraction * work[-1])))
     if k:
         return Box(box.rows, box.columns[:count]), Box(box.rows, box.columns[count:])

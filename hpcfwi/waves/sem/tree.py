@@ -9,7 +9,7 @@ from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.shared_front import SharedFront
 from hpcfwi.waves.sem.skeleton import Skeleton
-from hpcfwi.waves.sem.subdomains import divide, patch_side, runs, subdomains, ways
+from hpcfwi.waves.sem.subdomains import divide, runs, subdomains, ways
 
 
 def grow(mesh: Mesh, stations: int, group: World, patch: Callable[[Box], Patch]) -> Skeleton:
@@ -22,8 +22,7 @@ def grow(mesh: Mesh, stations: int, group: World, patch: Callable[[Box], Patch])
             return SharedFront(mesh, box, part, team, partners)
         if not box.size:
             return Front(mesh, box, [])
-        side = patch_side(mesh.order)
-        return spanning(runs(mesh.z, box.rows, side), runs(mesh.x, box.columns, side))
+        return spanning(*runs(mesh, box))
 
     def spanning(z: list[range], x: list[range]) -> Front:
         box = Box(range(z[0].start, z[-1].stop), range(x[0].start, x[-1].stop))

@@ -5,28 +5,31 @@ from functools import cache
 import numpy as np
 
 from hpcfwi.arrays import Index, Mask
-from hpcfwi.waves.sem.mesh import Box, Mesh
+from hpcfwi.waves.sem.mesh import SOLID, Box, Fields, Mesh
 
 #: A *port* is an unknown on an element's edge, or a station. Stations are numbered from here.
 FIRST_STATION = 2**60
+PRESSURE = 2  # the number of that field
 
 
 @cache
-def element_unknowns(order: int) -> tuple[Index, Index, Index]:
-    """Component (0 for x), node along z and node along x of each unknown of an element.
+def element_unknowns(order: int, fields: Fields = SOLID) -> tuple[Index, Index, Index]:
+    """Field, node along z and node along x of each unknown of an element.
 
-    The 8 * order unknowns on the element's edges come first.
+    Those of the 4 * order nodes on the element's edges come first.
     """
-    z, x, component = np.indices((order + 1, order + 1, 2)).reshape(3, -1)
+    z, x, field = np.indices((order + 1, order + 1, len(fields))).reshape(3, -1)
     edges_first = np.argsort((z % order > 0) & (x % order > 0), kind="stable")
-    return component[edges_first], z[edges_first], x[edges_first]
+    return np.array(fields)[field[edges_first]], z[edges_first], x[edges_first]
 
 
 def edge_ports(mesh: Mesh, box: Box) -> Index:
     """[element, edge unknown]"""
-    component, z, x = (part[: 8 * mesh.order] for part in element_unknowns(mesh.order))
+    fields = mesh.fields[box.rows.start]
+    edge = 4 * mesh.order * len(fields)
+    field, z, x = (part[:edge] for part in element_unknowns(mesh.order, fields))
     rows, columns = (mesh.order * k.reshape(-1, 1) for k in np.meshgrid(*box, indexing="ij"))
-    return np.ravel_multi_index((rows + z, columns + x, component), _nodes(mesh))
+    return np.ravel_multi_index((rows + z, columns + x, field), _nodes(mesh))
 
 
 def enclosed(mesh: Mesh, box: Box, ports: Index) -> Mask:
@@ -40,4 +43,4 @@ def enclosed(mesh: Mesh, box: Box, ports: Index) -> Mask:
 
 
 def _nodes(mesh: Mesh) -> tuple[int, int, int]:
-    return mesh.order * len(mesh.z) + 1, mesh.order * len(mesh.x) + 1, 2
+    return mesh.order * len(mesh.z) + 1, mesh.order * len(mesh.x) + 1, 3

@@ -1,0 +1,79 @@
+"""The values of a model's properties: numbers, arrays and files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.config.load import Config, validate
+from hpcfwi.config.schema import FieldFile
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.fields import read_field, read_raw
+from hpcfwi.survey import Grid
+from hpcfwi.survey.resampling import Samples
+from hpcfwi.units import UNITS
+
+
+def read_values(
+    config: Config, given: Mapping[str, Any], units: Mapping[str, str], grid: Grid
+) -> dict[str, Real]:
+    """Each property in its SI unit, and on the grid if it comes from a file with its own."""
+    read, problems = {}, []
+    for name, value in given.items():
+        try:
+            with blame(f"{name}:"):
+                read[name] = _read(config, name, value, units[name], grid)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(problems))
+    water = vs.values == 0 if isinstance(vs := read.get("vs"), Samples) else None
+    values = {}
+    for name, value in read.items():
+        with blame(f"{name}: {file_name(given[name])}"):
+            if not isinstance(value, Samples):
+                values[name] = value
+            elif given[name].get("resampling") == "mean":
+                values[name] = value.mean(grid, water)
+            else:
+                values[name] = value.nearest(grid)
+    return values
+
+
+def file_name(given: Any) -> str:
+    return given if isinstance(given, str) else given["file"] if isinstance(given, dict) else ""
+
+
+def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real | Samples:
+    if not isinstance(given, str | dict):
+        try:
+            return np.asarray(given)
+        except ValueError:
+            raise InputError("has rows of different lengths.") from None
+    field = validate(FieldFile, {"file": given} if isinstance(given, str) else given)
+    factors, path = UNITS.get(unit, {unit: 1.0}), config.path(field.file)
+    if field.unit is not None and field.unit not in factors:
+        raise InputError(f"unit cannot be '{field.unit}'. {suggest(field.unit, factors)}")
+    if field.spacing is None and (field.origin or field.shape or field.resampling):
+        raise InputError("origin, shape and resampling need the file's own spacing too.")
+    if field.dtype and field.fastest:
+        if field.spacing is not None and field.shape is None:
+            raise InputError("a raw file with its own spacing needs its shape [nz, nx] too.")
+        nz, nx = field.shape or grid.shape
+        values = read_raw(path, (nz, nx), field.dtype, field.fastest)
+    else:
+        values = read_field(path, name, field.dataset)
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"{path} must hold real numbers, not {values.dtype}.")
+    values = values.astype(float) * (1 if field.unit is None else factors[field.unit])
+    if field.spacing is None:
+        return values
+    if (
+        values.ndim != 2
+        or min(values.shape) < 2
+        or list(values.shape) != (field.shape or [*values.shape])
+    ):
+        raise InputError(f"{path} has shape {list(values.shape)}, not {field.shape or '[nz, nx]'}.")
+    (x, z), (dx, dz) = field.origin or (0, 0), field.spacing
+    return Samples(values, z + dz * np.arange(len(values)), x + dx * np.arange(values.shape[1]))

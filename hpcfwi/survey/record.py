@@ -1,0 +1,52 @@
+"""Seismograms in time, as sums over damped frequencies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Complex, Real
+
+# The sum repeats itself after a period, weaker by exp(-_DECAY). Undoing the damping magnifies late
+# errors, so the period is longer than the record.
+_PERIOD, _DECAY = 1.5, 3.5
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The frequencies (Hz) and the damping (1/s) from which traces at `times` (s) follow."""
+
+    times: Real
+    frequencies: Real
+    damping: float
+
+    @staticmethod
+    def plan(length: float, step: float, highest_frequency: float, lead: float) -> "Record":
+        """`lead` is how long (s) before t = 0 the wavelet begins."""
+        period = _PERIOD * length + lead
+        # Half steps leave out 0 Hz.
+        frequencies = (np.arange(np.ceil(highest_frequency * period)) + 0.5) / period
+        return Record(step * np.arange(int(length / step + 1e-6) + 1), frequencies, _DECAY / period)
+
+    def traces(self, spectra: Complex) -> Real:
+        """From [frequency, ...] to [..., time]."""
+        omegas = 2 * np.pi * self.frequencies + 1j * self.damping
+        kernel = 4 * self.frequencies[0] * np.exp(-1j * np.outer(omegas, self.times))
+        parts = np.concatenate([spectra.real, spectra.imag])
+        return np.tensordot(parts, np.concatenate([kernel.real, -kernel.imag]), (0, 0))
+
+    def with_noise(self, spectra: Complex, level: float, seed: int) -> Complex:
+        """Add Gaussian noise that is steady in time, and has each gather's own spectrum.
+
+        Its RMS is `level` times the gather's. `spectra` are [frequency, ..., receiver].
+        """
+        numbers, rng = np.arange(len(self.frequencies)), np.random.default_rng(seed)
+        # The damped spectrum of each undamped harmonic, over one period.
+        damped = 1 / (_DECAY - 2j * np.pi * (numbers[:, None] - numbers))
+        noisy = spectra.copy()
+        for gather in np.ndindex(spectra.shape[1:-1]):
+            clean = spectra[:, *gather]
+            white = rng.standard_normal((*clean.shape, 2)).view(complex)[..., 0]
+            noise = damped @ (white * np.linalg.norm(clean, axis=1, keepdims=True))
+            signal, size = (np.linalg.norm(self.traces(part)) for part in (clean, noise))
+            noisy[:, *gather] += level * signal / (size or 1) * noise
+        return noisy

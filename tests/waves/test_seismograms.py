@@ -1,0 +1,157 @@
+"""Traces in time, against published ones; and attenuation."""
+
+import h5py
+import numpy as np
+import pytest
+from support import changed, refusal, relative_error
+
+import hpcfwi
+from hpcfwi.waves.exact import elastic_green
+
+UNIFORM = {
+    "grid": {"shape": [21, 41], "spacing": 10.0},
+    "model": {"rock": "elastic", "vp": 2000, "vs": 1100, "density": 2000},
+    "sources": {"kind": "force_z", "positions": [[20, 30]], "wavelet": {"ricker": 6.0}},
+    "receivers": {"positions": [[380, 170], [200, 190]]},
+    "modelling": {"record_length": 0.9, "time_step": 0.004},
+}
+
+
+def ricker(times, frequency):
+    squares = (np.pi * frequency * times) ** 2
+    return (1 - 2 * squares) * np.exp(-squares)
+
+
+def published(path, times, shift):
+    stored = np.loadtxt(path)
+    return np.array([np.interp(times, stored[:, 0] + shift, trace) for trace in stored[:, 1:].T])
+
+
+def test_full_space_gives_the_published_traces(public_data):
+    data = hpcfwi.model(
+        {
+            "grid": {"shape": [51, 51], "spacing": 10.0},
+            "model": {"rock": "elastic", "vp": 3297.849, "vs": 2222.536, "density": 2000},
+            "sources": {"kind": "force_z", "positions": [[0, 0]], "wavelet": {"ricker": 18.0}},
+            "receivers": {"positions": [[500, 500]]},
+            "modelling": {"record_length": 0.55, "time_step": 0.001},
+        }
+    )
+    for axis in "xz":
+        path = (
+            public_data
+            / f"reference/elastic_fullspace/U{axis}_time_analytical_solution_elastic.dat"
+        )
+        error = relative_error(data.seismograms(f"u{axis}"), published(path, data.times, 1.5 / 18))
+        print(f"full space, u{axis}: {error:.2%}")
+        assert error < 0.01
+
+
+def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
+    data = hpcfwi.model(
+        {
+            "grid": {"shape": [11, 100], "spacing": 10.0},
+            "model": {"rock": "elastic", "vp": 3200, "vs": 1847.5, "density": 2200},
+            "boundary": {"top": "free"},
+            "sources": {"kind": "force_z", "positions": [[0, 0]], "wavelet": {"ricker": 14.5}},
+            "receivers": {"positions": [[990, 0]]},
+            "modelling": {"record_length": 0.9, "time_step": 0.001},
+        }
+    )
+    # The published z points up, and the published times are one sample early.
+    for axis, sign in (("x", 1), ("z", -1)):
+        path = public_data / f"reference/lamb_tilted/U{axis}_file_ascii_rec1"
+        trace = sign * published(path, data.times, 1.5 / 14.5 + 0.148368e-3)
+        error = relative_error(data.seismograms(f"u{axis}"), trace)
+        print(f"Lamb, u{axis}: {error:.2%}")
+        assert error < 0.01
+
+
+def test_sea_floor_gives_the_published_traces(public_data):
+    times = np.linspace(-0.2, 0.2, 201)
+    squares = (10 * np.pi * times) ** 2
+    curvature = (10 * np.pi) ** 2 * (24 * squares - 8 * squares**2 - 6) * np.exp(-squares)
+    model = {"rock": "elastic", "vp": 3400, "vs": 1963, "density": 2500, "tops": [0, 533.333]}
+    data = hpcfwi.model(
+        {
+            "grid": {"shape": [57, 219], "spacing": 10.0},
+            "model": model | {"sea_floor": 533.333, "water": {"density": 1020.0}},
+            "sources": {
+                "kind": "pressure",
+                "positions": [[0, 33.333]],
+                "wavelet": np.column_stack([times + 0.1035, 1.97e13 * curvature]),
+            },
+            "receivers": {"components": ["vx", "vz"], "positions": [[2177.29, 0]]},
+            "modelling": {"record_length": 2.09, "time_step": 0.0021, "highest_frequency": 32.0},
+        }
+    )
+    traces = published(public_data / "reference/fluid_solid_flat/trace2an.dat", data.times, 0)
+    for name, trace in zip(("vx", "vz"), traces, strict=True):
+        error = relative_error(data.seismograms(name), trace)
+        print(f"sea floor, {name}: {error:.2%}")
+        assert error < 0.025
+
+
+def test_a_users_wavelet_gives_the_traces_of_the_exact_spectrum(tmp_path):
+    times = np.arange(0, 0.5, 0.002)
+    rows = [f"{t:.3f};{a:.7f}" for t, a in zip(times, ricker(times - 0.25, 6), strict=True)]
+    (tmp_path / "pulse.csv").write_text("\r\n".join(["Time (s);Amplitude (N/m)", *rows]))
+    config = changed(UNIFORM, sources={"wavelet": tmp_path / "pulse.csv"})
+    data = hpcfwi.model(config, tmp_path)
+    # Another way to the traces: undamped, and over a far longer period.
+    omegas = 2 * np.pi * np.fft.rfftfreq(4096, 0.004)
+    offsets = data.survey.receivers - data.survey.sources
+    green = [elastic_green(offsets, w or 1e-3, 2000, 1100, 2000, "force_z")[:, 1] for w in omegas]
+    pulse = np.fft.rfft(ricker(0.004 * np.arange(4096) - 0.25, 6))
+    exact = np.fft.irfft(np.conj(green).T * pulse)[:, : len(data.times)]
+    with h5py.File(tmp_path / "data.h5") as file:
+        assert file["seismograms/uz"].attrs["units"] == "m"
+        assert relative_error(file["seismograms/uz"][0], exact) < 0.005
+    again = hpcfwi.read_data(tmp_path / "data.h5")
+    np.testing.assert_array_equal(again.seismograms("ux"), data.seismograms("ux"))
+    assert tmp_path / "seismograms.png" in hpcfwi.plot(tmp_path)
+
+
+def test_noise_in_a_record_has_its_level_early_and_late():
+    rng = np.random.default_rng(0)
+    clean = hpcfwi.model(changed(UNIFORM, receivers={"positions": rng.uniform(100, 200, (60, 2))}))
+    traces = clean.seismograms("uz")
+    noise = clean.with_noise(0.05, seed=1).seismograms("uz") - traces
+    for half in np.array_split(noise, 2, axis=-1):
+        assert half.std() / traces.std() == pytest.approx(0.05, rel=0.15)
+
+
+@pytest.mark.parametrize("frequency", [4.0, 16.0])
+def test_waves_have_the_given_q_and_at_the_reference_the_given_speed(frequency):
+    model = {"qp": 40, "qs": 15, "reference_frequency": 16.0}
+    modelling = {"frequencies": [frequency], "record_length": None, "time_step": None}
+    data = hpcfwi.model(
+        changed(UNIFORM, model=model, modelling=modelling, sources={"wavelet": None})
+    )
+
+    def complex_speed(speed, q):
+        """From a plane wave's phase speed and its loss angle."""
+        angle = np.arctan(1 / q)
+        return speed * (frequency / 16) ** (angle / np.pi) / (1 + 1j * np.tan(angle / 2))
+
+    vp, vs = complex_speed(2000, 40), complex_speed(1100, 15)
+    assert -(vs**2).real / (vs**2).imag == pytest.approx(15)
+    offsets = data.survey.receivers - data.survey.sources
+    exact = elastic_green(offsets, 2 * np.pi * frequency, vp, vs, 2000, "force_z")
+    assert relative_error(data.values[0, :, 0], exact.T) < 0.005
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"modelling": {"time_step": 4.0}}, "time_step is 4 s"),
+        ({"modelling": {"frequencies": [3.0]}}, "chooses its own frequencies"),
+        ({"sources": {"wavelet": None}}, "[sources] wavelet"),
+        ({"sources": {"wavelet": {"riker": 3.0}}}, "Did you mean 'ricker'"),
+        ({"sources": {"wavelet": [[0, 0], [0.1, 1], [0.5, 0]]}}, "even steps"),
+        ({"model": {"qp": 50}}, "both qp and qs"),
+        ({"model": {"qp": 0.02, "qs": 30}}, "not as 1/Q"),
+    ],
+)
+def test_bad_input_is_named(changes, words):
+    assert words in refusal(hpcfwi.check, changed(UNIFORM, **changes))
