@@ -1,13 +1,19 @@
-"""[inversion], checked against the model and the data."""
+"""[inversion], checked against the model."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from hpcfwi.arrays import Real
-from hpcfwi.config.schema import InversionSection
-from hpcfwi.errors import InputError, suggest
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.config.fields import read_values
+from hpcfwi.config.load import Config, validate
+from hpcfwi.config.schema import InversionSection, Region
+from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.inverse.gauss_newton import GaussNewton
+from hpcfwi.inverse.lbfgs import LBFGS
+from hpcfwi.inverse.optimiser import Optimiser
+from hpcfwi.inverse.penalty import Weights
 from hpcfwi.rock import Elastic, Han, speeds
 from hpcfwi.survey import Model
 
@@ -16,72 +22,144 @@ from hpcfwi.survey import Model
 class Strategy:
     """What is inverted for, and how."""
 
+    section: InversionSection
     start: Model  # in the rock's parameters
     working_start: Model  # in those that the optimiser changes
+    prior: Model  # likewise
     bounds: dict[str, tuple[float, float]]  # of the parameters that it changes
-    bands: list[list[float]]
-    optimiser: GaussNewton
+    active: Mask  # the cells that it changes
+    bands: list[list[float]]  # of all stages
+    released: list[list[str]]  # the parameters of each band
+    optimiser: Optimiser
+    weights: Weights
     regularisation: float
-    min_offset: float
-    estimate_source: bool
 
     def rock_values(self, working: Model) -> Real:
         """The rock's parameters for a model of the optimiser."""
         rock = self.start.rock
         if isinstance(rock, Han) and isinstance(working.rock, Elastic):
-            return rock.inverse(*working.values)
+            return np.where(self.active, rock.inverse(*working.values), self.start.values)
         return working.values
 
 
-def build_strategy(section: InversionSection, start: Model) -> Strategy:
-    working, names = start, section.parameters or list(start.rock.names)
-    for name in names:
-        if name not in start.rock.names:
-            raise InputError(
-                f"parameters: rock '{start.rock.name}' has no '{name}'."
-                f" {suggest(name, start.rock.names)}"
-            )
+def build_strategy(
+    config: Config, section: InversionSection, start: Model, prior: Model | None
+) -> Strategy:
+    stages = _stages(section, start)
+    working, prior = start, prior or start
     if section.route == "two-step":
-        if not isinstance(start.rock, Han) or set(names) != set(start.rock.names):
+        if not isinstance(start.rock, Han) or any(len(names) < 3 for _, names in stages):
             raise InputError('route = "two-step" needs rock = "han" and all three parameters.')
-        medium = start.medium()
-        working = start.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
-        names = list(working.rock.names)
-    for number, band in enumerate(section.bands, 1):
-        if len(set(band)) < len(band):
-            raise InputError(f"bands: band {number} names a frequency twice: {band}.")
-    optimiser = GaussNewton(
-        section.iterations, section.inner_iterations, section.inner_solver, section.tolerance
-    )
-    bounds = _bounds(section.bounds, working, names)
+        working, prior = _as_elastic(start), _as_elastic(prior)
+        stages = [(band, list(working.rock.names)) for band, _ in stages]
+    bands, released = [band for band, _ in stages], [names for _, names in stages]
+    with blame("frozen:"):
+        active = ~(start.cells.water | _frozen(config, section.frozen, start))
+        if not active.any():
+            raise InputError("no cell of rock is left to invert for.")
+    bounds = _bounds(section.bounds, working, {n for names in released for n in names}, active)
+    weights = Weights(section.tikhonov, section.prior_weight, section.total_variation)
+    automatic = float(not weights) if section.regularisation is None else section.regularisation
+    optimiser = _optimiser(section)
     return Strategy(
+        section,
         start,
         working,
+        prior,
         bounds,
-        section.bands,
+        active,
+        bands,
+        released,
         optimiser,
-        section.regularisation,
-        section.min_offset,
-        section.estimate_source,
+        weights,
+        automatic,
     )
+
+
+def _stages(section: InversionSection, start: Model) -> list[tuple[list[float], list[str]]]:
+    """Each band of each stage, with its parameters."""
+    rock, found = start.rock, []
+    stages = [(stage.parameters, stage.bands) for stage in section.stages or ()]
+    for names, bands in stages or [(None, None)]:
+        if not (bands := bands or section.bands):
+            raise InputError("bands is missing.")
+        for name in (names := names or section.parameters or list(rock.names)):
+            if name not in rock.names:
+                hint = suggest(name, rock.names)
+                raise InputError(f"parameters: rock '{rock.name}' has no '{name}'. {hint}")
+            if name not in (section.parameters or names):
+                raise InputError(f"stages: '{name}' is not among the parameters.")
+        found += [(band, [name for name in rock.names if name in names]) for band in bands]
+    for number, (band, _) in enumerate(found, 1):
+        if len(set(band)) < len(band):
+            raise InputError(f"bands: band {number} names a frequency twice: {band}.")
+    return found
+
+
+def _as_elastic(model: Model) -> Model:
+    medium = model.medium()
+    return model.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
+
+
+def _optimiser(section: InversionSection) -> Optimiser:
+    inner = section.model_dump(include={"inner_iterations", "inner_solver"}, exclude_none=True)
+    outer = section.model_dump(include={"iterations", "tolerance"}, exclude_none=True)
+    if section.optimiser == "gauss_newton":
+        return GaussNewton(**outer, **inner)
+    if inner:
+        raise InputError(f'{" and ".join(inner)}: optimiser = "lbfgs" has no inner loop.')
+    return LBFGS(**outer)
+
+
+def _frozen(config: Config, given: Any, model: Model) -> Mask:
+    grid, cells = model.grid, model.cells
+    if given is None or isinstance(given, list):
+        z, x = (
+            ((e[1:] + e[:-1]) / 2 for e in (cells.z, cells.x)) if model.tops else (grid.z, grid.x)
+        )
+        frozen = np.zeros(cells.shape, bool)
+        for number, entry in enumerate(given or (), 1):
+            with blame(f"entry {number}"):
+                region = validate(Region, entry)
+                inside = np.outer(_between(z, region.z), _between(x, region.x))
+                if not inside.any():
+                    raise InputError("holds no sample of the model.")
+            frozen |= inside
+        return frozen
+    (mask,) = read_values(config, {"mask": given}, {"mask": "1"}, grid).values()
+    if mask.shape != cells.shape or not np.isin(mask, [0, 1]).all():
+        raise InputError(
+            f"must list regions such as {{ z = [0, 100] }}, or be a mask of 0 and 1 with shape"
+            f" {list(cells.shape)}."
+        )
+    return mask > 0
+
+
+def _between(places: Real, ends: list[float] | None) -> Mask:
+    low, high = ends or (-np.inf, np.inf)
+    return (places >= low - 1e-6) & (places <= high + 1e-6)
 
 
 def _bounds(
-    given: dict[str, list[float]], start: Model, names: list[str]
+    given: dict[str, list[float]], start: Model, names: set[str], active: Mask
 ) -> dict[str, tuple[float, float]]:
     for name in given:
         if name not in names:
-            raise InputError(f"bounds: '{name}' is not inverted for. {suggest(name, names)}")
+            raise InputError(
+                f"bounds: '{name}' is not inverted for. {suggest(name, sorted(names))}"
+            )
     bounds = {}
-    for parameter in (p for p in start.rock.parameters if p.name in names):
-        name, (least, most) = parameter.name, parameter.limits
-        smallest, largest = float(start[name].min()), float(start[name].max())
+    for parameter, values in zip(start.rock.parameters, start.values, strict=True):
+        if (name := parameter.name) not in names:
+            continue
+        least, most = parameter.limits
+        smallest, largest = float(values[active].min()), float(values[active].max())
         usual = min(parameter.bounds[0], smallest), max(parameter.bounds[1], largest)
         low, high = bounds[name] = (given[name][0], given[name][1]) if name in given else usual
         if not least <= low < high <= most:
             raise InputError(
                 f"bounds: {name} must be [low, high] within {least:g} to {most:g},"
-                f" not {given[name]}."
+                f" not {[low, high]}."
             )
         slack = 1e-6 * (high - low)
         if smallest < low - slack or largest > high + slack:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from hpcfwi.errors import suggest
-from hpcfwi.inverse.gauss_newton import GaussNewton
+from hpcfwi.inverse.misfit import Loss
 from hpcfwi.survey import Sea
 from hpcfwi.survey.stations import Component, SourceKind
 
@@ -15,6 +15,9 @@ NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Frequencies = Annotated[list[Positive], Field(min_length=1)]
+Bands = Annotated[list[Frequencies], Field(min_length=1)]
+Names = Annotated[list[str], Field(min_length=1)]
+Table = Annotated[list[Pair], Field(min_length=1)]
 
 
 class Section(BaseModel):
@@ -134,19 +137,64 @@ class ModellingSection(Section):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+class Stage(Section):
+    parameters: Names | None = None
+    bands: Bands | None = None
+
+
+class Region(Section):
+    x: Pair | None = None
+    z: Pair | None = None
+
+
 class InversionSection(Section):
     data: str | None = None
-    parameters: Annotated[list[str], Field(min_length=1)] | None = None
-    bands: Annotated[list[Frequencies], Field(min_length=1)]
-    iterations: Count = GaussNewton.iterations
-    inner_iterations: Count = GaussNewton.inner_iterations
-    inner_solver: Literal["cg", "lbfgs"] = "cg"
-    tolerance: Annotated[float, Field(ge=0, lt=1)] = GaussNewton.tolerance
-    regularisation: NotNegative = 1.0
+    parameters: Names | None = None
+    bands: Bands | None = None
+    stages: Annotated[list[Stage], Field(min_length=1)] | None = None
     bounds: dict[str, Pair] = {}
-    min_offset: NotNegative = 0.0
-    estimate_source: bool = False
+    frozen: Any = None
     route: Literal["direct", "two-step"] = "direct"
+
+    optimiser: Literal["gauss_newton", "lbfgs"] = "gauss_newton"
+    iterations: Count | None = None
+    tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
+    inner_iterations: Count | None = None
+    inner_solver: Literal["cg", "lbfgs"] | None = None
+
+    misfit: Loss = "least_squares"
+    estimate_source: bool | str = False
+    min_offset: NotNegative = 0.0
+    max_offset: Positive | None = None
+    offset_weights: Table | None = None
+    frequency_weights: Table | None = None
+
+    regularisation: NotNegative | None = None
+    tikhonov: NotNegative = 0.0
+    prior_weight: NotNegative = 0.0
+    total_variation: NotNegative = 0.0
+
+    @field_validator("estimate_source", mode="before")
+    @classmethod
+    def _how(cls, given: Any) -> Any:
+        if type(given) is not bool and given not in ("per_shot", "shared"):
+            raise ValueError(f'must be true, false, "per_shot" or "shared", not {given!r}.')
+        return True if given == "per_shot" else given
+
+    @field_validator("offset_weights", "frequency_weights")
+    @classmethod
+    def _in_order(cls, table: list[list[float]]) -> Any:
+        places, weights = zip(*table, strict=True)
+        if list(places) != sorted(set(places)) or min(weights) < 0:
+            raise ValueError("must list [place, weight] at rising places, with no negative weight.")
+        return table
+
+
+class UncertaintySection(Section):
+    rank: Annotated[int, Field(ge=1, le=10_000)] = 300
+    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    correlation_length: NotNegative | None = None
+    spreads: dict[str, Positive] = {}
 
 
 class Sections(Section):
@@ -160,3 +208,4 @@ class Sections(Section):
     solver: SolverSection = SolverSection()
     modelling: ModellingSection = ModellingSection()
     inversion: InversionSection | None = None
+    uncertainty: UncertaintySection | None = None

@@ -12,6 +12,8 @@ from hpcfwi.arrays import Real
 
 Operator = Callable[[Real], Real]
 Iterates = Iterator[tuple[Real, Real, Real]]
+#: Of L-BFGS, oldest first: a move, the change of the gradient, and their product.
+Pairs = list[tuple[Real, Real, float]]
 
 
 def conjugate_gradients(hessian: Operator, gradient: Real, precondition: Operator) -> Iterates:
@@ -36,15 +38,9 @@ def conjugate_gradients(hessian: Operator, gradient: Real, precondition: Operato
 def lbfgs(hessian: Operator, gradient: Real, precondition: Operator) -> Iterates:
     """L-BFGS on the quadratic model, with exact line searches (Hu, Keating & Innanen 2019)."""
     step, residual = np.zeros_like(gradient), gradient
-    pairs: list[tuple[Real, Real, float]] = []
+    pairs: Pairs = []
     while True:
-        direction, shares = -residual, []
-        for move, change, curvature in reversed(pairs):
-            shares.append(np.vdot(move, direction) / curvature)
-            direction = direction - shares[-1] * change
-        direction = precondition(direction)
-        for move, change, curvature in pairs:
-            direction = direction + (shares.pop() - np.vdot(change, direction) / curvature) * move
+        direction = two_loop(pairs, -residual, precondition)
         product = hessian(direction)
         if (curvature := float(np.vdot(direction, product))) <= 0:
             return
@@ -52,6 +48,18 @@ def lbfgs(hessian: Operator, gradient: Real, precondition: Operator) -> Iterates
         step, residual = step + length * direction, residual + length * product
         pairs.append((direction, product, curvature))
         yield step, residual, precondition(residual)
+
+
+def two_loop(pairs: Pairs, vector: Real, precondition: Operator) -> Real:
+    """The inverse Hessian of L-BFGS times a vector (Nocedal 1980)."""
+    shares = []
+    for move, change, curvature in reversed(pairs):
+        shares.append(np.vdot(move, vector) / curvature)
+        vector = vector - shares[-1] * change
+    vector = precondition(vector)
+    for move, change, curvature in pairs:
+        vector = vector + (shares.pop() - np.vdot(change, vector) / curvature) * move
+    return vector
 
 
 INNER_SOLVERS = {"cg": conjugate_gradients, "lbfgs": lbfgs}

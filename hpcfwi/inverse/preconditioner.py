@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.inner import Operator
-from hpcfwi.inverse.variation import Penalty, white_noise
+from hpcfwi.inverse.penalty import Penalty, white_noise
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 
@@ -30,9 +30,8 @@ def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) 
     # The damping is equal for all parameters in units of their prior spreads. Damping each by its
     # own diagonal would let the weakest parameter soak up the others' errors.
     traces = np.trace(blocks)
-    damping = (
-        penalty.restraint.damping * (traces + np.median(traces)) + 1e-12 * traces.max() + 1e-100
-    )
+    typical = np.median(traces[penalty.active])
+    damping = penalty.restraint.damping * (traces + typical) + 1e-12 * traces.max() + 1e-100
     blocks += identity * (damping + penalty.diagonal * spreads**2)
     blocks *= np.maximum(free * free[:, None], identity)
     local = free * _inverse_root(blocks)

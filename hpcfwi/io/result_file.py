@@ -23,10 +23,15 @@ class Result:
     bands: dict[str, Any]  # one value per band
     fit: dict[str, Any]  # the data of the last band
     timing: dict[str, Any]  # of the run that finished it
+    uncertainty: dict[str, Any]  # empty if it was not asked for
 
 
 def write_result(path: Path, result: Result, config: str) -> None:
-    units = dict.fromkeys(result.geometry, "m") | {"frequencies": "Hz", "seconds": "s"}
+    units = dict.fromkeys(result.geometry.keys() - {"water"}, "m") | {
+        "correlation_length": "m",
+        "frequencies": "Hz",
+        "seconds": "s",
+    }
     write_tree(path, vars(result), config, units | result.units)
 
 

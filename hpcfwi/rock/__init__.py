@@ -2,8 +2,12 @@
 
 from hpcfwi.rock.base import Parameter, RockModel, speeds
 from hpcfwi.rock.elastic import Elastic
+from hpcfwi.rock.granular import CementedSand, SoftSand, SoftSandFluid, StiffSand
 from hpcfwi.rock.shaly_sand import KT, VRH, Han
 
-ROCK_MODELS: dict[str, type[RockModel]] = {rock.name: rock for rock in (Han, VRH, KT, Elastic)}
+ROCK_MODELS: dict[str, type[RockModel]] = {
+    rock.name: rock
+    for rock in (Han, VRH, KT, SoftSand, StiffSand, CementedSand, SoftSandFluid, Elastic)
+}
 
 __all__ = ["KT", "ROCK_MODELS", "VRH", "Elastic", "Han", "Parameter", "RockModel", "speeds"]

@@ -28,8 +28,12 @@ class RockModel(ABC):
     stacks its three properties likewise.
     """
 
-    name: ClassVar[str]
-    parameters: ClassVar[tuple[Parameter, ...]]
+    name: ClassVar[str] = "own"
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]:
+        """A subclass may give them as a plain attribute."""
 
     @abstractmethod
     def medium(self, values: Real) -> Real:

@@ -11,20 +11,24 @@ import numpy as np
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.base import Parameter, RockModel, medium_from_speeds
-from hpcfwi.rock.mixing import hill, reuss, voigt
+from hpcfwi.rock.mixing import Moduli, hashin_shtrikman, hill, reuss, voigt
 
-_LEAST = {"modulus": (1e4, "Pa"), "density": (25, "kg/m3")}
+# By the last word of a constant's name. Each least value lies above any in GPa, MPa, km/s or g/cm3.
+_RANGES = {
+    "modulus": (1e4, np.inf, "in Pa"),
+    "pressure": (1e3, np.inf, "in Pa"),
+    "density": (25, np.inf, "in kg/m3"),
+    "gas_density": (0.5, np.inf, "in kg/m3"),
+    "critical_porosity": (0.1, 0.9, "as a fraction"),
+    "cemented_porosity": (0.05, 0.9, "as a fraction"),
+    "correction": (0, 1, "as a fraction"),
+    "number": (2, 50, "as the contacts of a grain"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ShalySand(RockModel):
-    """The parameters and the density that the three models share. Densities are in kg/m3."""
-
-    parameters = (
-        Parameter("porosity", "", limits=(0, 1), bounds=(0.01, 0.4), spread=0.05),
-        Parameter("clay", "", limits=(0, 1), bounds=(0, 1), spread=0.15),
-        Parameter("saturation", "", limits=(0, 1), bounds=(0, 1), spread=0.3),
-    )
+    """The parameters and the density that all these rocks share. Densities are in kg/m3."""
 
     quartz_density: float = 2650.0
     clay_density: float = 2550.0
@@ -32,11 +36,21 @@ class ShalySand(RockModel):
     gas_density: float = 100.0
 
     def __post_init__(self) -> None:
-        # Each least value lies above any in GPa, km/s or g/cm3. Only gas may be lighter.
         for name, value in asdict(self).items():
-            least, unit = _LEAST.get(name.rpartition("_")[2], (20, "m/s"))
-            if not value >= (least := 0.5 if name == "gas_density" else least):
-                raise InputError(f"{name} is {value:g}, below {least:g}. Give it in {unit}.")
+            usual = _RANGES.get(name.rpartition("_")[2], (20, np.inf, "in m/s"))
+            least, most, unit = _RANGES.get(name, usual)
+            if not least <= value <= most:
+                raise InputError(
+                    f"{name} is {value:g}, outside {least:g} to {most:g}. Give it {unit}."
+                )
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (
+            Parameter("porosity", "", limits=(0, 1), bounds=(0.01, 0.4), spread=0.05),
+            Parameter("clay", "", limits=(0, 1), bounds=(0, 1), spread=0.15),
+            Parameter("saturation", "", limits=(0, 1), bounds=(0, 1), spread=0.3),
+        )
 
     def grain_density(self, clay: Real) -> Real:
         return voigt(clay, self.clay_density, self.quartz_density)
@@ -103,6 +117,12 @@ class Mixture(ShalySand):
     water_bulk_modulus: float = 2.25e9
     gas_bulk_modulus: float = 0.04e9
 
+    def grains(self, clay: Real) -> Moduli:
+        return (
+            hill(clay, self.clay_bulk_modulus, self.quartz_bulk_modulus),
+            hill(clay, self.clay_shear_modulus, self.quartz_shear_modulus),
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class VRH(Mixture):
@@ -130,13 +150,8 @@ class KT(Mixture):
 
     def medium(self, values: Real) -> Real:
         porosity, clay, saturation = values
-        bulk = hill(clay, self.clay_bulk_modulus, self.quartz_bulk_modulus)
-        shear = hill(clay, self.clay_shear_modulus, self.quartz_shear_modulus)
+        grains = self.grains(clay)
         fluid = voigt(saturation, self.water_bulk_modulus, self.gas_bulk_modulus)
-        solid = 1 - porosity
-        rock_bulk = (4 * bulk * shear * solid + 3 * bulk * fluid + 4 * shear * fluid * porosity) / (
-            4 * shear + 3 * fluid * solid + 3 * bulk * porosity
-        )
-        stiff = 9 * bulk + 8 * shear
-        rock_shear = shear * stiff * solid / (stiff + 6 * (bulk + 2 * shear) * porosity)
-        return np.stack([rock_bulk, rock_shear, self.density(values)])
+        # For spherical pores their result is the upper bound.
+        moduli = hashin_shtrikman(porosity, (fluid, 0 * fluid), grains, grains)
+        return np.stack([*moduli, self.density(values)])

@@ -128,6 +128,7 @@ class Model:
         outside &= ~(fluid := (values == 0) & parameter.vanishes_in_fluid)
         if outside.any():
             unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
+            unit = "within the rock model's range" if 0 < high < values.max() <= 1 else unit
             unit = "as Q, not as 1/Q" if parameter in QUALITIES else unit
             raise InputError(
                 f"{name} is {values[outside][0]:g} {self._where(outside)}, outside {low:g} to"

@@ -34,7 +34,7 @@ def check(config: ConfigSource) -> str:
             parts = [_modelling(data)] if isinstance(data, Modelling) else []
             bounds = inversion.strategy.bounds
             ranges = ", ".join(f"{n} ({low:g} to {high:g})" for n, (low, high) in bounds.items())
-            unknowns = len(bounds) * earth.values[0].size
+            unknowns = len(bounds) * inversion.strategy.active.sum()
             parts.append((["", f"Inversion for {unknowns:,} values of {ranges}"], 0))
             for number, plan in enumerate(inversion.plans, 1):
                 parts.append(_plan(f"Band {number}", plan, [plan.schedule], earth))

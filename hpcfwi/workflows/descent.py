@@ -2,54 +2,53 @@
 
 import logging
 from time import monotonic
-from typing import Any
 
 import numpy as np
 
 from hpcfwi.errors import blame
 from hpcfwi.hpc.team import Team
-from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Data
 from hpcfwi.waves.sem.sizing import INVERSION
+from hpcfwi.workflows.band import make_band
 from hpcfwi.workflows.journal import Journal
 from hpcfwi.workflows.objective import BandObjective
 from hpcfwi.workflows.plan import Plan
 from hpcfwi.workflows.progress import Progress
-from hpcfwi.workflows.shots import Band
 from hpcfwi.workflows.study import Inversion
 
 log = logging.getLogger(__name__)
 
 
-def descend(team: Team, inversion: Inversion, data: Data, journal: Journal) -> dict[str, Any]:
-    """Go on from where the journal stands to the end. Returns the last band's fit to the data."""
+def descend(team: Team, inversion: Inversion, data: Data, journal: Journal) -> BandObjective:
+    """Go on from where the journal stands to the end. Returns the last band's objective."""
     iterations, last = inversion.strategy.optimiser.iterations, len(inversion.plans)
     work = sum(plan.schedule.duration for plan in inversion.plans[journal.band :]) * iterations
-    with Progress(work) as progress, phase("optimiser"):
+    with Progress(work) as progress:
         while True:
             if journal.state and journal.state.stop and journal.band + 1 < last:
                 progress.skip(_spare(inversion, journal))
                 journal.next_band()
-            band = make_band(inversion, data, _plan(inversion, journal))
-            _invert_band(team, inversion, band, journal, progress)
+            objective = _objective(team, inversion, data, journal)
+            _invert_band(inversion, objective, journal, progress)
             if journal.band + 1 == last:
-                break
-    return {
-        "frequencies": np.array(band.plan.frequencies),
-        "components": list(data.survey.components),
-        "observed": band.observed,
-        "predicted": team.sum("predicted"),
-        "used": band.weights > 0,
-    }
+                return objective
 
 
-def make_band(inversion: Inversion, data: Data, plan: Plan) -> Band:
-    """Weights that give each frequency an equal say, and a misfit of 1/2 for predicting nothing."""
-    observed = data.values[[data.index(frequency) for frequency in plan.frequencies]]
-    usable = inversion.usable(plan)
-    energies = np.sum(abs(observed * usable) ** 2, axis=(1, 2, 3), keepdims=True)
-    weights = usable / np.sqrt(np.where(energies, energies, 1) * len(observed))
-    return Band(inversion.simulator, plan, observed, weights, inversion.strategy.estimate_source)
+def _objective(team: Team, inversion: Inversion, data: Data, journal: Journal) -> BandObjective:
+    strategy, plan, start = inversion.strategy, _plan(inversion, journal), journal.band_start
+    names = strategy.released[journal.band]
+    log.info(
+        f"Band {journal.band + 1}/{len(strategy.bands)}:"
+        f" {', '.join(f'{f:g}' for f in plan.frequencies)} Hz"
+        + f", for {', '.join(names)}" * bool(strategy.section.stages)
+        + f"; {sum(mesh.unknowns for mesh in plan.meshes):,} unknowns; {plan.schedule.describe()}"
+    )
+    band = make_band(inversion, data, plan)
+    if band.loss != "least_squares":
+        team.gather("begin", band)
+        team.sum("misfit", start.medium())
+        band = make_band(inversion, data, plan, fitted=team.sum("predicted"))
+    return BandObjective(team, band, start, strategy, names, journal.least_earlier_misfit())
 
 
 def _plan(inversion: Inversion, journal: Journal) -> Plan:
@@ -69,18 +68,9 @@ def _spare(inversion: Inversion, journal: Journal) -> float:
 
 
 def _invert_band(
-    team: Team, inversion: Inversion, band: Band, journal: Journal, progress: Progress
+    inversion: Inversion, objective: BandObjective, journal: Journal, progress: Progress
 ) -> None:
-    strategy, clock = inversion.strategy, monotonic()
-    name, work = f"Band {journal.band + 1}/{len(strategy.bands)}", inversion.plans[journal.band]
-    log.info(
-        f"{name}: {', '.join(f'{f:g}' for f in band.plan.frequencies)} Hz;"
-        f" {sum(mesh.unknowns for mesh in band.plan.meshes):,} unknowns;"
-        f" {band.plan.schedule.describe()}"
-    )
-    objective = BandObjective(
-        team, band, journal.band_start, strategy, journal.least_earlier_misfit()
-    )
+    strategy, clock, work = inversion.strategy, monotonic(), inversion.plans[journal.band]
     state = journal.state
     if not (state and state.stop):
         # At the band's start also when resuming, so that the steps are those of an unbroken run.
@@ -93,12 +83,12 @@ def _invert_band(
         journal.begin(state := first)
         log.info(
             f"  start: misfit {first.misfit:.3e},"
-            f" on {100 * np.mean(band.weights > 0):.0f} % of the pairs"
+            f" on {100 * np.mean(objective.band.weights > 0):.0f} % of the pairs"
         )
-        if first.misfit > 0.4 and not journal.band and not strategy.estimate_source:
+        if first.misfit > 0.4 and not journal.band and not strategy.section.estimate_source:
             log.warning(
-                "The starting model explains little of the data. If their source is not of unit"
-                " strength, set estimate_source = true; otherwise begin at a lower frequency."
+                "The starting model explains little of the data. If their wavelet or scale is"
+                " unknown, set estimate_source = true; otherwise begin at a lower frequency."
             )
     while not state.stop:
         state = strategy.optimiser.step(objective, state)
@@ -108,4 +98,4 @@ def _invert_band(
         line += f" {state.products} products, step {state.step_length:.2g}"
         line += "; error of " * bool(errors) + ", ".join(f"{n} {e:.3f}" for n, e in errors.items())
         progress.advance(work.schedule.duration, line)
-    log.info(f"{name} ends: {state.stop}")
+    log.info(f"Band {journal.band + 1}/{len(strategy.bands)} ends: {state.stop}")

@@ -1,8 +1,10 @@
 """hpcfwi invert"""
 
+from dataclasses import replace
 from os import PathLike
 
 from hpcfwi.config.load import ConfigSource
+from hpcfwi.hpc.timing import phase
 from hpcfwi.io.result_file import Result, write_result
 from hpcfwi.workflows.descent import descend
 from hpcfwi.workflows.journal import Journal
@@ -10,6 +12,7 @@ from hpcfwi.workflows.model import simulate
 from hpcfwi.workflows.output import Output
 from hpcfwi.workflows.run import Run, lead
 from hpcfwi.workflows.study import Modelling, prepare_inversion
+from hpcfwi.workflows.uncertainty import appraise
 
 
 def invert(
@@ -36,8 +39,11 @@ def invert(
         journal = Journal(inversion, output)
         if isinstance(data, Modelling):
             data = simulate(run, data, output)
-        fit = descend(run.team, inversion, data, journal)
-        result = journal.result(fit, run.timing())
+        with phase("optimiser"):
+            objective = descend(run.team, inversion, data, journal)
+            wanted = inversion.config.sections.uncertainty
+            uncertainty = appraise(objective, journal.model, wanted) if wanted else {}
+        result = replace(journal.result(objective.fit(), run.timing()), uncertainty=uncertainty)
         if output:
             write_result(output.folder / "result.h5", result, inversion.config.text)
             output.wrote("result.h5")

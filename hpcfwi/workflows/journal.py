@@ -11,7 +11,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.timing import phase
-from hpcfwi.inverse.gauss_newton import State
+from hpcfwi.inverse.optimiser import State
 from hpcfwi.io.checkpoints import require_same
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.result_file import Result
@@ -78,6 +78,8 @@ class Journal:
         for name, model in (("tops", start), ("truth_tops", truth)):
             if model and model.tops:
                 geometry[name] = np.array(model.tops)
+        if start.cells.water.any():
+            geometry["water"] = start.on_grid(start.cells.water[None])[0]
         parameters = (*start.rock.parameters, *self.model.rock.parameters)
         return Result(
             model=start.by_name(strategy.rock_values(self.model)) | self.model.by_name(),
@@ -89,18 +91,19 @@ class Journal:
             bands=self._bands,
             fit=fit,
             timing=timing,
+            uncertainty={},
         )
 
     def _errors(self) -> dict[str, float]:
-        """|found - true| / |start - true| over the grid, for each parameter that starts wrong."""
+        """|found - true| / |start - true| over the rock, for each parameter that starts wrong."""
         strategy, truth = self._inversion.strategy, self._inversion.truth
         if truth is None:
             return {}
         start, true = strategy.start, truth.on_grid()
         found = start.on_grid(strategy.rock_values(self.model))
-        now, before, size = np.linalg.norm(
-            [found - true, start.on_grid() - true, true], axis=(2, 3)
-        )
+        rock = ~start.on_grid(start.cells.water[None])
+        parts = rock * np.array([found - true, start.on_grid() - true, true])
+        now, before, size = np.linalg.norm(parts, axis=(2, 3))
         names = enumerate(start.rock.names)
         return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}
 

@@ -1,6 +1,7 @@
 """A band's misfit as a function of rock parameters: the chain rule between rock and waves."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from hpcfwi.arrays import Mask, Real
 from hpcfwi.config.inversion import Strategy
 from hpcfwi.hpc.team import Team
 from hpcfwi.inverse.inner import Operator
+from hpcfwi.inverse.penalty import Penalty
 from hpcfwi.inverse.preconditioner import learn_inverse
 from hpcfwi.inverse.restraint import Restraint
-from hpcfwi.inverse.variation import Penalty
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Model
-from hpcfwi.workflows.shots import Band
+from hpcfwi.workflows.band import Band
 
 _PROBES = 6
 _SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
@@ -23,16 +24,24 @@ class BandObjective:
     """Lives on rank 0. A point holds the parameters that are inverted for, [parameter, z, x]."""
 
     def __init__(
-        self, team: Team, band: Band, model: Model, strategy: Strategy, least_misfit: float = np.inf
+        self,
+        team: Team,
+        band: Band,
+        model: Model,
+        strategy: Strategy,
+        names: list[str],
+        least_misfit: float = np.inf,
     ) -> None:
         self._least_misfit = least_misfit  # of the earlier bands
         self._team, self._model, self._strategy = team, model, strategy
-        self._free = [model.rock.names.index(name) for name in strategy.bounds]
-        self.lower, self.upper = np.array(list(strategy.bounds.values())).T[..., None, None]
+        self.band, self.names, self.active, self.core = band, names, strategy.active, np.inf
+        self._free = [model.rock.names.index(name) for name in names]
         self.start = model.values[self._free]
-        self._spreads = np.array([[[model.rock.parameters[k].spread]] for k in self._free])
-        wavelength = np.median(speeds(model.medium())[1]) / max(band.plan.frequencies)
-        self._cells_per_wavelength = float(wavelength / model.grid.spacing)
+        bounds = np.array([strategy.bounds[name] for name in names]).T[..., None, None]
+        self.lower, self.upper = np.where(self.active, bounds, self.start)
+        self.spreads = np.array([[[model.rock.parameters[k].spread]] for k in self._free])
+        wavelength = np.median(speeds(model.medium())[1][self.active]) / max(band.plan.frequencies)
+        self.cells_per_wavelength = float(wavelength / model.grid.spacing)
         self._probes: list[Real] = []
         team.gather("begin", band)
 
@@ -40,22 +49,24 @@ class BandObjective:
         return self._model.with_values(self._values(point))
 
     def misfit(self, point: Real) -> float:
-        rock, values = self._model.rock, self._values(point)
-        if self._model.unstable(values).any():
+        model, values = self._model, self._values(point)
+        if model.unstable(values).any():
             return np.inf
-        self._point, self._jacobian = point, rock.jacobian(values)[:, self._free]
-        self._misfit = float(self._team.sum("misfit", self._model.medium(values)))
-        return self._misfit
+        self._point = point
+        self._jacobian = np.where(self.active, model.rock.jacobian(values)[:, self._free], 0)
+        value, self.core = self._team.sum("misfit", model.medium(values)).tolist()
+        return float(value)
 
     def penalty(self) -> Penalty:
-        reference = self._strategy.working_start.values[self._free]
-        least = min(self._misfit, self._least_misfit)
-        restraint = Restraint.judge(self._misfit, least, self._cells_per_wavelength)
-        if self._model.tops:
-            # Layers are few and their tops are given, so they need no penalty.
-            restraint = Restraint.judge(0, 0, self._cells_per_wavelength)
-        restraint = replace(restraint, budget=self._strategy.regularisation * restraint.budget)
-        return Penalty(self._point, reference, self._spreads, restraint)
+        strategy, least = self._strategy, min(self.core, self._least_misfit)
+        # Layers are few and their tops are given, so they need no automatic penalty.
+        misfits = (0.0, 0.0) if self._model.tops else (self.core, least)
+        restraint = Restraint.judge(*misfits, self.cells_per_wavelength)
+        restraint = replace(restraint, budget=strategy.regularisation * restraint.budget)
+        reference = strategy.prior.values[self._free]
+        return Penalty(
+            self._point, reference, self.spreads, restraint, strategy.weights, self.active
+        )
 
     def gradient(self) -> Real:
         return self._to_parameters(self._team.sum("gradient"))
@@ -70,8 +81,19 @@ class BandObjective:
 
     def preconditioner(self, free: Mask, penalty: Penalty) -> Operator:
         probes = np.stack([self._to_parameters(probe) for probe in self._probes])
-        smoothing = 0 if self._model.tops else max(_SMOOTHING * self._cells_per_wavelength, 1)
+        smoothing = 0 if self._model.tops else max(_SMOOTHING * self.cells_per_wavelength, 1)
         return learn_inverse(probes, penalty, free, smoothing)
+
+    def fit(self) -> dict[str, Any]:
+        """How the data are fitted at the current point."""
+        return {
+            "frequencies": np.array(self.band.plan.frequencies),
+            "components": list(self.band.simulator.survey.components),
+            "observed": self.band.observed,
+            "predicted": self._team.sum("predicted"),
+            "used": self.band.weights > 0,
+            "strengths": self._team.sum("strengths"),
+        }
 
     def _values(self, point: Real) -> Real:
         values = self._model.values.copy()

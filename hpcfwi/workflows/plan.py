@@ -14,7 +14,7 @@ from hpcfwi.waves.sem.cost import Cost, cost
 from hpcfwi.waves.sem.mesh import Mesh
 from hpcfwi.waves.sem.sizing import Effort, Meshing
 from hpcfwi.waves.sem.solver import ElasticSolver
-from hpcfwi.workflows.schedule import Capacity, Schedule, Scheduler
+from hpcfwi.workflows.schedule import Capacity, Overhead, Schedule, Scheduler
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ class Plan:
                 self.meshes.append(simulator.meshing.mesh(cells, medium, survey, omega, effort))
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
-        overhead = (80 if effort.inverting else 8) * medium.nbytes
-        overhead += 80 * len(frequencies) * int(np.prod(survey.shape))
+        lasting, passing = (45, 35) if effort.inverting else (8, 0)
+        data = (160 if effort.inverting else 80) * len(frequencies) * int(np.prod(survey.shape))
+        overhead = Overhead(lasting * medium.nbytes + data, passing * medium.nbytes)
         self._scheduler = Scheduler(
             simulator.capacity, self.cost, len(survey.sources), overhead, effort.inverting
         )

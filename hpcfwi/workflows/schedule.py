@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,13 @@ class Capacity:
     ranks: int
     memory: MemoryLimit  # of each rank
     sharing: int | None = None  # ranks per solve; chosen for each schedule, if not given
+
+
+class Overhead(NamedTuple):
+    """Bytes beside the solver's."""
+
+    lasting: float
+    passing: float  # never during a solve or a factorisation
 
 
 @dataclass(frozen=True)
@@ -87,11 +95,12 @@ class Scheduler:
         capacity: Capacity,
         cost: Callable[[int, int], Cost],
         shots: int,
-        overhead: float,
+        overhead: Overhead,
         inverting: bool,
     ) -> None:
         self._capacity, self._cost, self._shots = capacity, cost, shots
-        self._overhead, self._inverting = _PROCESS_MEMORY + overhead, inverting
+        self._overhead, self._inverting = _PROCESS_MEMORY + overhead.lasting, inverting
+        self._passing = overhead.passing
         self._sweeps = _SWEEPS if inverting else 0
 
     def schedule(self, frequencies: Sequence[int]) -> Schedule:
@@ -136,7 +145,7 @@ class Scheduler:
     def _fit(self, tasks: list[Task], costs: Sequence[Cost]) -> Share:
         """Keep all wavefields if they fit; else solve in the largest blocks that do."""
         if not tasks:
-            return Share([], 1, True, self._overhead)
+            return Share([], 1, True, self._overhead + self._passing)
         shots = np.array([len(task.shots) for task in tasks])
         if self._inverting:
             fixed = self._overhead + sum(c.memory + c.response_memory for c in costs)
@@ -146,10 +155,11 @@ class Scheduler:
         solves = np.array([c.solve_memory for c in costs])
         room = self._capacity.memory.size - fixed
 
-        keep = shots @ fields + np.max(np.minimum(shots, 8) * solves) <= room
+        keep = shots @ fields + max(*np.minimum(shots, 8) * solves, self._passing) <= room
         kept, passing = (shots @ fields, solves) if keep else (0, fields + solves)
         blocks = np.arange(1, 1 + min(shots.max(), np.inf if self._inverting else _LARGEST_BLOCK))
         needs = kept + np.max(np.minimum.outer(blocks, shots) * passing, axis=1)
+        needs = np.maximum(needs, (kept if keep else blocks * fields.max()) + self._passing)
         best = max(int(np.sum(needs <= room)) - 1, 0)
         peak = fixed + max(needs[best], *(c.passing_memory for c in costs))
         return Share(tasks, int(blocks[best]), keep or not self._inverting, peak)

@@ -1,7 +1,7 @@
 """What a result depends on. A run resumes only if none of it has changed.
 
 Left out as harmless: paths, the ranks, memory and direct solver, the limit on iterations, and
-bands or frequencies that are not yet begun.
+bands or frequencies that are not yet begun, and [uncertainty].
 """
 
 from dataclasses import asdict
@@ -15,6 +15,7 @@ from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.study import Inversion, Modelling
 
 _MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequency")
+_PER_BAND_OR_HARMLESS = ("data", "iterations", "bands", "stages", "parameters", "bounds")
 
 
 def modelling_settings(modelling: Modelling) -> Settings:
@@ -30,17 +31,15 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
     settings |= _simulator(inversion.simulator) | _model("[model]", strategy.start)
     if inversion.truth:
         settings |= _model("[truth]", inversion.truth)
-    keys = asdict(strategy.optimiser) | {
-        "parameters": list(strategy.bounds),
-        "bounds": np.round(list(strategy.bounds.values()), 6).tolist(),
-        "route": "direct" if strategy.start is strategy.working_start else "two-step",
-        "regularisation": strategy.regularisation,
-        "min_offset": strategy.min_offset,
-        "estimate_source": strategy.estimate_source,
-    }
-    del keys["iterations"]
+    if inversion.config.sections.prior:
+        settings |= _model("[prior]", strategy.prior)
+    keys = strategy.section.model_dump() | asdict(strategy.optimiser)
+    keys = {key: value for key, value in keys.items() if key not in _PER_BAND_OR_HARMLESS}
+    keys |= {"frozen": _values(strategy.active * 1), "regularisation": strategy.regularisation}
     for number, band in enumerate(strategy.bands[:bands_begun], 1):
-        keys[f"bands, band {number},"] = band
+        names = strategy.released[number - 1]
+        keys |= {f"bands, band {number},": band, f"parameters of band {number}": names}
+        keys |= {f"bounds of {n}": np.round(strategy.bounds[n], 6).tolist() for n in names}
         if isinstance(data, Data):
             keys |= {f"data at {f:g} Hz": digest(data.values[data.index(f)]) for f in band}
     return settings | {f"[inversion] {key}": value for key, value in keys.items()}

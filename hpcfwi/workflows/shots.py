@@ -6,34 +6,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
+from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.layout import Task
 from hpcfwi.hpc.machine import peak_memory
 from hpcfwi.hpc.world import World
-from hpcfwi.inverse.misfit import LeastSquares
+from hpcfwi.inverse.misfit import Misfit
 from hpcfwi.waves.sem.solver import Impedance, Wavefields
+from hpcfwi.workflows.band import Band
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.schedule import Schedule
 
 
 @dataclass(frozen=True)
-class Band:
-    """Frequencies that are inverted together. Arrays are [frequency, component, shot, receiver]."""
+class _Batch:
+    """Blocks of shots whose data are compared together, stacked along the axis of shots."""
 
-    simulator: Simulator
-    plan: Plan
-    observed: Complex
-    weights: Real
-    estimate_source: bool
+    blocks: list[Task]  # of the group
+    own: list[Task]  # of each, the shots whose data this rank has
+    predicted: Complex
+    misfit: Misfit
 
-
-@dataclass(frozen=True)
-class _Block:
-    task: Task  # of the group
-    own: Task  # the shots whose data this rank has
-    misfit: LeastSquares
-    fields: Wavefields | None  # if there is room to keep them
+    def split(self, values: Complex) -> list[Complex]:
+        ends = np.cumsum([len(task.shots) for task in self.own], dtype=int)
+        return np.split(values, ends, axis=1)[:-1]
 
 
 class ShotWorker:
@@ -46,7 +42,8 @@ class ShotWorker:
     def __init__(self, world: World) -> None:
         self._world = world
         self._factors: dict[int, Impedance] = {}
-        self._blocks: list[_Block] = []
+        self._batches: list[_Batch] = []
+        self._kept: dict[Task, Wavefields] = {}
 
     def simulate(
         self, simulator: Simulator, plan: Plan, schedule: Schedule, medium: Real
@@ -72,27 +69,37 @@ class ShotWorker:
             f: band.simulator.solver(plan.frequencies[f], plan.meshes[f], group)
             for f in (task.frequency for task in self._share.tasks)
         }
+        self._reports = all(solver.reports for solver in self._solvers.values())
 
     def misfit(self, medium: Real) -> Real:
+        """Its value and its core."""
         self.release()
         for f, solver in self._solvers.items():
             self._factors[f] = solver.factorise(medium)
-        self._blocks = [self._compare(task) for task in self._share.blocks()]
-        return np.array(sum(block.misfit.value for block in self._reported()), float)
+        blocks, shared = self._share.blocks(), self._band.estimate_source == "shared"
+        self._batches = [
+            self._compare(part) for part in ([blocks] if shared else [[b] for b in blocks])
+        ]
+        parts = [(batch.misfit.value, batch.misfit.core) for batch in self._batches]
+        return self._reports * np.sum([(0.0, 0.0), *parts], axis=0)
 
     def gradient(self) -> Real:
-        return self._adjoint(lambda block, _: block.misfit.residuals)
+        return self._adjoint(lambda batch: batch.misfit.residuals)
 
     def hessian(self, change: Real) -> Real:
-        return self._adjoint(lambda block, fields: block.misfit.forward(fields.jacobian(change)))
+        def residuals(batch: _Batch) -> Complex:
+            changes = [self._fields(block).jacobian(change) for block in batch.blocks]
+            return batch.misfit.forward(self._stacked(changes))
+
+        return self._adjoint(residuals)
 
     def probe(self, seed: int) -> Real:
         """J^T of white noise. Each shot has its own stream, so the layout does not matter."""
 
-        def noise(block: _Block, fields: Wavefields) -> Complex:
-            values = np.empty_like(fields.data)
-            for k, shot in enumerate(block.own.shots):
-                rng = np.random.default_rng([seed, block.own.frequency, shot])
+        def noise(batch: _Batch) -> Complex:
+            values = np.empty_like(batch.predicted)
+            for k, (frequency, shot) in enumerate(_shots(batch.own)):
+                rng = np.random.default_rng([seed, frequency, shot])
                 real, imaginary = rng.standard_normal((2, *values.shape[::2]))
                 values[:, k] = real + 1j * imaginary
             return values
@@ -102,9 +109,18 @@ class ShotWorker:
     def predicted(self) -> Complex:
         """The band's data as fitted, with zeros for the other ranks' shots."""
         data = np.zeros_like(self._band.observed)
-        for block in self._reported():
-            data[block.own.index] = block.misfit.fitted
+        for batch in self._batches:
+            fitted = self._reports * batch.misfit.strengths[:, None] * batch.predicted
+            for task, values in zip(batch.own, batch.split(fitted), strict=True):
+                data[task.index] = values
         return data
+
+    def strengths(self) -> Complex:
+        """Likewise the sources' strengths, [frequency, shot]."""
+        strengths = np.zeros(self._band.observed.shape[::2], complex)
+        for batch in self._batches:
+            strengths[*_shots(batch.own).T] = self._reports * batch.misfit.strengths
+        return strengths
 
     def usage(self) -> tuple[dict[str, float], float]:
         """Seconds in each phase, and peak memory in bytes."""
@@ -113,25 +129,49 @@ class ShotWorker:
     def release(self) -> None:
         for factor in self._factors.values():
             factor.close()
-        self._factors, self._blocks = {}, []
+        self._factors, self._batches, self._kept = {}, [], {}
 
-    def _reported(self) -> list[_Block]:
-        return [block for block in self._blocks if self._solvers[block.task.frequency].reports]
+    def _fields(self, block: Task) -> Wavefields:
+        if block not in self._kept:
+            if not self._share.keep:
+                self._kept.clear()
+            self._kept[block] = self._factors[block.frequency].shoot(block.shots)
+        return self._kept[block]
 
-    def _shoot(self, task: Task) -> Wavefields:
-        return self._factors[task.frequency].shoot(task.shots)
+    def _stacked(self, parts: list[Complex]) -> Complex:
+        return np.concatenate([self._band.weights[0, :, :0], *parts], axis=1)
 
-    def _compare(self, task: Task) -> _Block:
-        band, fields = self._band, self._shoot(task)
-        own = Task(task.frequency, self._solvers[task.frequency].own(task.shots))
-        observed, weights = band.observed[own.index], band.weights[own.index]
-        misfit = LeastSquares(fields.data, observed, weights, band.estimate_source)
-        return _Block(task, own, misfit, fields if self._share.keep else None)
+    def _compare(self, blocks: list[Task]) -> _Batch:
+        band = self._band
+        own = [Task(b.frequency, self._solvers[b.frequency].own(b.shots)) for b in blocks]
+        predicted = self._stacked([self._fields(block).data for block in blocks])
+        observed, weights = (
+            self._stacked([values[task.index] for task in own])
+            for values in (band.observed, band.weights)
+        )
+        frequencies = _shots(own)[:, 0]
 
-    def _adjoint(self, residuals: Callable[[_Block, Wavefields], Complex]) -> Real:
+        def pool(values: Complex) -> Complex:
+            if band.estimate_source != "shared":
+                return values
+            sums = np.zeros(len(band.observed), complex)
+            np.add.at(sums, frequencies, self._reports * values)
+            return self._world.sum_everywhere(sums)[frequencies]
+
+        strengths, thresholds = band.strengths[frequencies], band.thresholds[frequencies]
+        pooling = pool if band.estimate_source else None
+        misfit = Misfit(predicted, observed, weights, strengths, pooling, band.loss, thresholds)
+        return _Batch(blocks, own, predicted, misfit)
+
+    def _adjoint(self, residuals: Callable[[_Batch], Complex]) -> Real:
         total = np.zeros((3, *self._band.simulator.cells.shape))
-        for block in self._blocks:
-            fields = block.fields or self._shoot(block.task)
-            total += fields.adjoint(block.misfit.adjoint(residuals(block, fields)))
-            del fields  # before the next block's are made
+        for batch in self._batches:
+            parts = batch.split(batch.misfit.adjoint(residuals(batch)))
+            for block, part in zip(batch.blocks, parts, strict=True):
+                total += self._fields(block).adjoint(part)
         return total
+
+
+def _shots(tasks: list[Task]) -> Index:
+    """Rows of frequency and shot."""
+    return np.array([(t.frequency, shot) for t in tasks for shot in t.shots], int).reshape(-1, 2)

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfwi.arrays import Mask, Real
+from hpcfwi.arrays import Real
 from hpcfwi.config.inversion import Strategy, build_strategy
 from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.modelling import build_record
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
+from hpcfwi.config.schema import UncertaintySection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.survey import Data, Model, Survey, Wavelet
@@ -42,14 +43,15 @@ class Inversion:
     plans: list[Plan]  # of each band, for the starting model
     observed: Data | Modelling  # or how to make them
 
-    def usable(self, plan: Plan) -> Mask:
-        """The data that count in a band, [frequency, component, source, receiver]."""
-        survey = self.simulator.survey
+    def weights(self, plan: Plan) -> Real:
+        """By offset, [frequency, component, source, receiver]; zero for data that do not count."""
+        survey, section = self.simulator.survey, self.strategy.section
+        offsets = survey.offsets()
+        weights = np.interp(offsets, *np.transpose(section.offset_weights or [[0, 1]]))
+        weights *= (offsets >= section.min_offset) & (offsets <= (section.max_offset or np.inf))
         recorded = self.observed.recorded if isinstance(self.observed, Data) else True
-        wanted = np.broadcast_to(
-            recorded & (survey.offsets() >= self.strategy.min_offset), survey.shape
-        )
-        return np.stack([wanted & mesh.resolved_pairs(survey) for mesh in plan.meshes])
+        weights = np.broadcast_to(recorded * weights, survey.shape)
+        return np.stack([weights * mesh.resolved_pairs(survey) for mesh in plan.meshes])
 
 
 def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Modelling:
@@ -66,11 +68,13 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
     with blame(f"{config.name}:"):
         if (section := config.sections.inversion) is None:
             raise InputError("[inversion] is missing.")
-        start, truth, _ = build_models(config)
+        start, truth, prior = build_models(config)
         with blame("[model]"):
             require_derivatives(start)
         with blame("[inversion]"):
-            strategy = build_strategy(section, start)
+            strategy = build_strategy(config, section, start, prior)
+        if config.sections.uncertainty:
+            _require_spreads(config.sections.uncertainty, strategy.released[-1])
         observed: Data | Modelling
         if section.data is not None:
             observed = observed_data(config, start.grid, section.data, _in_bands(config))
@@ -134,8 +138,10 @@ def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effor
 
 
 def _in_bands(config: Config) -> list[float]:
-    inversion = config.sections.inversion
-    return sorted({f for band in inversion.bands for f in band}) if inversion else []
+    if (section := config.sections.inversion) is None:
+        return []
+    stages = [stage.bands or section.bands for stage in section.stages or ()] or [section.bands]
+    return sorted({f for bands in stages for band in bands or () for f in band})
 
 
 def _require_frequency(observed: Data | Modelling, frequency: float, where: str) -> None:
@@ -147,12 +153,26 @@ def _require_frequency(observed: Data | Modelling, frequency: float, where: str)
 
 
 def _require_signal(inversion: Inversion, plan: Plan) -> None:
-    data = inversion.observed
-    for frequency, usable in zip(plan.frequencies, inversion.usable(plan), strict=True):
-        if not usable.any():
+    data, section = inversion.observed, inversion.strategy.section
+    for frequency, weights in zip(plan.frequencies, inversion.weights(plan), strict=True):
+        if not weights.any():
             raise InputError(
-                f"[inversion] min_offset: at {frequency:g} Hz no recorded pair is left beyond"
-                f" {inversion.strategy.min_offset:g} m and clear of the source."
+                f"[inversion] min_offset, max_offset, offset_weights: at {frequency:g} Hz they"
+                " leave no recorded pair that is clear of the source."
             )
-        if isinstance(data, Data) and not data.values[data.index(frequency)][usable].any():
+        if isinstance(data, Data) and not data.values[data.index(frequency)][weights > 0].any():
             raise InputError(f"[inversion] data: all values at {frequency:g} Hz are zero.")
+        if data.wavelet and not data.wavelet.spectrum(np.array([2 * np.pi * frequency])).any():
+            raise InputError(f"[sources] wavelet: its samples do not reach {frequency:g} Hz.")
+    table = np.transpose(section.frequency_weights or [[0, 1]])
+    if not np.interp(plan.frequencies, *table).any():
+        raise InputError(f"[inversion] frequency_weights: all are 0 at {[*plan.frequencies]} Hz.")
+
+
+def _require_spreads(section: UncertaintySection, names: list[str]) -> None:
+    for name in section.spreads:
+        if name not in names:
+            hint = suggest(name, names)
+            raise InputError(
+                f"[uncertainty] spreads: the last band does not change '{name}'. {hint}"
+            )

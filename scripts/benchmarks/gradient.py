@@ -19,7 +19,7 @@ from hpcfwi.hpc import mumps, timing
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.world import World
-from hpcfwi.inverse.misfit import LeastSquares
+from hpcfwi.inverse.misfit import Misfit
 from hpcfwi.rock import speeds
 from hpcfwi.waves.sem.sizing import INVERSION, Meshing
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
@@ -45,7 +45,7 @@ def mesh_for(meshing: Meshing):
 def condensed(solver, observed, weights):
     with closing(solver.factorise(medium)) as impedance:
         fields = impedance.shoot(shots)
-        misfit = LeastSquares(fields.data, observed, weights, estimate_source=False)
+        misfit = Misfit(fields.data, observed, weights)
         return fields.data, fields.adjoint(misfit.adjoint(misfit.residuals))
 
 
@@ -70,7 +70,7 @@ def whole(solver, observed, weights):
     with closing(mumps.Factor(matrix, World(), tuned=False)) as factor:
         fields = np.ascontiguousarray(factor.solve(sources.toarray()))
         data = (receivers.T @ fields).reshape(2, -1, len(shots)).swapaxes(1, 2)
-        misfit = LeastSquares(data, observed, weights, estimate_source=False)
+        misfit = Misfit(data, observed, weights)
         forces = np.concatenate(-misfit.adjoint(misfit.residuals).conj().swapaxes(1, 2))
         adjoint = np.ascontiguousarray(factor.solve(receivers @ forces))
     slope = np.zeros_like(medium)

@@ -6,19 +6,22 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import least_squares
 
-from hpcfwi.inverse.gauss_newton import GaussNewton, State
+from hpcfwi.inverse.gauss_newton import GaussNewton
 from hpcfwi.inverse.inner import INNER_SOLVERS
+from hpcfwi.inverse.lbfgs import LBFGS
 from hpcfwi.inverse.line_search import line_search
+from hpcfwi.inverse.optimiser import State
+from hpcfwi.inverse.penalty import Penalty, Weights
 from hpcfwi.inverse.preconditioner import learn_inverse
 from hpcfwi.inverse.restraint import Restraint
-from hpcfwi.inverse.variation import Penalty
 from hpcfwi.io.hdf5 import read_tree, write_tree
 
 SHAPE = 2, 2, 3
 
 
 def no_penalty(shape):
-    return Penalty(np.zeros(shape), 0, np.ones((shape[0], 1, 1)), Restraint.judge(0, 0, 8))
+    spreads, everywhere = np.ones((shape[0], 1, 1)), np.ones(shape[1:], bool)
+    return Penalty(np.zeros(shape), 0, spreads, Restraint.judge(0, 0, 8), Weights(), everywhere)
 
 
 class Exponentials:
@@ -38,7 +41,8 @@ class Exponentials:
     def misfit(self, point):
         self.tried.append(point)
         self.jacobian, self.left = self.matrix * np.exp(point.ravel()), self.residuals(point)
-        return self.left @ self.left / 2
+        self.core = self.left @ self.left / 2
+        return self.core
 
     def penalty(self):
         return no_penalty(SHAPE)
@@ -59,9 +63,11 @@ def finish(optimiser, objective, state):
     return state
 
 
-@pytest.mark.parametrize("inner_solver", INNER_SOLVERS)
-def test_finds_scipys_minimum_and_never_leaves_the_bounds(inner_solver):
-    objective, optimiser = Exponentials(), GaussNewton(50, 20, inner_solver, tolerance=1e-12)
+@pytest.mark.parametrize(
+    "optimiser", [*(GaussNewton(50, 1e-12, 20, name) for name in INNER_SOLVERS), LBFGS(40, 1e-12)]
+)
+def test_finds_scipys_minimum_and_never_leaves_the_bounds(optimiser):
+    objective = Exponentials()
     state = finish(optimiser, objective, optimiser.start(objective, np.zeros(SHAPE)))
     best = least_squares(objective.residuals, np.zeros(12), bounds=(-0.5, 0.5), ftol=1e-14).x
     assert np.isclose(abs(best), 0.5).any()
@@ -69,8 +75,9 @@ def test_finds_scipys_minimum_and_never_leaves_the_bounds(inner_solver):
     assert np.max(np.abs(objective.tried)) <= 0.5
 
 
-def test_a_saved_state_goes_on_as_if_never_saved(tmp_path):
-    objective, optimiser = Exponentials(), GaussNewton(iterations=4, tolerance=0)
+@pytest.mark.parametrize("kind", [GaussNewton, LBFGS])
+def test_a_saved_state_goes_on_as_if_never_saved(tmp_path, kind):
+    objective, optimiser = Exponentials(), kind(iterations=4, tolerance=0)
     state = optimiser.step(objective, optimiser.start(objective, np.zeros(SHAPE)))
     write_tree(tmp_path / "state.h5", asdict(state), "", {})
     unbroken = finish(optimiser, objective, state)
@@ -121,11 +128,16 @@ def test_line_search_backs_out_of_a_forbidden_region():
     assert value == 1 - length
 
 
-def test_penalty_passes_the_taylor_and_the_dot_test():
+@pytest.mark.parametrize(
+    ("budget", "weights"),
+    [(7.0, Weights()), (0, Weights(2, 0, 0)), (0, Weights(0, 2, 0)), (0, Weights(0, 0, 2))],
+)
+def test_penalty_passes_the_taylor_and_the_dot_test(budget, weights):
     reference, point, first, second = np.random.default_rng(2).standard_normal((4, 2, 5, 6))
-    penalty = Penalty(
-        point, reference, np.array([[[0.5]], [[2.0]]]), Restraint(7.0, 0.2, 0.3, 0.5, 0)
-    )
+    spreads, active = np.array([[[0.5]], [[2.0]]]), np.arange(30).reshape(5, 6) % 7 > 0
+    restraint = Restraint(budget, 0.2, 0.3, 0.5, 0)
+    penalty = Penalty(point, reference, spreads, restraint, weights, active)
+    assert not penalty.gradient[:, ~active].any()
     value, slope = penalty.value(point), np.vdot(penalty.gradient, first)
     coarse, fine = (penalty.value(point + h * first) - value - h * slope for h in (1e-3, 1e-4))
     assert coarse / fine == pytest.approx(100, rel=0.05)

@@ -9,7 +9,7 @@ from support import ONE_RANK, SMALL, changed
 from hpcfwi.hpc.team import Team
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Data
-from hpcfwi.workflows.descent import make_band
+from hpcfwi.workflows.band import make_band
 from hpcfwi.workflows.objective import BandObjective
 from hpcfwi.workflows.shots import ShotWorker
 from hpcfwi.workflows.study import prepare_inversion
@@ -34,6 +34,20 @@ CASES = {
     },
     "damped velocities": {"modelling": {"damping": 9.0}, "receivers": {"components": ["vz", "ux"]}},
     "estimated source": {"inversion": {"estimate_source": True}},
+    "shared source": {
+        "inversion": {"estimate_source": "shared", "offset_weights": [[0, 1], [99, 3]]}
+    },
+    "huber": {"inversion": {"misfit": "huber", "estimate_source": True}},
+    "student": {"inversion": {"misfit": "student"}, "sources": {"wavelet": {"ricker": 20.0}}},
+    "frozen": {"inversion": {"frozen": [{"z": [0, 40.0]}]}},
+    "soft sand with its fluid": {
+        "model": {
+            "rock": "soft_sand_fluid",
+            "saturation": None,
+            "fluid_bulk_modulus": 1.5e9,
+            "fluid_density": 800,
+        },
+    },
     "clay alone": {"inversion": {"parameters": ["clay"]}},
     "layers": {"model": {"tops": [0, 42.0, 97.0]}},
     "attenuation": {"model": {"qp": 30, "qs": 12}, "receivers": {"components": ["p", "uz"]}},
@@ -56,13 +70,17 @@ class Case:
         self.model = self.inversion.strategy.start
         self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
         self.point = self.objective.start + self.direction() / 5
-        self.objective = self.objective_for(self.predicted(self.objective.start))
+        observed = self.predicted(self.objective.start)
+        self.objective = self.objective_for(observed)
+        self.objective = self.objective_for(observed, fitted=self.predicted(self.point))
 
-    def objective_for(self, values):
+    def objective_for(self, values, fitted=None):
         simulator, strategy = self.inversion.simulator, self.inversion.strategy
-        data = Data(simulator.survey, [30.0], values)
-        self.band = make_band(self.inversion, data, self.inversion.plans[0])
-        return BandObjective(Team(World(), self.worker), self.band, self.model, strategy)
+        data = Data(simulator.survey, [30.0], values, wavelet=self.inversion.observed.wavelet)
+        self.band = make_band(self.inversion, data, self.inversion.plans[0], fitted)
+        return BandObjective(
+            Team(World(), self.worker), self.band, self.model, strategy, strategy.released[0]
+        )
 
     def predicted(self, point):
         self.objective.misfit(point)
@@ -74,7 +92,7 @@ class Case:
         direction = scales * self.rng.uniform(-1, 1, self.objective.start.shape)
         if cells == "edge":
             direction[:, 1:-1, 1:-1] = 0
-        return direction
+        return direction * self.objective.active
 
 
 @pytest.fixture(params=CASES)
@@ -101,7 +119,7 @@ def test_hessian_is_symmetric_and_exact_where_the_data_fit(case):
     mirrored = np.vdot(objective.hessian(second), first)
     assert np.vdot(product, second) == pytest.approx(mirrored, rel=1e-8, abs=0)
     remainders = []
-    for h in (1e-2, 1e-3):
+    for h in (1e-3, 1e-4):
         objective.misfit(objective.start + h * first)
         remainders.append(np.linalg.norm(objective.gradient() - h * product))
     assert remainders[0] / remainders[1] == pytest.approx(100, rel=0.05)

@@ -1,0 +1,155 @@
+"""Sediments as packs of grains, with the pore fluid added by Gassmann's equation.
+
+The formulas are those of Mavko, Mukerji & Dvorkin (2009), The Rock Physics Handbook.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock.base import Parameter
+from hpcfwi.rock.mixing import Moduli, Value, gassmann, hashin_shtrikman, reuss, voigt
+from hpcfwi.rock.shaly_sand import Mixture
+
+
+@dataclass(frozen=True, kw_only=True)
+class Granular(Mixture):
+    """A frame between the grains, at no porosity, and a pack of them at the highest.
+
+    Water and gas share one pressure, so that a little gas softens the fluid greatly.
+    """
+
+    critical_porosity: float = 0.4
+    coordination_number: float = 9.0
+
+    @property
+    def highest_porosity(self) -> float:
+        return self.critical_porosity
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        (porosity, *others), high = super().parameters, self.highest_porosity
+        return replace(porosity, limits=(0, high), bounds=(0.01, high)), *others
+
+    @abstractmethod
+    def pack(self, grains: Moduli) -> Moduli: ...
+
+    def frame(self, porosity: Real, grains: Moduli) -> Moduli:
+        """The lower bound, as if smaller grains fill the pores."""
+        pack = self.pack(grains)
+        return hashin_shtrikman(porosity / self.highest_porosity, pack, grains, pack)
+
+    def fluid(self, values: Real) -> tuple[Real, Real]:
+        """Its bulk modulus and density."""
+        return (
+            reuss(values[2], self.water_bulk_modulus, self.gas_bulk_modulus),
+            voigt(values[2], self.water_density, self.gas_density),
+        )
+
+    def medium(self, values: Real) -> Real:
+        porosity, clay, (modulus, density) = values[0], values[1], self.fluid(values)
+        dry, shear = self.frame(porosity, grains := self.grains(clay))
+        density = voigt(porosity, density, self.grain_density(clay))
+        return np.stack([gassmann(porosity, dry, grains[0], modulus), shear, density])
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoftSand(Granular):
+    """A Hertz-Mindlin pack under a differential `pressure` (Pa).
+
+    `shear_correction` is 1 for contacts that do not slip, and 0 for those without friction.
+    """
+
+    name = "soft_sand"
+
+    pressure: float = 20e6
+    shear_correction: float = 1.0
+
+    def pack(self, grains: Moduli) -> Moduli:
+        ratio, grip = _poisson(*grains), self.shear_correction
+        contacts = self.coordination_number * (1 - self.critical_porosity)
+        bulk = (self.pressure / 18 * (contacts * grains[1] / (np.pi * (1 - ratio))) ** 2) ** (1 / 3)
+        return bulk, bulk * 3 * (2 + 3 * grip - ratio * (1 + 3 * grip)) / (5 * (2 - ratio))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StiffSand(SoftSand):
+    """The same pack, joined to the grains by the upper bound."""
+
+    name = "stiff_sand"
+
+    def frame(self, porosity: Real, grains: Moduli) -> Moduli:
+        return hashin_shtrikman(porosity / self.highest_porosity, self.pack(grains), grains, grains)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoftSandFluid(SoftSand):
+    """Soft sand whose pore fluid is unknown."""
+
+    name = "soft_sand_fluid"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (
+            *super().parameters[:2],
+            Parameter("fluid_bulk_modulus", "Pa", (1e4, 2e10), bounds=(1e7, 3.5e9), spread=7e8),
+            Parameter("fluid_density", "kg/m3", (2, 2500), bounds=(20, 1250), spread=270),
+        )
+
+    def fluid(self, values: Real) -> tuple[Real, Real]:
+        return values[2], values[3]
+
+
+@dataclass(frozen=True, kw_only=True)
+class CementedSand(Granular):
+    """Constant cement (Avseth et al. 2000): it coats the grains, down to `cemented_porosity`."""
+
+    name = "cemented_sand"
+
+    cemented_porosity: float = 0.37
+    cement_bulk_modulus: float = 37e9
+    cement_shear_modulus: float = 44e9
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.cemented_porosity >= self.critical_porosity:
+            raise InputError("cemented_porosity must lie below critical_porosity.")
+
+    @property
+    def highest_porosity(self) -> float:
+        return self.cemented_porosity
+
+    def pack(self, grains: Moduli) -> Moduli:
+        """Dvorkin & Nur's (1996) fits for the normal and tangential stiffness of a contact."""
+        bulk, shear = self.cement_bulk_modulus, self.cement_shear_modulus
+        ratio, own, solid = _poisson(*grains), _poisson(bulk, shear), 1 - self.critical_porosity
+        radius = np.sqrt(2 * (self.critical_porosity - self.cemented_porosity) / (3 * solid))
+        along = shear / (np.pi * grains[1])
+        across = 2 * along * (1 - ratio) * (1 - own) / (1 - 2 * own)
+        normal = sum(
+            factor * across**power * radius**k for k, (factor, power) in enumerate(_NORMAL)
+        )
+        tangential = sum(
+            np.polyval(factor, ratio) * along ** np.polyval(power, ratio) * radius**k
+            for k, (factor, power) in enumerate(_TANGENTIAL)
+        )
+        contacts = self.coordination_number * solid
+        pack_bulk = np.asarray(contacts * (bulk + 4 * shear / 3) * normal / 6)
+        return pack_bulk, 0.6 * pack_bulk + 0.15 * contacts * shear * tangential
+
+
+# For each power of the contact's radius: a factor, and an exponent of the cement's stiffness.
+# The tangential ones are polynomials in the grains' Poisson ratio.
+_NORMAL = (0.00024649, -1.9864), (0.20405, -0.89008), (-0.024153, -1.3646)
+_TANGENTIAL = (
+    ([9.654e-4, 4.945e-4, 3.1e-4], [0.01867, 0.4011, -1.8186]),
+    ([0.0573, 0.0937, 0.202], [0.0274, 0.0529, -0.8765]),
+    ([-0.0226, -0.0207, -0.023], [0.079, 0.1754, -1.342]),
+)
+
+
+def _poisson(bulk: Value, shear: Value) -> Real:
+    return np.asarray((3 * bulk - 2 * shear) / (6 * bulk + 2 * shear))
