@@ -6,28 +6,37 @@ These names are the whole public interface. Under MPI, every rank must make the 
 from hpcfwi.errors import InputError, Stopped
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.result_file import Result, read_result
+from hpcfwi.rock import Parameter, RockModel
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
 from hpcfwi.workflows.check import check
 from hpcfwi.workflows.example import example, examples
+from hpcfwi.workflows.export import export
+from hpcfwi.workflows.import_data import import_data
 from hpcfwi.workflows.info import info
 from hpcfwi.workflows.invert import invert
 from hpcfwi.workflows.model import model
 from hpcfwi.workflows.plot import plot
+from hpcfwi.workflows.radiation import radiation
 
 __all__ = [
     "Data",
     "InputError",
+    "Parameter",
     "Result",
+    "RockModel",
     "Stopped",
     "__version__",
     "check",
     "example",
     "examples",
+    "export",
+    "import_data",
     "info",
     "invert",
     "model",
     "plot",
+    "radiation",
     "read_data",
     "read_result",
 ]

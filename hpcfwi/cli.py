@@ -4,6 +4,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from tqdm import tqdm
 
@@ -28,7 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if command == "example" and arguments["name"] is None:
             outcome = "\n".join(f"{name:20}{about}" for name, about in hpcfwi.examples().items())
         else:
-            outcome = getattr(hpcfwi, command)(**arguments)
+            outcome = getattr(hpcfwi, "import_data" if command == "import" else command)(
+                **arguments
+            )
     except (hpcfwi.InputError, WriteError) as error:
         if speaks:
             print(f"hpcfwi: error: {error}", file=sys.stderr, flush=True)
@@ -59,23 +62,63 @@ def _parser() -> argparse.ArgumentParser:
 
     model = command("model", "compute synthetic data, to DIR/data.h5")
     invert = command("invert", "invert waveforms, to DIR/result.h5")
+    _import_options(imports := command("import", "read SEG-Y or SU shot records, to DIR/data.h5"))
+    export = command("export", "write seismograms or a model as SEG-Y")
+    radiation = command("radiation", "draw what each parameter of a rock model scatters")
     check = command("check", "validate a config; show unknowns, sampling, memory and ranks")
     example = command("example", "list the examples, or run one to its figures")
     plot = command("plot", "draw the figures of a result")
     command("info", "show versions, MPI and the direct solver in use")
-    for reader in (model, invert, check):
+    for reader in (model, invert, check, radiation):
         reader.add_argument("config", metavar="CONFIG", help="a TOML file")
-    for writer in (model, invert):
+    for writer in (model, invert, imports, radiation):
         writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
-    for writer in (model, invert, example):
+    export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
+    export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
+    for writer in (model, invert, example, imports, export, radiation):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
+    for writer in (model, invert, example):
         writer.add_argument(
             "--resume", action="store_true", help="go on from the checkpoints, if any"
         )
     plot.add_argument("folder", metavar="DIR", help="holds result.h5 or data.h5")
     return parser
+
+
+def _import_options(parser: argparse.ArgumentParser) -> None:
+    def option(name: str, values: str, about: str, kind: type = float, **more: Any) -> None:
+        words = tuple(values.split())
+        more |= {"metavar": words, "nargs": len(words)} if len(words) > 1 else {"metavar": values}
+        parser.add_argument(f"--{name}", type=kind, help=about, default=argparse.SUPPRESS, **more)
+
+    parser.add_argument("files", metavar="FILE", nargs="+", help="SEG-Y, or SU if named .su")
+    option(
+        "component",
+        "NAME",
+        "ux, uz, vx, vz or p; may be repeated",
+        str,
+        action="append",
+        required=True,
+    )
+    option("frequencies", "HZ", "at which to take the spectra", nargs="+", required=True)
+    option("damping", "RATE", "multiply the traces by exp(-RATE t); in 1/s")
+    option("source-kind", "KIND", "force_x, force_z, explosion or pressure", str)
+    option("flip", "NAME", "reverse this component's sign; z points down", str, action="append")
+    option("byte-order", "ORDER", "big or little, in place of the one found", str)
+    option("sample-format", "FORMAT", "ibm or ieee, in place of the header's", str)
+    option("time-step", "SECONDS", "in place of the header's")
+    option("length-unit", "UNIT", "m or ft, in place of the header's", str)
+    option("geometry", "TABLE", "source_x, source_z, receiver_x, receiver_z of each trace", str)
+    option("line", "X0 Y0 X1 Y1", "on the map, in m: x runs from the first point to the second")
+    option("datum", "M", "the elevation at which z is 0")
+    option("snap", "M", "round the receivers' positions to multiples of this")
+    option("window", "START END", "keep only these times, in s after the shot")
+    option("window-speed", "M/S", "delay the window by offset / speed")
+    option("min-offset", "M", "leave out nearer traces")
+    option("max-offset", "M", "leave out farther traces")
+    option("line-source", "M/S", "turn point into line sources, for waves of this speed")
 
 
 class _Console(logging.Handler):

@@ -27,6 +27,7 @@ class Strategy:
     working_start: Model  # in those that the optimiser changes
     prior: Model  # likewise
     bounds: dict[str, tuple[float, float]]  # of the parameters that it changes
+    spreads: dict[str, float]
     active: Mask  # the cells that it changes
     bands: list[list[float]]  # of all stages
     released: list[list[str]]  # the parameters of each band
@@ -58,6 +59,10 @@ def build_strategy(
         if not active.any():
             raise InputError("no cell of rock is left to invert for.")
     bounds = _bounds(section.bounds, working, {n for names in released for n in names}, active)
+    for name in section.spreads:
+        if name not in bounds:
+            raise InputError(f"spreads: '{name}' is not inverted for. {suggest(name, bounds)}")
+    spreads = {p.name: p.spread for p in working.rock.parameters} | section.spreads
     weights = Weights(section.tikhonov, section.prior_weight, section.total_variation)
     automatic = float(not weights) if section.regularisation is None else section.regularisation
     optimiser = _optimiser(section)
@@ -67,6 +72,7 @@ def build_strategy(
         working,
         prior,
         bounds,
+        spreads,
         active,
         bands,
         released,

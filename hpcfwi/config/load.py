@@ -42,7 +42,7 @@ class Config:
 
 def load_config(source: ConfigSource) -> Config:
     if isinstance(source, Mapping):
-        name, folder, tables = "config", Path(), _plain(source)
+        name, folder, tables = "config", Path(), plain(source)
         text = json.dumps(tables, indent=1, default=_describe)
     else:
         name, folder, text = str(source), Path(source).parent, read_text(Path(source))
@@ -89,17 +89,17 @@ def _quote_line(text: str, error: Exception) -> str:
     return " The line is: " + text.split("\n")[int(match[1]) - 1].strip()[:120] if match else ""
 
 
-def _plain(value: Any, path: tuple[str, ...] = ()) -> Any:
+def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     """Python's and NumPy's values as TOML would give them. Arrays for a model stay arrays."""
     if isinstance(value, Mapping):
-        return {str(name): _plain(item, (*path, name)) for name, item in value.items()}
+        return {str(name): plain(item, (*path, name)) for name, item in value.items()}
     if isinstance(value, np.ndarray) and value.ndim == 2 and path:
         of_a_model = path[0] in ("model", "truth", "prior") and path[-1] != "sea_floor"
         return value if of_a_model or path[-1] == "frozen" else value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

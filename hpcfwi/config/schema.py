@@ -153,6 +153,7 @@ class InversionSection(Section):
     bands: Bands | None = None
     stages: Annotated[list[Stage], Field(min_length=1)] | None = None
     bounds: dict[str, Pair] = {}
+    spreads: dict[str, Positive] = {}
     frozen: Any = None
     route: Literal["direct", "two-step"] = "direct"
 
@@ -194,7 +195,6 @@ class UncertaintySection(Section):
     rank: Annotated[int, Field(ge=1, le=10_000)] = 300
     noise: Annotated[float, Field(gt=0, le=1)] | None = None
     correlation_length: NotNegative | None = None
-    spreads: dict[str, Positive] = {}
 
 
 class Sections(Section):

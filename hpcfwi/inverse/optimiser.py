@@ -24,6 +24,9 @@ class Objective(Protocol):
     def misfit(self, point: Real) -> float:
         """Infinite at a point that is not allowed."""
 
+    def allowed(self, start: Real, target: Real) -> Real:
+        """The target within the bounds; and where it is unsafe, a point on the way to it."""
+
     def penalty(self) -> Penalty: ...
 
     def gradient(self) -> Real: ...
@@ -95,11 +98,11 @@ class Optimiser(ABC):
 
         def value_at(length: float) -> float:
             nonlocal trial
-            moved = np.clip(point + length * direction, objective.lower, objective.upper)
+            moved = objective.allowed(point, point + length * direction)
             trial = replace(stay, point=moved, misfit=objective.misfit(moved), step_length=length)
             # The automatic penalty may choose between models, but not buy a worse fit.
-            allowed = penalty.weights or trial.misfit <= state.misfit
-            return trial.misfit + penalty.value(moved) if allowed else np.inf
+            welcome = penalty.weights or trial.misfit <= state.misfit
+            return trial.misfit + penalty.value(moved) if welcome else np.inf
 
         before = state.misfit + penalty.value(point)
         length, after = line_search(value_at, before, float(np.vdot(local.gradient, direction)))

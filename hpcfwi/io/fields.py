@@ -4,12 +4,12 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import segyio
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.files import require_file
 from hpcfwi.io.hdf5 import open_hdf5
+from hpcfwi.io.segy import TraceFile
 
 RAW_TYPES = {"float32": "<f4", "float64": "<f8", "float32-big": ">f4", "float64-big": ">f8"}
 
@@ -22,7 +22,7 @@ def read_field(path: Path, name: str, dataset: str | None = None) -> Real:
         return _read_npy(path)
     if suffix in (".h5", ".hdf5", ".hdf"):
         return _read_hdf5(path, name, dataset)
-    if suffix in (".sgy", ".segy"):
+    if suffix in (".sgy", ".segy", ".su"):
         return read_segy(path)
     raise InputError(
         f"{path} is not named .npy, .h5 or .segy. For raw numbers, state their layout:"
@@ -43,14 +43,7 @@ def read_raw(path: Path, shape: tuple[int, int], dtype: str, fastest: str) -> Re
 
 def read_segy(path: Path) -> Real:
     """One trace for each x."""
-    problem: Exception | None = None
-    for endian in ("big", "little"):
-        try:
-            with segyio.open(path, ignore_geometry=True, endian=endian) as file:
-                return file.trace.raw[:].T
-        except (OSError, RuntimeError, IndexError, ValueError) as error:
-            problem = problem or error
-    raise InputError(f"{path} is not a whole SEG-Y file ({problem}).")
+    return TraceFile(path).traces().T
 
 
 def _read_npy(path: Path) -> Real:

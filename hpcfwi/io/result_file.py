@@ -8,6 +8,7 @@ from typing import Any
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
+from hpcfwi.survey.model import layers_on_grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,14 @@ class Result:
     fit: dict[str, Any]  # the data of the last band
     timing: dict[str, Any]  # of the run that finished it
     uncertainty: dict[str, Any]  # empty if it was not asked for
+
+    def on_grid(self, model: dict[str, Real]) -> dict[str, Real]:
+        """One of this result's groups as [z, x], also if it has one value per layer."""
+        tops = self.geometry.get("truth_tops" if model is self.truth else "tops")
+        if tops is None:
+            return model
+        z, width = self.geometry["z"], len(self.geometry["x"])
+        return {name: layers_on_grid(values, tops, z, width) for name, values in model.items()}
 
 
 def write_result(path: Path, result: Result, config: str) -> None:

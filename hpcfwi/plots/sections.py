@@ -1,11 +1,12 @@
 """The true, starting and found models."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
-from hpcfwi.survey.model import layers_on_grid
 
 _COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
 _LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:red", "-")}
@@ -13,29 +14,44 @@ _LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:re
 
 def sections(result: Result) -> Figure:
     """A row for each parameter, on one colour scale. The start shows the stations."""
-    models, x, z = _models(result), result.geometry["x"], result.geometry["z"]
-    half, aspect = (x[1] - x[0]) / 2, np.ptp(z) / np.ptp(x)
-    extent = x[0] - half, x[-1] + half, z[-1] + half, z[0] - half
-    width, shape = (3.3 if aspect > 0.5 else 5.0), float(np.clip(aspect, 0.25, 1.5))
-    size = width * len(models) + 1.8, (width * shape + 0.1) * len(result.start) + 0.9
-    figure = Figure(size, layout="compressed")
-    axes = figure.subplots(len(result.start), len(models), sharex=True, sharey=True, squeeze=False)
+    models = _models(result)
+    figure, axes = section_grid(result, len(result.start), len(models))
     for row, name in zip(axes, result.start, strict=True):
         low, high = _colour_range({title: model[name] for title, model in models.items()})
         for axis, model in zip(row, models.values(), strict=True):
-            colours = _COLOURS.get(name, "viridis")
-            image = axis.imshow(model[name], colours, vmin=low, vmax=high, extent=extent)
-            axis.set_aspect(shape / aspect)
+            image = draw_section(
+                axis, result, model[name], _COLOURS.get(name, "viridis"), low, high
+            )
         figure.colorbar(image, ax=row, label=f"{name} ({result.units[name]})", extend="both")
-        row[0].set_ylabel("z (m)")
-    for top, bottom, title in zip(axes[0], axes[-1], models, strict=True):
+    for top, title in zip(axes[0], models, strict=True):
         top.set_title(title)
-        bottom.set_xlabel("x (m)")
     start = axes[0, list(models).index("Start")]
     start.plot(*result.geometry["receivers"].T, "k.", ms=2, label="receivers", clip_on=False)
     start.plot(*result.geometry["sources"].T, "r*", ms=5, label="sources", clip_on=False)
     start.legend(loc="center", fontsize="small")
     return figure
+
+
+def section_grid(result: Result, rows: int, columns: int, bars: int = 1) -> tuple[Figure, Real]:
+    """Axes for sections, with room for so many columns of colour bars."""
+    aspect = np.ptp(result.geometry["z"]) / np.ptp(result.geometry["x"])
+    width, shape = (3.3 if aspect > 0.5 else 5.0), float(np.clip(aspect, 0.25, 1.5))
+    size = width * columns + 0.8 + bars, (width * shape + 0.3 * bars - 0.2) * rows + 0.9
+    figure = Figure(size, layout="compressed")
+    axes = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for axis in axes.flat:
+        axis.set(xlabel="x (m)", ylabel="z (m)", facecolor="lightcyan", box_aspect=shape)
+        axis.label_outer()
+    return figure, axes
+
+
+def draw_section(
+    axis: Axes, result: Result, values: Real, colours: str, low: float, high: float
+) -> AxesImage:
+    x, z = result.geometry["x"], result.geometry["z"]
+    half = (x[1] - x[0]) / 2
+    extent = x[0] - half, x[-1] + half, z[-1] + half, z[0] - half
+    return axis.imshow(values, colours, vmin=low, vmax=high, extent=extent, aspect="auto")
 
 
 def profiles(result: Result) -> Figure:
@@ -44,7 +60,7 @@ def profiles(result: Result) -> Figure:
     names, margin = list(result.start), len(x) // 10
     wells: list[int] = []
     for name in names:
-        change = np.linalg.norm(models["Found"][name] - models["Start"][name], axis=0)
+        change = np.nansum((models["Found"][name] - models["Start"][name]) ** 2, axis=0)
         well = margin + int(np.argmax(change[margin : len(x) - margin]))
         if all(abs(well - other) > margin // 2 for other in wells):
             wells = sorted([*wells, well])
@@ -63,28 +79,22 @@ def profiles(result: Result) -> Figure:
 
 
 def _models(result: Result) -> dict[str, dict[str, Real]]:
-    geometry, models = result.geometry, {}
-    for title, model, tops in (
-        ("True", result.truth, geometry.get("truth_tops")),
-        ("Start", result.start, geometry.get("tops")),
-        ("Found", result.model, geometry.get("tops")),
-    ):
-        if model and tops is not None:
-            x, z = geometry["x"], geometry["z"]
-            model = {
-                name: layers_on_grid(values, tops, z, len(x)) for name, values in model.items()
-            }
+    """On the grid, with NaN in the water."""
+    water, models = result.geometry.get("water", False), {}
+    for title, model in (("True", result.truth), ("Start", result.start), ("Found", result.model)):
         if model:
-            models[title] = model
+            models[title] = {
+                n: np.where(water, np.nan, v) for n, v in result.on_grid(model).items()
+            }
     return models
 
 
 def _colour_range(sections: dict[str, Real]) -> tuple[float, float]:
     """That of the truth and the start, or else of all but the wildest cells."""
     known = [values for title, values in sections.items() if title != "Found"]
-    low, high = np.min(known), np.max(known)
+    low, high = np.nanmin(known), np.nanmax(known)
     if "True" not in sections or low == high:
-        least, most = np.quantile(sections["Found"], [0.002, 0.998])
+        least, most = np.nanquantile(sections["Found"], [0.002, 0.998])
         low, high = min(low, least), max(high, most)
     pad = 0.1 * (high - low) or 0.05 * high or 0.05
     return max(low - pad, 0), high + pad if high > 1 else min(high + pad, 1)

@@ -15,6 +15,7 @@ Component = Literal["ux", "uz", "vx", "vz", "p"]
 SOURCE_KINDS, COMPONENTS = get_args(SourceKind), get_args(Component)
 SPECTRUM_UNITS = {"ux": "m s", "uz": "m s", "vx": "m", "vz": "m", "p": "Pa s"}
 TRACE_UNITS = {"ux": "m", "uz": "m", "vx": "m/s", "vz": "m/s", "p": "Pa"}
+SENSOR_CODES = {"ux": 14, "uz": 12, "vx": 14, "vz": 12, "p": 11}  # of SEG-Y
 
 
 @dataclass(frozen=True, eq=False)

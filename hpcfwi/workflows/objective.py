@@ -17,6 +17,7 @@ from hpcfwi.survey import Model
 from hpcfwi.workflows.band import Band
 
 _PROBES = 6
+_SOFTENING = 0.3  # the least that one step may leave of a modulus
 _SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
 
 
@@ -39,7 +40,7 @@ class BandObjective:
         self.start = model.values[self._free]
         bounds = np.array([strategy.bounds[name] for name in names]).T[..., None, None]
         self.lower, self.upper = np.where(self.active, bounds, self.start)
-        self.spreads = np.array([[[model.rock.parameters[k].spread]] for k in self._free])
+        self.spreads = np.array([[[strategy.spreads[name]]] for name in names])
         wavelength = np.median(speeds(model.medium())[1][self.active]) / max(band.plan.frequencies)
         self.cells_per_wavelength = float(wavelength / model.grid.spacing)
         self._probes: list[Real] = []
@@ -56,6 +57,18 @@ class BandObjective:
         self._jacobian = np.where(self.active, model.rock.jacobian(values)[:, self._free], 0)
         value, self.core = self._team.sum("misfit", model.medium(values)).tolist()
         return float(value)
+
+    def allowed(self, start: Real, target: Real) -> Real:
+        """Each cell goes only so far that it stays solid, so that none holds up the others."""
+        rock, point = self._model.rock, np.clip(target, self.lower, self.upper)
+        before, after, cells = self._values(start), self._values(point), self.active.copy()
+        for fraction in (0.5, 0.5, 0.5, 0.5, 0):
+            old, new = before[:, cells, None], after[:, cells, None]
+            with np.errstate(all="ignore"):
+                firm = np.all(rock.medium(new) > _SOFTENING * rock.medium(old), axis=0)
+            cells[cells] = ~(firm & rock.is_solid(new))[:, 0]
+            after[:, cells] = before[:, cells] + fraction * (after - before)[:, cells]
+        return after[self._free]
 
     def penalty(self) -> Penalty:
         strategy, least = self._strategy, min(self.core, self._least_misfit)

@@ -27,7 +27,7 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
 
 def _draw(folder: Path) -> list[Path]:
     # Imported here, so that ranks that only solve never load Matplotlib.
-    from hpcfwi.plots import convergence, sections, seismograms, spectra
+    from hpcfwi.plots import convergence, sections, seismograms, spectra, uncertainty
 
     figures = {}
     if result := _latest_result(folder):
@@ -35,6 +35,8 @@ def _draw(folder: Path) -> list[Path]:
         figures["profiles"] = sections.profiles(result)
         if result.history:
             figures["convergence"] = convergence.convergence(result)
+        if result.uncertainty:
+            figures["uncertainty"] = uncertainty.uncertainty(result)
         if result.fit:
             figures["fit"] = spectra.fit(result)
     if (folder / "data.h5").exists():

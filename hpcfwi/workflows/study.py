@@ -10,9 +10,8 @@ from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.modelling import build_record
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
-from hpcfwi.config.schema import UncertaintySection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.survey import Data, Model, Survey, Wavelet
@@ -73,8 +72,6 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
             require_derivatives(start)
         with blame("[inversion]"):
             strategy = build_strategy(config, section, start, prior)
-        if config.sections.uncertainty:
-            _require_spreads(config.sections.uncertainty, strategy.released[-1])
         observed: Data | Modelling
         if section.data is not None:
             observed = observed_data(config, start.grid, section.data, _in_bands(config))
@@ -167,12 +164,3 @@ def _require_signal(inversion: Inversion, plan: Plan) -> None:
     table = np.transpose(section.frequency_weights or [[0, 1]])
     if not np.interp(plan.frequencies, *table).any():
         raise InputError(f"[inversion] frequency_weights: all are 0 at {[*plan.frequencies]} Hz.")
-
-
-def _require_spreads(section: UncertaintySection, names: list[str]) -> None:
-    for name in section.spreads:
-        if name not in names:
-            hint = suggest(name, names)
-            raise InputError(
-                f"[uncertainty] spreads: the last band does not change '{name}'. {hint}"
-            )

@@ -24,11 +24,7 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
     length, spacing = section.correlation_length, model.grid.spacing
     length = objective.cells_per_wavelength * spacing / 2 if length is None else length
     length, names = 0.0 if model.tops else length, objective.names
-    usual = zip(names, objective.spreads.ravel(), strict=True)
-    spreads = {name: section.spreads.get(name, spread) for name, spread in usual}
-    prior = GaussianPrior(
-        np.reshape([*spreads.values()], (-1, 1, 1)), objective.active, length / spacing
-    )
+    prior = GaussianPrior(objective.spreads, objective.active, length / spacing)
     log.info(
         f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m,"
         f" {np.prod(prior.shape):,} modes"
@@ -58,7 +54,7 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
             f"{names[i]}-{names[j]}": covariances[i, j] / (scales[i] * scales[j])
             for i, j in combinations(range(len(names)), 2)
         },
-        "spreads": spreads,
+        "spreads": dict(zip(names, objective.spreads.flat, strict=True)),
         "correlation_length": length,
         "noise": noise,
         "eigenvalues": eigenvalues,

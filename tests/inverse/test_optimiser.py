@@ -44,6 +44,9 @@ class Exponentials:
         self.core = self.left @ self.left / 2
         return self.core
 
+    def allowed(self, start, target):
+        return np.clip(target, self.lower, self.upper)
+
     def penalty(self):
         return no_penalty(SHAPE)
 

@@ -1,0 +1,55 @@
+"""The options of `hpcfwi import`. docs/import.md describes them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from hpcfwi.config.schema import Frequencies, NotNegative, Pair, Positive, Section
+from hpcfwi.io.segy import ByteOrder, SampleFormat
+from hpcfwi.survey.stations import Component, SourceKind
+
+Speed = Annotated[float, Field(ge=20)]  # above any in km/s
+
+
+class ImportOptions(Section):
+    files: Annotated[list[str], Field(min_length=1)]
+    component: Annotated[list[Component], Field(min_length=1)]
+    frequencies: Frequencies
+    damping: NotNegative
+    source_kind: SourceKind | None
+    flip: list[Component]
+
+    byte_order: ByteOrder | None
+    sample_format: SampleFormat | None
+    time_step: Annotated[float, Field(gt=0, lt=0.5)] | None
+    length_unit: Literal["m", "ft"] | None
+
+    geometry: str | None
+    line: Annotated[list[float], Field(min_length=4, max_length=4)] | None
+    datum: float
+    snap: Positive
+
+    window: Pair | None
+    window_speed: Speed | None
+    min_offset: NotNegative
+    max_offset: Positive | None
+    line_source: Speed | None
+
+    @model_validator(mode="after")
+    def _agree(self) -> "ImportOptions":
+        for name in ("files", "component", "frequencies"):
+            if len(set(given := getattr(self, name))) < len(given):
+                raise ValueError(f"{name}: one is named twice.")
+        if not set(self.flip) <= set(self.component):
+            raise ValueError(f"flip: only {', '.join(self.component)} are imported.")
+        if self.window and self.window[0] >= self.window[1]:
+            raise ValueError(f"window must be a start and a later end, in s, not {self.window}.")
+        if self.window_speed and not self.window:
+            raise ValueError("window_speed needs a window.")
+        if self.line and self.line[:2] == self.line[2:]:
+            raise ValueError("line needs two different points: x0 y0 x1 y1.")
+        if self.geometry and (self.line or self.datum):
+            raise ValueError(
+                "line and datum do not apply to a geometry table, which gives x and z."
+            )
+        return self
