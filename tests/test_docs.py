@@ -5,6 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from hpcfwi.config import schema
+from hpcfwi.config.importing import ImportOptions
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -15,6 +16,18 @@ def test_the_python_example_runs(tmp_path, monkeypatch):
     exec(code, names := {})
     assert names["result"].model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
     assert (tmp_path / "found/sections.png").exists()
+
+
+def test_the_users_own_rock_scatters():
+    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "rock-models.md").read_text(), re.DOTALL)
+    exec(code, names := {})
+    # Straight ahead, a P wave feels the change of speed alone.
+    assert names["patterns"]["porosity"]["PP"][0] == pytest.approx(2 * 0.05 * 4000 / 2300)
+
+
+def test_every_option_of_import_is_described():
+    text = (DOCS / "import.md").read_text().replace("-", "_")
+    assert [name for name in ImportOptions.model_fields if f"`__{name}`" not in text] == ["files"]
 
 
 def test_every_config_key_is_described():

@@ -1,6 +1,7 @@
 """[inversion], checked against the model."""
 
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from hpcfwi.inverse.gauss_newton import GaussNewton
 from hpcfwi.inverse.lbfgs import LBFGS
 from hpcfwi.inverse.optimiser import Optimiser
 from hpcfwi.inverse.penalty import Weights
-from hpcfwi.rock import Elastic, Han, speeds
+from hpcfwi.rock import Elastic, Han, RockModel, speeds
 from hpcfwi.survey import Model
 
 
@@ -27,7 +28,7 @@ class Strategy:
     working_start: Model  # in those that the optimiser changes
     prior: Model  # likewise
     bounds: dict[str, tuple[float, float]]  # of the parameters that it changes
-    spreads: dict[str, float]
+    covariance: Real  # of all its parameters in a cell, before the data are known
     active: Mask  # the cells that it changes
     bands: list[list[float]]  # of all stages
     released: list[list[str]]  # the parameters of each band
@@ -59,10 +60,7 @@ def build_strategy(
         if not active.any():
             raise InputError("no cell of rock is left to invert for.")
     bounds = _bounds(section.bounds, working, {n for names in released for n in names}, active)
-    for name in section.spreads:
-        if name not in bounds:
-            raise InputError(f"spreads: '{name}' is not inverted for. {suggest(name, bounds)}")
-    spreads = {p.name: p.spread for p in working.rock.parameters} | section.spreads
+    covariance = _covariance(section, working.rock)
     weights = Weights(section.tikhonov, section.prior_weight, section.total_variation)
     automatic = float(not weights) if section.regularisation is None else section.regularisation
     optimiser = _optimiser(section)
@@ -72,7 +70,7 @@ def build_strategy(
         working,
         prior,
         bounds,
-        spreads,
+        covariance,
         active,
         bands,
         released,
@@ -115,6 +113,23 @@ def _optimiser(section: InversionSection) -> Optimiser:
     if inner:
         raise InputError(f'{" and ".join(inner)}: optimiser = "lbfgs" has no inner loop.')
     return LBFGS(**outer)
+
+
+def _covariance(section: InversionSection, rock: RockModel) -> Real:
+    pairs = {f"{a}-{b}": (i, j) for (i, a), (j, b) in combinations(enumerate(rock.names), 2)}
+    for key, valid in (("spreads", rock.names), ("correlations", pairs)):
+        for name in getattr(section, key):
+            if name not in valid:
+                raise InputError(
+                    f"{key}: '{name}' is not one of rock '{rock.name}'. {suggest(name, valid)}"
+                )
+    correlations = np.eye(len(rock.names))
+    for name, value in section.correlations.items():
+        correlations[pairs[name]] = correlations[pairs[name][::-1]] = value
+    if np.linalg.eigvalsh(correlations)[0] < 1e-6:
+        raise InputError("correlations must lie between -1 and 1, and not contradict each other.")
+    spreads = [section.spreads.get(p.name, p.spread) for p in rock.parameters]
+    return np.outer(spreads, spreads) * correlations
 
 
 def _frozen(config: Config, given: Any, model: Model) -> Mask:

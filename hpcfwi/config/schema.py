@@ -154,6 +154,7 @@ class InversionSection(Section):
     stages: Annotated[list[Stage], Field(min_length=1)] | None = None
     bounds: dict[str, Pair] = {}
     spreads: dict[str, Positive] = {}
+    correlations: dict[str, float] = {}
     frozen: Any = None
     route: Literal["direct", "two-step"] = "direct"
 

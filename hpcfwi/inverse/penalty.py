@@ -1,6 +1,7 @@
 """What holds a model back: total variation, smoothness, and nearness to a prior model.
 
-Arrays are [parameter, z, x]. All terms act on d = (point - reference) / spreads.
+Arrays are [parameter, z, x]. All terms act on d, the change from a reference in units in which the
+prior is white: point - reference = root d, where root root^T is the parameters' covariance.
 """
 
 from dataclasses import astuple, dataclass
@@ -14,6 +15,11 @@ from hpcfwi.inverse.restraint import Restraint
 def white_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Real:
     """Random signs, which are drawn ten times as fast as Gaussian numbers."""
     return rng.integers(2, size=shape, dtype=bool).view(np.int8) * 2 - 1
+
+
+def mix(matrix: Real, field: Real) -> Real:
+    """The matrix times the parameters of each cell."""
+    return np.tensordot(matrix, field, axes=1)
 
 
 @dataclass(frozen=True)
@@ -41,12 +47,13 @@ class Penalty:
         self,
         point: Real,
         reference: Real,
-        spreads: Real,
+        root: Real,
         restraint: Restraint,
         weights: Weights,
         active: Mask,
     ) -> None:
-        self._reference, self.spreads, self.restraint = reference, spreads, restraint
+        self._reference, self.root, self.restraint = reference, root, restraint
+        self._whitening = np.linalg.inv(root)
         self.weights, self.active = weights, active
         self._links = np.zeros((2, 1, *active.shape), bool)
         self._links[0, 0, :-1] = active[1:] & active[:-1]
@@ -65,8 +72,9 @@ class Penalty:
                 weights.tikhonov + weights.total_variation / self._rounded(slopes)
             )
         #: of the differences along z and x, and of the change itself
-        self._stiffness = np.stack([*(self._links * on_slopes), on_changes]) / spreads**2
+        self._stiffness = np.stack([*(self._links * on_slopes), on_changes])
         self.gradient = self.hessian(point - reference)
+        #: of the Hessian by d
         self.diagonal = self._stiffness.sum(axis=0)
         self.diagonal[:, 1:] += self._stiffness[0, :, :-1]
         self.diagonal[:, :, 1:] += self._stiffness[1, :, :, :-1]
@@ -81,17 +89,17 @@ class Penalty:
         return float(value)
 
     def hessian(self, direction: Real) -> Real:
-        terms = _terms(direction)
+        terms = _terms(mix(self._whitening, direction))
         terms *= self._stiffness
-        return _transposed(terms)
+        return mix(self._whitening.T, _transposed(terms))
 
     def probe(self, rng: np.random.Generator) -> Real:
-        """A random field whose covariance is the Hessian."""
+        """A random field whose covariance is the Hessian by d."""
         return _transposed(np.sqrt(self._stiffness) * white_noise(rng, self._stiffness.shape))
 
     def _squares(self, point: Real) -> tuple[Real, Real]:
         """|grad d|^2 and d^2"""
-        terms = _terms((point - self._reference) / self.spreads)
+        terms = _terms(mix(self._whitening, point - self._reference))
         terms[:2] *= self._links
         terms *= terms
         return terms[0] + terms[1], terms[2]

@@ -8,29 +8,31 @@ import numpy as np
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.inner import Operator
+from hpcfwi.inverse.penalty import mix
 
 _NEGLIGIBLE = 0.01  # an eigenvalue that narrows the prior by half a percent
 
 
 class GaussianPrior:
-    """Independent parameters, each with the correlation exp(-distance^2 / (2 length^2)).
+    """Between cells, the correlation is exp(-distance^2 / (2 length^2)), with `length` in cells.
 
-    `length` is in cells, and `spreads` [parameter, 1, 1] are the standard deviations.
+    Within a cell, the parameters' covariance is root root^T.
     """
 
-    def __init__(self, spreads: Real, active: Mask, length: float) -> None:
-        self._scales = spreads * active
+    def __init__(self, root: Real, active: Mask, length: float) -> None:
+        self._root, self._active = root, active
         self._down, self._across = (_root(count, length) for count in active.shape)
         #: of the modes
-        self.shape = len(spreads), self._down.shape[1], self._across.shape[1]
-        kept = np.outer(*(np.sum(root**2, axis=1) for root in (self._down, self._across)))
-        self.variances = self._scales**2 * kept
+        self.shape = len(root), self._down.shape[1], self._across.shape[1]
+        kept = np.outer(*(np.sum(part**2, axis=1) for part in (self._down, self._across)))
+        self.covariances = np.multiply.outer(root @ root.T, kept * active)
 
     def root(self, modes: Real) -> Real:
-        return self._scales * (self._down @ modes.reshape(self.shape) @ self._across.T)
+        modes = mix(self._root, modes.reshape(self.shape))
+        return self._active * (self._down @ modes @ self._across.T)
 
     def transposed(self, field: Real) -> Real:
-        return (self._down.T @ (self._scales * field) @ self._across).ravel()
+        return mix(self._root.T, self._down.T @ (self._active * field) @ self._across).ravel()
 
 
 def posterior(hessian: Operator, prior: GaussianPrior, rank: int) -> tuple[Real, Real, bool]:
@@ -55,7 +57,7 @@ def posterior(hessian: Operator, prior: GaussianPrior, rank: int) -> tuple[Real,
     kept = values > 1e-13 * values[-1]
     factor = (vectors[:, kept] / np.sqrt(values[kept])).T @ images[:count]
     _, roots, modes = np.linalg.svd(factor, full_matrices=False)
-    covariances = np.eye(prior.shape[0])[..., None, None] * prior.variances
+    covariances = prior.covariances.copy()
     for root, mode in zip(roots, modes, strict=True):
         field = prior.root(mode * root / np.sqrt(1 + root**2))
         covariances -= field * field[:, None]

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.inner import Operator
-from hpcfwi.inverse.penalty import Penalty, white_noise
+from hpcfwi.inverse.penalty import Penalty, mix, white_noise
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 
@@ -21,8 +21,8 @@ def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) 
 
     `smoothing` is the distance, in cells, over which the Hessian changes little; 0 for layers.
     """
-    spreads = penalty.spreads
-    probes, identity = probes * spreads, np.eye(len(spreads))[..., None, None]
+    prior, identity = penalty.root, np.eye(len(free))[..., None, None]
+    probes = np.stack([mix(prior.T, probe) for probe in probes])
     blocks = _covariances(probes)
     # The outer cells reach far beyond the grid, and are smoothed only along the edge.
     for view in (blocks, blocks.swapaxes(2, 3)) if smoothing else ():
@@ -32,25 +32,25 @@ def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) 
     traces = np.trace(blocks)
     typical = np.median(traces[penalty.active])
     damping = penalty.restraint.damping * (traces + typical) + 1e-12 * traces.max() + 1e-100
-    blocks += identity * (damping + penalty.diagonal * spreads**2)
+    blocks += identity * (damping + penalty.diagonal)
     blocks *= np.maximum(free * free[:, None], identity)
     local = free * _inverse_root(blocks)
+    whole = free * np.einsum("ijzx,kj->ikzx", local, prior)
     if not smoothing:
-        return lambda v: spreads * _times(local.swapaxes(0, 1), _times(local, spreads * v))
+        return lambda vector: _times(whole.swapaxes(0, 1), _times(whole, vector))
 
     rng, floor = np.random.default_rng(0), np.sqrt(damping)
     for probe in probes:
-        probe += spreads * penalty.probe(rng) + floor * white_noise(rng, free.shape)
+        probe += penalty.probe(rng) + floor * white_noise(rng, free.shape)
     whitened = [np.where(free, _times(local, p), white_noise(rng, free.shape)) for p in probes]
     spectra = _covariances(dctn(whitened, axes=(2, 3), norm="ortho"))
     root = _inverse_root(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)) + 1e-6 * identity)
     spectral = np.einsum("kizx,kjzx->ijzx", root, root)
-    local *= spreads
 
     def precondition(vector: Real) -> Real:
-        spectrum = dctn(_times(local, vector), axes=(1, 2), norm="ortho")
+        spectrum = dctn(_times(whole, vector), axes=(1, 2), norm="ortho")
         evened = idctn(_times(spectral, spectrum), axes=(1, 2), norm="ortho")
-        return _times(local.swapaxes(0, 1), evened)
+        return _times(whole.swapaxes(0, 1), evened)
 
     return precondition
 

@@ -40,7 +40,7 @@ class BandObjective:
         self.start = model.values[self._free]
         bounds = np.array([strategy.bounds[name] for name in names]).T[..., None, None]
         self.lower, self.upper = np.where(self.active, bounds, self.start)
-        self.spreads = np.array([[[strategy.spreads[name]]] for name in names])
+        self.root = np.linalg.cholesky(strategy.covariance[np.ix_(self._free, self._free)])
         wavelength = np.median(speeds(model.medium())[1][self.active]) / max(band.plan.frequencies)
         self.cells_per_wavelength = float(wavelength / model.grid.spacing)
         self._probes: list[Real] = []
@@ -77,9 +77,7 @@ class BandObjective:
         restraint = Restraint.judge(*misfits, self.cells_per_wavelength)
         restraint = replace(restraint, budget=strategy.regularisation * restraint.budget)
         reference = strategy.prior.values[self._free]
-        return Penalty(
-            self._point, reference, self.spreads, restraint, strategy.weights, self.active
-        )
+        return Penalty(self._point, reference, self.root, restraint, strategy.weights, self.active)
 
     def gradient(self) -> Real:
         return self._to_parameters(self._team.sum("gradient"))

@@ -102,7 +102,8 @@ class ShotWorker:
                 rng = np.random.default_rng([seed, frequency, shot])
                 real, imaginary = rng.standard_normal((2, *values.shape[::2]))
                 values[:, k] = real + 1j * imaginary
-            return values
+            # So that the phase of the data's wavelet has no say either.
+            return values * np.exp(1j * np.angle(batch.misfit.strengths))[:, None]
 
         return self._adjoint(noise)
 

@@ -24,7 +24,7 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
     length, spacing = section.correlation_length, model.grid.spacing
     length = objective.cells_per_wavelength * spacing / 2 if length is None else length
     length, names = 0.0 if model.tops else length, objective.names
-    prior = GaussianPrior(objective.spreads, objective.active, length / spacing)
+    prior = GaussianPrior(objective.root, objective.active, length / spacing)
     log.info(
         f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m,"
         f" {np.prod(prior.shape):,} modes"
@@ -54,7 +54,7 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
             f"{names[i]}-{names[j]}": covariances[i, j] / (scales[i] * scales[j])
             for i, j in combinations(range(len(names)), 2)
         },
-        "spreads": dict(zip(names, objective.spreads.flat, strict=True)),
+        "spreads": dict(zip(names, np.linalg.norm(objective.root, axis=1), strict=True)),
         "correlation_length": length,
         "noise": noise,
         "eigenvalues": eigenvalues,

@@ -20,8 +20,8 @@ SHAPE = 2, 2, 3
 
 
 def no_penalty(shape):
-    spreads, everywhere = np.ones((shape[0], 1, 1)), np.ones(shape[1:], bool)
-    return Penalty(np.zeros(shape), 0, spreads, Restraint.judge(0, 0, 8), Weights(), everywhere)
+    root, everywhere = np.eye(shape[0]), np.ones(shape[1:], bool)
+    return Penalty(np.zeros(shape), 0, root, Restraint.judge(0, 0, 8), Weights(), everywhere)
 
 
 class Exponentials:
@@ -137,9 +137,9 @@ def test_line_search_backs_out_of_a_forbidden_region():
 )
 def test_penalty_passes_the_taylor_and_the_dot_test(budget, weights):
     reference, point, first, second = np.random.default_rng(2).standard_normal((4, 2, 5, 6))
-    spreads, active = np.array([[[0.5]], [[2.0]]]), np.arange(30).reshape(5, 6) % 7 > 0
+    root, active = np.array([[0.5, 0], [1.0, 2.0]]), np.arange(30).reshape(5, 6) % 7 > 0
     restraint = Restraint(budget, 0.2, 0.3, 0.5, 0)
-    penalty = Penalty(point, reference, spreads, restraint, weights, active)
+    penalty = Penalty(point, reference, root, restraint, weights, active)
     assert not penalty.gradient[:, ~active].any()
     value, slope = penalty.value(point), np.vdot(penalty.gradient, first)
     coarse, fine = (penalty.value(point + h * first) - value - h * slope for h in (1e-3, 1e-4))
@@ -148,8 +148,8 @@ def test_penalty_passes_the_taylor_and_the_dot_test(budget, weights):
         np.vdot(penalty.hessian(second), first)
     )
     spike = np.zeros_like(point)
-    spike[1, 2, 3] = 1
-    assert penalty.hessian(spike)[1, 2, 3] == pytest.approx(penalty.diagonal[1, 2, 3])
+    spike[:, 2, 3] = root[:, 0]
+    assert np.vdot(spike, penalty.hessian(spike)) == pytest.approx(penalty.diagonal[0, 2, 3])
 
 
 def test_preconditioner_evens_out_parameters_places_and_wavenumbers():

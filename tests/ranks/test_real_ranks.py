@@ -50,6 +50,9 @@ def test_two_ranks_model_the_data_of_one(alone, frequencies):
     [
         {},
         {"inversion": {"bands": [[30.0], [40.0]], "estimate_source": True}},
+        {"inversion": {"estimate_source": "shared", "misfit": "huber", "bands": [[30.0]]}},
+        {"inversion": {"optimiser": "lbfgs", "inner_iterations": None, "iterations": 4}},
+        {"model": {"sea_floor": [[0, 22.0], [150, 41.0]]}},
         {"inversion": {"inner_solver": "lbfgs"}, "solver": {"direct": "superlu"}},
     ],
 )
@@ -62,7 +65,7 @@ def test_two_ranks_find_the_model_of_one(alone, changes):
     np.testing.assert_allclose(together.history["misfit"], single.history["misfit"], rtol=1e-8)
 
 
-@pytest.mark.parametrize("estimate_source", [False, True])
+@pytest.mark.parametrize("estimate_source", [False, True, "shared"])
 def test_ranks_that_share_each_matrix_find_the_model_of_one(alone, real_mumps, estimate_source):
     config = changed(SMALL, inversion={"estimate_source": estimate_source})
     shared = hpcfwi.invert(changed(config, solver={"ranks_per_solve": world().size}))

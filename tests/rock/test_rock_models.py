@@ -29,8 +29,8 @@ def test_speeds_and_density_match_the_check_values(rock, column):
 @pytest.mark.parametrize("name", ROCK_MODELS)
 def test_jacobian_leaves_a_second_order_remainder(name):
     rock = ROCK_MODELS[name]()
-    values = np.array([3000.0, 1700, 2300] if name == "elastic" else [0.2, 0.5, 0.5])
-    direction = np.array([p.spread for p in rock.parameters]) * [1, -0.7, 0.4]
+    values = np.array([np.mean(p.bounds) for p in rock.parameters])
+    direction = np.array([p.spread for p in rock.parameters]) * [1, -0.7, 0.4, 0.2][: len(values)]
     slope = rock.jacobian(values) @ direction
     coarse, fine = (
         np.linalg.norm(rock.medium(values + h * direction) - rock.medium(values) - h * slope)

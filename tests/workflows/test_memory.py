@@ -22,7 +22,7 @@ def least_memory(config):
     return high
 
 
-@pytest.mark.parametrize("estimate_source", [False, True])
+@pytest.mark.parametrize("estimate_source", [True, "shared"])
 def test_recomputing_wavefields_in_blocks_changes_nothing(tmp_path, estimate_source):
     hpcfwi.model(MANY_SHOTS, tmp_path)
     config = changed(

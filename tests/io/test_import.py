@@ -1,0 +1,287 @@
+"""SEG-Y and SU files. Those made here are packed byte by byte, without segyio."""
+
+import logging
+import struct
+
+import h5py
+import numpy as np
+import pytest
+import segyio
+from scipy.special import hankel1
+from support import SMALL, changed, refusal, relative_error, run, write_config
+
+import hpcfwi
+from hpcfwi.io.segy import TraceFile
+
+STEP, FREQUENCIES = 0.004, [5.0, 12.5]
+TIMES, OMEGAS = STEP * np.arange(250), 2 * np.pi * np.array(FREQUENCIES)
+# Name: first byte, counted from 1 as the standard does, and type.
+FIELDS = {
+    "record": (9, "i"),
+    "code": (29, "h"),
+    "receiver_elevation": (41, "i"),
+    "source_elevation": (45, "i"),
+    "source_depth": (49, "i"),
+    "elevation_scalar": (69, "h"),
+    "scalar": (71, "h"),
+    "sx": (73, "i"),
+    "sy": (77, "i"),
+    "gx": (81, "i"),
+    "gy": (85, "i"),
+    "coordinate_units": (89, "h"),
+    "delay": (109, "h"),
+    "samples": (115, "H"),
+    "interval": (117, "H"),
+    "time_scalar": (215, "h"),
+}
+
+
+def pulse(arrival, times=TIMES):
+    return np.exp(-(((times - arrival) / 0.03) ** 2))
+
+
+def spectrum(arrival, omegas=OMEGAS):
+    return 0.03 * np.sqrt(np.pi) * np.exp(1j * omegas * arrival - (0.015 * omegas) ** 2)
+
+
+def as_ibm(values):
+    powers = np.floor(np.log2(abs(values) + 1e-70) / 4) + 1
+    words = (
+        (values < 0) * 2**31 + (powers + 64) * 2**24 + np.floor(abs(values) / 16**powers * 2**24)
+    )
+    return words.astype("u4")
+
+
+def from_ibm(words):
+    return (-1.0) ** (words >> 31) * (words % 2**24) * 16.0 ** ((words >> 24) % 128 - 70.0)
+
+
+def write(path, traces, order=">", ibm=False, stated=None, feet=False):
+    """Each trace is its samples and its header."""
+    content, count = bytearray(3600 * (path.suffix != ".su")), len(traces[0][0])
+    if content:
+        for at, value in {3216: 4000, 3220: count, 3224: 1 if ibm else 5, 3254: 1 + feet}.items():
+            struct.pack_into(order + "H", content, at, stated if at == 3224 and stated else value)
+    for samples, fields in traces:
+        header = bytearray(240)
+        for name, value in ({"samples": count, "interval": 4000} | fields).items():
+            struct.pack_into(order + FIELDS[name][1], header, FIELDS[name][0] - 1, value)
+        values = as_ibm(samples).astype(order + "u4") if ibm else samples.astype(order + "f4")
+        content += header + values.tobytes()
+    path.write_bytes(content)
+    return path
+
+
+def gather(record=1, sx=100, receivers=(200, 300, 400), **fields):
+    return [
+        (pulse(0.2 + abs(gx - sx) / 2000), {"record": record, "sx": sx, "gx": gx} | fields)
+        for gx in receivers
+    ]
+
+
+def read(files, **options):
+    return hpcfwi.import_data(files, **{"component": "uz", "frequencies": FREQUENCIES} | options)
+
+
+EXPECTED = np.transpose([spectrum(0.2 + offset / 2000) for offset in (100, 200, 300)])
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("name", "ibm"), [("a.sgy", False), ("a.SEGY", True), ("a.su", False)])
+def test_every_encoding_gives_the_exact_spectra(tmp_path, order, name, ibm):
+    data = read(write(tmp_path / name, gather(), order, ibm))
+    np.testing.assert_allclose(data["uz"][:, 0], EXPECTED, rtol=1e-5)
+    np.testing.assert_array_equal(data.survey.receivers, [[200, 0], [300, 0], [400, 0]])
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(("ibm", "stated"), [(True, 5), (False, 1), (False, 99)])
+def test_a_wrong_sample_format_is_noticed_and_overridden(tmp_path, caplog, order, ibm, stated):
+    noise = np.random.default_rng(0).lognormal(0, 2, (12, 250)) * np.resize([1, -1], 250)
+    traces = [(row, {"gx": k + 1}) for k, row in enumerate(noise)]
+    path, truth = write(tmp_path / "a.sgy", traces, order, ibm, stated), "ibm" if ibm else "ieee"
+    if stated == 99:
+        assert "--sample-format" in refusal(read, path)
+    else:
+        TraceFile(path)
+        assert f"--sample-format {truth}" in caplog.text
+    caplog.clear()
+    right = read(write(tmp_path / "b.sgy", traces, order, ibm))
+    assert not caplog.text
+    np.testing.assert_allclose(read(path, sample_format=truth).values, right.values)
+
+
+def test_scalars_feet_delay_and_datum_are_honoured(tmp_path):
+    header = {"sx": 1000, "gx": 20000, "scalar": -10, "delay": 1000, "time_scalar": -10}
+    header |= {"elevation_scalar": 10, "receiver_elevation": 30, "source_elevation": 25}
+    path = write(tmp_path / "a.sgy", [(pulse(0.3), header | {"source_depth": 4})], feet=True)
+    data = read(path, datum=100.0, damping=2.0)
+    np.testing.assert_allclose(data.survey.sources, [[30.48, 100 - 210 * 0.3048]])
+    np.testing.assert_allclose(data.survey.receivers, [[609.6, 100 - 300 * 0.3048]])
+    np.testing.assert_allclose(data["uz"].ravel(), spectrum(0.4, OMEGAS + 2j), rtol=1e-5)
+    assert read(path, length_unit="m").survey.receivers.tolist() == [[2000, -300]]
+
+
+def test_map_coordinates_are_projected_onto_their_line(tmp_path):
+    def on_map(x, prefix):
+        return {f"{prefix}x": 620_000 + 3 * x // 5, f"{prefix}y": 6_074_000 - 4 * x // 5}
+
+    traces = [(pulse(0.3), on_map(50, "s") | on_map(x, "g")) for x in (0, 100, 250)]
+    data = read(path := write(tmp_path / "a.sgy", traces), out=tmp_path)
+    np.testing.assert_allclose(data.survey.receivers[:, 0], [0, 100, 250])
+    assert data.survey.sources.tolist() == [[50, 0]]
+    with h5py.File(tmp_path / "data.h5") as file:
+        np.testing.assert_allclose(file["line/direction"], [0.6, -0.8])
+    backwards = read(path, line=[620_600, 6_073_200, 620_000, 6_074_000])
+    np.testing.assert_allclose(backwards.survey.receivers[:, 0], [750, 900, 1000])
+
+
+def test_shots_in_many_files_keep_their_own_receivers(tmp_path):
+    spreads = {100: (200, 300, 400), 200: (300, 400, 500)}
+    files = [
+        write(tmp_path / f"{name}{sx}.su", gather(record, sx, receivers))
+        for name, record in (("x", 1), ("z", 7))
+        for sx, receivers in spreads.items()
+    ]
+    data = read(files, component=["vx", "vz"], flip=["vz"], max_offset=250.0)
+    assert data.recorded.tolist() == [[[True, True, False], [False, True, True]]] * 2
+    np.testing.assert_allclose(data["vx"][:, 1, 1:], EXPECTED[:, :2], rtol=1e-5)
+    np.testing.assert_array_equal(data["vz"], -data["vx"])
+
+
+def test_sensor_codes_sort_one_file_and_a_repeated_shot_stays_apart(tmp_path):
+    traces = [(k * values, header) for k in (11, 12, 14) for values, header in gather(code=k)]
+    path = write(tmp_path / "a.sgy", traces + gather(record=2, code=12))
+    data = read(path, component=["vz", "p"])
+    np.testing.assert_allclose(data["p"][:, 0], 11 * EXPECTED, rtol=1e-5)
+    np.testing.assert_allclose(data["vz"].swapaxes(0, 1), [12 * EXPECTED, EXPECTED], rtol=1e-5)
+
+
+def test_dead_and_non_finite_traces_are_masked_and_counted(tmp_path, caplog):
+    traces = gather(receivers=range(200, 700, 100))
+    traces[0][0][:], traces[1][0][7], traces[2][1]["code"] = 0, np.nan, 2
+    data = read(write(tmp_path / "a.sgy", traces), out=tmp_path)
+    assert data.survey.receivers[data.recorded[0, 0], 0].tolist() == [500, 600]
+    assert "2 dead and 1 non-finite" in caplog.text
+    np.testing.assert_array_equal(hpcfwi.read_data(tmp_path / "data.h5").recorded, data.recorded)
+
+
+def test_a_window_that_moves_with_offset_keeps_one_arrival(tmp_path):
+    traces = [(values + pulse(0.8), header) for values, header in gather()]
+    data = read(write(tmp_path / "a.sgy", traces), window=[0.05, 0.4], window_speed=2000)
+    np.testing.assert_allclose(data["uz"][:, 0], EXPECTED, rtol=1e-4)
+
+
+def test_a_point_source_becomes_a_line_source(tmp_path):
+    distance, speed = 1500, 2000.0
+    traces = [(pulse(distance / speed) / (4 * np.pi * distance), {"gx": distance})]
+    data = read(write(tmp_path / "a.sgy", traces), line_source=speed)
+    line = 0.25j * hankel1(0, OMEGAS * distance / speed)
+    np.testing.assert_allclose(data["uz"].ravel(), line * spectrum(0), rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["a.sgy", "a.su"])
+@pytest.mark.parametrize("order", "<>")
+def test_a_truncated_file_is_named(tmp_path, name, order):
+    path = write(tmp_path / name, gather(), order)
+    path.write_bytes(path.read_bytes()[:-100])
+    assert f"{path} is truncated: after 2 whole traces" in refusal(read, path, out=tmp_path)
+    assert not (tmp_path / "data.h5").exists()
+
+
+@pytest.mark.parametrize(
+    ("traces", "options", "words"),
+    [
+        (gather(sx=0, receivers=[0, 0]), {}, "Give --geometry"),
+        (gather(receivers=[5, 6, 5]), {}, "trace 1 of"),
+        (gather(coordinate_units=3), {}, "angles"),
+        (gather(interval=2000), {}, "0.002 s and 0.004 s. Give --time-step"),
+        (gather(), {"frequencies": [130]}, "less than 125 Hz"),
+        (gather(), {"component": "z"}, "Did you mean"),
+        (gather(), {"component": ["ux", "uz"]}, "same number of files"),
+        (gather(), {"min_offset": 500}, "from 100 to 300 m"),
+        (gather(), {"window": [100, 900]}, "in the window"),
+        (gather(), {"line_source": 1.5}, "line_source must"),
+    ],
+)
+def test_bad_input_is_named(tmp_path, traces, options, words):
+    assert words in refusal(read, write(tmp_path / "a.sgy", traces), **options)
+
+
+def test_the_command_takes_a_geometry_table(tmp_path):
+    path = write(tmp_path / "a.sgy", [(values, {}) for values, _ in gather()])
+    rows = [f"{k};10,5;2;{20 * k};0" for k in (1, 2, 3)]
+    heading = "Trace;Source X (m);Source Z (m);Receiver X (m);Receiver Z (m)"
+    (tmp_path / "g.csv").write_text("\n".join([heading, *rows]))
+    options = "--component", "uz", "--frequencies", *FREQUENCIES, "--geometry", tmp_path / "g.csv"
+    assert run("import", path, *options, "--out", tmp_path).returncode == 0
+    data = hpcfwi.read_data(tmp_path / "data.h5")
+    assert data.survey.sources.tolist() == [[10.5, 2]]
+    np.testing.assert_allclose(data["uz"][:, 0], EXPECTED, rtol=1e-5)
+    again = run("import", path, *options, "--out", tmp_path)
+    assert (again.returncode, "--overwrite" in again.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "order", "shape", "steps", "delay"),
+    [
+        ("Format1msb.sgy", ">", (414, 75), {0.004}, 0.004),
+        ("Format1lsb.sgy", "<", (414, 75), {0.004}, 0.004),
+        ("Format5msb.sgy", ">", (414, 75), {0.004}, 0.004),
+        ("delay-scalar.sgy", ">", (1, 251), {0.004}, 1.0),
+        ("shot-gather.sgy", ">", (61, 25), {0.001}, 0),
+        ("small.su", ">", (25, 50), set(), 0),
+        ("small-lsb.su", "<", (25, 50), set(), 0),
+        ("shot1.su", "<", (24, 20000), {50e-6}, 0),
+    ],
+)
+def test_public_files_have_their_samples_and_headers(
+    public_data, caplog, name, order, shape, steps, delay
+):
+    file = TraceFile(path := public_data / "segy" / name)
+    words = np.fromfile(path, order + "u4", offset=3600 * name.endswith("sgy"))
+    words = words.reshape(shape[0], -1)[:, 60:].astype("u4")
+    ieee = name.endswith("su") or "5" in name
+    np.testing.assert_allclose(file.traces(), words.view("f4") if ieee else from_ibm(words), 1e-6)
+    headers = file.headers()
+    assert (words.shape, headers.time_steps, set(headers.delays)) == (shape, steps, {delay})
+    assert not caplog.text
+    if name.startswith("Format"):
+        assert headers.sources[1].tolist() == [620222.2, 6074233.6, 0]
+    if name == "shot-gather.sgy":
+        assert set(headers.records) == {2, 3, 5, 8}
+
+
+def test_a_public_shot_record_has_its_geometry(public_data):
+    survey = read(public_data / "segy/shot1.su").survey
+    assert survey.sources.tolist() == [[6, 0.2]]
+    assert survey.receivers[:, 0].tolist() == list(range(7, 54, 2))
+
+
+def test_data_that_pass_through_segy_are_inverted_with_an_unknown_wavelet(tmp_path, caplog):
+    record = {"record_length": 0.3, "time_step": 0.002, "highest_frequency": 70.0}
+    known = changed(SMALL, sources={"wavelet": {"ricker": 20.0}}, modelling=record)
+    modelled = hpcfwi.model(known, tmp_path)
+    files = hpcfwi.export(tmp_path)
+    with segyio.open(files[1], ignore_geometry=True) as file:
+        assert relative_error(file.trace.raw[12:24], modelled.seismograms("uz", 1)) < 1e-6
+    options = {"component": ["ux", "uz"], "frequencies": [25, 40], "damping": 5.0}
+    with caplog.at_level(logging.WARNING):
+        caplog.clear()
+        imported = read(files, out=tmp_path / "imported", **options)
+    assert not caplog.text
+    np.testing.assert_allclose(imported.survey.sources, modelled.survey.sources)
+    inversion = {"data": tmp_path / "imported/data.h5", "estimate_source": "shared"}
+    config = changed(SMALL, inversion=inversion, receivers=None, sources={"positions": None})
+    result = hpcfwi.invert(config, tmp_path / "found")
+    wavelet = modelled.wavelet.spectrum(2 * np.pi * np.array([25, 40]) + 5j)
+    np.testing.assert_allclose(result.fit["strengths"][:, 0], wavelet, rtol=0.02)
+    direct = hpcfwi.invert(changed(SMALL, inversion={"data": tmp_path / "data.h5"}))
+    for found in (result, direct):
+        assert found.history["error"]["porosity"][-1] < 0.9
+
+    hpcfwi.export(tmp_path / "found")
+    restart = changed(SMALL, model={"clay": "found/clay.sgy"})
+    paths = hpcfwi.export(write_config(tmp_path / "again.toml", restart), tmp_path / "again")
+    np.testing.assert_allclose(TraceFile(paths[1]).traces().T, result.model["clay"], rtol=1e-6)
+    assert "--overwrite" in refusal(hpcfwi.export, tmp_path / "found")
