@@ -10,6 +10,7 @@ from hpcfwi.rock import Parameter, RockModel
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
 from hpcfwi.workflows.check import check
+from hpcfwi.workflows.dispersion import dispersion
 from hpcfwi.workflows.example import example, examples
 from hpcfwi.workflows.export import export
 from hpcfwi.workflows.import_data import import_data
@@ -18,6 +19,7 @@ from hpcfwi.workflows.invert import invert
 from hpcfwi.workflows.model import model
 from hpcfwi.workflows.plot import plot
 from hpcfwi.workflows.radiation import radiation
+from hpcfwi.workflows.uniform import green, plane_waves
 
 __all__ = [
     "Data",
@@ -28,13 +30,16 @@ __all__ = [
     "Stopped",
     "__version__",
     "check",
+    "dispersion",
     "example",
     "examples",
     "export",
+    "green",
     "import_data",
     "info",
     "invert",
     "model",
+    "plane_waves",
     "plot",
     "radiation",
     "read_data",

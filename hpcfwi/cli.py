@@ -65,19 +65,20 @@ def _parser() -> argparse.ArgumentParser:
     _import_options(imports := command("import", "read SEG-Y or SU shot records, to DIR/data.h5"))
     export = command("export", "write seismograms or a model as SEG-Y")
     radiation = command("radiation", "draw what each parameter of a rock model scatters")
+    dispersion = command("dispersion", "draw the speeds and losses of a rock against frequency")
     check = command("check", "validate a config; show unknowns, sampling, memory and ranks")
     example = command("example", "list the examples, or run one to its figures")
     plot = command("plot", "draw the figures of a result")
     command("info", "show versions, MPI and the direct solver in use")
-    for reader in (model, invert, check, radiation):
+    for reader in (model, invert, check, radiation, dispersion):
         reader.add_argument("config", metavar="CONFIG", help="a TOML file")
-    for writer in (model, invert, imports, radiation):
+    for writer in (model, invert, imports, radiation, dispersion):
         writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
     export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
-    for writer in (model, invert, example, imports, export, radiation):
+    for writer in (model, invert, example, imports, export, radiation, dispersion):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     for writer in (model, invert, example):
         writer.add_argument(

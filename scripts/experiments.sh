@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Run examples on two ranks, into runs/, and print a table of their errors.
-# With no names, all of them: about half an hour. Those of Marmousi2 need HPCFWI_DATA.
+# Run the examples that invert on two ranks, into runs/, and print a table of their errors.
+# With no names, all of them: about an hour. Those of Marmousi2 need HPCFWI_DATA.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
-[ $# -gt 0 ] || set -- $(hpcfwi example | cut -d' ' -f1)
+[ $# -gt 0 ] || set -- $(grep -l '^\[inversion' "$root"/configs/*.toml | xargs basename -s .toml)
 mkdir -p runs
 echo "| example | porosity | clay | saturation | minutes |"
 for name; do

@@ -12,6 +12,9 @@ import pytest
 
 import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.rock.base import medium_from_speeds
+from hpcfwi.rock.porous import Porous
+from hpcfwi.waves.exact import green
 from hpcfwi.workflows.schedule import Capacity
 
 ONE_RANK = Capacity(1, MemoryLimit(8e9, "the test"))
@@ -116,3 +119,8 @@ SMALL = {
     "inversion": {"bands": [[25.0, 40.0]], "iterations": 2, "inner_iterations": 4},
 }
 SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequencies": [25.0]})
+
+
+def elastic_green(offsets, omega, vp, vs, density, kind):
+    medium = Porous.without_pores(*medium_from_speeds(*np.array([vp, vs, density], float)))
+    return green(offsets, omega, medium, kind).u

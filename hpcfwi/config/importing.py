@@ -6,8 +6,9 @@ from pydantic import Field, model_validator
 
 from hpcfwi.config.schema import Frequencies, NotNegative, Pair, Positive, Section
 from hpcfwi.io.segy import ByteOrder, SampleFormat
-from hpcfwi.survey.stations import Component, SourceKind
 
+Component = Literal["ux", "uz", "vx", "vz", "p"]
+SourceKind = Literal["force_x", "force_z", "explosion", "pressure"]
 Speed = Annotated[float, Field(ge=20)]  # above any in km/s
 
 

@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from hpcfwi.arrays import Real
 from hpcfwi.config import presets
+from hpcfwi.config.extent import build_grid
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
-from hpcfwi.config.rocks import build_rock
+from hpcfwi.config.rocks import build_rock, rock_options
 from hpcfwi.config.schema import ModelSection
 from hpcfwi.config.surveys import read_points
 from hpcfwi.errors import InputError, blame, suggest
@@ -18,9 +18,8 @@ from hpcfwi.survey import Grid, Model, Sea
 from hpcfwi.survey.model import QUALITIES
 from hpcfwi.survey.resampling import smooth
 
-_BYTES_PER_SAMPLE = 300  # the least that a model and the arrays derived from it take
 # What no inversion changes. One model takes it from another, unless it gives its own.
-_SETTING = ("sea_floor", "water", "qp", "qs", "reference_frequency")
+_SETTING = ("regions", "sea_floor", "water", "qp", "qs", "reference_frequency")
 
 
 class Models(NamedTuple):
@@ -31,15 +30,11 @@ class Models(NamedTuple):
 
 def build_models(config: Config) -> Models:
     sections, truth, prior = config.sections, None, None
-    with blame("[grid]"):
-        (nz, nx), (x, z) = sections.grid.shape, sections.grid.origin
-        grid = Grid((nz, nx), sections.grid.spacing, (x, z))
-        if (needed := _BYTES_PER_SAMPLE * nz * nx) > psutil.virtual_memory().total:
-            raise InputError(f"shape {[nz, nx]} needs {needed / 1e9:,.0f} GB: too much memory.")
+    grid = build_grid(config)
     with blame("[model]"):
         rock = build_rock(section := sections.model)
     for name, other in (("truth", sections.truth), ("prior", sections.prior)):
-        if other and (other.rock or other.constants):
+        if other and (other.rock or other.constants or rock_options(other)):
             raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
         with blame("[truth]"):
@@ -81,7 +76,12 @@ def _model(
         {name: file_name(value) for name, value in given.items()},
         _sea(config, section, grid),
     )
-    model = Model(grid, rock, values, section.tops, files, sea, section.reference_frequency)
+    if section.regions and (
+        others := section.model_fields_set & {"tops", "sea_floor", "preset", "smoothing"}
+    ):
+        raise InputError(f"regions take one value each, and do not go with {min(others)}.")
+    setting = sea, section.reference_frequency, section.regions or ()
+    model = Model(grid, rock, values, section.tops, files, *setting)
     if not section.smoothing:
         return model
     if section.tops:

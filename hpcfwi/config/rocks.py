@@ -7,11 +7,13 @@ import numpy as np
 
 from hpcfwi.config.schema import ModelSection
 from hpcfwi.errors import InputError, blame, suggest
-from hpcfwi.rock import ROCK_MODELS, RockModel
+from hpcfwi.rock import ROCK_MODELS, Biot, RockModel
 from hpcfwi.survey import Model
 
 
 def build_rock(section: ModelSection) -> RockModel:
+    if (options := rock_options(section)) and section.rock != Biot.name:
+        raise InputError(f'{min(options)} needs rock = "biot".')
     if isinstance(section.rock, RockModel):
         if section.constants:
             raise InputError("constants serve the built-in rocks. Give yours to your own class.")
@@ -25,14 +27,21 @@ def build_rock(section: ModelSection) -> RockModel:
             f"rock cannot be {section.rock!r}. {suggest(str(section.rock), ROCK_MODELS)}"
         )
     kind: Any = ROCK_MODELS[section.rock]
-    valid = [field.name for field in fields(kind)]
+    valid = [field.name for field in fields(kind) if isinstance(field.default, float)]
     with blame("constants"):
         for name in section.constants:
             if name not in valid:
                 raise InputError(
                     f"'{name}' is not one of rock '{kind.name}'. {suggest(name, valid)}"
                 )
-        return kind(**section.constants)
+        rock = kind(**section.constants)
+    if kind is Biot:
+        return Biot.described_by(section.model_extra or (), **options, **section.constants)
+    return rock
+
+
+def rock_options(section: ModelSection) -> dict[str, str]:
+    return section.model_dump(include={"flow", "fluid_mixing", "composite"}, exclude_none=True)
 
 
 def require_derivatives(model: Model) -> None:

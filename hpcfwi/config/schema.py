@@ -7,8 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from hpcfwi.errors import suggest
 from hpcfwi.inverse.misfit import Loss
+from hpcfwi.rock.biot import Composite, Flow, FluidMixing
 from hpcfwi.survey import Sea
-from hpcfwi.survey.stations import Component, SourceKind
+from hpcfwi.survey.stations import Component, SourceKind, SourcePhase
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -73,23 +74,33 @@ class ModelSection(Section):
     rock: Any = None
     constants: dict[str, NotNegative] = {}
     tops: list[float] | None = None
+    regions: Names | None = None
     preset: Literal["discs", "layers", "marmousi2", "truth"] | None = None
     folder: str | None = None
     smoothing: NotNegative = 0.0
     sea_floor: Any = None
     water: Water = Water()
     reference_frequency: Positive = 10.0
+    flow: Flow | None = None
+    fluid_mixing: FluidMixing | None = None
+    composite: Composite | None = None
+
+
+class MeshSection(Section):
+    file: str
+    depth: Literal["y", "-y", "z", "-z"]
 
 
 class BoundarySection(Section):
     top: Literal["absorbing", "free"] = "absorbing"
+    pores: Literal["drained", "sealed"] | None = None
 
 
 class Line(Section):
     """Stations from `start` towards `stop`."""
 
-    start: Pair
-    stop: Pair
+    start: list[float]
+    stop: list[float]
     spacing: Positive
 
 
@@ -100,6 +111,7 @@ class Ricker(Section):
 
 class SourcesSection(Section):
     kind: SourceKind | None = None
+    phase: SourcePhase = "bulk"
     wavelet: Any = None
     positions: Any = None
 
@@ -110,9 +122,10 @@ class ReceiversSection(Section):
 
 
 class SolverSection(Section):
-    method: Literal["sem"] = "sem"
+    method: Literal["sem", "dg", "reflectivity"] | None = None
     order: Annotated[int, Field(ge=1, le=12)] | None = None
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
+    reflections_only: bool = False
     direct: Literal["auto", "mumps", "superlu"] = "auto"
     ranks_per_solve: Count | None = None
     memory_per_rank: float | None = None
@@ -199,7 +212,8 @@ class UncertaintySection(Section):
 
 
 class Sections(Section):
-    grid: GridSection
+    grid: GridSection | None = None
+    mesh: MeshSection | None = None
     model: ModelSection
     truth: ModelSection | None = None
     prior: ModelSection | None = None

@@ -1,5 +1,6 @@
 """[sources] and [receivers], on their own or together with a data file."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -22,9 +23,8 @@ def build_survey(config: Config, grid: Grid) -> Survey:
     if sources is None or receivers is None:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
     with blame("[receivers]"):
-        return Survey(
-            sources, receivers, kind, ("ux", "uz") if components is None else (*components,)
-        )
+        names = ("ux", "uz") if components is None else (*components,)
+        return Survey(sources, receivers, kind, names, config.sections.sources.phase)
 
 
 def build_wavelet(config: Config) -> Wavelet | None:
@@ -78,45 +78,70 @@ def observed_data(config: Config, grid: Grid, file: str, frequencies: list[float
     return replace(data, damping=damping, wavelet=build_wavelet(config) or data.wavelet)
 
 
-def read_points(config: Config, given: Any) -> Real:
-    """Rows of x, z: from a table, or from points and lines."""
+def read_points(config: Config, given: Any, solid: bool = False) -> Real:
+    """Rows of x, z: from a table, or from points and lines. `solid` ones may be x, y, z."""
     if isinstance(given, str):
         return read_columns(config.path(given), {"x": "m", "z": "m"})
-    return _listed([given] if isinstance(given, dict) else given)
+    return _listed([given] if isinstance(given, dict) else given, solid)
+
+
+def read_positions(config: Config, section: str) -> Real | None:
+    """A table's column y counts only if the method takes points and the other stations are such."""
+    sections, names = config.sections, ("sources", "receivers")
+    if (given := getattr(sections, section).positions) is None:
+        return None
+    with blame(f"[{section}] positions:"):
+        if isinstance(given, str) and sections.solver.method == "reflectivity":
+            with suppress(InputError):
+                points = read_columns(config.path(given), {"x": "m", "y": "m", "z": "m"})
+                other = getattr(sections, names[section == "sources"]).positions
+                if isinstance(other, str) or read_points(config, other, True).shape[1] == 3:
+                    return points
+        return read_points(config, given, solid=True)
 
 
 def _positions(config: Config, section: str, grid: Grid) -> Real | None:
-    given = getattr(config.sections, section).positions
-    if given is None:
+    given, positions = getattr(config.sections, section).positions, read_positions(config, section)
+    if positions is None:
         return None
-    with blame(f"[{section}] positions:"):
-        positions = read_points(config, given)
     with blame(f"[{section}] {given}:" if isinstance(given, str) else f"[{section}]"):
         grid.require_inside(positions)
     return positions
 
 
-def _listed(entries: Any) -> Real:
+def _listed(entries: Any, solid: bool) -> Real:
     """Points [x, z] and lines, in any mixture."""
     if not isinstance(entries, list) or not entries:
         raise InputError(f"must list points [x, z] or lines, or name a table, not {entries!r}.")
     parts = []
     for number, entry in enumerate(entries, 1):
         with blame(f"entry {number}"):
-            parts.append(_line(validate(Line, entry)) if isinstance(entry, dict) else _point(entry))
+            first = entry.get("start") if isinstance(entry, dict) else entry
+            if number == 1:
+                form = (
+                    "[x, y, z]"
+                    if solid and isinstance(first, list) and len(first) == 3
+                    else "[x, z]"
+                )
+            if isinstance(entry, dict):
+                line = validate(Line, entry)
+                parts.append(_line(_point(line.start, form), _point(line.stop, form), line.spacing))
+            else:
+                parts.append(_point(entry, form))
     return np.vstack(parts)
 
 
-def _point(entry: Any, form: str = "[x, z]") -> Real:
+def _point(entry: Any, form: str) -> Real:
     numbers = isinstance(entry, list) and all(type(value) in (int, float) for value in entry)
-    if not numbers or len(entry) != 2 or not np.isfinite(entry).all():
-        raise InputError(f"must be two finite numbers {form}, not {entry!r:.60}.")
+    if not numbers or len(entry) != len(form.split()) or not np.isfinite(entry).all():
+        count = "three" if "y" in form else "two"
+        raise InputError(f"must be {count} finite numbers {form}, not {entry!r:.60}.")
     return np.array(entry, float)
 
 
-def _line(line: Line) -> Real:
-    span = np.subtract(line.stop, line.start)
-    steps = np.linalg.norm(span) / line.spacing
+def _line(start: Real, stop: Real, spacing: float) -> Real:
+    span = stop - start
+    steps = np.linalg.norm(span) / spacing
     if steps > _MOST_STATIONS:
         raise InputError(f"spacing gives {steps:.3g} stations; the most is {_MOST_STATIONS:,}.")
-    return line.start + np.arange(int(steps + 1e-6) + 1)[:, None] * span / (steps or 1)
+    return start + np.arange(int(steps + 1e-6) + 1)[:, None] * span / (steps or 1)

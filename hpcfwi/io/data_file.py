@@ -27,6 +27,8 @@ def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -
     }
     if survey.kind:
         tree["source_kind"] = survey.kind
+    if survey.phase != "bulk":
+        tree["source_phase"] = survey.phase
     if data.wavelet:
         tree["wavelet"] = vars(data.wavelet)
     if data.times is not None:
@@ -49,8 +51,8 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
         if not isinstance(tree.get("data"), dict):
             raise InputError("the group 'data' is missing.")
-        kind = kind or tree.get("source_kind")
-        survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]))
+        kind, phase = kind or tree.get("source_kind"), tree.get("source_phase", "bulk")
+        survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]), phase)
         frequencies = np.ravel(tree["frequencies"])
         shape = len(frequencies), *survey.shape[1:]
         masks = []

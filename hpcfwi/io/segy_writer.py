@@ -1,5 +1,6 @@
 """Writing seismograms and models as SEG-Y revision 1: big-endian IEEE floats, in metres."""
 
+import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -29,23 +30,29 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
         )
     scale = _scale(np.r_[survey.sources, survey.receivers])
     sources, receivers = (
-        np.round(scale * at).astype(int) for at in (survey.sources, survey.receivers)
+        np.round(scale * (at if survey.dimensions == 3 else np.insert(at, 1, 0, axis=1))).astype(
+            int
+        )
+        for at in (survey.sources, survey.receivers)
     )
     recorded = data.recorded[survey.components.index(component)]
 
     def traces() -> Iterator[_Trace]:
-        for shot, (source_x, source_z) in enumerate(sources.tolist()):
+        for shot, (source_x, source_y, source_z) in enumerate(sources.tolist()):
             gather = data.seismograms(component, shot)
             for k in np.flatnonzero(recorded[shot]).tolist():
-                x, z = receivers[k].tolist()
+                x, y, z = receivers[k].tolist()
+                offset = math.copysign(math.hypot(x - source_x, y - source_y), x - source_x)
                 header = {
                     TraceField.FieldRecord: shot + 1,
                     TraceField.TraceNumber: k + 1,
                     TraceField.TraceIdentificationCode: SENSOR_CODES[component],
-                    TraceField.offset: round((x - source_x) / scale),
+                    TraceField.offset: round(offset / scale),
                     TraceField.SourceX: source_x,
                     TraceField.SourceDepth: source_z,
+                    TraceField.SourceY: source_y,
                     TraceField.GroupX: x,
+                    TraceField.GroupY: y,
                     TraceField.ReceiverGroupElevation: -z,
                     TraceField.ElevationScalar: -scale,
                     TraceField.SourceGroupScalar: -scale,

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.io.files import read_text
+from hpcfwi.io.files import read_text, whole_or_absent
 
 # "x", "X (m)", "x [m]", "x/m" or "x_m"
 _HEADING = re.compile(
@@ -42,6 +42,15 @@ def read_columns(path: Path, units: Mapping[str, str | None]) -> Real:
         if rows and len(rows[0][1]) == len(units) and None not in map(_number, rows[0][1]):
             return _numbers(path, rows, {name: k for k, name in enumerate(units)}, len(units))
     raise InputError(f"{path} has no header row with the columns {', '.join(units)}.")
+
+
+def write_columns(path: Path, columns: Mapping[str, Real]) -> None:
+    """As CSV, with a blank for NaN. No spreadsheet takes a heading for a formula."""
+    with whole_or_absent(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow("'" * (name[0] in "=+-@") + name for name in columns)
+        for row in zip(*columns.values(), strict=True):
+            writer.writerow("" if math.isnan(value) else f"{value:.10g}" for value in row)
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> Rows:

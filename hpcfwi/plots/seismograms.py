@@ -1,10 +1,14 @@
 """Shot gathers in time."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from hpcfwi.survey import Data
 from hpcfwi.survey.stations import TRACE_UNITS
+
+_STYLES = ("k-", "C3--", "C0-.", "C2:", "C1-", "C4--")
 
 
 def gathers(data: Data) -> Figure:
@@ -15,7 +19,7 @@ def gathers(data: Data) -> Figure:
     figure = Figure((max(4.6 * len(shots), 7), 4.2 * len(components)), layout="constrained")
     axes = figure.subplots(len(components), len(shots), squeeze=False)
     for (c, k), axis in np.ndenumerate(axes):
-        name, (x, z) = components[c], data.survey.sources[shots[k]]
+        name, (x, z) = components[c], data.survey.sources[shots[k], [0, -1]]
         traces, label = data.seismograms(name, shots[k]), f"{name} ({TRACE_UNITS[name]})"
         axis.set_title(f"{name}, source at x = {x:g} m, z = {z:g} m")
         if receivers <= 6:
@@ -30,4 +34,33 @@ def gathers(data: Data) -> Figure:
         )
         axis.set(xlabel="receiver", ylabel="time (s)")
         figure.colorbar(image, label=label, extend="both")
+    return figure
+
+
+def overlaid(runs: dict[str, Data]) -> Figure:
+    """The first shot at up to twelve receivers. Two runs also show their difference, enlarged."""
+    first = next(iter(runs.values()))
+    components, receivers, times = first.survey.components, first.survey.receivers, first.times
+    assert times is not None
+    shown = np.unique(np.linspace(0, len(receivers) - 1, 12).round().astype(int))
+    figure = Figure((6.5 * len(components), 3 + 0.6 * len(shown)), layout="constrained")
+    axes = figure.subplots(1, len(components), sharey=True, squeeze=False)[0]
+    for axis, name in zip(axes, components, strict=True):
+        traces = {title: data.seismograms(name, 0)[shown] for title, data in runs.items()}
+        peak = max(abs(own).max() for own in traces.values()) or 1
+        heading, styles = f"{name}; a row is {1.4 * peak:.2g} {TRACE_UNITS[name]}", _STYLES
+        if len(traces) == 2:
+            one, other = traces.values()
+            heading += (
+                f"; they differ by {np.linalg.norm(other - one) / (np.linalg.norm(one) or 1):.2%}"
+            )
+            traces["difference x 5"], styles = 5 * (other - one), (*_STYLES[:2], "C2-")
+        for style, (title, own) in zip(cycle(styles), traces.items(), strict=False):
+            rows = np.arange(len(shown)) + own.T / (1.4 * peak)
+            axis.plot(times, rows, style, lw=1)[0].set_label(title)
+        axis.set(title=heading, xlabel="time (s)", xlim=times[[0, -1]])
+    labels = [", ".join(f"{place:g}" for place in receivers[k]) for k in shown]
+    axes[0].set_yticks(np.arange(len(shown)), labels)
+    axes[0].set_ylabel(f"receiver: {('x, z', 'x, y, z')[first.survey.dimensions - 2]} (m)")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure

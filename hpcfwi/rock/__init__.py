@@ -1,13 +1,14 @@
 """Rock physics: from named parameters to moduli and density, with exact derivatives."""
 
 from hpcfwi.rock.base import Parameter, RockModel, speeds
+from hpcfwi.rock.biot import Biot
 from hpcfwi.rock.elastic import Elastic
 from hpcfwi.rock.granular import CementedSand, SoftSand, SoftSandFluid, StiffSand
 from hpcfwi.rock.shaly_sand import KT, VRH, Han
 
 ROCK_MODELS: dict[str, type[RockModel]] = {
     rock.name: rock
-    for rock in (Han, VRH, KT, SoftSand, StiffSand, CementedSand, SoftSandFluid, Elastic)
+    for rock in (Han, VRH, KT, SoftSand, StiffSand, CementedSand, SoftSandFluid, Elastic, Biot)
 }
 
-__all__ = ["KT", "ROCK_MODELS", "VRH", "Elastic", "Han", "Parameter", "RockModel", "speeds"]
+__all__ = ["KT", "ROCK_MODELS", "VRH", "Biot", "Elastic", "Han", "Parameter", "RockModel", "speeds"]

@@ -1,6 +1,7 @@
 """What every rock model offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -55,6 +56,10 @@ class RockModel(ABC):
         with np.errstate(all="ignore"):
             medium = self.medium(values)
         return np.all(np.isfinite(medium) & (medium > 0), axis=0)
+
+    def flaws(self, values: Real) -> Iterator[tuple[Mask, str, str]]:
+        """Rules that tie parameters together: where one is broken, by which parameter, and how."""
+        yield from ()
 
     def is_fluid(self, values: Real) -> Mask:
         marks = [k for k, parameter in enumerate(self.parameters) if parameter.vanishes_in_fluid]

@@ -22,6 +22,15 @@ def hill(fraction: Real, first: Value, second: Value) -> Real:
     return (voigt(fraction, first, second) + reuss(fraction, first, second)) / 2
 
 
+def geometric(fraction: Real, first: Value, second: Value) -> Real:
+    return first**fraction * second ** (1 - fraction)
+
+
+def brie(fraction: Real, liquid: Value, gas: Value, exponent: float) -> Real:
+    """The bulk modulus of two fluids, after Brie et al. (1995). An exponent of 1 is Voigt's."""
+    return voigt(fraction**exponent, liquid, gas)
+
+
 def hashin_shtrikman(fraction: Real, first: Moduli, second: Moduli, reference: Moduli) -> Moduli:
     """The stiffer constituent as `reference` gives the upper bound, and the softer the lower."""
     bulk, shear = reference
@@ -33,8 +42,12 @@ def hashin_shtrikman(fraction: Real, first: Moduli, second: Moduli, reference: M
     return bulk, shear
 
 
+def biot_modulus(porosity: Real, dry: Real, grain: Real, fluid: Real) -> Real:
+    """Biot's M (Pa), from the bulk moduli of the dry frame, the grains and the fluid."""
+    # Without pores it is infinite, but is then multiplied by 0.
+    return 1 / (porosity / fluid + (1 - dry / grain - porosity) / grain + 1e-30)
+
+
 def gassmann(porosity: Real, dry: Real, grain: Real, fluid: Real) -> Real:
-    """The saturated bulk modulus (Pa), from those of the dry frame, the grains and the fluid."""
-    biot = 1 - dry / grain
-    # Without pores this is 0 / 0, and the grains' modulus.
-    return dry + biot**2 / (porosity / fluid + (biot - porosity) / grain + 1e-30)
+    """The saturated bulk modulus (Pa)."""
+    return dry + (1 - dry / grain) ** 2 * biot_modulus(porosity, dry, grain, fluid)

@@ -29,14 +29,18 @@ class Cells:
     def shape(self) -> tuple[int, int]:
         return len(self.z) - 1, len(self.x) - 1
 
+    def index(self, positions: Real) -> Index:
+        """The row and the column of the cells at [..., (x, z)]. An edge counts with the first."""
+        x, z = positions[..., 0], positions[..., -1]
+        return np.array([np.searchsorted(self.z[1:-1], z), np.searchsorted(self.x[1:-1], x)])
+
     def settle(self, positions: Real, kind: str) -> tuple[Real, Index]:
         """Positions of one kind of source or receiver, and the flat index of each one's cell.
 
         Within rounding of the sea floor, geophones and forces sink onto it, and hydrophones and
         pressure sources rise to it. An explosion on the sea floor is in the water.
         """
-        (x, z), slack = positions.T, 1e-7 * np.ptp(self.z)
-        rows, columns = np.searchsorted(self.z[1:-1], z), np.searchsorted(self.x[1:-1], x)
+        (rows, columns), z, slack = self.index(positions), positions[:, -1], 1e-7 * np.ptp(self.z)
         if rises := kind in ("p", "pressure", "explosion"):
             floor, others = self.z[rows], np.maximum(rows - 1, 0)
             reach = slack + self.rounding * (kind != "explosion")
@@ -46,7 +50,7 @@ class Cells:
         moves = (self.water[rows, columns] != rises) & (self.water[others, columns] == rises)
         moves &= abs(z - floor) <= reach
         cells = np.where(moves, others, rows) * self.shape[1] + columns
-        return np.column_stack([x, np.where(moves, floor, z)]), cells
+        return np.column_stack([positions[:, :-1], np.where(moves, floor, z)]), cells
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ class Grid:
     def require_inside(self, positions: Real) -> None:
         """Refuse rows of x, z that lie outside. The edge, to within rounding, is inside."""
         slack = 1e-6 * self.spacing
-        for name, values, axis in zip("xz", positions.T, (self.x, self.z), strict=True):
+        for name, values, axis in zip("xz", positions.T[[0, -1]], (self.x, self.z), strict=True):
             (outside,) = np.nonzero((values < axis[0] - slack) | (values > axis[-1] + slack))
             if len(outside):
                 others = f" So do {len(outside) - 1} more." if len(outside) > 1 else ""

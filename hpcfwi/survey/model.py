@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcfwi.arrays import Mask, Real
+from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.errors import InputError
-from hpcfwi.rock import Parameter, RockModel
-from hpcfwi.survey.attenuation import Attenuation
+from hpcfwi.rock import Biot, Parameter, RockModel
+from hpcfwi.rock.porous import Porous
+from hpcfwi.survey.attenuation import Attenuation, lossy
 from hpcfwi.survey.grid import Cells, Grid
 
 QUALITIES = tuple(Parameter(name, "1", (1, np.inf), (1, np.inf), 0) for name in ("qp", "qs"))
@@ -32,6 +33,8 @@ class Model:
     and the grid gives only the extent. `model["porosity"]` returns the values of one parameter.
     Messages name the `origins` of the values, such as their files.
 
+    Named `regions` of a mesh take the place of layers, whose tops are then moot.
+
     `values` may also hold qp and qs; the speeds are then those at the `reference` frequency (Hz).
     """
 
@@ -44,7 +47,11 @@ class Model:
         origins: Mapping[str, str] | None = None,
         sea: Sea | None = None,
         reference: float = 10.0,
+        regions: Sequence[str] = (),
     ) -> None:
+        self.regions = tuple(regions)
+        if regions:
+            tops = np.linspace(grid.z[0], grid.z[-1], len(regions), endpoint=False).tolist()
         self.grid, self.rock, self.sea, self._origins = grid, rock, sea, origins or {}
         self.tops = None if tops is None else tuple(float(top) for top in tops)
         self.cells = grid.cells if self.tops is None else _layers(grid, self.tops)
@@ -59,6 +66,10 @@ class Model:
         self.values = np.stack([self._checked(p, values[p.name]) for p in rock.parameters])
         self.cells = replace(self.cells, water=self._flooded | rock.is_fluid(self.values))
         self.cells = replace(self.cells, attenuation=self._attenuation(values, reference))
+        for wrong, name, cause in rock.flaws(self.values):
+            if (wrong := wrong & ~self._flooded).any():
+                value = self.values[rock.names.index(name)][wrong][0]
+                raise InputError(f"{name} is {value:g} {self._where(wrong)}, but {cause}.")
         self._require_solid()
 
     def __getitem__(self, name: str) -> Real:
@@ -75,6 +86,40 @@ class Model:
             water = np.reshape([sea.density * sea.speed**2, 0, sea.density], (3, 1, 1))
             return np.where(self._flooded, water, medium)
         return medium
+
+    def porous(self, omega: complex | Complex) -> Porous:
+        """Biot's coefficients in each cell. A rock of another kind has no pores."""
+        losses = self.cells.attenuation.factors(omega) if self.cells.attenuation else None
+        if not isinstance(self.rock, Biot):
+            return Porous.without_pores(*lossy(self.medium(), losses))
+        with np.errstate(all="ignore" if self.sea else None):
+            rock = self.rock.porous(self.values, omega)
+        return Porous.without_pores(*self.medium()).where(self._flooded, rock) if self.sea else rock
+
+    def blocks(self) -> tuple[Index, Index]:
+        """A number for each row and each column of cells, which neighbours that are alike share."""
+        losses = self.cells.attenuation
+        parts = [*self.values, self.cells.water, *([losses.qp, losses.qs] if losses else [])]
+        rock = np.where(self._flooded, -1, parts)
+        rows, columns = (np.diff(rock, axis=k).any(axis=(0, 3 - k)).cumsum() for k in (1, 2))
+        return np.r_[0, rows], np.r_[0, columns]
+
+    def typical_cell(self) -> int:
+        """The flat index of the cell of rock whose values are nearest to the medians."""
+        cells = np.flatnonzero(~self.cells.water | self.cells.water.all())
+        values = self.values.reshape(len(self.values), -1)[:, cells].T
+        distances = (values - np.median(values, axis=0)) / [p.spread for p in self.rock.parameters]
+        return int(cells[np.argmin(np.linalg.norm(distances, axis=1))])
+
+    def of_cells(self, chosen: Index) -> "Model":
+        """With a layer for each of the cells that have these flat indices."""
+        part, losses, at = copy(self), self.cells.attenuation, chosen[:, None]
+        part.tops = tuple(edges := np.arange(len(chosen) + 1.0))[:-1]
+        part.values = self.values.reshape(len(self.values), -1)[:, at]
+        part._flooded = self._flooded.ravel()[at]
+        losses = losses and replace(losses, qp=losses.qp.ravel()[at], qs=losses.qs.ravel()[at])
+        part.cells = Cells(edges, self.cells.x[[0, -1]], self.cells.water.ravel()[at], losses)
+        return part
 
     def unstable(self, values: Real) -> Mask:
         """The cells that should hold rock, and for which these values give none."""
@@ -108,8 +153,8 @@ class Model:
         if self.tops is not None and values.ndim:
             if values.shape != (len(self.tops),):
                 raise InputError(
-                    f"{name} has shape {list(values.shape)}, but tops gives"
-                    f" {len(self.tops)} layers."
+                    f"{name} has shape {list(values.shape)}, but there are {len(self.tops)}"
+                    f" {'regions' if self.regions else 'layers in tops'}."
                 )
             values = values[:, None]
         elif values.ndim and values.shape != self.cells.shape:
@@ -123,12 +168,13 @@ class Model:
         if not np.isfinite(values).all():
             raise InputError(f"{name} is NaN or infinite {self._where(~np.isfinite(values))}.")
         # Smoothing a field of exact ones leaves values a rounding error above 1.
-        slack = 1e-6 * max(1, abs(low))
+        slack = 1e-6 * min(max(1, abs(low)), high - low)
         outside = (values < low - slack) | (values > high + slack)
         outside &= ~(fluid := (values == 0) & parameter.vanishes_in_fluid)
         if outside.any():
             unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
-            unit = "within the rock model's range" if 0 < high < values.max() <= 1 else unit
+            plain = parameter.unit == "1" or (not parameter.unit and high < values.max() <= 1)
+            unit = "within the rock model's range" if plain else unit
             unit = "as Q, not as 1/Q" if parameter in QUALITIES else unit
             raise InputError(
                 f"{name} is {values[outside][0]:g} {self._where(outside)}, outside {low:g} to"
@@ -140,6 +186,8 @@ class Model:
     def _attenuation(self, values: Mapping[str, ArrayLike], reference: float) -> Attenuation | None:
         if "qp" not in values and "qs" not in values:
             return None
+        if isinstance(self.rock, Biot):
+            raise InputError("qp and qs do not suit rock 'biot', whose flow sets its loss.")
         if "qp" not in values or not ("qs" in values or self.cells.water.all()):
             raise InputError("needs both qp and qs, or neither.")
         qp = self._checked(QUALITIES[0], values["qp"], self._flooded)
@@ -161,6 +209,7 @@ class Model:
             return "everywhere"
         k, i = np.argwhere(wrong)[0]
         first = f"at sample [{k}, {i}]" if self.tops is None else f"in layer {k + 1}"
+        first = f"in region '{self.regions[k]}'" if self.regions else first
         return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")
 
 

@@ -2,8 +2,6 @@
 
 from itertools import groupby
 
-import numpy as np
-
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Model
@@ -57,7 +55,7 @@ def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:
         f"Rock:    {rock}",
         f"Survey:  {count(len(survey.sources), 'source')} ({survey.kind}),"
         f" {count(len(survey.receivers), 'receiver')} ({', '.join(survey.components)})",
-        f"Solver:  {simulator.direct.description}, on {count(simulator.capacity.ranks, 'rank')}",
+        f"Solver:  {simulator.describe()}, on {count(simulator.capacity.ranks, 'rank')}",
         f"Memory:  {peak / 1e9:.2f} GB per rank at the peak; {limit.source} allows"
         f" {limit.size / 1e9:.2f} GB",
         *[simulator.direct.warning] * bool(simulator.direct.warning),
@@ -66,22 +64,17 @@ def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:
 
 def _modelling(modelling: Modelling) -> Part:
     plan = modelling.plan
-    return _plan("Modelling", plan, plan.rounds(range(len(plan.frequencies))), modelling.model)
+    lines, peak = _plan(
+        "Modelling", plan, plan.rounds(range(len(plan.frequencies))), modelling.model
+    )
+    return lines + [f"  Warning: {warning}" for warning in modelling.warnings()], peak
 
 
 def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Part:
-    lines = [
-        "",
-        title,
-        "  frequency  order   elements     unknowns  points per shortest wavelength",
-    ]
-    slowest = np.where(earth.cells.water, *speeds(earth.medium()))
+    method = plan.simulator.method
+    lines = ["", title, f"  frequency  {method.heading}"]
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
-        lines.append(
-            f"  {frequency:6.4g} Hz {mesh.order:6} {'{} x {}'.format(*mesh.shape):>10}"
-            f" {mesh.unknowns:12,}"
-            f"  {np.min(slowest / mesh.node_spacing(earth.cells)) / frequency:.1f} or more"
-        )
+        lines.append(f"  {frequency:6.4g} Hz  {method.describe(mesh, earth, frequency)}")
     for schedule in schedules:
         lines += [f"  {schedule.describe()}", *_ranks(plan, schedule)]
     return lines, max(schedule.memory for schedule in schedules)

@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi.errors import blame
 from hpcfwi.hpc.team import Team
 from hpcfwi.survey import Data
-from hpcfwi.waves.sem.sizing import INVERSION
+from hpcfwi.waves.sizing import INVERSION
 from hpcfwi.workflows.band import make_band
 from hpcfwi.workflows.journal import Journal
 from hpcfwi.workflows.objective import BandObjective

@@ -1,5 +1,6 @@
 """hpcfwi example"""
 
+import tomllib
 from os import PathLike
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.io.result_file import Result
+from hpcfwi.survey import Data
+from hpcfwi.workflows.comparisons import VARIANTS, compare
 from hpcfwi.workflows.invert import invert
 from hpcfwi.workflows.plot import plot
 
@@ -22,8 +25,11 @@ def example(
     *,
     overwrite: bool = False,
     resume: bool = False,
-) -> Result:
-    """Run an example to its figures, in `out` or else ./`name`, and leave its config there."""
+) -> Result | dict[str, Data]:
+    """Run an example to its figures, in `out` or else ./`name`, and leave its config there.
+
+    Returns the result of an inversion, or else the data of each variant that was modelled.
+    """
     configs, folder = _configs(), Path(name if out is None else out)
     if name not in configs:
         raise InputError(f"'{name}' is not an example. {suggest(name, configs)}")
@@ -37,9 +43,14 @@ def example(
         with whole_or_absent(copy) as partial:
             partial.write_bytes(text)
 
+    result: Result | dict[str, Data]
     with world().failing_together():
         world().from_root(require_unedited)
-        result = invert(configs[name], folder, overwrite=overwrite, resume=resume)
+        if name in VARIANTS:
+            variants = VARIANTS[name](tomllib.loads(text.decode()))
+            result = compare(variants, folder, overwrite, resume)
+        else:
+            result = invert(configs[name], folder, overwrite=overwrite, resume=resume)
         world().from_root(leave_config)
     plot(folder)
     return result

@@ -68,7 +68,8 @@ def _of_folder(folder: Path) -> _Writers:
 def _of_config(path: Path) -> _Writers:
     config = load_config(path)
     with blame(f"{path}:"):
-        model = build_models(config).model
+        if (model := build_models(config).model).regions:
+            raise InputError("[model] regions lie on a mesh, and SEG-Y needs a grid.")
     write = partial(write_section, z=model.grid.z, x=model.grid.x)
     return {
         p.name: partial(write, values=values, title=f"{p.name} ({p.unit or 'fraction'})")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.waves.sem.cost import PHASES
+from hpcfwi.waves.cost import PHASES
 from hpcfwi.workflows.plan import Plan
 from hpcfwi.workflows.schedule import work
 from hpcfwi.workflows.study import Inversion

@@ -35,7 +35,7 @@ def invert(
         data = inversion.observed
         if output:
             output.claim("result.h5", *["data.h5"] * isinstance(data, Modelling))
-        run.announce(inversion.simulator.direct)
+        run.announce(inversion.simulator)
         journal = Journal(inversion, output)
         if isinstance(data, Modelling):
             data = simulate(run, data, output)

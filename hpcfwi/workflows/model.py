@@ -45,7 +45,7 @@ def model(
         )
         if output:
             output.claim("data.h5")
-        run.announce(modelling.simulator.direct)
+        run.announce(modelling.simulator)
         return simulate(run, modelling, output)
 
     return lead(task)
@@ -60,13 +60,15 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
     wanted = [k for k, f in enumerate(plan.frequencies) if f not in saved and f not in written]
     if saved or written:
         log.info(f"Resuming: {len(wanted)} of {len(plan.frequencies)} frequencies are left")
-    rounds = plan.rounds(wanted)
+    rounds, method = plan.rounds(wanted), modelling.simulator.method
     if rounds:
         log.info(
             f"Modelling {count(len(survey.sources), 'shot')} with up to"
-            f" {max(mesh.unknowns for mesh in plan.meshes):,} unknowns; {rounds[-1].describe()}"
+            f" {max(mesh.unknowns for mesh in plan.meshes):,} {method.counted};"
+            f" {rounds[-1].describe()}"
         )
-        _warn_of_near_pairs(modelling)
+        for warning in modelling.warnings():
+            log.warning(warning)
     with Progress(sum(schedule.duration for schedule in rounds)) as progress:
         for schedule in rounds:
             saved |= (solved := _solve(run, modelling, schedule))
@@ -74,7 +76,9 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
                 for frequency, values in solved.items():
                     tree = {"frequency": frequency, "values": values}
                     output.checkpoints("data.h5").save(repr(frequency), tree, settings, text)
-            progress.advance(schedule.duration, f"{', '.join(f'{f:.4g}' for f in solved)} Hz done")
+            done = [f"{f:.4g}" for f in solved]
+            done = done if len(done) <= 6 else [f"{len(done)} frequencies up to {max(solved):.4g}"]
+            progress.advance(schedule.duration, f"{', '.join(done)} Hz done")
     if new := {f: values for f, values in saved.items() if f not in written}:
         section = modelling.config.sections.modelling
         noisy = _as_data(modelling, new).with_noise(section.noise, section.seed)
@@ -91,13 +95,12 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
 
 
 def _solve(run: Run, modelling: Modelling, schedule: Schedule) -> Spectra:
-    simulator, plan = modelling.simulator, modelling.plan
-    numbers = sorted({task.frequency for share in schedule.shares for task in share.tasks})
-    values = np.zeros((len(numbers), *simulator.survey.shape), complex)
-    for blocks in run.team.gather("simulate", simulator, plan, schedule, modelling.model.medium()):
+    simulator, jobs = modelling.simulator, modelling.plan.jobs(schedule)
+    values = np.zeros((len(jobs), *simulator.survey.shape), complex)
+    for blocks in run.team.gather("simulate", simulator, jobs, schedule, modelling.medium):
         for block, data in blocks:
-            values[numbers.index(block.frequency), *block.index[1:]] = data
-    frequencies = [plan.frequencies[f] for f in numbers]
+            values[[*jobs].index(block.frequency), *block.index[1:]] = data
+    frequencies = [frequency for frequency, _ in jobs.values()]
     if modelling.wavelet:
         omegas = np.array([simulator.omega(frequency) for frequency in frequencies])
         values *= modelling.wavelet.spectrum(omegas)[:, None, None, None]
@@ -133,14 +136,3 @@ def _written(output: Output, settings: Settings) -> Spectra:
     require_same(path, tree := read_tree(path, skip="seismograms"), settings)
     data = as_data(path, tree)
     return dict(zip(data.frequencies.tolist(), data.values, strict=True))
-
-
-def _warn_of_near_pairs(modelling: Modelling) -> None:
-    survey = modelling.simulator.survey
-    near = ~np.all([mesh.resolved_pairs(survey) for mesh in modelling.plan.meshes], axis=0)
-    if near.any():
-        log.warning(
-            f"{near.sum():,} of {near.size:,} source-receiver pairs, at offsets up to"
-            f" {survey.offsets()[near].max():.3g} m, are too close for the mesh and less accurate."
-            " An inversion mutes such pairs."
-        )

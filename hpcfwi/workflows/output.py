@@ -4,10 +4,16 @@ import logging
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints
-from hpcfwi.io.files import claim
+from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.tables import write_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 log = logging.getLogger(__name__)
 
@@ -55,3 +61,22 @@ class Output:
 
     def _superseded(self, name: str) -> Path:
         return self.folder / f".{name}.superseded"
+
+
+def write_figure(path: Path, figure: "Figure") -> None:
+    claim(path, overwrite=True)
+    with whole_or_absent(path) as partial:
+        figure.savefig(partial, format="png", dpi=110)
+    log.info(f"Wrote {path}")
+
+
+def write_curves(
+    out: str | PathLike[str], name: str, columns: dict[str, Real], figure: "Figure", overwrite: bool
+) -> None:
+    """As `name`.csv and `name`.png."""
+    table, picture = Path(out, f"{name}.csv"), Path(out, f"{name}.png")
+    for path in (table, picture):
+        claim(path, overwrite)
+    write_columns(table, columns)
+    log.info(f"Wrote {table}")
+    write_figure(picture, figure)

@@ -9,9 +9,9 @@ import numpy as np
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.world import world
 from hpcfwi.io.data_file import read_data
-from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.io.result_file import Result, as_result, read_result
-from hpcfwi.workflows.output import Output
+from hpcfwi.survey import Data
+from hpcfwi.workflows.output import Output, write_figure
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 def plot(folder: str | PathLike[str]) -> list[Path]:
     """Draw the result.h5 and the data.h5 in a folder, as PNG files there. Returns their paths.
 
-    Of an inversion that is still running, or was cut off, the newest checkpoint is drawn.
+    Of an inversion that is still running, or was cut off, the newest checkpoint is drawn. Of
+    a folder whose own folders hold seismograms of one survey, those are drawn over each other.
     """
     with world().failing_together():
         return world().from_root(lambda: _draw(Path(folder)))
@@ -44,6 +45,8 @@ def _draw(folder: Path) -> list[Path]:
         figures["data"] = spectra.overview(data)
         if data.times is not None:
             figures["seismograms"] = seismograms.gathers(data)
+    if not figures and (runs := _alike_runs(folder)):
+        figures["comparison"] = seismograms.overlaid(runs)
     if not figures:
         cause = (
             "holds no result.h5, data.h5 or checkpoint" if folder.is_dir() else "is not a folder"
@@ -51,11 +54,22 @@ def _draw(folder: Path) -> list[Path]:
         raise InputError(f"{folder} {cause}.")
     paths = [folder / f"{name}.png" for name in figures]
     for path, figure in zip(paths, figures.values(), strict=True):
-        claim(path, overwrite=True)
-        with whole_or_absent(path) as partial:
-            figure.savefig(partial, format="png", dpi=110)
-        log.info(f"Wrote {path}")
+        write_figure(path, figure)
     return paths
+
+
+def _alike_runs(folder: Path) -> dict[str, Data]:
+    """The seismograms in its folders, if all are of one survey. The oldest come first."""
+    paths = sorted(folder.glob("*/data.h5"), key=lambda path: (path.stat().st_mtime, path))
+    runs = {path.parent.name: read_data(path) for path in paths}
+    if len(runs) < 2 or any(data.times is None for data in runs.values()):
+        return {}
+    (name, first), *others = runs.items()
+    for other, data in others:
+        pairs = [(getattr(d.survey, key) for d in (first, data)) for key in vars(first.survey)]
+        if not all(np.array_equal(*pair) for pair in (*pairs, (first.times, data.times))):
+            raise InputError(f"{folder}: {name} and {other} differ in their stations or times.")
+    return runs
 
 
 def _latest_result(folder: Path) -> Result | None:

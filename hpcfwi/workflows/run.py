@@ -10,12 +10,12 @@ import numpy as np
 
 from hpcfwi.errors import ORDERLY
 from hpcfwi.hpc import blas, mumps, signals, timing
-from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.team import Team
 from hpcfwi.hpc.world import world
 from hpcfwi.version import __version__
-from hpcfwi.waves.sem.cost import PHASES
+from hpcfwi.waves.cost import PHASES
+from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.shots import ShotWorker
 
@@ -30,13 +30,13 @@ class Run:
     threads: int
     start: float = field(default_factory=perf_counter)
 
-    def announce(self, direct: DirectSolver) -> None:
+    def announce(self, simulator: Simulator) -> None:
         log.info(
-            f"hpcfwi {__version__} with {direct.description}, on"
+            f"hpcfwi {__version__} with {simulator.describe()}, on"
             f" {count(self.capacity.ranks, 'rank')} of up to {count(self.threads, 'BLAS thread')}"
         )
-        if direct.warning:
-            log.warning(direct.warning)
+        if simulator.method.factorises and simulator.direct.warning:
+            log.warning(simulator.direct.warning)
 
     def timing(self) -> dict[str, Any]:
         """Where the time and the memory have gone so far, rank by rank. Also logged."""

@@ -10,7 +10,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.layout import Layout, Task, share
 from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.waves.sem.cost import Cost
+from hpcfwi.waves.cost import Cost
 
 _PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
 _SWEEPS = 22  # per factorisation, in a typical iteration

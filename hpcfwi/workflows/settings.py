@@ -46,15 +46,13 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
 
 
 def _simulator(simulator: Simulator) -> dict[str, Any]:
-    survey, meshing = simulator.survey, simulator.meshing
-    return {
-        "[boundary] top": "free" if meshing.free_top else "absorbing",
+    survey, own = simulator.survey, simulator.method.settings()
+    return {key: _values(v) if isinstance(v, np.ndarray) else v for key, v in own.items()} | {
+        "[sources] phase": survey.phase,
         "[sources] kind": survey.kind,
         "[sources] positions": _values(survey.sources),
         "[receivers] components": survey.components,
         "[receivers] positions": _values(survey.receivers),
-        "[solver] order": meshing.order or "automatic",
-        "[solver] points_per_wavelength": meshing.points_per_wavelength or "automatic",
         "[modelling] damping": simulator.damping,
     }
 
@@ -69,7 +67,10 @@ def _model(section: str, model: Model) -> dict[str, Any]:
     for key, value in vars(rock).items():
         if isinstance(value, int | float | np.ndarray):
             settings[f"[model] constants {key}"] = _values(np.asarray(value))
-    keys = {"tops": model.tops} | {name: _values(model[name]) for name in rock.names}
+        elif isinstance(value, str):
+            settings[f"[model] {key}"] = value
+    keys: dict[str, Any] = {"tops": model.tops, "regions": model.regions}
+    keys |= {name: _values(model[name]) for name in rock.names}
     if sea:
         keys |= {"sea_floor": _values(sea.floor), "water": [sea.speed, sea.density]}
     if losses:

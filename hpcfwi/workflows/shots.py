@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import Misfit
 from hpcfwi.waves.sem.solver import Impedance, Wavefields
 from hpcfwi.workflows.band import Band
-from hpcfwi.workflows.plan import Plan, Simulator
+from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.schedule import Schedule
 
 
@@ -46,13 +47,17 @@ class ShotWorker:
         self._kept: dict[Task, Wavefields] = {}
 
     def simulate(
-        self, simulator: Simulator, plan: Plan, schedule: Schedule, medium: Real
+        self,
+        simulator: Simulator,
+        jobs: dict[int, tuple[float, Any]],
+        schedule: Schedule,
+        medium: Any,
     ) -> list[tuple[Task, Complex]]:
         """The data of this rank's tasks. Nothing is kept."""
         group, share = self._world.group(schedule.ranks_per_solve), schedule.share(self._world.rank)
 
         def solve(f: int) -> list[tuple[Task, Complex]]:
-            solver = simulator.solver(plan.frequencies[f], plan.meshes[f], group)
+            solver = simulator.solver(*jobs[f], group)
             with closing(solver.factorise(medium, wavefields=False)) as impedance:
                 blocks = (block.shots for block in share.blocks() if block.frequency == f)
                 done = [(Task(f, solver.own(shots)), impedance.data(shots)) for shots in blocks]

@@ -1,12 +1,14 @@
 """A config with its files read and checked: all that a command needs before it solves."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.inversion import Strategy, build_strategy
 from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.methods import build_method, require_suitable
 from hpcfwi.config.modelling import build_record
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
@@ -15,7 +17,9 @@ from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.survey import Data, Model, Survey, Wavelet
-from hpcfwi.waves.sem.sizing import INVERSION, MODELLING, SYNTHETIC, Effort, Meshing
+from hpcfwi.waves.method import Method
+from hpcfwi.waves.sem.method import SpectralElements
+from hpcfwi.waves.sizing import INVERSION, MODELLING, SYNTHETIC, Effort
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.schedule import Capacity
 
@@ -31,6 +35,19 @@ class Modelling:
     plan: Plan
     wavelet: Wavelet | None
     times: Real | None  # of seismograms
+    medium: Any  # the model, as the method takes it
+
+    def warnings(self) -> list[str]:
+        plan, survey = self.plan, self.simulator.survey
+        found = self.simulator.method.warnings(plan.meshes, np.array(plan.frequencies))
+        near = ~np.all([mesh.resolved_pairs(survey) for mesh in plan.meshes], axis=0)
+        if near.any():
+            found.append(
+                f"{near.sum():,} of {near.size:,} source-receiver pairs, at offsets up to"
+                f" {survey.offsets()[near].max():.3g} m, are too close for the mesh and less"
+                " accurate. An inversion mutes such pairs."
+            )
+        return found
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,8 @@ def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Mode
     config = source if isinstance(source, Config) else load_config(source)
     with blame(f"{config.name}:"):
         model, truth, _ = build_models(config)
-        simulator = _simulator(config, truth or model, build_survey(config, model.grid), capacity)
+        method, survey = build_method(config, truth or model), build_survey(config, model.grid)
+        simulator = _simulator(config, method, truth or model, survey, capacity)
         return _modelling(config, truth or model, simulator, MODELLING)
 
 
@@ -68,6 +86,11 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
         if (section := config.sections.inversion) is None:
             raise InputError("[inversion] is missing.")
         start, truth, prior = build_models(config)
+        if not isinstance(method := build_method(config, start), SpectralElements):
+            raise InputError(
+                f'[solver] method "{method.name}" can model but not invert. With method = "sem",'
+                " porous rock is inverted as the elastic solid of its lowest frequencies."
+            )
         with blame("[model]"):
             require_derivatives(start)
         with blame("[inversion]"):
@@ -76,11 +99,14 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
         if section.data is not None:
             observed = observed_data(config, start.grid, section.data, _in_bands(config))
             simulator = replace(
-                _simulator(config, start, observed.survey, capacity), damping=observed.damping
+                _simulator(config, method, start, observed.survey, capacity),
+                damping=observed.damping,
             )
         elif truth:
-            simulator = _simulator(config, start, build_survey(config, start.grid), capacity)
-            finer = replace(simulator, cells=truth.cells, meshing=simulator.meshing.finer(_FINER))
+            simulator = _simulator(
+                config, method, start, build_survey(config, start.grid), capacity
+            )
+            finer = replace(simulator, cells=truth.cells, method=method.finer(_FINER))
             observed = _modelling(config, truth, finer, SYNTHETIC)
         else:
             raise InputError(
@@ -97,9 +123,11 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
         return inversion
 
 
-def _simulator(config: Config, model: Model, survey: Survey, capacity: Capacity) -> Simulator:
+def _simulator(
+    config: Config, method: Method, model: Model, survey: Survey, capacity: Capacity
+) -> Simulator:
     sections, solver = config.sections, config.sections.solver
-    meshing = Meshing(solver.order, solver.points_per_wavelength, sections.boundary.top == "free")
+    require_suitable(method, survey)
     with blame("[solver] direct:"):
         direct = direct_solver(solver.direct)
     if (sharing := solver.ranks_per_solve or 1) > capacity.ranks:
@@ -112,10 +140,10 @@ def _simulator(config: Config, model: Model, survey: Survey, capacity: Capacity)
     capacity = Capacity(
         capacity.ranks,
         min(capacity.memory, asked),
-        solver.ranks_per_solve if direct.parallel else 1,
+        solver.ranks_per_solve if direct.parallel and method.factorises else 1,
     )
     damping, survey = sections.modelling.damping or 0.0, replace(survey, kind=survey.source_kind)
-    return Simulator(model.cells, survey, damping, meshing, direct, capacity)
+    return Simulator(model.cells, survey, damping, method, direct, capacity)
 
 
 def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effort) -> Modelling:
@@ -127,11 +155,12 @@ def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effor
         simulator = replace(simulator, damping=record.damping)
     elif not (frequencies := section.frequencies or _in_bands(config)):
         raise InputError("[modelling] frequencies is missing.")
+    medium = simulator.method.medium(model)
     with blame(f"[modelling] {'record_length' if record else 'frequencies'}:"):
         if len(set(frequencies)) < len(frequencies):
             raise InputError(f"one is named twice in {frequencies}.")
-        plan = Plan(simulator, model.medium(), frequencies, effort)
-    return Modelling(config, model, simulator, plan, wavelet, times)
+        plan = Plan(simulator, medium, frequencies, effort)
+    return Modelling(config, model, simulator, plan, wavelet, times, medium)
 
 
 def _in_bands(config: Config) -> list[float]:

@@ -7,7 +7,6 @@ import numpy as np
 
 import hpcfwi
 from hpcfwi.io.marmousi2 import read_marmousi2
-from hpcfwi.waves.exact import elastic_green
 
 
 def run(model: dict, kind: str, frequency: float, receivers: np.ndarray, **solver) -> np.ndarray:
@@ -35,9 +34,10 @@ for kind in ("force_z", "explosion"):
     for ratio in (1.5, 2.0, 4.0):
         found = []
         for frequency in (0.2, 2.0, 10.0):
-            offsets, omega = scattered - SOURCES[:, None], 2 * np.pi * frequency
-            exact = elastic_green(offsets, omega, 1000 * ratio, 1000, 2000, kind)
             model = {"vp": 1000 * ratio, "vs": 1000, "density": 2000}
+            offsets = scattered - SOURCES[:, None]
+            fields = hpcfwi.green({"rock": "elastic"} | model, offsets, frequency, kind)
+            exact = np.stack([fields["ux"], fields["uz"]], axis=-1)
             found.append(errors(run(model, kind, frequency, scattered), exact))
         print(
             "{}, vp/vs {}: {:.2%}, worst trace {:.2%}".format(kind, ratio, *np.max(found, axis=0))

@@ -21,8 +21,9 @@ from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import Misfit
 from hpcfwi.rock import speeds
-from hpcfwi.waves.sem.sizing import INVERSION, Meshing
+from hpcfwi.waves.sem.method import SpectralElements
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
+from hpcfwi.waves.sizing import INVERSION
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_inversion
 
@@ -34,7 +35,7 @@ simulator, medium = study.simulator, study.strategy.start.medium()
 shots = range(len(simulator.survey.sources))
 
 
-def mesh_for(meshing: Meshing):
+def mesh_for(meshing: SpectralElements):
     omega = simulator.omega(FREQUENCY)
     # Pratt's finite differences have one spacing throughout, that of the slowest cell.
     slowest = medium.reshape(3, -1)[:, speeds(medium)[1].argmin(), None, None]
@@ -80,7 +81,7 @@ def whole(solver, observed, weights):
     return data, slope
 
 
-def gradient(meshing: Meshing, direct, observed, weights):
+def gradient(meshing: SpectralElements, direct, observed, weights):
     timing.seconds.clear()
     mesh = mesh_for(meshing)
     solver = replace(simulator, direct=direct).solver(FREQUENCY, mesh)
@@ -96,18 +97,21 @@ def error(found, exact) -> str:
 
 
 tuned, superlu = direct_solver("mumps"), direct_solver("superlu")
-fine = Meshing(order=8, points_per_wavelength=12)
+fine = SpectralElements(order=8, points_per_wavelength=12)
 with threadpool_limits(1):
     with closing(
         simulator.solver(FREQUENCY, mesh_for(fine)).factorise(study.truth.medium())
     ) as true:
-        given = true.shoot(shots).data, mesh_for(Meshing()).resolved_pairs(simulator.survey)
+        given = (
+            true.shoot(shots).data,
+            mesh_for(SpectralElements()).resolved_pairs(simulator.survey),
+        )
     *_, best_data, best_gradient = gradient(fine, tuned, *given)
     times = {}
     for name, meshing, direct in (
-        ("default, MUMPS", Meshing(), tuned),
-        ("default, SuperLU", Meshing(), superlu),
-        ("classic", Meshing(order=1, points_per_wavelength=20), tuned),
+        ("default, MUMPS", SpectralElements(), tuned),
+        ("default, SuperLU", SpectralElements(), superlu),
+        ("classic", SpectralElements(order=1, points_per_wavelength=20), tuned),
     ):
         runs = [gradient(meshing, direct, *given) for _ in range(2 if name == "classic" else 4)]
         unknowns, _, data, slope = runs[0]

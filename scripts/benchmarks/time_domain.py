@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import Misfit
-from hpcfwi.waves.sem.sizing import INVERSION, MODELLING
+from hpcfwi.waves.sizing import INVERSION, MODELLING
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import prepare_modelling
 
@@ -41,7 +41,7 @@ def seconds(task, *arguments):
 
 
 def solver_for(frequency, effort):
-    mesh = simulator.meshing.mesh(model.cells, medium, survey, simulator.omega(frequency), effort)
+    mesh = simulator.method.mesh(model.cells, medium, survey, simulator.omega(frequency), effort)
     return simulator.solver(frequency, mesh)
 
 
@@ -110,7 +110,8 @@ with threadpool_limits(1):
         operations += hessian_operations(fields)
         fields.impedance.close()
         print(
-            f"{frequency:4g} Hz: data {row[0]:.2f} s, gradient {row[1]:.2f} s, Hessian product {row[2]:.2f} s"
+            f"{frequency:4g} Hz: data {row[0]:.2f} s, gradient {row[1]:.2f} s,"
+            f" Hessian product {row[2]:.2f} s"
         )
     rate, theirs = matrix_rate(), len(shots) * devito_shot()
 

@@ -32,7 +32,8 @@ def task(run: Run) -> None:
 
     faster = model.values * np.where(rock, np.reshape([1.02, 1.02, 1], (3, 1, 1)), 1)
     values = np.zeros((1, *survey.shape), complex)
-    for blocks in run.team.gather("simulate", simulator, plan, plan.schedule, model.medium(faster)):
+    work = plan.jobs(plan.schedule), plan.schedule, model.medium(faster)
+    for blocks in run.team.gather("simulate", simulator, *work):
         for block, part in blocks:
             values[block.index] = part
     band = make_band(inversion, Data(survey, [FREQUENCY], values), plan)

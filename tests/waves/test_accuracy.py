@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from support import changed, relative_error, ring
+from support import changed, elastic_green, relative_error, ring
 
 import hpcfwi
-from hpcfwi.waves.exact import elastic_green
 
 VS, DENSITY = 1000.0, 2000.0
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-
-from hpcfwi.waves.exact import elastic_green
+from support import elastic_green
 
 # Source, frequency, damping, and the displacement at (150, -80) m, from an independent derivation.
 CHECK_VALUES = [

@@ -9,8 +9,9 @@ from support import relative_error
 
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.survey import Cells, Survey
+from hpcfwi.waves.axis import Axis
 from hpcfwi.waves.sem.cost import cost
-from hpcfwi.waves.sem.mesh import Axis, Mesh
+from hpcfwi.waves.sem.mesh import Mesh
 from hpcfwi.waves.sem.solver import ElasticSolver
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, element_unknowns
 

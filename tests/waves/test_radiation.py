@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-from support import SMALL, changed, relative_error, run, write_config
+from support import SMALL, changed, elastic_green, relative_error, run, write_config
 
 import hpcfwi
 from hpcfwi.rock import KT, speeds
-from hpcfwi.waves.exact import elastic_green
 
 ROCK = {"rock": "kt", "porosity": 0.2, "clay": 0.5, "saturation": 0.5}
 CONFIG = changed(SMALL, truth=None, inversion=None, model=ROCK)

@@ -3,10 +3,9 @@
 import h5py
 import numpy as np
 import pytest
-from support import changed, refusal, relative_error
+from support import changed, elastic_green, refusal, relative_error
 
 import hpcfwi
-from hpcfwi.waves.exact import elastic_green
 
 UNIFORM = {
     "grid": {"shape": [21, 41], "spacing": 10.0},

@@ -3,10 +3,9 @@
 import h5py
 import numpy as np
 import pytest
-from support import SMALL, changed, ring
+from support import SMALL, changed, elastic_green, ring
 
 import hpcfwi
-from hpcfwi.waves.exact import elastic_green
 
 DISCS = changed(
     SMALL,

@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.survey import Cells
+from hpcfwi.survey.attenuation import lossy
 
 # An element that the sea floor cuts has displacement and pressure throughout. Each runs on beyond
 # its own medium, through a massless one that is this much softer (Parvizian, Duester & Rank 2007).
@@ -26,19 +27,19 @@ class Coefficients:
         self.dtype = float if self._losses is None else complex
 
     def of(self, medium: Real) -> Complex:
-        lossy, water = self.lossy(medium), self._water
+        rock, water = self.lossy(medium), self._water
         if not water.any():
-            return lossy
+            return rock
         soft, scale = _FICTITIOUS * _WATER_MODULUS, self.pressure
         normals = [
             np.diff(scale * water, axis=k, prepend=scale * water.take([0], k)) for k in (1, 0)
         ]
         in_water = [
             np.where(water, (scale / self._omega) ** 2 / medium[2], soft),
-            np.where(water, -(scale**2) / lossy[0], 0),
+            np.where(water, -(scale**2) / rock[0], 0),
         ]
         return np.array(
-            [*np.where(water, np.reshape([soft, soft, 0], (3, 1, 1)), lossy), *in_water, *normals]
+            [*np.where(water, np.reshape([soft, soft, 0], (3, 1, 1)), rock), *in_water, *normals]
         )
 
     def change(self, change: Real) -> Complex:
@@ -53,10 +54,4 @@ class Coefficients:
         return derivatives.real * ~self._water if self._water.any() else derivatives.real
 
     def lossy(self, medium: Real) -> Complex:
-        """With complex moduli, if it attenuates."""
-        if self._losses is None:
-            return medium
-        (p_wave, s_wave), (bulk, shear, density) = self._losses, medium
-        return np.stack(
-            [p_wave * bulk + 4 / 3 * (p_wave - s_wave) * shear, s_wave * shear, density]
-        )
+        return lossy(medium, self._losses)

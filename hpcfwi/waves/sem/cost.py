@@ -1,41 +1,18 @@
-"""What a mesh will cost, known before anything is built."""
+"""The cost of spectral elements, from the sizes of their tree of boxes."""
 
-from dataclasses import dataclass
 from functools import cache
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Real
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.sem.mesh import Mesh
 from hpcfwi.waves.sem.subdomains import patch_side, too_large, ways
 
-#: The columns of an array of work.
-PHASES = ("factorisation", "solves", "dense products", "assembly")
 _SENT = 120  # the work of sending a complex number: about 5 GB/s for each rank
 _MESSAGE = 2e6  # of a message, however short: about 50 microseconds
-
-
-@dataclass(frozen=True)
-class Cost:
-    """For each rank of a group. Memory is in bytes.
-
-    Work is by phase, in the real operations that a dense product would do in the same time.
-    A *sweep* is J or J^H for a block of shots.
-    """
-
-    setup: Real  # once for a mesh
-    factorisation: Real  # with assembly and condensing
-    data_per_shot: Real
-    sweep: Real  # whatever the number of shots
-    sweep_per_shot: Real
-    memory: float  # of the mesh and the skeleton's factor
-    passing_memory: float  # during the factorisation
-    response_memory: float  # which only wavefields need
-    field_memory: float  # for each shot
-    solve_memory: float  # for each shot, during a solve
 
 
 def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: int = 1) -> Cost:
@@ -53,16 +30,16 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
     solving = (32 * tree.entries + 1000 * tree.unknowns + 1500 * stations) / team
     exchanged = 2 * _SENT * np.log2(team) * 8 * mesh.order * (elements / ranks) ** 0.5
     return Cost(
-        setup=_work(assembly=share * 5e7 * patches),
-        factorisation=_work(
+        setup=by_phase(assembly=share * 5e7 * patches),
+        factorisation=by_phase(
             factorisation=12 * tree.operations
             + 2500 * tree.matrix
             + tree.shared_work
             + share * (tree.work + products * (3 * inner**2 + 4 * edge * unknowns)),
             assembly=share * matrices,
         ),
-        data_per_shot=_work(solves=solving),
-        sweep=_work(
+        data_per_shot=by_phase(solves=solving),
+        sweep=by_phase(
             solves=100 * tree.entries
             + 30 * (tree.shared_responses + share * tree.responses)
             + 2e6 * share * patches
@@ -70,7 +47,7 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
             dense=share * (products * 2 * edge * unknowns + 1e6 * patches),
             assembly=share * (matrices + 4e6 * patches),
         ),
-        sweep_per_shot=_work(
+        sweep_per_shot=by_phase(
             solves=solving + exchanged / 2 + share * (4 * tree.responses + 100 * tree.ports),
             dense=share * elements * 5 * width * edge * unknowns,
         ),
@@ -91,12 +68,6 @@ def shot_work(mesh: Mesh) -> float:
     tree = _walk(mesh.order, 0, False, *shape, _OUTER, 1, 1)
     in_elements = 80 * elements * _width(mesh) * mesh.order * (mesh.order + 1) ** 2
     return 32 * tree.entries + 4 * tree.responses + 100 * tree.ports + in_elements
-
-
-def _work(
-    factorisation: float = 0, solves: float = 0, dense: float = 0, assembly: float = 0
-) -> Real:
-    return np.array([factorisation, solves, dense, assembly])
 
 
 def _as_solid(mesh: Mesh) -> tuple[float, tuple[int, int]]:

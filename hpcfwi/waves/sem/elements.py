@@ -15,8 +15,9 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.timing import phase
+from hpcfwi.waves.axis import SLACK, Axis
 from hpcfwi.waves.sem import basis
-from hpcfwi.waves.sem.mesh import SLACK, WATER, Axis, Fields
+from hpcfwi.waves.sem.mesh import WATER, Fields
 from hpcfwi.waves.sem.unknowns import PRESSURE, element_unknowns
 
 # Weights of the solid's coefficients (bulk and shear modulus, -omega^2 density), and the water's.

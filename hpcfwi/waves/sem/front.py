@@ -12,7 +12,8 @@ from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
-from hpcfwi.waves.sem.elimination import Arrivals, Body, condense, product
+from hpcfwi.waves.elimination import Body, condense, product
+from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, enclosed

@@ -8,8 +8,9 @@ import numpy as np
 
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
+from hpcfwi.waves.elimination import Body, condense, product, transposed
+from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.elements import Elements
-from hpcfwi.waves.sem.elimination import Arrivals, Body, condense, product, transposed
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.stations import Stations
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, edge_ports

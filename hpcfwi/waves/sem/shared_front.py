@@ -9,7 +9,8 @@ import numpy as np
 from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
-from hpcfwi.waves.sem.elimination import Arrivals, Body, condense
+from hpcfwi.waves.elimination import Body, condense
+from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.front import Front, LoadsIn, Responses, Visit
 from hpcfwi.waves.sem.mesh import Box, Mesh
 

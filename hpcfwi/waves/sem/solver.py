@@ -10,9 +10,10 @@ from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Cells, Survey
+from hpcfwi.waves.elimination import product
+from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.elements import Elements, Pieces
-from hpcfwi.waves.sem.elimination import Arrivals, product
 from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch

@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.waves.sem.mesh import Axis, Box, Mesh
+from hpcfwi.waves.axis import Axis
+from hpcfwi.waves.sem.mesh import Box, Mesh
 
 # Unknowns around a subdomain. Beyond this the direct solver is as fast, and needs less memory.
 _LONGEST_BORDER = 2600

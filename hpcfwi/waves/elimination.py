@@ -1,12 +1,11 @@
-"""Static condensation: the one step that turns elements into patches, and those into subdomains."""
+"""Static condensation: the one step that removes the interior of an element, or of many."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index
+from hpcfwi.arrays import Complex
 from hpcfwi.hpc.world import World
-from hpcfwi.waves.sem.unknowns import FIRST_STATION
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
 # grows as 1/d, and so does the error of rounding. Such a body is detuned.
@@ -20,28 +19,6 @@ class Body(NamedTuple):
 
     stiffness: Complex  # [..., unknown, unknown]
     loads: Complex  # [..., unknown, station]
-
-
-class Arrivals:
-    """What the receivers record of the sources, summed over all that has been condensed."""
-
-    def __init__(self, receivers: int, sources: int) -> None:
-        # The last row and column take the pairs that are not of a receiver and a source.
-        self._values = np.zeros((receivers + 1, sources + 1), complex)
-        self.values = self._values[:-1, :-1]
-
-    def add(self, hearing: Index, loads: Complex, shooting: Index, response: Complex) -> None:
-        """The loads of some stations on an interior, and its response to some stations.
-
-        Stations are ports: first the receivers, then the sources, then one for padding.
-        """
-        (receivers, sources), batch = self.values.shape, tuple(range(hearing.ndim - 1))
-        rows, columns = np.minimum(hearing - FIRST_STATION, receivers), shooting - FIRST_STATION
-        columns = np.where(columns < receivers, sources, columns - receivers)
-        hear, shoot = (rows < receivers).any(batch), (columns < sources).any(batch)
-        if hear.any() and shoot.any():
-            pairs = rows[..., hear, None], columns[..., None, shoot]
-            self._values[pairs] += transposed(loads[..., hear]) @ response[..., shoot]
 
 
 def condense(body: Body, edge: int, team: World = _ALONE) -> tuple[Body, Complex]:

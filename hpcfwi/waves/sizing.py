@@ -1,29 +1,21 @@
-"""The mesh for a frequency, from the wave speeds, the stations and the sharp contrasts."""
+"""The elements along z and x, from the wavelengths, the stations and the sharp contrasts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Mask, Real
-from hpcfwi.rock import speeds
 from hpcfwi.survey import Cells, Survey
-from hpcfwi.waves.sem.coefficients import Coefficients
-from hpcfwi.waves.sem.cost import shot_work
-from hpcfwi.waves.sem.mesh import Axis, Mesh, row_fields
-from hpcfwi.waves.sem.profile import Profile
+from hpcfwi.waves.axis import Axis
+from hpcfwi.waves.profile import Profile
 
-# Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
-# 20, and is far less accurate.
-_POINTS = {1: 20, 2: 24, 3: 15, 4: 11, 5: 8.5, 6: 7, 7: 6.5}
-_FEWEST_POINTS = 6
-# High orders are cheapest where the wavelength sizes the elements, and low ones elsewhere.
-_ORDERS = (4, 5, 6, 8)
 # No polynomial follows a source's singularity. Its error dies within the first number of
 # elements, and the mesh aims to put the second between a source and a receiver.
 _SEPARATION = {"monopole": (1.0, 1.5), "dipole": (2.5, 3.2)}
 _CLIFF = 3  # cells
+_GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch beyond it
 
 
 @dataclass(frozen=True)
@@ -46,41 +38,12 @@ INVERSION = Effort(
 )
 
 
-@dataclass(frozen=True)
-class Meshing:
-    """Without an `order`, each mesh takes the cheapest, and lower ones get more points."""
-
-    order: int | None = None
-    points_per_wavelength: float | None = None
-    free_top: bool = False
-
-    def mesh(
-        self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort = MODELLING
-    ) -> Mesh:
-        usual = _usual_points(self.order)
-        refinement = (self.points_per_wavelength or usual) / usual
-        sizer = _Sizer(cells, medium, survey, omega, effort, self.free_top)
-        meshes = [
-            sizer.mesh(order, refinement) for order in ([self.order] if self.order else _ORDERS)
-        ]
-        return min(meshes, key=shot_work)
-
-    def finer(self, factor: float) -> "Meshing":
-        points = self.points_per_wavelength or _usual_points(self.order)
-        return replace(self, points_per_wavelength=factor * points)
-
-
-def _usual_points(order: int | None) -> float:
-    return _POINTS.get(order or 0, _FEWEST_POINTS)
-
-
-def _contrasts(medium: Real, water: Mask, axis: int) -> Real:
-    """The RMS jump of log(modulus) along each edge between cells.
+def contrasts(moduli: Real, water: Mask, axis: int) -> Real:
+    """The largest RMS jump of the `moduli`, which are logarithms, along each edge between cells.
 
     Elements follow a sloping sea floor within themselves, and even out its small steps. Only its
     cliffs count, whose corners are singular; and a level floor, which is cheaper on an edge.
     """
-    moduli = np.log([np.where(water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
     floor = np.diff(water, axis=axis)
     squares = np.mean((np.diff(moduli, axis=axis + 1) * ~floor) ** 2, axis=2 - axis).max(axis=0)
     walls = np.diff(water, axis=1)
@@ -89,17 +52,60 @@ def _contrasts(medium: Real, water: Mask, axis: int) -> Real:
     return np.where(floor.mean(axis=1 - axis) > 0.5, 100, np.sqrt(np.maximum(squares, cliffs)))
 
 
-class _Sizer:
-    """Pairs hold what belongs to z, then to x."""
+def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
+    """In elements: how far a source's error reaches, and how far its receivers should be."""
+    # A geophone in water takes a derivative, as a dipole does; so do p and w in rock.
+    names = survey.components
+    sensors = {name: "p" if name == "p" else "uz" for name in names}
+    wet = {
+        name: cells.water.flat[cells.settle(survey.receivers, sensors[name])[1]] for name in names
+    }
+    derivatives = any(np.any(wet[name] == (name[0] in "uv")) for name in names)
+    return _SEPARATION["dipole" if derivatives or len(_dipoles(cells, survey)) else "monopole"]
+
+
+def absorbing_lengths(
+    first: float, longest: Real, shortest: Real, breadth: float, order: int, size: float
+) -> Complex:
+    """The elements of a perfectly matched layer, outwards from one of length `first`.
+
+    They grow as fast as a source's near field allows, and as the `shortest` wave along that side
+    dies. The real part of their lengths lets them swallow that near field. They reach far enough
+    for the `longest` waves, also for those that graze the whole `breadth`.
+
+    Strong contrasts guide waves that fade while their phase runs backwards, as in a plate on soft
+    ground. At 45 degrees the layer would feed those, so it then turns less.
+    """
+    stretch = _GENTLE if shortest.max() > _GUIDING * shortest.min() else 1 + 1j
+    reach = max(0.7 * longest.max(), np.sqrt(0.28 * breadth * longest.max()))
+    lengths: list[float] = []
+    while (depth := sum(lengths)) * stretch.imag < reach:
+        resolved = size * (shortest.min() + 2.5 * depth * stretch.imag)
+        lengths.append(min(first + 0.42 * order * depth, resolved))
+    return stretch * np.array(lengths)
+
+
+def _dipoles(cells: Cells, survey: Survey) -> Real:
+    in_water = cells.water.flat[cells.settle(survey.sources, survey.source_kind)[1]]
+    dipoles = in_water == survey.source_kind.startswith("force")
+    return survey.sources[dipoles | (survey.phase != "bulk")]
+
+
+class Sizer:
+    """From the wavelengths in each cell. Pairs hold what belongs to z, then to x."""
 
     def __init__(
-        self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort, free: bool
+        self,
+        cells: Cells,
+        p_waves: Real,
+        s_waves: Real,
+        contrasts: list[Real],
+        survey: Survey,
+        effort: Effort,
+        free: bool,
     ) -> None:
         self._survey, self._effort, self._free_top = survey, effort, free
-        self._cells, self._cell_edges, water = cells, (cells.z, cells.x), cells.water
-        medium = abs(Coefficients(cells, complex(omega)).lossy(medium))
-        p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in speeds(medium))
-        self._longest = p_waves.max(axis=1), p_waves.max(axis=0)
+        self._cell_edges, self._contrasts, water = (cells.z, cells.x), contrasts, cells.water
         # Rayleigh and Scholte waves are slower than S waves, and die away fast with depth.
         shortest, surface = np.where(water, p_waves, s_waves), binary_dilation(water) & ~water
         shortest[surface] = 0.88 * np.minimum(shortest[surface], p_waves[water].min(initial=np.inf))
@@ -109,15 +115,8 @@ class _Sizer:
             np.where(surface, 0.6 * shortest, shortest).min(axis=1),
             shortest.min(axis=0),
         )
-        self._contrasts = [_contrasts(medium, water, axis) for axis in (0, 1)]
-        in_water = water.flat[cells.settle(survey.sources, survey.source_kind)[1]]
-        self._dipoles = survey.sources[in_water == survey.source_kind.startswith("force")]
-        # A geophone in water takes a derivative, as a dipole does.
-        afloat = (
-            survey.components != ("p",)
-            and water.flat[cells.settle(survey.receivers, "uz")[1]].any()
-        )
-        self._separation = _SEPARATION["dipole" if len(self._dipoles) or afloat else "monopole"]
+        self._waves = p_waves, shortest
+        self._dipoles, self._aim = _dipoles(cells, survey), separation(cells, survey)[1]
 
         distances = cdist(survey.sources, survey.receivers, "chebyshev")
         distances[distances < 1e-9 * np.ptp(cells.x)] = np.inf
@@ -125,10 +124,9 @@ class _Sizer:
         apart = distances[np.isfinite(distances)]
         self._least_offset = np.quantile(apart, effort.pairs_given_up) if len(apart) else np.inf
 
-    def mesh(self, order: int, refinement: float) -> Mesh:
-        survey, effort, finer = self._survey, self._effort, max(refinement, 1)
-        size = order / (refinement * _usual_points(order))  # of an element, in wavelengths
-        aim = self._separation[1] * finer
+    def axes(self, order: int, size: float, finer: float) -> tuple[Axis, Axis]:
+        """For elements of `size` wavelengths. All else is `finer` than usual by that factor."""
+        survey, effort, aim = self._survey, self._effort, self._aim * finer
         floor = self._least_offset / aim
         profiles = [Profile(self._cell_edges[k], size * self._shortest[k], floor) for k in (0, 1)]
         for profile, k in zip(profiles, (1, 0), strict=True):
@@ -143,7 +141,8 @@ class _Sizer:
             return profiles[0].counts(floor)[-1] * profiles[1].counts(floor)[-1]
 
         def edges(contrast: float) -> list[Real]:
-            return [profiles[k].edges(floor, self._contrasts[k] > contrast) for k in (0, 1)]
+            """An infinite contrast always gets an edge."""
+            return [profiles[k].edges(floor, self._contrasts[k] >= contrast) for k in (0, 1)]
 
         while elements(floor) > max(effort.elements * finer**2, effort.factor * elements(np.inf)):
             floor *= 1.1
@@ -154,23 +153,12 @@ class _Sizer:
         while np.prod([len(along) for along in edges(contrast)]) > budget:
             contrast *= 1.2
         z, x = edges(contrast)
-        down, across = self._axis(0, z, order, size), self._axis(1, x, order, size)
-        return Mesh(down, across, order, row_fields(down, self._cells), self._separation[0])
+        return self._axis(0, z, order, size), self._axis(1, x, order, size)
 
     def _axis(self, k: int, edges: Real, order: int, size: float) -> Axis:
-        """Add perfectly matched layers.
-
-        Their elements grow outwards, as fast as a source's near field allows and as the S wave
-        dies. The real part of their lengths lets them swallow that near field. They reach far
-        enough for P waves, also for those that graze the whole side.
-        """
-
         def layer(end: int) -> Complex:
-            p_wave, breadth = self._longest[k][end], np.ptp(self._cell_edges[1 - k])
-            first, s_wave = np.diff(edges)[end], self._shortest[k][end]
-            lengths: list[float] = []
-            while (depth := sum(lengths)) < max(0.7 * p_wave, np.sqrt(0.28 * breadth * p_wave)):
-                lengths.append(min(first + 0.42 * order * depth, size * (s_wave + 2.5 * depth)))
-            return (1 + 1j) * np.array(lengths)
+            longest, shortest = (waves.take(end, axis=k) for waves in self._waves)
+            first, breadth = np.diff(edges)[end], np.ptp(self._cell_edges[1 - k])
+            return absorbing_lengths(first, longest, shortest, breadth, order, size)
 
         return Axis(edges, np.zeros(0) if k == 0 and self._free_top else layer(0)[::-1], layer(-1))

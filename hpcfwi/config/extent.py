@@ -1,0 +1,106 @@
+"""[grid] and [mesh]; or without them, a grid around the layers and the stations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import psutil
+
+from hpcfwi.arrays import Real
+from hpcfwi.config.load import Config
+from hpcfwi.config.surveys import read_positions
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.gmsh import read_gmsh
+from hpcfwi.survey import Grid
+from hpcfwi.waves.dg.mesh import Triangles
+
+_BYTES_PER_SAMPLE = 300  # the least that a model and the arrays derived from it take
+_SAMPLES = 100  # along a grid that only gives an extent
+
+
+def build_grid(config: Config) -> Grid:
+    sections = config.sections
+    if sections.model.regions and not sections.mesh:
+        raise InputError("[model] regions needs a [mesh].")
+    if sections.model.regions or (sections.mesh and not sections.grid):
+        return _around(read_own_mesh(config, ()).points)
+    if sections.grid is None:
+        return _around_layers(config)
+    with blame("[grid]"):
+        (nz, nx), (x, z) = sections.grid.shape, sections.grid.origin
+        grid = Grid((nz, nx), sections.grid.spacing, (x, z))
+        if (needed := _BYTES_PER_SAMPLE * nz * nx) > psutil.virtual_memory().total:
+            raise InputError(f"shape {[nz, nx]} needs {needed / 1e9:,.0f} GB: too much memory.")
+    return grid
+
+
+def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
+    """Its `cells` are places in the list of `regions`, if that is given."""
+    section = config.sections.mesh
+    assert section
+    with blame("[mesh] file:"):
+        points, corners, names = read_gmsh(path := config.path(section.file), section.depth)
+    used, cells = np.unique(names, return_inverse=True)
+    with blame("[model] regions:"):
+        for name in regions:
+            if name not in used or regions.count(name) > 1:
+                cause = "is named twice." if name in used else f"is not in {path}."
+                raise InputError(f"'{name}' {cause} {suggest(name, {*used.tolist()} - {*regions})}")
+        if regions and (lacking := sorted({*used.tolist()} - {*regions})):
+            raise InputError(f"{path} also has {', '.join(map(repr, lacking))}.")
+    cells = np.array([regions.index(name) for name in used])[cells] if regions else cells
+    triangles = Triangles.plain(points, corners, cells)
+    with blame(f"[mesh] file: {path}"):
+        _require_box(triangles, config.sections.boundary.top == "free")
+    return triangles
+
+
+def _require_box(triangles: Triangles, free_top: bool) -> None:
+    """Absorbing layers need straight sides. A crack would be a free surface that nobody meant."""
+    points = triangles.points
+    sides = {"left": (0, 0), "right": (0, -1), "bottom": (1, -1)} | (
+        {} if free_top else {"top": (1, 0)}
+    )
+    for name, (axis, end) in sides.items():
+        places = points[triangles.along(axis, end)[1], 1 - axis]
+        start = places.min(initial=np.inf) if axis == 0 and free_top else points[:, 1 - axis].min()
+        if not len(places) or np.ptp(places, axis=1).sum() < 0.999 * (
+            points[:, 1 - axis].max() - start
+        ):
+            hint = {
+                "top": ' Topography needs [boundary] top = "free".',
+                "bottom": " Is [mesh] depth right?",
+            }
+            raise InputError(
+                f"has no straight {name} side along its bounding box.{hint.get(name, '')}"
+            )
+    if len(np.unique(np.round(points / np.ptp(points) * 1e9), axis=0)) < len(points):
+        raise InputError("has two nodes in one place, so its regions are not joined.")
+
+
+def _around_layers(config: Config) -> Grid:
+    """Values in files have no meaning without a grid."""
+    sections = config.sections
+    models = [model for model in (sections.model, sections.truth) if model]
+    for model in models:
+        values = (model.model_extra or {}).values()
+        if model.preset or any(
+            isinstance(v, str | dict) or getattr(v, "ndim", 0) > 1 for v in values
+        ):
+            raise InputError("[grid] is missing. Only layers and uniform models can do without.")
+    given = [read_positions(config, name) for name in ("sources", "receivers")]
+    stations = np.vstack([np.zeros((0, 2)), *(at[:, [0, -1]] for at in given if at is not None)])
+    tops = [top for model in models for top in model.tops or ()]
+    x, z = stations[:, 0].tolist() or [0], [*stations[:, 1], *tops] or [0]
+    margin, top = 0.1 * (max(np.ptp(x), np.ptp(z)) or 100), tops[0] if tops else 0
+    if sections.boundary.top != "free":
+        # The first layer goes on upwards, so its top says only where the model may begin.
+        z = [*stations[:, 1], *(t for t in tops if t > top)] or [top]
+        top = max(min(z) - margin, top if tops else -np.inf)
+    return _around(np.array([[min(x) - margin, top], [max(x) + margin, max(*z, top) + margin]]))
+
+
+def _around(points: Real) -> Grid:
+    (x, z), spans = points.min(axis=0).tolist(), np.ptp(points, axis=0)
+    spacing = float(spans.max()) / _SAMPLES
+    nx, nz = (np.ceil(spans / spacing - 1e-9).astype(int) + 1).tolist()
+    return Grid((nz, nx), spacing, (x, z))

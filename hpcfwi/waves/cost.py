@@ -1,0 +1,38 @@
+"""What a solve will cost, known before anything is built."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+
+#: The columns of an array of work.
+PHASES = ("factorisation", "solves", "dense products", "assembly")
+
+
+def by_phase(
+    factorisation: float = 0, solves: float = 0, dense: float = 0, assembly: float = 0
+) -> Real:
+    return np.array([factorisation, solves, dense, assembly])
+
+
+@dataclass(frozen=True)
+class Cost:
+    """For each rank of a group. Memory is in bytes.
+
+    Work is by phase, in the real operations that a dense product would do in the same time.
+    A *sweep* is J or J^H for a block of shots.
+    """
+
+    factorisation: Real  # with assembly and condensing
+    data_per_shot: Real
+    memory: float  # of the mesh and the factor
+    passing_memory: float  # during the factorisation
+    solve_memory: float  # for each shot, during a solve
+
+    # Only for inversions:
+    setup: Real = field(default_factory=by_phase)  # once for a mesh
+    sweep: Real = field(default_factory=by_phase)  # whatever the number of shots
+    sweep_per_shot: Real = field(default_factory=by_phase)
+    response_memory: float = 0
+    field_memory: float = 0  # for each shot

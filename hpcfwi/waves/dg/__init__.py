@@ -1,0 +1,1 @@
+"""Porous rock, solids and water on triangles: a hybridizable discontinuous Galerkin method."""

@@ -1,0 +1,133 @@
+"""Triangles for a frequency: made from the model's cells, or a user's own with absorbing layers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcfwi.arrays import Index, Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock.porous import plane_waves
+from hpcfwi.survey import Model, Survey
+from hpcfwi.waves.dg.elements import kinds_of
+from hpcfwi.waves.dg.mesh import POROUS, WATER, Mesh, Triangles, halved
+from hpcfwi.waves.dg.skins import Skins, Top
+from hpcfwi.waves.method import require_pores
+from hpcfwi.waves.sizing import Effort, Sizer, absorbing_lengths, contrasts, separation
+
+_BOX = ((0, 0), (0, -1), (1, 0), (1, -1))  # the axis and the end of each side, left to bottom
+_OFF_THE_MESH = 0.1  # of a triangle: a curved surface may lie so far outside its straight sides
+
+
+class Mesher:
+    def __init__(self, model: Model, survey: Survey, omega: complex, top: Top) -> None:
+        self._model, self._survey, self._top = model, survey, top
+        self._medium = medium = model.porous(omega)
+        fast, slow, shear = (wave.wavenumber(omega) for wave in plane_waves(medium))
+        slowest = abs(np.where(medium.is_water, fast, shear))
+        self._kinds, self._skins = kinds_of(medium), Skins(model.cells, medium, slow, slowest)
+        self._longest = 2 * np.pi / abs(fast)
+        #: wavelengths in each cell
+        self.shortest = 2 * np.pi / np.maximum(slowest, abs(slow) * self._skins.travels)
+
+    def sizer(self, effort: Effort) -> Sizer:
+        cells, medium = self._model.cells, self._medium
+        moduli = np.log(abs(np.array([medium.shear + medium.is_water, medium.p_modulus])))
+        moduli = np.concatenate([moduli, self._skins.properties(), [self._kinds == POROUS]])
+        jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
+        for axis, own in enumerate(jumps):
+            # A triangle is all water or all rock; and layers are few, and mean their tops.
+            shore = np.diff(cells.water, axis=axis).any(axis=1 - axis)
+            own[shore | (bool(self._model.tops) & (own > 0))] = np.inf
+        return Sizer(
+            cells, self._longest, self.shortest, jumps, self._survey, effort, self._top.free
+        )
+
+    def from_cells(self, sizer: Sizer, order: int, size: float, finer: float) -> Mesh:
+        """Rectangles of `size` wavelengths, each cut in two."""
+        z, x = sizer.axes(order, size, finer)
+        depths, places = self._skins.refine(z.edges, x.edges, size, self._survey, self._top)
+        points = np.stack(np.meshgrid(places, depths), axis=-1).reshape(-1, 2)
+        vertices = np.arange(len(points)).reshape(len(depths), -1)
+        rungs = np.stack([vertices[:, :-1], vertices[:, 1:]], axis=-1)
+        corners = halved(rungs[:-1], rungs[1:])
+        corners = corners[np.argsort(corners.min(axis=1), kind="stable")]
+        triangles = self._in_cells(Triangles.plain(points, corners, corners[:, 0]))
+        for side, lengths in zip(
+            _BOX, (x.before[::-1], x.after, z.before[::-1], z.after), strict=True
+        ):
+            triangles = triangles.extended(*side, lengths) if len(lengths) else triangles
+        return self._mesh(triangles, order)
+
+    def around(self, own: Triangles, order: int, size: float) -> Mesh:
+        """A user's triangles, whose `cells` are the model's regions if it has any."""
+        triangles = own = own if self._model.regions else self._in_cells(own)
+        for axis, end in _BOX:
+            if (axis, end) != (1, 0) or not self._top.free:
+                owners, ends = own.along(axis, end)
+                cells, breadth = own.cells[owners], np.ptp(own.points[:, 1 - axis])
+                longest, shortest = self._longest.flat[cells], self.shortest.flat[cells]
+                first = np.median(np.ptp(own.points[ends, 1 - axis], axis=1))
+                first = min(first, size * shortest.min())
+                lengths = absorbing_lengths(first, longest, shortest, breadth, order, size)
+                triangles = triangles.extended(axis, end, lengths)
+        return self._mesh(triangles, order)
+
+    def coarsest(self, own: Triangles) -> float:
+        """The largest triangle, as the side of a square with its longest edge for a diagonal.
+
+        It is in wavelengths.
+        """
+        own = own if self._model.regions else self._in_cells(own)
+        return float(np.max(own.diameters() / 2**0.5 / self.shortest.flat[own.cells]))
+
+    def _in_cells(self, triangles: Triangles) -> Triangles:
+        cells, centres = self._model.cells, triangles.points[triangles.corners].mean(axis=1)
+        return replace(
+            triangles, cells=np.ravel_multi_index(tuple(cells.index(centres)), cells.shape)
+        )
+
+    def _mesh(self, triangles: Triangles, order: int) -> Mesh:
+        survey, kinds = self._survey, self._kinds.flat[triangles.cells]
+        stations = {survey.source_kind: self._place(triangles, "sources", survey.source_kind)}
+        sensors = {name: "p" if name == "p" else "uz" for name in survey.components}
+        placed = {kind: self._place(triangles, "receivers", kind) for kind in {*sensors.values()}}
+        stations |= {name: placed[kind] for name, kind in sensors.items()}
+        sources = stations[survey.source_kind][1]
+        require_pores(survey, kinds[sources] == POROUS)
+        clearance = separation(self._model.cells, survey)[0]
+        materials = self._materials(triangles)
+        mesh = Mesh(triangles, order, kinds, materials, self._top.sealed, stations, clearance)
+        return replace(mesh, shortfall=self._skins.shortfall(mesh, sources))
+
+    def _materials(self, triangles: Triangles) -> Index:
+        if self._model.regions:
+            return triangles.cells
+        corners, (rows, columns) = triangles.points[triangles.corners], self._model.blocks()
+        row, column = self._model.cells.index(
+            corners + 1e-6 * (corners.mean(1, keepdims=True) - corners)
+        )
+        blocks = rows[row] * len(columns) + columns[column]
+        return np.where(np.ptp(blocks, axis=1) == 0, blocks[:, 0], -1)
+
+    def _place(self, triangles: Triangles, section: str, kind: str) -> tuple[Real, Index]:
+        """On an interface, a station belongs to the same side as in the other methods."""
+        cells, positions = self._model.cells, getattr(self._survey, section)
+        if self._model.regions:
+            nudge = np.array([0, -1e-9 * np.ptp(cells.z)])
+            hosts, outside = triangles.locate(positions + nudge)
+            if kind not in ("p", "pressure", "explosion"):
+                (afloat,) = np.nonzero(self._kinds.flat[triangles.cells[hosts]] == WATER)
+                hosts[afloat] = triangles.locate(positions[afloat] - nudge)[0]
+        else:
+            positions, own = cells.settle(positions, kind)
+            row, column = np.unravel_index(own, cells.shape)
+            centres = (
+                np.c_[cells.x[column] + cells.x[column + 1], cells.z[row] + cells.z[row + 1]] / 2
+            )
+            hosts, outside = triangles.locate(positions + 1e-9 * (centres - positions))
+        if (lost := outside > _OFF_THE_MESH * triangles.diameters()[hosts]).any():
+            (x, z), number = positions[lost][0], lost.argmax() + 1
+            raise InputError(
+                f"[{section}] position {number} (x = {x:g} m, z = {z:g} m) lies outside the mesh."
+            )
+        return positions, hosts

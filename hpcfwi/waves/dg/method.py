@@ -1,0 +1,128 @@
+"""Discontinuous Galerkin as a method."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.world import World
+from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.waves.cost import Cost, by_phase
+from hpcfwi.waves.dg.mesh import FIELDS, Mesh, Triangles
+from hpcfwi.waves.dg.meshing import Mesher
+from hpcfwi.waves.dg.skins import Top
+from hpcfwi.waves.dg.solver import PorousSolver
+from hpcfwi.waves.method import Method
+from hpcfwi.waves.sizing import MODELLING, Effort
+
+# Points per wavelength that give each order an error near 0.3 % in u.
+_POINTS = {1: 60, 2: 22, 3: 13, 4: 9.5, 5: 8, 6: 7}
+_FEWEST_POINTS = 6.5
+_ORDERS = (4, 6)
+
+
+@dataclass(frozen=True, eq=False)
+class Galerkin(Method):
+    """On the user's `own` triangles, or else on ones that follow the model."""
+
+    name = "dg"
+    heading = "order  triangles     unknowns  points per shortest wavelength"
+
+    own: Triangles | None = None
+
+    def mesh(
+        self,
+        cells: Cells,
+        medium: Model,
+        survey: Survey,
+        omega: complex,
+        effort: Effort = MODELLING,
+    ) -> Mesh:
+        mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed))
+        usual = _POINTS.get(self.order or 0, _FEWEST_POINTS)
+        refinement = (self.points_per_wavelength or usual) / usual
+
+        def size(order: int) -> float:
+            return order / (refinement * _POINTS.get(order, _FEWEST_POINTS))
+
+        if self.own:
+            coarsest = mesher.coarsest(self.own)
+            order = self.order or next((k for k in range(4, 10) if size(k) >= coarsest), 10)
+            return replace(mesher.around(self.own, order, size(order)), points=order / coarsest)
+        # Each rectangle is two triangles.
+        sizer = mesher.sizer(replace(effort, elements=effort.elements // 2))
+        # The flow is a second derivative of u, and needs the higher order.
+        orders = _ORDERS[any(name[0] == "w" for name in survey.components) :]
+        meshes = (
+            replace(mesher.from_cells(sizer, k, size(k), max(refinement, 1)), points=k / size(k))
+            for k in ([self.order] if self.order else orders)
+        )
+        return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
+
+    def cost(
+        self, mesh: Mesh, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
+    ) -> Cost:
+        count, nodes = mesh.unknowns, mesh.order + 1
+        fields = np.array([len(FIELDS[kind]) for kind in sorted(FIELDS)])[mesh.kinds]
+        matrix, trace = np.sum((3 * nodes * fields) ** 2) / 2, nodes * fields.mean()
+        entries = count * trace * max(2.2 * np.log2(len(fields)) - 8, 4)
+        made = len(np.unique(mesh.materials)) * 100 + int(np.sum(mesh.materials < 0))
+        made = len(fields) if self.own else min(made, len(fields))
+        shared = min(1.4 / ranks, 1)
+        return Cost(
+            factorisation=by_phase(
+                factorisation=shared * (30 * entries**2 / count + 2000 * matrix),
+                assembly=(2500 * matrix + made * 40 * (trace * (3 + nodes / 2)) ** 3 / 3) / ranks,
+            ),
+            data_per_shot=by_phase(solves=30 * entries),
+            memory=shared * (direct.bytes_per_entry * entries + 45 * matrix) + 1500 * len(fields),
+            passing_memory=shared * 20 * matrix,
+            solve_memory=16 * 4 * count,
+        )
+
+    def solver(
+        self,
+        mesh: Mesh,
+        cells: Cells,
+        survey: Survey,
+        omega: complex,
+        direct: DirectSolver,
+        group: World | None = None,
+    ) -> PorousSolver:
+        return PorousSolver(mesh, survey, omega, direct, group or World())
+
+    def describe(self, mesh: Mesh, model: Model, frequency: float) -> str:
+        return (
+            f"{mesh.order:5} {len(mesh.kinds):10,} {mesh.unknowns:12,}  {mesh.points:.1f} or more"
+        )
+
+    def warnings(self, meshes: list[Mesh], frequencies: Real) -> list[str]:
+        found, pairs = [], list(zip(meshes, frequencies, strict=True))
+        mesh, frequency = min(pairs, key=lambda pair: pair[0].points)
+        if self.own and mesh.points < 0.8 * (needed := _POINTS.get(mesh.order, _FEWEST_POINTS)):
+            found.append(
+                f"[mesh] is too coarse: at {frequency:g} Hz and order {mesh.order} its largest"
+                f" triangle has {mesh.points:.1f} points per wavelength, and needs {needed:g}."
+            )
+        if short := [(mesh.shortfall, frequency) for mesh, frequency in pairs if mesh.shortfall]:
+            worst, frequency = max(short, key=lambda pair: pair[0].spacing / pair[0].wavelength)
+            text = (
+                f"The slow wave is not resolved: at {frequency:g} Hz its wavelength is"
+                f" {worst.wavelength:.3g} m near x = {worst.position[0]:.4g} m, z ="
+                f" {worst.position[1]:.4g} m, where the nodes are {worst.spacing:.3g} m apart."
+            )
+            if worst.skin_depth < worst.wavelength:
+                text += (
+                    f" It dies within a skin depth of {worst.skin_depth:.3g} m. The flow through"
+                    " such skins is approximated, and w and p are wrong inside them."
+                )
+            found.append(text)
+        return found
+
+    def settings(self) -> dict[str, Any]:
+        own = self.own
+        return super().settings() | (
+            {"[mesh] file": np.r_[own.points[own.corners].ravel(), own.cells]} if own else {}
+        )

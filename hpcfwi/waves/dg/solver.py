@@ -1,0 +1,154 @@
+"""The matrix of the traces at one frequency, and the data that follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array
+
+from hpcfwi.arrays import Complex, Index
+from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.timing import phase
+from hpcfwi.hpc.world import World
+from hpcfwi.survey import Model, Survey
+from hpcfwi.waves.dg.elements import Elements, pressure_unit, unknowns
+from hpcfwi.waves.dg.mesh import FIELDS, WATER, Mesh
+from hpcfwi.waves.dg.reference import SIDES, reference
+from hpcfwi.waves.dg.stations import stations
+from hpcfwi.waves.elimination import Body, condense
+
+_BATCH = 2e5  # entries of the matrices that are made at once, which then stay in the cache
+#: Values, rows and columns. Those with a row or a column of -1 are dropped.
+_Entries = tuple[Complex, Index, Index]
+
+
+@dataclass(frozen=True)
+class PorousSolver:
+    """The ranks of the `group` divide the triangles, and all get all data."""
+
+    mesh: Mesh
+    survey: Survey
+    omega: complex
+    direct: DirectSolver
+    group: World
+
+    def own(self, shots: range) -> range:
+        return shots
+
+    @property
+    def reports(self) -> bool:
+        return self.group.is_root
+
+    def factorise(self, model: Model, wavefields: bool = False) -> "Impedance":
+        return Impedance(self, model)
+
+
+class Impedance:
+    """The factorised matrix of one medium, which serves all shots. Close it after use."""
+
+    def __init__(self, solver: PorousSolver, model: Model) -> None:
+        self._solver, mesh, group = solver, solver.mesh, solver.group
+        medium, (components, sources, receivers) = model.porous(solver.omega), solver.survey.shape
+        self._elements = Elements(mesh, model.cells, medium, solver.omega)
+        own = np.array_split(np.arange(len(mesh.kinds)), group.size)[group.rank]
+        upper = _assemble([*self._condensed(own), self._sea_floor(own)], (mesh.unknowns,) * 2)
+        # The flow's rows may be many decades smaller than the others.
+        scale = abs(group.sum_everywhere(upper.diagonal())) ** -0.5
+        upper.data *= np.repeat(scale, np.diff(upper.indptr)) * scale[upper.indices]
+        self.factor = solver.direct.factorise(upper, group)
+
+        hosts, weights = stations(mesh, model.cells, medium, solver.survey, solver.omega)
+        self._arrivals = np.zeros((components * receivers, sources), complex)
+        entries = self._loads(np.intersect1d(hosts, own), hosts, weights)
+        loads = _assemble([*entries], (len(hosts), mesh.unknowns))
+        loads.data *= scale[loads.indices]
+        self._hearing, self._firing = loads[:-sources], loads[-sources:]
+
+    def data(self, shots: range) -> Complex:
+        """[component, shot, receiver]"""
+        chosen, components = slice(shots.start, shots.stop), len(self._solver.survey.components)
+        traces = self.factor.solve(self._firing[chosen].toarray().T)
+        with phase("solves"):
+            heard, used = self._arrivals[:, chosen], np.unique(self._hearing.indices)
+            heard = heard + self._hearing[:, used] @ traces[used]
+        heard = self._solver.group.sum_everywhere(heard)
+        return heard.reshape(components, -1, len(shots)).swapaxes(1, 2)
+
+    def close(self) -> None:
+        self.factor.close()
+
+    def _batches(self, triangles: Index) -> Iterator[Index]:
+        """Those in a batch are of one kind, and all absorb or none does."""
+        mesh = self._solver.mesh
+        classes = 2 * mesh.kinds[triangles] + mesh.triangles.absorbing[triangles]
+        for own in np.unique(classes):
+            alike, size = triangles[classes == own], len(unknowns(mesh.order, FIELDS[own // 2])[0])
+            yield from np.array_split(alike, -(-len(alike) // int(_BATCH / size**2 + 1)))
+
+    def _condensed(self, triangles: Index) -> Iterator[_Entries]:
+        """Triangles of one shape and one rock have one matrix, which is made once."""
+        mesh, spans = self._solver.mesh, self._solver.mesh.triangles.spans(triangles)
+        digits = np.round(np.arcsinh(1e9 * spans.view(float).reshape(len(spans), 8)), 8)
+        rocks = np.where(mesh.materials[triangles] < 0, -1 - triangles, mesh.materials[triangles])
+        _, first, shapes = np.unique(np.c_[rocks, digits], True, True, axis=0)
+        patterns = triangles[first][shapes.ravel()]
+        by_pattern = np.argsort(patterns, kind="stable")
+        copies, patterns = triangles[by_pattern], patterns[by_pattern]
+        for batch in self._batches(np.unique(patterns)):
+            starts, stops = (np.searchsorted(patterns, batch, side) for side in ("left", "right"))
+            ports = mesh.ports(np.concatenate([*map(lambda a, b: copies[a:b], starts, stops)]))
+            matrices, (rows, columns) = (
+                self._elements.matrices(batch),
+                np.triu_indices(ports.shape[1]),
+            )
+            with phase("factorisation"):
+                stiffness = condense(Body(matrices, matrices[..., :0]), ports.shape[1])[0].stiffness
+            values = np.repeat(stiffness[:, rows, columns], stops - starts, axis=0)
+            ports = ports.astype(np.int32)
+            yield values, ports[:, rows], ports[:, columns]
+
+    def _sea_floor(self, triangles: Index) -> _Entries:
+        """p v . n + q u . n, where the normal points from rock into water."""
+        mesh, shapes = self._solver.mesh, self._solver.mesh.triangles
+        wet, sides = triangles[mesh.kinds[triangles] == WATER], shapes.edges[1]
+        chosen, side = np.nonzero(shapes.beside(mesh.kinds != WATER)[sides[wet]])
+        corners, numbers = (
+            shapes.stretched[shapes.corners[wet[chosen]]],
+            mesh.numbers[sides[wet[chosen], side]],
+        )
+        start, end = corners[np.arange(len(side)), SIDES[side].T]
+        normals = (end - start)[:, ::-1] * [1, -1]
+        normals *= np.sign(np.sum(normals.real * (corners.mean(axis=1) - start).real, 1))[:, None]
+        rows = (mesh.order + 1) * numbers[..., None] + np.arange(mesh.order + 1)
+        values = (
+            pressure_unit(self._solver.omega) * normals[..., None] * reference(mesh.order).weights
+        )
+        return values, rows[:, :2], rows[:, [2, 2]]
+
+    def _loads(self, triangles: Index, hosts: Index, weights: Complex) -> Iterator[_Entries]:
+        """Of the stations on the traces. Adds what passes inside a triangle to the arrivals."""
+        mesh, receivers = self._solver.mesh, len(self._arrivals)
+        for batch in self._batches(triangles):
+            field, place = unknowns(mesh.order, FIELDS[mesh.kinds[batch[0]]])
+            matrices = self._elements.matrices(batch)
+            for host, matrix, ports in zip(batch, matrices, mesh.ports(batch), strict=True):
+                (own,), edge = np.nonzero(hosts == host), len(ports)
+                loads, hears = weights[own[:, None], field, place].T, own < receivers
+                body, response = condense(Body(matrix, loads), edge)
+                pairs = np.ix_(own[hears], own[~hears] - receivers)
+                self._arrivals[pairs] = loads[edge:, hears].T @ response[:, edge:][:, ~hears]
+                rows, columns = np.broadcast_arrays(own, ports[:, None])
+                yield body.loads, rows, columns
+
+
+def _assemble(parts: list[_Entries], shape: tuple[int, int]) -> csr_array:
+    """Lets go of the parts."""
+    kinds: tuple[type, ...] = complex, np.int32, np.int32
+    values, rows, columns = (
+        np.concatenate([np.zeros(0, kind), *(part[k].ravel() for part in parts)], dtype=kind)
+        for k, kind in enumerate(kinds)
+    )
+    parts.clear()
+    (dropped,) = np.nonzero((rows | columns) < 0)
+    values[dropped] = rows[dropped] = columns[dropped] = 0
+    return coo_array((values, (rows, columns)), shape).tocsr()

@@ -1,0 +1,105 @@
+"""What every way of solving for the waves offers: a mesh, its cost, and a solver on it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.errors import InputError
+from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.world import World
+from hpcfwi.rock import Biot, Elastic, speeds
+from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.waves.cost import Cost
+from hpcfwi.waves.sizing import MODELLING, Effort
+
+
+class Discretisation(Protocol):
+    """A method's mesh for one frequency."""
+
+    @property
+    def unknowns(self) -> int: ...
+
+    def resolved_pairs(self, survey: Survey) -> Mask:
+        """The pairs, [source, receiver], whose receiver is clear of the source's singularity."""
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A solver has `factorise(medium)`, whose result gives `data(shots)` until it is closed.
+
+    The ranks of a group make all calls together. Each gets the data of its `own(shots)`, and
+    `reports` tells the first of those that get the same.
+    """
+
+    name: ClassVar[str]
+    #: what `Discretisation.unknowns` counts
+    counted: ClassVar[str] = "unknowns"
+    #: of the columns that `describe` fills
+    heading: ClassVar[str] = "order   elements     unknowns  points per shortest wavelength"
+    #: whether it has a matrix for the direct solver
+    factorises: ClassVar[bool] = True
+    #: the frequencies that a rank solves between two checkpoints
+    batch: ClassVar[int] = 1
+
+    order: int | None = None
+    points_per_wavelength: float | None = None
+    free_top: bool = False
+    sealed: bool = False  # whether the pores are closed at a free top
+
+    def medium(self, model: Model) -> Any:
+        """The model as `mesh` and the solver take it. It travels to all ranks."""
+        if isinstance(model.rock, Biot):
+            return model
+        # A user's own rock model need not survive the journey.
+        medium = model.medium()
+        return model.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
+
+    @abstractmethod
+    def mesh(
+        self, cells: Cells, medium: Any, survey: Survey, omega: complex, effort: Effort = MODELLING
+    ) -> Any:
+        """A `Discretisation`."""
+
+    @abstractmethod
+    def cost(
+        self, mesh: Any, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
+    ) -> Cost: ...
+
+    @abstractmethod
+    def solver(
+        self,
+        mesh: Any,
+        cells: Cells,
+        survey: Survey,
+        omega: complex,
+        direct: DirectSolver,
+        group: World | None = None,
+    ) -> Any: ...
+
+    @abstractmethod
+    def describe(self, mesh: Any, model: Model, frequency: float) -> str: ...
+
+    def warnings(self, meshes: list[Any], frequencies: Real) -> list[str]:
+        """About what these meshes cannot resolve."""
+        return []
+
+    def settings(self) -> dict[str, Any]:
+        """The keys of a config that a result depends on."""
+        return {
+            "[boundary] top": "free" if self.free_top else "absorbing",
+            "[boundary] pores": "sealed" if self.sealed else "drained",
+            "[solver] method": self.name,
+            "[solver] order": self.order or "automatic",
+            "[solver] points_per_wavelength": self.points_per_wavelength or "automatic",
+        }
+
+
+def require_pores(survey: Survey, porous: Mask) -> None:
+    """`porous` tells which sources lie in porous rock."""
+    if survey.phase == "fluid" and not porous.all():
+        raise InputError(
+            f'[sources] phase is "fluid", but source {porous.argmin() + 1} is in no porous rock.'
+        )

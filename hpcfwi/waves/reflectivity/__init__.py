@@ -1,0 +1,1 @@
+"""Flat layers: reflection and transmission matrices, and an integral over wavenumber."""

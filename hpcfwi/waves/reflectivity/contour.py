@@ -1,0 +1,121 @@
+"""The integral over horizontal wavenumber, along a path that keeps clear of its poles.
+
+The path runs just below the real axis until it has passed the slowest wave. There each cosine or
+Bessel function splits into its two travelling halves, and each half follows a ray along which it
+dies. So the integral needs no damping, and converges for sources and receivers at one depth.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import hankel1e, jv
+
+from hpcfwi.arrays import Complex, Mask, Real
+from hpcfwi.errors import InputError
+from hpcfwi.survey import Survey
+from hpcfwi.waves.reflectivity.layers import Layers
+
+_GROWTH = 4.0  # e-foldings of the farthest offset's kernel, below the axis
+_RAYS, _CLEAR = np.radians([30, 42])  # the rays' angle; waves that die faster lie beyond them
+_MARGIN = 1.5  # of the slowest surface wave's wavenumber over the slowest body wave's
+_DEAD = 25  # e-foldings
+_MOST_NODES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Contour:
+    k: Complex
+    weights: Complex
+    sides: Real  # 0 on the common path, and 1 or -1 on the ray that rises or falls
+    nearest: float  # m, the shortest way from a source to a receiver by an interface
+    layers: int
+
+    @staticmethod
+    def around(layers: Layers, nearest: float, farthest: float) -> "Contour":
+        """`farthest` is the largest horizontal offset."""
+        waves = layers.wavenumbers[layers.waves.exists]
+        last = _MARGIN * max(
+            np.max(waves.real - waves.imag / np.tan(_CLEAR)),
+            abs(layers.wavenumbers[0]).max(),
+            _guided(layers),
+        )
+        depth = min(_GROWTH / (farthest or 1e-300), last / 4)
+        shear = abs(layers.medium.shear)
+        if shear.max() > 6 * shear[shear > 0].min(initial=np.inf):
+            # Modes may then run backwards. Damping puts their poles this far below the axis.
+            depth = np.clip(
+                layers.omega.imag * last / _MARGIN / abs(layers.omega), depth / 8, depth
+            )
+        if (panels := int(np.ceil((last - depth) / (4 * depth)))) > _MOST_NODES / 16:
+            raise InputError(
+                f"the offsets reach {last * farthest / _MARGIN / (2 * np.pi):,.0f} wavelengths."
+                " Frequencies are in Hz, and lengths in m."
+            )
+        start = _panels((1 - 1j) * _doubling(min(abs(waves).min(), depth) / 2, depth), 10)
+        level = _panels(np.linspace(depth, last, panels + 1) - 1j * depth, 16)
+        ray = _doubling(min(2 * depth, last / 4), max(2 * _DEAD / nearest, depth))
+        up, down = (_panels(last - 1j * depth + ray * np.exp(1j * s * _RAYS), 10) for s in (1, -1))
+        k, weights = np.hstack([start, level, up, down])
+        sides = np.repeat([0, 1, -1], [len(k) - 2 * up.shape[1], up.shape[1], up.shape[1]])
+        return Contour(k, weights, sides, nearest, len(layers))
+
+    @property
+    def unknowns(self) -> int:
+        return len(self.k)
+
+    def resolved_pairs(self, survey: Survey) -> Mask:
+        return cdist(survey.sources, survey.receivers) > 0
+
+    def stretches(self, size: int) -> Iterator["Contour"]:
+        for part in np.array_split(np.arange(len(self.k)), -(-len(self.k) // size)):
+            yield Contour(self.k[part], self.weights[part], self.sides[part], self.nearest, 0)
+
+    def kernels(self, offsets: Real, dimensions: int) -> Complex:
+        """With their weights, [kernel, k, offset]: cos and sin in 2D; J0, J1 and J1 / kr in 3D."""
+        phases, sides = np.broadcast_arrays(np.outer(self.k, offsets), self.sides[:, None])
+        # Near the axis the halves are singular. There the depth alone makes the integrand die.
+        whole = (sides == 0) | (offsets < self.nearest / 2)
+        split = ~whole & (sides * phases.imag < 1.5 * _DEAD)
+        kernels = np.zeros((dimensions, *phases.shape), complex)
+        near, far, falling = phases[whole], phases[split], sides[split] < 0
+        far[falling] = far[falling].conj()
+        if dimensions == 2:
+            kernels[:, whole], halves = (np.cos(near), np.sin(near)), np.array([[1], [-1j]])
+        else:
+            kernels[:2, whole], halves = jv([[0], [1]], near), hankel1e([[0], [1]], far)
+        halves = halves * np.exp(1j * far)
+        kernels[:2, split] = np.where(falling, halves.conj(), halves)
+        weights = self.weights * np.where(self.sides, 0.5, 1) / np.pi
+        if dimensions == 3:
+            kernels[2] = np.divide(kernels[1], phases, out=kernels[2] + 0.5, where=phases != 0)
+            weights = weights * self.k / 2
+        return kernels * weights[:, None]
+
+
+def _guided(layers: Layers) -> float:
+    """The wavenumber of the slowest S wave, or of the far slower waves of water under a solid.
+
+    Those are the bending of a floating plate, and Krauklis's wave in a crack.
+    """
+    medium, thickness = layers.medium, np.diff(layers.edges)
+    found = abs(layers.wavenumbers[2, ~medium.is_water]).max(initial=0)
+    for n in np.flatnonzero(medium.is_water[1:] & ~medium.is_water[:-1]) + 1:
+        load = abs(layers.omega**2 * medium.density[n] / medium.shear[~medium.is_water]).max()
+        plate, gap = thickness[n - 1], thickness[n]
+        bending = 6 * load / plate**3
+        found = max(found, (2 * load / gap) ** (1 / 3), bending**0.2, (bending / gap) ** (1 / 6))
+    return found
+
+
+def _doubling(first: float, last: float) -> Real:
+    count = max(int(np.ceil(np.log2(last / first))), 0)
+    return np.r_[0, last * 0.5 ** np.arange(count, -1, -1)]
+
+
+def _panels(ends: Complex, points: int) -> Complex:
+    """The nodes and the weights of Gauss's rule on each piece of a path."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    halves = np.diff(ends)[:, None] / 2
+    return np.array([ends[:-1, None] + halves * (1 + nodes), halves * weights]).reshape(2, -1)

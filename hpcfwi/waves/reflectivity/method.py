@@ -1,0 +1,76 @@
+"""Reflectivity as a method."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hpcfwi.errors import InputError
+from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.world import World
+from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.waves.cost import Cost, by_phase
+from hpcfwi.waves.method import Method, require_pores
+from hpcfwi.waves.reflectivity.contour import Contour
+from hpcfwi.waves.reflectivity.solver import Geometry, LayeredSolver
+from hpcfwi.waves.sizing import MODELLING, Effort
+
+
+@dataclass(frozen=True)
+class Reflectivity(Method):
+    """With `reflections_only`, the data lack those of a half-space of the first layer."""
+
+    name, counted, heading = "reflectivity", "wavenumbers", "layers  wavenumbers"
+    factorises, batch = False, 16
+
+    reflections_only: bool = False
+
+    def medium(self, model: Model) -> Model:
+        if model.blocks()[1].any():
+            raise InputError('[solver] method "reflectivity" needs flat layers. Use "dg" or "sem".')
+        return super().medium(model)
+
+    def mesh(
+        self,
+        cells: Cells,
+        medium: Model,
+        survey: Survey,
+        omega: complex,
+        effort: Effort = MODELLING,
+    ) -> Contour:
+        geometry = Geometry(medium, survey, omega)
+        stations = [geometry.sources, *geometry.receivers.values()]
+        if self.reflections_only and any(layers.any() for _, layers in stations):
+            raise InputError(
+                "[solver] reflections_only needs all sources and receivers in the first layer,"
+                f" above z = {geometry.layers.edges[1]:g} m."
+            )
+        require_pores(survey, geometry.layers.medium.has_pores[geometry.sources[1]])
+        return Contour.around(geometry.layers, *geometry.reach(self.free_top))
+
+    def cost(
+        self, mesh: Contour, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
+    ) -> Cost:
+        count, receivers = mesh.unknowns, len(survey.receivers)
+        return Cost(
+            factorisation=by_phase(solves=(count + 300) * 4e4 * mesh.layers),
+            data_per_shot=by_phase(solves=count * receivers * 2e3 * (survey.dimensions - 1) ** 4),
+            memory=50e6,
+            passing_memory=min(400 * count * max(receivers * len(survey.sources), 50), 4e8),
+            solve_memory=600 * receivers,
+        )
+
+    def solver(
+        self,
+        mesh: Contour,
+        cells: Cells,
+        survey: Survey,
+        omega: complex,
+        direct: DirectSolver,
+        group: World | None = None,
+    ) -> LayeredSolver:
+        return LayeredSolver(mesh, survey, omega, self.free_top, self.sealed, self.reflections_only)
+
+    def describe(self, mesh: Contour, model: Model, frequency: float) -> str:
+        return f"{mesh.layers:6} {mesh.unknowns:12,}"
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"[solver] reflections_only": self.reflections_only}

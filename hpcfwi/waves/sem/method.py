@@ -1,0 +1,85 @@
+"""Spectral elements as a method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.world import World
+from hpcfwi.rock import speeds
+from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.waves.cost import Cost
+from hpcfwi.waves.method import Method
+from hpcfwi.waves.sem.coefficients import Coefficients
+from hpcfwi.waves.sem.cost import cost, shot_work
+from hpcfwi.waves.sem.mesh import Mesh, row_fields
+from hpcfwi.waves.sem.solver import ElasticSolver
+from hpcfwi.waves.sizing import MODELLING, Effort, Sizer, contrasts, separation
+
+# Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
+# 20, and is far less accurate.
+_POINTS = {1: 20, 2: 24, 3: 15, 4: 11, 5: 8.5, 6: 7, 7: 6.5}
+_FEWEST_POINTS = 6
+# High orders are cheapest where the wavelength sizes the elements, and low ones elsewhere.
+_ORDERS = (4, 5, 6, 8)
+
+
+@dataclass(frozen=True)
+class SpectralElements(Method):
+    """Without an `order`, each mesh takes the cheapest, and lower ones get more points."""
+
+    name = "sem"
+
+    def medium(self, model: Model) -> Real:
+        return model.medium()
+
+    def mesh(
+        self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort = MODELLING
+    ) -> Mesh:
+        usual = _usual_points(self.order)
+        refinement = (self.points_per_wavelength or usual) / usual
+        medium = abs(Coefficients(cells, complex(omega)).lossy(medium))
+        p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in speeds(medium))
+        moduli = np.log([np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
+        jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
+        sizer = Sizer(cells, p_waves, s_waves, jumps, survey, effort, self.free_top)
+
+        def mesh(order: int) -> Mesh:
+            size = order / (refinement * _usual_points(order))
+            z, x = sizer.axes(order, size, max(refinement, 1))
+            return Mesh(z, x, order, row_fields(z, cells), separation(cells, survey)[0])
+
+        return min(map(mesh, [self.order] if self.order else _ORDERS), key=shot_work)
+
+    def finer(self, factor: float) -> "SpectralElements":
+        points = self.points_per_wavelength or _usual_points(self.order)
+        return replace(self, points_per_wavelength=factor * points)
+
+    def cost(
+        self, mesh: Mesh, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
+    ) -> Cost:
+        components, sources, receivers = survey.shape
+        return cost(mesh, damped, components * receivers + sources, direct, ranks)
+
+    def solver(
+        self,
+        mesh: Mesh,
+        cells: Cells,
+        survey: Survey,
+        omega: complex,
+        direct: DirectSolver,
+        group: World | None = None,
+    ) -> ElasticSolver:
+        return ElasticSolver(mesh, cells, survey, omega, direct, group)
+
+    def describe(self, mesh: Mesh, model: Model, frequency: float) -> str:
+        slowest = np.where(model.cells.water, *speeds(model.medium()))
+        return (
+            f"{mesh.order:5} {'{} x {}'.format(*mesh.shape):>10} {mesh.unknowns:12,}"
+            f"  {np.min(slowest / mesh.node_spacing(model.cells)) / frequency:.1f} or more"
+        )
+
+
+def _usual_points(order: int | None) -> float:
+    return _POINTS.get(order or 0, _FEWEST_POINTS)

@@ -1,0 +1,57 @@
+"""The examples that model, and draw variants of one config over each other."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from hpcfwi.config.load import load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.hpc.world import world
+from hpcfwi.survey import Data
+from hpcfwi.workflows.dispersion import model_curves, write_dispersion
+from hpcfwi.workflows.model import model
+
+Tables = dict[str, Any]
+
+
+def _solvers(config: Tables) -> dict[str, Tables]:
+    return {name: config | {"solver": {"method": name}} for name in ("reflectivity", "dg")}
+
+
+def _radii(config: Tables) -> dict[str, Tables]:
+    """The single porosity has the same moduli at rest: its inclusions are too small to lag."""
+    radii = {"single-porosity": 1e-6, "inclusions-01cm": 0.01}
+    radii |= {"inclusions-05cm": 0.05, "inclusions-10cm": 0.1}
+    return {
+        name: config | {"model": config["model"] | {"inclusion_radius": radius}}
+        for name, radius in radii.items()
+    }
+
+
+VARIANTS: dict[str, Callable[[Tables], dict[str, Tables]]] = {
+    "plona-low": _solvers,
+    "plona-high": _solvers,
+    "double-porosity": _radii,
+}
+
+
+def compare(
+    variants: dict[str, Tables], folder: Path, overwrite: bool, resume: bool
+) -> dict[str, Data]:
+    """Each variant gets a folder of its own. The dispersion is that of their last layers."""
+    found = {
+        name: model(config, folder / name, overwrite=overwrite, resume=resume)
+        for name, config in variants.items()
+    }
+
+    def draw_dispersion() -> None:
+        curves, seen = {}, []
+        for name, config in variants.items():
+            if config["model"] not in seen:
+                seen.append(config["model"])
+                curves[name] = model_curves(build_models(load_config(config)).model).popitem()[1]
+        names = curves if len(curves) > 1 else ["last layer"]
+        write_dispersion(dict(zip(names, curves.values(), strict=True)), folder, overwrite=True)
+
+    world().from_root(draw_dispersion)
+    return found

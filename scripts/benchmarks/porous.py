@@ -1,0 +1,153 @@
+"""The poroelastic solvers: their unknowns and their speed.
+
+    python scripts/benchmarks/porous.py [unknowns] [marmousi] [layers] [ranks]
+
+Each time is the best of two runs. `marmousi` needs HPCFWI_DATA, and `ranks` needs mpiexec.
+"""
+
+import logging
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+import hpcfwi
+from hpcfwi.config.load import load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.io.hdf5 import read_tree
+from hpcfwi.rock.mixing import hill, voigt
+from hpcfwi.waves.dg.reference import polynomials, quadrature
+from hpcfwi.workflows.schedule import Capacity
+from hpcfwi.workflows.study import prepare_modelling
+
+CONFIGS = Path(__file__).parents[2] / "configs"
+PLONA = tomllib.loads((CONFIGS / "plona-low.toml").read_text())
+BEADS = {k: v[-1] if isinstance(v, list) else v for k, v in PLONA["model"].items() if k != "tops"}
+
+
+def mesh_of(config):
+    return prepare_modelling(config, Capacity(1, MemoryLimit(np.inf, ""))).plan.meshes[0]
+
+
+def timed(config):
+    """The seconds of the whole command, its meshing too; and its data."""
+    with tempfile.TemporaryDirectory() as folder:
+        times = []
+        for _ in range(2):
+            data = hpcfwi.model(config, folder, overwrite=True)
+            times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
+    return min(times), data
+
+
+def unknowns():
+    """No polynomials come nearer to the exact field than its projection does.
+
+    So the centred-flux form, with 8 unknowns at every node, needs at least the triangles on which
+    the projection is as accurate as this solver. The error of that falls as their size^(order + 1).
+    """
+    config = {
+        "grid": {"shape": [11, 11], "spacing": 6.0},
+        "model": BEADS,
+        "sources": {"kind": "force_z", "positions": [[0, 0]]},
+        "receivers": {"positions": [[60, 60]]},
+        "modelling": {"frequencies": [200]},
+    }
+    print("order | unknowns | error of u | of its projection | centred flux needs | ratio")
+    for order in (3, 4, 5, 6):
+        own = config | {"solver": {"order": order}}
+        mesh, (points, weights) = mesh_of(own), quadrature(order + 2)
+        corners = mesh.triangles.points[mesh.triangles.corners[~mesh.triangles.absorbing]]
+        corners = corners[corners.min(axis=(1, 2)) > 30]
+        places = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
+        own["receivers"] = {"positions": places.reshape(-1, 2)}
+        assert mesh_of(own).unknowns == mesh.unknowns
+        found = hpcfwi.model(own).values.reshape(2, *places.shape[:2])
+        exact = np.array([hpcfwi.green(BEADS, places, 200, "force_z")[k] for k in ("ux", "uz")])
+        basis = polynomials(order, points)
+        size, error, least = (
+            np.sum(weights * abs(part) ** 2) ** 0.5
+            for part in (exact, found - exact, exact - (weights * exact) @ basis @ basis.T)
+        )
+        centred = 8 * basis.shape[1] * len(mesh.kinds) * (least / error) ** (2 / (order + 1))
+        print(
+            f"{order} | {mesh.unknowns:,} | {error / size:.3%} | {least / size:.3%} |"
+            f" {centred:,.0f} | {mesh.unknowns / centred:.2f}"
+        )
+
+
+def marmousi():
+    """The example's true porosity, clay and saturation, as Biot's rock and as Gassmann's."""
+    config = tomllib.loads((CONFIGS / "marmousi2-han.toml").read_text())
+    porosity, clay, saturation = build_models(load_config(config)).truth.values
+    del config["truth"], config["inversion"]
+    config["model"] = BEADS | {
+        "porosity": porosity,
+        "consolidation": 6.0,
+        "cementation": 1.5,
+        "permeability": 1e-10 * porosity**3 * 10 ** (-6 * clay),
+        "grain_bulk_modulus": hill(clay, 21e9, 37e9),
+        "grain_shear_modulus": hill(clay, 10e9, 44e9),
+        "grain_density": voigt(clay, 2550, 2650),
+        "saturation": saturation,
+        "gas_bulk_modulus": 4e7,
+        "gas_density": 100.0,
+        "gas_viscosity": 2e-5,
+    }
+    for frequency in (5.0, 15.0, 30.0):
+        config["modelling"] = {"frequencies": [frequency]}
+        (elastic, one), (porous, other) = (
+            timed(config | {"solver": {"method": method}}) for method in ("sem", "dg")
+        )
+        far = one.survey.offsets() > 200
+        difference = np.linalg.norm((other.values - one.values) * far)
+        print(
+            f"{frequency:g} Hz: elastic {elastic:.1f} s, poroelastic {porous:.1f} s,"
+            f" {porous / elastic:.1f} times; beyond 200 m they differ by"
+            f" {difference / np.linalg.norm(one.values * far):.2%}"
+        )
+
+
+def layered(count):
+    """1 km of layers under a free surface, with 50 offsets and 110 frequencies."""
+    porosity = np.random.default_rng(0).uniform(0.1, 0.3, count).round(3).tolist()
+    tops = np.linspace(0, 1000, count, endpoint=False).tolist()
+    line = {"start": [20, 0, 0], "stop": [1000, 0, 0], "spacing": 20}
+    return {
+        "model": BEADS | {"tops": tops, "porosity": porosity, "permeability": 1e-12},
+        "boundary": {"top": "free"},
+        "sources": {"kind": "force_z", "positions": [[0, 0, 0]]},
+        "receivers": {"components": ["ux", "uz", "wz"], "positions": line},
+        "solver": {"method": "reflectivity"},
+        "modelling": {"frequencies": list(range(1, 111)), "damping": 3.0},
+    }
+
+
+def layers():
+    for count in (25, 100, 400):
+        print(f"{count} layers, a point source: {timed(layered(count))[0]:.1f} s")
+
+
+def ranks():
+    frequencies = {"modelling": {"frequencies": list(range(200, 440, 20))}}
+    cases = {"dg": PLONA | frequencies, "reflectivity": layered(400)}
+    for name, config in cases.items():
+        times = [np.inf, np.inf]
+        for count in (1, 2, 1, 2):
+            with tempfile.TemporaryDirectory() as folder:
+                code = f"import hpcfwi; hpcfwi.model({config!r}, {folder!r})"
+                command = ["mpiexec", "-n", str(count), sys.executable, "-c", code]
+                subprocess.run(command, check=True, stdin=subprocess.DEVNULL, capture_output=True)
+                seconds = read_tree(Path(folder, "data.h5"))["timing"]["seconds"]
+            times[count - 1] = min(times[count - 1], seconds)
+        one, two = times
+        print(f"{name}: {one:.1f} s on one rank, {two:.1f} s on two, {one / two:.2f} times as fast")
+
+
+logging.disable(logging.WARNING)
+PARTS = {part.__name__: part for part in (ranks, unknowns, marmousi, layers)}
+for name in sys.argv[1:] or PARTS:
+    PARTS[name]()
