@@ -124,3 +124,82 @@ SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequen
 def elastic_green(offsets, omega, vp, vs, density, kind):
     medium = Porous.without_pores(*medium_from_speeds(*np.array([vp, vs, density], float)))
     return green(offsets, omega, medium, kind).u
+
+
+#: Glass beads in water. Biot's frequency is 6366 Hz.
+BEADS = {
+    "rock": "biot",
+    "porosity": 0.4,
+    "consolidation": 5.0,
+    "permeability": 1e-11,
+    "cementation": 1.0,
+    "grain_bulk_modulus": 36e9,
+    "grain_shear_modulus": 44e9,
+    "grain_density": 2650.0,
+    "fluid_bulk_modulus": 2.25e9,
+    "fluid_density": 1000.0,
+    "viscosity": 1e-3,
+}
+#: Here it is 0.64 Hz, and the slow wave travels.
+RUNNY = BEADS | {"viscosity": 1e-7}
+SANDSTONE = BEADS | {"porosity": 0.2, "permeability": 1e-12, "cementation": 1.5}
+TIGHT = SANDSTONE | {"porosity": 0.1, "consolidation": 20.0, "permeability": 1e-18}
+SOLID, WATER = BEADS | {"porosity": 0.0}, BEADS | {"porosity": 1.0}
+
+
+def stacked(rocks, **layout):
+    """A [model] of several rocks, with their `tops` or `regions`."""
+    values = {key: [rock[key] for rock in rocks] for key in rocks[0]}
+    return values | {"rock": rocks[0]["rock"]} | layout
+
+
+def porous_config(model, sources, receivers, frequency=200.0, /, kind="force_z", **sections):
+    config = {
+        "model": model,
+        "sources": {"kind": kind, "positions": sources},
+        "receivers": {"components": ["ux", "uz", "wx", "wz", "p"], "positions": receivers},
+        "modelling": {"frequencies": [frequency]},
+    }
+    return changed(config, **sections)
+
+
+def by_method(config, method):
+    return hpcfwi.model(changed(config, solver={"method": method}))
+
+
+def exact_data(config, rock=None):
+    """By component, of the first frequency and source in unbounded rock."""
+    sources, modelling = config["sources"], config["modelling"]
+    offsets = np.subtract(config["receivers"]["positions"], sources["positions"][0])
+    options = {"phase": sources.get("phase", "bulk"), "damping": modelling.get("damping", 0)}
+    frequency, kind = modelling["frequencies"][0], sources["kind"]
+    return hpcfwi.green(rock or config["model"], offsets, frequency, kind, **options)
+
+
+def field_errors(data, reference):
+    """Of u, w and p, each over all its components. Fields that vanish are left out."""
+    names, errors = data.survey.components, {}
+    for field in {name[0] for name in names}:
+        found, exact = (
+            np.ravel([part[name] for name in names if name[0] == field])
+            for part in (data, reference)
+        )
+        if exact.any():
+            errors[field] = relative_error(found, exact)
+    return errors
+
+
+def ricker(times, frequency):
+    squares = (np.pi * frequency * times) ** 2
+    return (1 - 2 * squares) * np.exp(-squares)
+
+
+def ricker_curvature(times, frequency):
+    squares = (np.pi * frequency * times) ** 2
+    return (np.pi * frequency) ** 2 * (24 * squares - 8 * squares**2 - 6) * np.exp(-squares)
+
+
+def published(path, times, shift):
+    """The traces in a file of columns, of which the first is time."""
+    stored = np.loadtxt(path)
+    return np.array([np.interp(times, stored[:, 0] + shift, trace) for trace in stored[:, 1:].T])

@@ -48,7 +48,7 @@ def test_one_process_needs_neither_mpi_nor_petsc(tmp_path):
         "model", write_config(tmp_path / "a.toml", SMALL_MODELLING), "--out", tmp_path, program=bare
     )
     assert done.returncode == 0, done.stderr
-    assert "with SuperLU" in done.stdout
+    assert "with sem and SuperLU" in done.stdout
     assert "libpetsc-complex-dev" in done.stderr
     expected = hpcfwi.model(SMALL_MODELLING).values
     assert relative_error(hpcfwi.read_data(tmp_path / "data.h5").values, expected) < 1e-10

@@ -57,21 +57,19 @@ def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
 def _require_box(triangles: Triangles, free_top: bool) -> None:
     """Absorbing layers need straight sides. A crack would be a free surface that nobody meant."""
     points = triangles.points
-    sides = {"left": (0, 0), "right": (0, -1), "bottom": (1, -1)} | (
-        {} if free_top else {"top": (1, 0)}
-    )
+    sides = {"bottom": (1, -1), "top": (1, 0), "left": (0, 0), "right": (0, -1)}
+    hints = {
+        "top": ' Topography needs [boundary] top = "free".',
+        "bottom": " Is [mesh] depth right?",
+    }
     for name, (axis, end) in sides.items():
-        places = points[triangles.along(axis, end)[1], 1 - axis]
-        start = places.min(initial=np.inf) if axis == 0 and free_top else points[:, 1 - axis].min()
-        if not len(places) or np.ptp(places, axis=1).sum() < 0.999 * (
-            points[:, 1 - axis].max() - start
-        ):
-            hint = {
-                "top": ' Topography needs [boundary] top = "free".',
-                "bottom": " Is [mesh] depth right?",
-            }
+        if name == "top" and free_top:
+            continue
+        places, whole = points[triangles.along(axis, end)[1], 1 - axis], points[:, 1 - axis]
+        start = places.min(initial=np.inf) if axis == 0 and free_top else whole.min()
+        if not len(places) or np.ptp(places, axis=1).sum() < 0.999 * (whole.max() - start):
             raise InputError(
-                f"has no straight {name} side along its bounding box.{hint.get(name, '')}"
+                f"has no straight {name} side along its bounding box.{hints.get(name, '')}"
             )
     if len(np.unique(np.round(points / np.ptp(points) * 1e9), axis=0)) < len(points):
         raise InputError("has two nodes in one place, so its regions are not joined.")

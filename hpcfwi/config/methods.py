@@ -1,6 +1,5 @@
 """[solver] method, with [boundary] and [mesh]."""
 
-
 from hpcfwi.config.extent import read_own_mesh
 from hpcfwi.config.load import Config
 from hpcfwi.errors import InputError

@@ -139,7 +139,8 @@ class Biot(RockModel):
             for name, dry in zip(("bulk", "shear"), _frame(own), strict=True):
                 key, grain = f"{prefix}dry_{name}_modulus", f"grain_{name}_modulus"
                 if key in given:
-                    bound = np.minimum(_STIFFEST * (1 - porosity), 1) * given.get(grain, np.inf)
+                    share = np.minimum(_STIFFEST * (1 - porosity), 1)
+                    bound = share * given[grain] if grain in given else np.inf
                     cause = f"must lie between 0 and (1 - {prefix}porosity) {grain}"
                     yield cells & ((dry <= 0) | (dry > bound)), key, cause
         stiff = given["fluid_bulk_modulus"] >= grains

@@ -24,7 +24,7 @@ class Dual(NDArrayOperatorsMixin):
     """An array with its slope by one real parameter. It passes through arithmetic and `where`."""
 
     def __init__(self, value: Complex, slope: Complex | float = 1.0) -> None:
-        self.value, self.slope = value, slope
+        self.value, self.slope = value, np.asarray(slope)
 
     @property
     def real(self) -> "Dual":

@@ -2,7 +2,8 @@
 
     python scripts/benchmarks/porous.py [unknowns] [marmousi] [layers] [ranks]
 
-Each time is the best of two runs. `marmousi` needs HPCFWI_DATA, and `ranks` needs mpiexec.
+Times under 20 s in one process are the best of two runs.
+`marmousi` needs HPCFWI_DATA, and `ranks` needs mpiexec.
 """
 
 import logging
@@ -37,7 +38,7 @@ def timed(config):
     """The seconds of the whole command, its meshing too; and its data."""
     with tempfile.TemporaryDirectory() as folder:
         times = []
-        for _ in range(2):
+        while len(times) < 2 and sum(times) < 20:
             data = hpcfwi.model(config, folder, overwrite=True)
             times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
     return min(times), data
@@ -135,14 +136,13 @@ def ranks():
     frequencies = {"modelling": {"frequencies": list(range(200, 440, 20))}}
     cases = {"dg": PLONA | frequencies, "reflectivity": layered(400)}
     for name, config in cases.items():
-        times = [np.inf, np.inf]
-        for count in (1, 2, 1, 2):
+        times = []
+        for count in (1, 2):
             with tempfile.TemporaryDirectory() as folder:
                 code = f"import hpcfwi; hpcfwi.model({config!r}, {folder!r})"
                 command = ["mpiexec", "-n", str(count), sys.executable, "-c", code]
                 subprocess.run(command, check=True, stdin=subprocess.DEVNULL, capture_output=True)
-                seconds = read_tree(Path(folder, "data.h5"))["timing"]["seconds"]
-            times[count - 1] = min(times[count - 1], seconds)
+                times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
         one, two = times
         print(f"{name}: {one:.1f} s on one rank, {two:.1f} s on two, {one / two:.2f} times as fast")
 

@@ -4,7 +4,18 @@ import re
 
 import numpy as np
 import pytest
-from support import SMALL, SMALL_MODELLING, changed, refusal, relative_error
+from support import (
+    BEADS,
+    SMALL,
+    SMALL_MODELLING,
+    WATER,
+    changed,
+    field_errors,
+    porous_config,
+    refusal,
+    relative_error,
+    stacked,
+)
 
 import hpcfwi
 from hpcfwi.hpc.team import Team
@@ -43,6 +54,16 @@ def test_workers_serve_rank_0_and_all_get_its_result():
 def test_two_ranks_model_the_data_of_one(alone, frequencies):
     config = changed(SMALL_MODELLING, modelling={"frequencies": frequencies, "noise": 0.1})
     assert relative_error(hpcfwi.model(config).values, alone(hpcfwi.model, config).values) < 1e-12
+
+
+@pytest.mark.parametrize(("method", "sharing"), [("dg", 1), ("dg", 2), ("reflectivity", 1)])
+def test_two_ranks_model_the_porous_data_of_one(alone, real_mumps, method, sharing):
+    model, stations = stacked([WATER, BEADS], tops=[0, 6]), ([[0, 3], [2, 9]], [[14, 2], [15, 12]])
+    config = porous_config(
+        model, *stations, modelling={"frequencies": [30.0, 50.0, 70.0]}, solver={"method": method}
+    )
+    together = hpcfwi.model(changed(config, solver={"ranks_per_solve": sharing}))
+    assert max(field_errors(together, alone(hpcfwi.model, config)).values()) < 1e-7
 
 
 @pytest.mark.parametrize(

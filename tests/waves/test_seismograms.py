@@ -3,7 +3,15 @@
 import h5py
 import numpy as np
 import pytest
-from support import changed, elastic_green, refusal, relative_error
+from support import (
+    changed,
+    elastic_green,
+    published,
+    refusal,
+    relative_error,
+    ricker,
+    ricker_curvature,
+)
 
 import hpcfwi
 
@@ -14,16 +22,6 @@ UNIFORM = {
     "receivers": {"positions": [[380, 170], [200, 190]]},
     "modelling": {"record_length": 0.9, "time_step": 0.004},
 }
-
-
-def ricker(times, frequency):
-    squares = (np.pi * frequency * times) ** 2
-    return (1 - 2 * squares) * np.exp(-squares)
-
-
-def published(path, times, shift):
-    stored = np.loadtxt(path)
-    return np.array([np.interp(times, stored[:, 0] + shift, trace) for trace in stored[:, 1:].T])
 
 
 def test_full_space_gives_the_published_traces(public_data):
@@ -68,8 +66,6 @@ def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
 
 def test_sea_floor_gives_the_published_traces(public_data):
     times = np.linspace(-0.2, 0.2, 201)
-    squares = (10 * np.pi * times) ** 2
-    curvature = (10 * np.pi) ** 2 * (24 * squares - 8 * squares**2 - 6) * np.exp(-squares)
     model = {"rock": "elastic", "vp": 3400, "vs": 1963, "density": 2500, "tops": [0, 533.333]}
     data = hpcfwi.model(
         {
@@ -78,7 +74,7 @@ def test_sea_floor_gives_the_published_traces(public_data):
             "sources": {
                 "kind": "pressure",
                 "positions": [[0, 33.333]],
-                "wavelet": np.column_stack([times + 0.1035, 1.97e13 * curvature]),
+                "wavelet": np.column_stack([times + 0.1035, 1.97e13 * ricker_curvature(times, 10)]),
             },
             "receivers": {"components": ["vx", "vz"], "positions": [[2177.29, 0]]},
             "modelling": {"record_length": 2.09, "time_step": 0.0021, "highest_frequency": 32.0},

@@ -143,11 +143,11 @@ class Impedance:
 
 def _assemble(parts: list[_Entries], shape: tuple[int, int]) -> csr_array:
     """Lets go of the parts."""
-    kinds: tuple[type, ...] = complex, np.int32, np.int32
-    values, rows, columns = (
-        np.concatenate([np.zeros(0, kind), *(part[k].ravel() for part in parts)], dtype=kind)
-        for k, kind in enumerate(kinds)
-    )
+
+    def joined(k: int, kind: type) -> Complex:
+        return np.concatenate([np.zeros(0, kind), *(part[k].ravel() for part in parts)], dtype=kind)
+
+    values, rows, columns = joined(0, complex), joined(1, np.int32), joined(2, np.int32)
     parts.clear()
     (dropped,) = np.nonzero((rows | columns) < 0)
     values[dropped] = rows[dropped] = columns[dropped] = 0

@@ -31,6 +31,7 @@ class Contour:
     sides: Real  # 0 on the common path, and 1 or -1 on the ray that rises or falls
     nearest: float  # m, the shortest way from a source to a receiver by an interface
     layers: int
+    nearness: float = np.inf  # `nearest`, in S wavelengths
 
     @staticmethod
     def around(layers: Layers, nearest: float, farthest: float) -> "Contour":
@@ -59,7 +60,8 @@ class Contour:
         up, down = (_panels(last - 1j * depth + ray * np.exp(1j * s * _RAYS), 10) for s in (1, -1))
         k, weights = np.hstack([start, level, up, down])
         sides = np.repeat([0, 1, -1], [len(k) - 2 * up.shape[1], up.shape[1], up.shape[1]])
-        return Contour(k, weights, sides, nearest, len(layers))
+        nearness = nearest * abs(layers.wavenumbers[2, shear > 0]).min(initial=np.inf) / (2 * np.pi)
+        return Contour(k, weights, sides, nearest, len(layers), nearness)
 
     @property
     def unknowns(self) -> int:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.world import World
@@ -12,6 +13,9 @@ from hpcfwi.waves.method import Method, require_pores
 from hpcfwi.waves.reflectivity.contour import Contour
 from hpcfwi.waves.reflectivity.solver import Geometry, LayeredSolver
 from hpcfwi.waves.sizing import MODELLING, Effort
+
+# In S wavelengths. Any nearer, P and S waves are so alike that their difference loses its digits.
+_NEAREST = 4e-4
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,15 @@ class Reflectivity(Method):
 
     def describe(self, mesh: Contour, model: Model, frequency: float) -> str:
         return f"{mesh.layers:6} {mesh.unknowns:12,}"
+
+    def warnings(self, meshes: list[Contour], frequencies: Real) -> list[str]:
+        low = [f for f, mesh in zip(frequencies, meshes, strict=True) if mesh.nearness < _NEAREST]
+        if not low:
+            return []
+        return [
+            f"Up to {max(low):g} Hz, a receiver {meshes[0].nearest:.3g} m from a source by way of"
+            f" an interface is within {_NEAREST:g} S wavelengths of it. Rounding spoils its data."
+        ]
 
     def settings(self) -> dict[str, Any]:
         return super().settings() | {"[solver] reflections_only": self.reflections_only}

@@ -1,0 +1,40 @@
+"""The commands, with porous rock."""
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from support import BEADS, RUNNY, TIGHT, changed, porous_config, refusal, stacked, write_config
+
+import hpcfwi
+from hpcfwi.cli import main
+
+
+def test_dispersion_writes_the_curves_of_each_layer(tmp_path):
+    config = write_config(tmp_path / "a.toml", {"model": stacked([TIGHT, BEADS], tops=[0, 9])})
+    assert main(["dispersion", str(config), "--out", str(tmp_path)]) == 0
+    table = np.genfromtxt(tmp_path / "dispersion.csv", delimiter=",", names=True)
+    assert np.interp(200, table["frequency"], table["layer_2_v_slow"]) == pytest.approx(
+        325.6, abs=0.5
+    )
+    assert imread(tmp_path / "dispersion.png").std() > 0.02
+
+
+def test_inclusions_weaken_the_p_wave(tmp_path):
+    runs = hpcfwi.example("double-porosity", tmp_path)
+    peaks = {name: abs(data.seismograms("uz")[0, 0]).max() for name, data in runs.items()}
+    assert peaks["inclusions-01cm"] < 0.7 * peaks["single-porosity"]
+    assert peaks["inclusions-01cm"] < peaks["inclusions-05cm"] < peaks["inclusions-10cm"]
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"comparison", "dispersion"}
+
+
+def test_point_sources_on_the_fluid_survive_their_file_and_resume(tmp_path):
+    options = {"sources": {"phase": "fluid"}, "solver": {"method": "reflectivity"}}
+    config = porous_config(RUNNY, [[0, 0, 0]], [[3, 4, 5]], **options)
+    first = hpcfwi.model(config, tmp_path)
+    hpcfwi.model(changed(config, modelling={"frequencies": [200.0, 90.0]}), tmp_path, resume=True)
+    stored = hpcfwi.read_data(tmp_path / "data.h5")
+    assert (stored.survey.phase, stored.survey.dimensions) == ("fluid", 3)
+    np.testing.assert_array_equal(stored.values[:1], first.values)
+    assert hpcfwi.plot(tmp_path)
+    other = changed(config, model={"flow": "low_frequency"})
+    assert "flow was johnson" in refusal(hpcfwi.model, other, tmp_path, resume=True)
