@@ -1,9 +1,11 @@
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 from pydantic import BaseModel
 
+import hpcfwi
 from hpcfwi.config import schema
 from hpcfwi.config.importing import ImportOptions
 
@@ -36,3 +38,11 @@ def test_every_config_key_is_described():
     text = (DOCS / "config.md").read_text()
     assert "spacing" in keys
     assert [key for key in keys if not re.search(rf"`{key}`|\[{key}\]|{key} =", text)] == []
+
+
+def test_the_page_on_porous_rock_runs():
+    text = (DOCS / "porous.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], names := {})
+    assert names["waves"]["vp"][1] == pytest.approx(3981.3, abs=0.05)
+    config = tomllib.loads(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)[0])
+    assert "is valid" in hpcfwi.check(config)

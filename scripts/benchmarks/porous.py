@@ -7,6 +7,7 @@ Times under 20 s in one process are the best of two runs.
 """
 
 import logging
+import re
 import subprocess
 import sys
 import tempfile
@@ -18,7 +19,7 @@ import numpy as np
 import hpcfwi
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.hpc.machine import MemoryLimit, peak_memory
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.rock.mixing import hill, voigt
 from hpcfwi.waves.dg.reference import polynomials, quadrature
@@ -110,6 +111,8 @@ def marmousi():
             f" {porous / elastic:.1f} times; beyond 200 m they differ by"
             f" {difference / np.linalg.norm(one.values * far):.2%}"
         )
+    foreseen = re.search(r"Memory: +([\d.]+)", hpcfwi.check(config))[1]
+    print(f"Peak memory {peak_memory() / 1e9:.2f} GB, where {foreseen} GB are foreseen")
 
 
 def layered(count):

@@ -51,8 +51,9 @@ class Galerkin(Method):
             coarsest = mesher.coarsest(self.own)
             order = self.order or next((k for k in range(4, 10) if size(k) >= coarsest), 10)
             return replace(mesher.around(self.own, order, size(order)), points=order / coarsest)
-        # Each rectangle is two triangles.
-        sizer = mesher.sizer(replace(effort, elements=effort.elements // 2))
+        # Two triangles with three fields cost far more than one spectral element.
+        leaner = replace(effort, elements=effort.elements // 2, factor=effort.factor**0.5)
+        sizer = mesher.sizer(leaner)
         # The flow is a second derivative of u, and needs the higher order.
         orders = _ORDERS[any(name[0] == "w" for name in survey.components) :]
         meshes = (
@@ -67,7 +68,7 @@ class Galerkin(Method):
         count, nodes = mesh.unknowns, mesh.order + 1
         fields = np.array([len(FIELDS[kind]) for kind in sorted(FIELDS)])[mesh.kinds]
         matrix, trace = np.sum((3 * nodes * fields) ** 2) / 2, nodes * fields.mean()
-        entries = count * trace * max(2.2 * np.log2(len(fields)) - 8, 4)
+        entries = count * trace * max(1.45 * np.log2(len(fields)) - 5.3, 4)
         made = len(np.unique(mesh.materials)) * 100 + int(np.sum(mesh.materials < 0))
         made = len(fields) if self.own else min(made, len(fields))
         shared = min(1.4 / ranks, 1)
