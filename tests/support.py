@@ -122,7 +122,7 @@ SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequen
 
 
 def elastic_green(offsets, omega, vp, vs, density, kind):
-    medium = Porous.without_pores(*medium_from_speeds(*np.array([vp, vs, density], float)))
+    medium = Porous.without_pores(*medium_from_speeds(*np.array([vp, vs, density], complex)))
     return green(offsets, omega, medium, kind).u
 
 

@@ -47,7 +47,9 @@ def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mum
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(("ranks", "sharing"), [(8, 4), (6, 6), (8, 8)])
+@pytest.mark.parametrize(
+    ("ranks", "sharing"), [(8, 4), (6, 6), pytest.param(8, 8, marks=pytest.mark.slow)]
+)
 def test_teams_within_teams_find_the_model_of_one_rank(tmp_path, real_mumps, ranks, sharing):
     # Three shots: some ranks have none at the top of the tree.
     sources = {"positions": SMALL["sources"]["positions"][:3]}

@@ -42,7 +42,7 @@ def refused(folder, monkeypatch):
     [
         ({"grid": {"spaceing": 5}}, ["[grid] 'spaceing'", "Did you mean 'spacing'"]),
         ({"modeling": {}}, ["'modeling'", "Did you mean 'modelling'"]),
-        ({"grid": None}, ["[grid] is missing"]),
+        ({"grid": None, "model": {"clay": "small.npy"}}, ["[grid] is missing"]),
         ({"grid": {"spacing": "10 m"}}, ["[grid] spacing", "'10 m'"]),
         ({"grid": {"shape": [10**6, 10**6]}}, ["[grid] shape", "memory"]),
         ({"model": {"porosity": None, "porosty": 0.2}}, ["'porosty'", "Did you mean 'porosity'"]),
@@ -64,7 +64,8 @@ def refused(folder, monkeypatch):
         ({"model": {"tops": [0, 50, 40]}}, ["tops must increase"]),
         ({"sources": {"kind": "forcez"}}, ["[sources] kind", "'force_z'"]),
         ({"sources": {"positions": [[0, 0], [160, 5]]}}, ["[sources] position 2 (x = 160 m)"]),
-        ({"sources": {"positions": [[0, 0, 0]]}}, ["[sources] positions: entry 1", "[x, z]"]),
+        ({"sources": {"positions": [[0, 0, 0]]}}, ["positions must be like the sources'"]),
+        ({"sources": {"positions": [[0]]}}, ["[sources] positions: entry 1", "[x, z]"]),
         ({"receivers": {"positions": "far.csv"}}, ["[receivers] far.csv", "(z = 151 m)"]),
         ({"receivers": {"positions": []}}, ["[receivers] positions"]),
         ({"receivers": {"components": ["ux", "ux"]}}, ["[receivers] components"]),

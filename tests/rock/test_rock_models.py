@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import refusal
 
-from hpcfwi.rock import KT, ROCK_MODELS, VRH, Han, speeds
+from hpcfwi.rock import KT, ROCK_MODELS, VRH, Biot, Han, speeds
 
 # Porosity, clay, saturation; density; then vp and vs of Han, VRH and KT.
 CHECK_VALUES = np.array(
@@ -28,9 +28,10 @@ def test_speeds_and_density_match_the_check_values(rock, column):
 
 @pytest.mark.parametrize("name", ROCK_MODELS)
 def test_jacobian_leaves_a_second_order_remainder(name):
-    rock = ROCK_MODELS[name]()
+    rock = Biot.described_by(["saturation"]) if name == "biot" else ROCK_MODELS[name]()
     values = np.array([np.mean(p.bounds) for p in rock.parameters])
-    direction = np.array([p.spread for p in rock.parameters]) * [1, -0.7, 0.4, 0.2][: len(values)]
+    direction = np.array([p.spread for p in rock.parameters])
+    direction *= np.resize([1, -0.7, 0.4, 0.2], len(values))
     slope = rock.jacobian(values) @ direction
     coarse, fine = (
         np.linalg.norm(rock.medium(values + h * direction) - rock.medium(values) - h * slope)

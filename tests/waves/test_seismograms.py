@@ -64,7 +64,8 @@ def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
         assert error < 0.01
 
 
-def test_sea_floor_gives_the_published_traces(public_data):
+@pytest.mark.parametrize("method", ["reflectivity", pytest.param("sem", marks=pytest.mark.slow)])
+def test_sea_floor_gives_the_published_traces(public_data, method):
     times = np.linspace(-0.2, 0.2, 201)
     model = {"rock": "elastic", "vp": 3400, "vs": 1963, "density": 2500, "tops": [0, 533.333]}
     data = hpcfwi.model(
@@ -77,6 +78,7 @@ def test_sea_floor_gives_the_published_traces(public_data):
                 "wavelet": np.column_stack([times + 0.1035, 1.97e13 * ricker_curvature(times, 10)]),
             },
             "receivers": {"components": ["vx", "vz"], "positions": [[2177.29, 0]]},
+            "solver": {"method": method},
             "modelling": {"record_length": 2.09, "time_step": 0.0021, "highest_frequency": 32.0},
         }
     )

@@ -38,3 +38,18 @@ def test_point_sources_on_the_fluid_survive_their_file_and_resume(tmp_path):
     assert hpcfwi.plot(tmp_path)
     other = changed(config, model={"flow": "low_frequency"})
     assert "flow was johnson" in refusal(hpcfwi.model, other, tmp_path, resume=True)
+
+
+def test_spectral_elements_invert_porous_data_for_a_layers_porosity(tmp_path):
+    receivers = {"components": ["ux", "uz"], "positions": [[60, z] for z in (0, 20, 40, 60)]}
+    model = stacked([TIGHT, TIGHT | {"porosity": 0.12}], tops=[0, 30])
+    config = porous_config(model, [[0, 10], [0, 50]], None, 30.0, receivers=receivers)
+    hpcfwi.model(changed(config, solver={"method": "reflectivity"}), tmp_path)
+    config["inversion"] = {
+        "data": tmp_path / "data.h5",
+        "parameters": ["porosity"],
+        "bands": [[30]],
+    }
+    assert "can model but not invert" in refusal(hpcfwi.invert, config)
+    result = hpcfwi.invert(changed(config, model={"porosity": 0.1}, solver={"method": "sem"}))
+    np.testing.assert_allclose(result.model["porosity"], [0.1, 0.12], atol=1e-3)

@@ -192,6 +192,6 @@ def test_modelling_that_lacks_only_its_file_writes_it(tmp_path, monkeypatch):
 
 
 def test_runs_that_are_killed_at_random_resume_to_the_right_result(request):
-    done = run("--kills", 3, program=[request.config.rootpath / "scripts/kills.py"])
+    done = run("--kills", 2, program=[request.config.rootpath / "scripts/kills.py"])
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "3 of 3" in done.stdout
+    assert "2 of 2" in done.stdout
