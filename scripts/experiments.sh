@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Run the examples that invert on two ranks, into runs/, and print a table of their errors.
-# With no names, all of them: about an hour. Those of Marmousi2 need HPCFWI_DATA.
+# With no names, all of them: over an hour. Those of Marmousi2 need HPCFWI_DATA.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 

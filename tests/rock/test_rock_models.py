@@ -30,7 +30,7 @@ def test_speeds_and_density_match_the_check_values(rock, column):
 def test_jacobian_leaves_a_second_order_remainder(name):
     rock = Biot.described_by(["saturation"]) if name == "biot" else ROCK_MODELS[name]()
     values = np.array([np.mean(p.bounds) for p in rock.parameters])
-    direction = np.array([p.spread for p in rock.parameters])
+    direction = np.array([p.spread for p in rock.parameters], float)
     direction *= np.resize([1, -0.7, 0.4, 0.2], len(values))
     slope = rock.jacobian(values) @ direction
     coarse, fine = (
