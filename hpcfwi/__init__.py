@@ -5,10 +5,13 @@ These names are the whole public interface. Under MPI, every rank must make the 
 
 from hpcfwi.errors import InputError, Stopped
 from hpcfwi.io.data_file import read_data
+from hpcfwi.io.ensemble_file import Estimates
 from hpcfwi.io.result_file import Result, read_result
+from hpcfwi.io.well_file import Calibration
 from hpcfwi.rock import Parameter, RockModel
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
+from hpcfwi.workflows.attributes import attributes
 from hpcfwi.workflows.check import check
 from hpcfwi.workflows.dispersion import dispersion
 from hpcfwi.workflows.example import example, examples
@@ -20,15 +23,19 @@ from hpcfwi.workflows.model import model
 from hpcfwi.workflows.plot import plot
 from hpcfwi.workflows.radiation import radiation
 from hpcfwi.workflows.uniform import green, plane_waves
+from hpcfwi.workflows.well import well
 
 __all__ = [
+    "Calibration",
     "Data",
+    "Estimates",
     "InputError",
     "Parameter",
     "Result",
     "RockModel",
     "Stopped",
     "__version__",
+    "attributes",
     "check",
     "dispersion",
     "example",
@@ -44,4 +51,5 @@ __all__ = [
     "radiation",
     "read_data",
     "read_result",
+    "well",
 ]

@@ -19,7 +19,7 @@ _FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = vars(_parser().parse_args(argv))
     command = arguments.pop("command")
-    if command in ("model", "invert", "example"):
+    if command in ("model", "invert", "attributes", "example"):
         signals.catch()
     speaks = launched_rank() == 0
     log = logging.getLogger("hpcfwi")
@@ -62,6 +62,8 @@ def _parser() -> argparse.ArgumentParser:
 
     model = command("model", "compute synthetic data, to DIR/data.h5")
     invert = command("invert", "invert waveforms, to DIR/result.h5")
+    attributes = command("attributes", "invert speeds, Q and density, to DIR/estimates.csv")
+    well = command("well", "upscale logs and calibrate a rock, to DIR/upscaled.csv and more")
     _import_options(imports := command("import", "read SEG-Y or SU shot records, to DIR/data.h5"))
     export = command("export", "write seismograms or a model as SEG-Y")
     radiation = command("radiation", "draw what each parameter of a rock model scatters")
@@ -70,21 +72,31 @@ def _parser() -> argparse.ArgumentParser:
     example = command("example", "list the examples, or run one to its figures")
     plot = command("plot", "draw the figures of a result")
     command("info", "show versions, MPI and the direct solver in use")
-    for reader in (model, invert, check, radiation, dispersion):
+    for reader in (model, invert, attributes, well, check, radiation, dispersion):
         reader.add_argument("config", metavar="CONFIG", help="a TOML file")
-    for writer in (model, invert, imports, radiation, dispersion):
+    for writer in (model, invert, attributes, well, imports, radiation, dispersion):
         writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
     export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
-    for writer in (model, invert, example, imports, export, radiation, dispersion):
+    for writer in (
+        model,
+        invert,
+        attributes,
+        well,
+        example,
+        imports,
+        export,
+        radiation,
+        dispersion,
+    ):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
-    for writer in (model, invert, example):
+    for writer in (model, invert, attributes, example):
         writer.add_argument(
             "--resume", action="store_true", help="go on from the checkpoints, if any"
         )
-    plot.add_argument("folder", metavar="DIR", help="holds result.h5 or data.h5")
+    plot.add_argument("folder", metavar="DIR", help="holds the result of another command")
     return parser
 
 

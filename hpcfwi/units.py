@@ -1,11 +1,70 @@
 """The units that users may state, each with its size in the SI unit that it stands under."""
 
+import re
+import unicodedata
+from functools import lru_cache
+
 FOOT = 0.3048  # m
 UNITS = {
     "": {"fraction": 1.0, "percent": 0.01},
+    "1": {"1": 1.0},
+    "m": {"m": 1.0, "ft": FOOT, "km": 1e3, "cm": 0.01},
+    "s": {"s": 1.0, "ms": 1e-3},
     "m/s": {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT},
+    "s/m": {"us/ft": 1e-6 / FOOT, "us/m": 1e-6, "s/km": 1e-3, "s/m": 1.0},
     "kg/m3": {"kg/m3": 1.0, "g/cm3": 1e3},
     "Pa": {"Pa": 1.0, "MPa": 1e6, "GPa": 1e9},
     "Pa s": {"Pa s": 1.0, "cP": 1e-3},
     "m2": {"m2": 1.0, "D": 9.869233e-13, "mD": 9.869233e-16},
 }
+# As logs and tables write them, once `_plain` has been applied.
+_SPELLINGS = {
+    "fraction": "v/v v/v/decimal frac dec decimal decp m3/m3 ft3/ft3 cfcf",
+    "percent": "% pu pct perc",
+    "1": "- unitless none dimensionless",
+    "ft": "f",
+    "m/s": "mps",
+    "km/s": "kms",
+    "ft/s": "f/s fps",
+    "us/ft": "us/f uspf usft",
+    "us/m": "uspm",
+    "s/km": "ms/m",
+    "kg/m3": "k/m3 k/m kgm3 kgm-3",
+    "g/cm3": "g/cc g/c3 gm/cc gr/cc gm/cm3 gcc gcm3 gcm-3 g/ml t/m3",
+    "Pa s": "pa/s",
+}
+_WORDS = {
+    r"met(er|re)s?": "m",
+    r"feet|foot": "ft",
+    r"micro|\N{GREEK SMALL LETTER MU}": "u",
+    r"sec(ond)?s?": "s",
+    r"_": "/",
+    r"[\s.^*()\[\]]": "",
+}
+
+
+@lru_cache
+def standard(written: str) -> str | None:
+    """A unit's name in `UNITS`, however it is spelt."""
+    plain = _plain(written)
+    for name in (name for group in UNITS.values() for name in group):
+        if plain in (_plain(name), *_SPELLINGS.get(name, "").split()):
+            return name
+    return None
+
+
+def factor(written: str, si: str) -> float | None:
+    """How many of the `si` unit the written one is, or None if it is of another kind."""
+    name = standard(written)
+    if si in ("", "1") and name in ("fraction", "1"):
+        return 1.0
+    if si == "m/s" and name == "ms":  # as in "vp_ms"
+        return 1.0
+    return UNITS.get(si, {}).get(name or "", 1.0 if written == si else None)
+
+
+def _plain(written: str) -> str:
+    text = unicodedata.normalize("NFKC", written).lower()
+    for pattern, short in _WORDS.items():
+        text = re.sub(pattern, short, text)
+    return text

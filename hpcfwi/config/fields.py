@@ -1,6 +1,8 @@
 """The values of a model's properties: numbers, arrays and files."""
 
+import logging
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,14 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema import FieldFile
 from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.curves import KINDS
 from hpcfwi.io.fields import read_field, read_raw
+from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.survey import Grid
 from hpcfwi.survey.resampling import Samples
 from hpcfwi.units import UNITS
+
+log = logging.getLogger(__name__)
 
 
 def read_values(
@@ -53,6 +59,10 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
             raise InputError("has rows of different lengths.") from None
     field = validate(FieldFile, {"file": given} if isinstance(given, str) else given)
     factors, path = UNITS.get(unit, {unit: 1.0}), config.path(field.file)
+    if path.suffix.lower() in (".csv", ".las") and not field.dtype:
+        return _from_log(path, name, field, grid)
+    if field.datum is not None:
+        raise InputError("datum is for a log, in a .csv or .las file.")
     if field.unit is not None and field.unit not in factors:
         raise InputError(f"unit cannot be '{field.unit}'. {suggest(field.unit, factors)}")
     if field.spacing is None and (field.origin or field.shape or field.resampling):
@@ -77,3 +87,22 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         raise InputError(f"{path} has shape {list(values.shape)}, not {field.shape or '[nz, nx]'}.")
     (x, z), (dx, dz) = field.origin or (0, 0), field.spacing
     return Samples(values, z + dz * np.arange(len(values)), x + dx * np.arange(values.shape[1]))
+
+
+def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
+    """The same in every column. Gaps are bridged, and the log's ends go on beyond it."""
+    if others := field.model_fields_set - {"file", "dataset", "unit", "datum"}:
+        raise InputError(f"{min(others)} has no meaning for a log.")
+    if name not in KINDS:
+        raise InputError(f"{path} is taken for a log, which can give {', '.join(KINDS)}.")
+    mnemonics, units = ({name: own} if own else {} for own in (field.dataset, field.unit))
+    logs = read_logs([path], [name], [], Reading(mnemonics, units))
+    known = np.isfinite(logs[name])
+    depths, z = logs["depth"][known], grid.z + (field.datum or 0)
+    spans = f"{path} has values from {depths[0]:g} to {depths[-1]:g} m"
+    spans += f", and the grid lies from {z[0]:g} to {z[-1]:g} m in the well"
+    if depths[0] > z[-1] or depths[-1] < z[0]:
+        raise InputError(f"{spans}. Give as datum the well's depth at z = 0.")
+    if max(depths[0] - z[0], z[-1] - depths[-1]) > grid.spacing:
+        log.warning(f"{name}: {spans}. Beyond the log, its end values are used.")
+    return np.repeat(np.interp(z, depths, logs[name][known])[:, None], grid.shape[1], axis=1)

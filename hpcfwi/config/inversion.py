@@ -9,6 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config, validate
+from hpcfwi.config.rocks import require_within_limits
 from hpcfwi.config.schema import InversionSection, Region
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.inverse.gauss_newton import GaussNewton
@@ -173,15 +174,10 @@ def _bounds(
     for parameter, values in zip(start.rock.parameters, start.values, strict=True):
         if (name := parameter.name) not in names:
             continue
-        least, most = parameter.limits
         smallest, largest = float(values[active].min()), float(values[active].max())
         usual = min(parameter.bounds[0], smallest), max(parameter.bounds[1], largest)
         low, high = bounds[name] = (given[name][0], given[name][1]) if name in given else usual
-        if not least <= low < high <= most:
-            raise InputError(
-                f"bounds: {name} must be [low, high] within {least:g} to {most:g},"
-                f" not {[low, high]}."
-            )
+        require_within_limits(parameter, low, high)
         slack = 1e-6 * (high - low)
         if smallest < low - slack or largest > high + slack:
             raise InputError(

@@ -45,15 +45,17 @@ def load_config(source: ConfigSource) -> Config:
         name, folder, tables = "config", Path(), plain(source)
         text = json.dumps(tables, indent=1, default=_describe)
     else:
-        name, folder, text = str(source), Path(source).parent, read_text(Path(source))
-        try:
-            tables = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f"{name}: not valid TOML: {error}.{_quote_line(text, error)}"
-            ) from None
+        name, folder, (text, tables) = str(source), Path(source).parent, read_toml(Path(source))
     with blame(f"{name}:"):
         return Config(name, folder, text, validate(Sections, tables))
+
+
+def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    text = read_text(path)
+    try:
+        return text, tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}.{_quote_line(text, error)}") from None
 
 
 def validate(section: type[S], given: Any) -> S:

@@ -32,9 +32,9 @@ def build_models(config: Config) -> Models:
     sections, truth, prior = config.sections, None, None
     grid = build_grid(config)
     with blame("[model]"):
-        rock = build_rock(section := sections.model)
+        rock = build_rock(config, section := sections.model)
     for name, other in (("truth", sections.truth), ("prior", sections.prior)):
-        if other and (other.rock or other.constants or rock_options(other)):
+        if other and (other.rock or other.constants or other.fluid_law or rock_options(other)):
             raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
         with blame("[truth]"):
@@ -56,6 +56,16 @@ def _in_setting(section: ModelSection, other: ModelSection) -> ModelSection:
     return section.model_copy(update={key: getattr(other, key) for key in wanted})
 
 
+def units_of_keys(section: ModelSection, rock: RockModel) -> dict[str, str]:
+    """Of the values that the section may give. Any other is refused."""
+    units = {parameter.name: parameter.unit for parameter in (*rock.parameters, *QUALITIES)}
+    for name in section.model_extra or {}:
+        if name not in units:
+            hint = suggest(name, [*units, *ModelSection.model_fields])
+            raise InputError(f"'{name}' is not a key of rock '{rock.name}'. {hint}")
+    return units
+
+
 def _model(
     config: Config,
     section: ModelSection,
@@ -64,12 +74,7 @@ def _model(
     truth: Model | None,
     defaults: dict[str, Real] | None = None,
 ) -> Model:
-    units = {parameter.name: parameter.unit for parameter in (*rock.parameters, *QUALITIES)}
-    given = section.model_extra or {}
-    for name in given:
-        if name not in units:
-            hint = suggest(name, [*units, *ModelSection.model_fields])
-            raise InputError(f"'{name}' is not a key of rock '{rock.name}'. {hint}")
+    given, units = section.model_extra or {}, units_of_keys(section, rock)
     values = (defaults or {}) | _preset(config, section, grid, rock, truth)
     values |= read_values(config, given, units, grid)
     files, sea = (

@@ -1,17 +1,63 @@
-"""[model] rock and constants."""
+"""[model] rock, constants and fluid_law."""
 
-from dataclasses import fields
+from collections.abc import Collection
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
-from hpcfwi.config.schema import ModelSection
+from hpcfwi.config.load import Config, read_toml, validate
+from hpcfwi.config.schema import FluidBlend, FluidNodes, ModelSection, RockFile
 from hpcfwi.errors import InputError, blame, suggest
-from hpcfwi.rock import ROCK_MODELS, Biot, RockModel
+from hpcfwi.io.rock_file import FORMAT_VERSION
+from hpcfwi.rock import ROCK_MODELS, Biot, Parameter, RockModel
+from hpcfwi.rock.fluid_law import FluidLaw
+from hpcfwi.rock.granular import Granular
 from hpcfwi.survey import Model
 
 
-def build_rock(section: ModelSection) -> RockModel:
+def build_rock(config: Config, section: ModelSection, also: Collection[str] = ()) -> RockModel:
+    """`also` names parameters that are given elsewhere."""
+    if isinstance(section.rock, str) and section.rock.lower().endswith(".toml"):
+        section = _with_file(config, section)
+    return _with_law(_named(section, also), section.fluid_law)
+
+
+def _with_file(config: Config, section: ModelSection) -> ModelSection:
+    """The config's own constants and law take the place of the file's."""
+    with blame("rock:"):
+        _, tables = read_toml(path := config.path(section.rock))
+    with blame(f"rock: {path}:"):
+        if (version := tables.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"format_version is {version}, not {FORMAT_VERSION}. Upgrade hpcfwi.")
+        keys = validate(RockFile, tables).model_dump(exclude={"format_version"})
+        _with_law(_named(ModelSection(**keys)), keys["fluid_law"])
+    keys["constants"] |= section.constants
+    return section.model_copy(update=keys | {"fluid_law": section.fluid_law or keys["fluid_law"]})
+
+
+def _with_law(rock: RockModel, given: Any) -> RockModel:
+    if given is None:
+        return rock
+    if not isinstance(rock, Granular) or "saturation" not in rock.names:
+        raise InputError(f"fluid_law needs a sand with a saturation, not rock '{rock.name}'.")
+    with blame("fluid_law"):
+        if given == "wood":
+            return replace(rock, fluid_law=None)
+        if not isinstance(given, dict):
+            raise InputError(f'must be "wood" or a table of keys, not {given!r:.60}.')
+        if given.keys() & FluidNodes.model_fields:
+            nodes = validate(FluidNodes, given)
+            return replace(rock, fluid_law=FluidLaw((*nodes.saturation,), (*nodes.bulk_modulus,)))
+        blend, fluids = (
+            validate(FluidBlend, given),
+            (rock.water_bulk_modulus, rock.gas_bulk_modulus),
+        )
+        law = FluidLaw.blended(blend.reservoir_saturation, blend.weight, *fluids)
+        return replace(rock, fluid_law=law)
+
+
+def _named(section: ModelSection, also: Collection[str] = ()) -> RockModel:
     if (options := rock_options(section)) and section.rock != Biot.name:
         raise InputError(f'{min(options)} needs rock = "biot".')
     if isinstance(section.rock, RockModel):
@@ -36,12 +82,23 @@ def build_rock(section: ModelSection) -> RockModel:
                 )
         rock = kind(**section.constants)
     if kind is Biot:
-        return Biot.described_by(section.model_extra or (), **options, **section.constants)
+        return Biot.described_by(
+            [*(section.model_extra or ()), *also], **options, **section.constants
+        )
     return rock
 
 
 def rock_options(section: ModelSection) -> dict[str, str]:
     return section.model_dump(include={"flow", "fluid_mixing", "composite"}, exclude_none=True)
+
+
+def require_within_limits(parameter: Parameter, low: float, high: float) -> None:
+    least, most = parameter.limits
+    if not least <= low < high <= most:
+        raise InputError(
+            f"bounds: {parameter.name} must be [low, high] within {least:g} to {most:g},"
+            f" not {[low, high]}."
+        )
 
 
 def require_derivatives(model: Model) -> None:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from hpcfwi.errors import suggest
 from hpcfwi.inverse.misfit import Loss
 from hpcfwi.rock.biot import Composite, Flow, FluidMixing
+from hpcfwi.rock.fluid_law import BLEND
 from hpcfwi.survey import Sea
 from hpcfwi.survey.stations import Component, SourceKind, SourcePhase
 
@@ -18,6 +19,7 @@ Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Frequencies = Annotated[list[Positive], Field(min_length=1)]
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
 Names = Annotated[list[str], Field(min_length=1)]
+Attribute = Literal["vp", "vs", "qp", "qs", "density"]
 Table = Annotated[list[Pair], Field(min_length=1)]
 
 
@@ -54,6 +56,7 @@ class FieldFile(Section):
     origin: Pair | None = None
     shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
     resampling: Literal["nearest", "mean"] | None = None
+    datum: float | None = None
 
     @field_validator("spacing", mode="before")
     @classmethod
@@ -66,6 +69,23 @@ class Water(Section):
     density: Annotated[float, Field(ge=25)] = Sea.density
 
 
+class FluidNodes(Section):
+    saturation: list[float]
+    bulk_modulus: list[float]
+
+
+class FluidBlend(Section):
+    reservoir_saturation: Annotated[float, Field(ge=0, le=0.99)]
+    weight: Annotated[float, Field(ge=0, le=1)] = BLEND
+
+
+class RockFile(Section):
+    format_version: int = 1
+    rock: str
+    constants: dict[str, NotNegative] = {}
+    fluid_law: Any = None
+
+
 class ModelSection(Section):
     """The other keys are the rock model's parameters."""
 
@@ -73,6 +93,7 @@ class ModelSection(Section):
 
     rock: Any = None
     constants: dict[str, NotNegative] = {}
+    fluid_law: Any = None
     tops: list[float] | None = None
     regions: Names | None = None
     preset: Literal["discs", "layers", "marmousi2", "truth"] | None = None
@@ -211,10 +232,51 @@ class UncertaintySection(Section):
     correlation_length: NotNegative | None = None
 
 
+class AttributesSection(Section):
+    data: Any
+    bounds: Annotated[dict[str, Pair], Field(min_length=1)]
+    frequency: Positive | None = None
+    use: Annotated[list[Attribute], Field(min_length=1)] | None = None
+    deviations: dict[str, Positive] = {}
+    relative_deviations: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
+    residuals: Literal["relative", "logarithmic"] = "relative"
+    logarithmic: list[str] | None = None
+    physical_only: bool = False
+
+    seed: Annotated[int, Field(ge=0)] = 0
+    restarts: Annotated[int, Field(ge=1, le=1000)] = 8
+    models: Annotated[int, Field(ge=1, le=1_000_000)] = 400
+    initial_models: Count | None = None
+    new_models: Count = 20
+    resampled: Count | None = None
+
+    appraisal: Literal["refined", "voronoi", "none"] = "refined"
+    resamples: Annotated[int, Field(ge=100, le=1_000_000)] = 2048
+    ensembles: Annotated[int, Field(ge=0)] = 12
+
+
+class WellSection(Section):
+    logs: Names | None = None
+    other_wells: list[Names] = []
+    window: Annotated[float, Field(ge=1e-3)] = 5.0
+    interval: Pair | None = None
+    curves: dict[str, Any] = {}
+    units: dict[str, str] = {}
+    nulls: list[float] = []
+    fit: list[str] | None = None
+    bins: Annotated[int, Field(ge=1, le=1000)] = 15
+    ricker: Annotated[float, Field(ge=1, le=1000)] = 30.0
+
+    @field_validator("logs", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+
 class Sections(Section):
     grid: GridSection | None = None
     mesh: MeshSection | None = None
-    model: ModelSection
+    model: ModelSection = ModelSection()
     truth: ModelSection | None = None
     prior: ModelSection | None = None
     boundary: BoundarySection = BoundarySection()
@@ -224,3 +286,5 @@ class Sections(Section):
     modelling: ModellingSection = ModellingSection()
     inversion: InversionSection | None = None
     uncertainty: UncertaintySection | None = None
+    attributes: AttributesSection | None = None
+    well: WellSection | None = None

@@ -44,6 +44,13 @@ def read_tree(path: Path, skip: str = "") -> Tree:
         return _read_group(file, skip)
 
 
+def require_groups(path: Path, tree: Tree, names: list[str], maker: str) -> Tree:
+    """Only those."""
+    if missing := [name for name in names if name not in tree]:
+        raise InputError(f"{path} is not the result of {maker}: it lacks '{missing[0]}'.")
+    return {name: tree[name] for name in names}
+
+
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """For reading. Through a Python file, so without locks, which network file systems refuse."""

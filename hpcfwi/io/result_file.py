@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError
-from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
+from hpcfwi.io.hdf5 import Tree, read_tree, require_groups, write_tree
 from hpcfwi.survey.model import layers_on_grid
 
 
@@ -51,6 +50,4 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 def as_result(path: Path, tree: Tree) -> Result:
     names = [field.name for field in fields(Result)]
-    if missing := [name for name in names if name not in tree]:
-        raise InputError(f"{path} is not the result of an inversion: it lacks '{missing[0]}'.")
-    return Result(**{name: tree[name] for name in names})
+    return Result(**require_groups(path, tree, names, "an inversion"))

@@ -8,19 +8,19 @@ from matplotlib.image import AxesImage
 from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
 
-_COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
+COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
 _LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:red", "-")}
 
 
 def sections(result: Result) -> Figure:
     """A row for each parameter, on one colour scale. The start shows the stations."""
     models = _models(result)
-    figure, axes = section_grid(result, len(result.start), len(models))
+    figure, axes = section_grid(result.geometry, len(result.start), len(models))
     for row, name in zip(axes, result.start, strict=True):
         low, high = _colour_range({title: model[name] for title, model in models.items()})
         for axis, model in zip(row, models.values(), strict=True):
             image = draw_section(
-                axis, result, model[name], _COLOURS.get(name, "viridis"), low, high
+                axis, result.geometry, model[name], COLOURS.get(name, "viridis"), low, high
             )
         figure.colorbar(image, ax=row, label=f"{name} ({result.units[name]})", extend="both")
     for top, title in zip(axes[0], models, strict=True):
@@ -32,9 +32,25 @@ def sections(result: Result) -> Figure:
     return figure
 
 
-def section_grid(result: Result, rows: int, columns: int, bars: int = 1) -> tuple[Figure, Real]:
+def rivals(results: dict[str, Result], name: str) -> Figure:
+    """One parameter as several inversions of one truth found it."""
+    first = next(iter(results.values()))
+    models = {title: model for title, model in _models(first).items() if title != "Found"}
+    low, high = _colour_range({title: model[name] for title, model in models.items()})
+    models |= {f"Found: {title}": _models(own)["Found"] for title, own in results.items()}
+    figure, (axes,) = section_grid(first.geometry, 1, len(models))
+    for axis, (title, model) in zip(axes, models.items(), strict=True):
+        image = draw_section(axis, first.geometry, model[name], COLOURS[name], low, high)
+        axis.set_title(title)
+    figure.colorbar(image, ax=axes, label=name, extend="min")
+    return figure
+
+
+def section_grid(
+    geometry: dict[str, Real], rows: int, columns: int, bars: int = 1
+) -> tuple[Figure, Real]:
     """Axes for sections, with room for so many columns of colour bars."""
-    aspect = np.ptp(result.geometry["z"]) / np.ptp(result.geometry["x"])
+    aspect = np.ptp(geometry["z"]) / np.ptp(geometry["x"])
     width, shape = (3.3 if aspect > 0.5 else 5.0), float(np.clip(aspect, 0.25, 1.5))
     size = width * columns + 0.8 + bars, (width * shape + 0.3 * bars - 0.2) * rows + 0.9
     figure = Figure(size, layout="compressed")
@@ -46,9 +62,9 @@ def section_grid(result: Result, rows: int, columns: int, bars: int = 1) -> tupl
 
 
 def draw_section(
-    axis: Axes, result: Result, values: Real, colours: str, low: float, high: float
+    axis: Axes, geometry: dict[str, Real], values: Real, colours: str, low: float, high: float
 ) -> AxesImage:
-    x, z = result.geometry["x"], result.geometry["z"]
+    x, z = geometry["x"], geometry["z"]
     half = (x[1] - x[0]) / 2
     extent = x[0] - half, x[-1] + half, z[-1] + half, z[0] - half
     return axis.imshow(values, colours, vmin=low, vmax=high, extent=extent, aspect="auto")

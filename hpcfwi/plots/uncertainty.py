@@ -11,16 +11,16 @@ def uncertainty(result: Result) -> Figure:
     found = result.uncertainty
     deviations, correlations = (result.on_grid(found[key]) for key in ("deviation", "correlation"))
     figure, axes = section_grid(
-        result, max(len(deviations), len(correlations)), 1 + bool(correlations), bars=2
+        result.geometry, max(len(deviations), len(correlations)), 1 + bool(correlations), bars=2
     )
     for axis, (name, values) in zip(axes[:, 0], deviations.items(), strict=False):
         image = draw_section(
-            axis, result, np.where(values > 0, values, np.nan), "magma", 0, values.max()
+            axis, result.geometry, np.where(values > 0, values, np.nan), "magma", 0, values.max()
         )
         figure.colorbar(image, label=f"{name} ({result.units[name]})")
         axis.set_title(f"Deviation of {name}; prior {found['spreads'][name]:g}", fontsize="medium")
     for axis, (name, values) in zip(axes[:, -1], correlations.items(), strict=False):
-        figure.colorbar(draw_section(axis, result, values, "RdBu_r", -1, 1))
+        figure.colorbar(draw_section(axis, result.geometry, values, "RdBu_r", -1, 1))
         axis.set_title(f"Correlation of {name.replace('-', ' and ')}", fontsize="medium")
     for axis in axes.flat:
         axis.set_visible(bool(axis.images))

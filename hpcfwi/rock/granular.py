@@ -11,6 +11,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.base import Parameter
+from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.mixing import Moduli, Value, gassmann, hashin_shtrikman, reuss, voigt
 from hpcfwi.rock.shaly_sand import Mixture
 
@@ -19,11 +20,16 @@ from hpcfwi.rock.shaly_sand import Mixture
 class Granular(Mixture):
     """A frame between the grains, at no porosity, and a pack of them at the highest.
 
-    Water and gas share one pressure, so that a little gas softens the fluid greatly.
+    Without a `fluid_law`, water and gas share one pressure, so that a little gas softens the fluid
+    greatly. Feldspar is a fraction of the grains that are not clay, and as dense as quartz.
     """
 
     critical_porosity: float = 0.4
     coordination_number: float = 9.0
+    feldspar_fraction: float = 0.0
+    feldspar_bulk_modulus: float = 75.6e9
+    feldspar_shear_modulus: float = 25.6e9
+    fluid_law: FluidLaw | None = None
 
     @property
     def highest_porosity(self) -> float:
@@ -33,6 +39,19 @@ class Granular(Mixture):
     def parameters(self) -> tuple[Parameter, ...]:
         (porosity, *others), high = super().parameters, self.highest_porosity
         return replace(porosity, limits=(0, high), bounds=(0.01, high)), *others
+
+    def grains(self, clay: Real) -> Moduli:
+        def hill(of_clay: float, *sand: float) -> Real:
+            share = np.array(self.feldspar_fraction)
+            return (
+                voigt(clay, of_clay, voigt(share, *sand))
+                + reuss(clay, of_clay, reuss(share, *sand))
+            ) / 2
+
+        return (
+            hill(self.clay_bulk_modulus, self.feldspar_bulk_modulus, self.quartz_bulk_modulus),
+            hill(self.clay_shear_modulus, self.feldspar_shear_modulus, self.quartz_shear_modulus),
+        )
 
     @abstractmethod
     def pack(self, grains: Moduli) -> Moduli: ...
@@ -44,8 +63,9 @@ class Granular(Mixture):
 
     def fluid(self, values: Real) -> tuple[Real, Real]:
         """Its bulk modulus and density."""
+        mix = self.fluid_law or reuss
         return (
-            reuss(values[2], self.water_bulk_modulus, self.gas_bulk_modulus),
+            mix(values[2], self.water_bulk_modulus, self.gas_bulk_modulus),
             voigt(values[2], self.water_density, self.gas_density),
         )
 
@@ -73,6 +93,24 @@ class SoftSand(Granular):
         contacts = self.coordination_number * (1 - self.critical_porosity)
         bulk = (self.pressure / 18 * (contacts * grains[1] / (np.pi * (1 - ratio))) ** 2) ** (1 / 3)
         return bulk, bulk * 3 * (2 + 3 * grip - ratio * (1 + 3 * grip)) / (5 * (2 - ratio))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WollnerDvorkin(SoftSand):
+    """Soft sand with the constants of Wollner & Dvorkin (2018). Its many contacts act as cement."""
+
+    name = "wollner_dvorkin"
+
+    coordination_number: float = 14.0
+    pressure: float = 16.5e6
+    quartz_bulk_modulus: float = 36.6e9
+    quartz_shear_modulus: float = 45e9
+    clay_shear_modulus: float = 7e9
+    clay_density: float = 2650.0
+    water_bulk_modulus: float = 2.61e9
+    water_density: float = 1010.0
+    gas_bulk_modulus: float = 0.06e9
+    gas_density: float = 180.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -51,3 +51,15 @@ def biot_modulus(porosity: Real, dry: Real, grain: Real, fluid: Real) -> Real:
 def gassmann(porosity: Real, dry: Real, grain: Real, fluid: Real) -> Real:
     """The saturated bulk modulus (Pa)."""
     return dry + (1 - dry / grain) ** 2 * biot_modulus(porosity, dry, grain, fluid)
+
+
+def dry_modulus(porosity: Real, saturated: Real, grain: Real, fluid: Real) -> Real:
+    """Gassmann's equation solved for the frame's bulk modulus."""
+    ratio = saturated / (grain - saturated) - fluid / (grain - fluid) / porosity
+    return grain * ratio / (1 + ratio)
+
+
+def fluid_modulus(porosity: Real, saturated: Real, grain: Real, dry: Real) -> Real:
+    """Gassmann's equation solved for the fluid's bulk modulus."""
+    ratio = porosity * (saturated / (grain - saturated) - dry / (grain - dry))
+    return grain * ratio / (1 + ratio)

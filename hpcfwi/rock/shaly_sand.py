@@ -4,7 +4,7 @@ The three models and their default constants are those of Hu, Keating & Innanen 
 fraction of the solid, and saturation is the water's fraction of the pores.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -22,8 +22,13 @@ _RANGES = {
     "critical_porosity": (0.1, 0.9, "as a fraction"),
     "cemented_porosity": (0.05, 0.9, "as a fraction"),
     "correction": (0, 1, "as a fraction"),
+    "fraction": (0, 1, "as a fraction"),
     "number": (2, 50, "as the contacts of a grain"),
 }
+
+
+def constant_range(name: str) -> tuple[float, float, str]:
+    return _RANGES.get(name, _RANGES.get(name.rpartition("_")[2], (20, np.inf, "in m/s")))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,13 +41,16 @@ class ShalySand(RockModel):
     gas_density: float = 100.0
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            usual = _RANGES.get(name.rpartition("_")[2], (20, np.inf, "in m/s"))
-            least, most, unit = _RANGES.get(name, usual)
+        for name, value in self.constants().items():
+            least, most, unit = constant_range(name)
             if not least <= value <= most:
                 raise InputError(
                     f"{name} is {value:g}, outside {least:g} to {most:g}. Give it {unit}."
                 )
+
+    def constants(self) -> dict[str, float]:
+        numbers = (field.name for field in fields(self) if isinstance(field.default, float))
+        return {name: getattr(self, name) for name in numbers}
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

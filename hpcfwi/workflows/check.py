@@ -2,9 +2,15 @@
 
 from itertools import groupby
 
-from hpcfwi.config.load import ConfigSource, load_config
+import numpy as np
+
+from hpcfwi.config.attributes import build_study
+from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.wells import build_wells
+from hpcfwi.errors import blame
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Model
+from hpcfwi.workflows.attributes import describe
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.run import Run, count, lead
 from hpcfwi.workflows.schedule import Schedule
@@ -19,6 +25,8 @@ def check(config: ConfigSource) -> str:
 
     def task(run: Run) -> str:
         loaded = load_config(config)
+        if lines := _without_waves(loaded):
+            return "\n".join([f"{loaded.name} is valid.", *lines])
         if loaded.sections.inversion is None:
             modelling = prepare_modelling(loaded, run.capacity)
             earth, simulator, parts = modelling.model, modelling.simulator, [_modelling(modelling)]
@@ -40,6 +48,21 @@ def check(config: ConfigSource) -> str:
         return "\n".join(lines + [line for part, _ in parts for line in part])
 
     return lead(task)
+
+
+def _without_waves(config: Config) -> list[str]:
+    """Nothing, unless the config is only for `attributes` or `well`."""
+    sections, lines = config.sections, []
+    with blame(f"{config.name}:"):
+        if sections.attributes:
+            lines += describe(build_study(config)[0])
+        for number, logs in enumerate(build_wells(config).logs if sections.well else (), 1):
+            depths = logs.pop("depth")
+            counts = (f"{name} {np.isfinite(values).sum():,}" for name, values in logs.items())
+            lines.append(
+                f"Well {number}: {depths[0]:g} to {depths[-1]:g} m; samples of {', '.join(counts)}"
+            )
+    return [] if sections.inversion or sections.sources.positions else lines
 
 
 def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:

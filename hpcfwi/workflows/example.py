@@ -3,15 +3,17 @@
 import tomllib
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
-from hpcfwi.io.result_file import Result
-from hpcfwi.survey import Data
+from hpcfwi.workflows.attributes import attributes
 from hpcfwi.workflows.comparisons import VARIANTS, compare
 from hpcfwi.workflows.invert import invert
 from hpcfwi.workflows.plot import plot
+from hpcfwi.workflows.reservoir import well_to_section
+from hpcfwi.workflows.well import well
 
 
 def examples() -> dict[str, str]:
@@ -25,10 +27,10 @@ def example(
     *,
     overwrite: bool = False,
     resume: bool = False,
-) -> Result | dict[str, Data]:
+) -> Any:
     """Run an example to its figures, in `out` or else ./`name`, and leave its config there.
 
-    Returns the result of an inversion, or else the data of each variant that was modelled.
+    Returns what its command does; or of an example with variants, that of each by name.
     """
     configs, folder = _configs(), Path(name if out is None else out)
     if name not in configs:
@@ -43,16 +45,22 @@ def example(
         with whole_or_absent(copy) as partial:
             partial.write_bytes(text)
 
-    result: Result | dict[str, Data]
+    result: Any
+    tables = tomllib.loads(text.decode())
     with world().failing_together():
         world().from_root(require_unedited)
         if name in VARIANTS:
-            variants = VARIANTS[name](tomllib.loads(text.decode()))
-            result = compare(variants, folder, overwrite, resume)
+            result = compare(VARIANTS[name](tables), folder, overwrite, resume)
+        elif "well" in tables and "modelling" in tables:
+            result = well_to_section(configs[name], folder, overwrite, resume)
+        elif "well" in tables:
+            result = well(configs[name], folder, overwrite=overwrite or resume)
         else:
-            result = invert(configs[name], folder, overwrite=overwrite, resume=resume)
+            command = attributes if "attributes" in tables else invert
+            result = command(configs[name], folder, overwrite=overwrite, resume=resume)
         world().from_root(leave_config)
-    plot(folder)
+    if "well" not in tables:
+        plot(folder)
     return result
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # Each result, and the checkpoints that lead to it.
-_KINDS = {"data.h5": "frequency", "result.h5": "iteration"}
+_KINDS = {"data.h5": "frequency", "result.h5": "iteration", "ensemble.h5": "cells"}
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Output:
         return None if out is None else Output(Path(out), overwrite, resume)
 
     def checkpoints(self, name: str) -> Checkpoints:
-        return Checkpoints(self.folder, _KINDS[name])
+        return Checkpoints(self.folder, _KINDS.get(name, name))
 
     def claim(self, *names: str) -> None:
         """Make sure that these results can be written, and that no earlier work is lost unasked."""

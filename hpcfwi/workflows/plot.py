@@ -3,21 +3,29 @@
 import logging
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.world import world
 from hpcfwi.io.data_file import read_data
+from hpcfwi.io.ensemble_file import Estimates, read_estimates
 from hpcfwi.io.result_file import Result, as_result, read_result
+from hpcfwi.io.well_file import Calibration, read_calibration
 from hpcfwi.survey import Data
 from hpcfwi.workflows.output import Output, write_figure
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 log = logging.getLogger(__name__)
+
+Figures = dict[str, "Figure"]
 
 
 def plot(folder: str | PathLike[str]) -> list[Path]:
-    """Draw the result.h5 and the data.h5 in a folder, as PNG files there. Returns their paths.
+    """Draw the results in a folder, as PNG files there. Returns their paths.
 
     Of an inversion that is still running, or was cut off, the newest checkpoint is drawn. Of
     a folder whose own folders hold seismograms of one survey, those are drawn over each other.
@@ -45,13 +53,50 @@ def _draw(folder: Path) -> list[Path]:
         figures["data"] = spectra.overview(data)
         if data.times is not None:
             figures["seismograms"] = seismograms.gathers(data)
+    if (folder / "ensemble.h5").exists():
+        figures |= _of_estimates(read_estimates(folder / "ensemble.h5"))
+    if (folder / "well.h5").exists():
+        figures |= _of_wells(read_calibration(folder / "well.h5"))
     if not figures and (runs := _alike_runs(folder)):
         figures["comparison"] = seismograms.overlaid(runs)
     if not figures:
         cause = (
-            "holds no result.h5, data.h5 or checkpoint" if folder.is_dir() else "is not a folder"
+            "holds no result.h5, data.h5, ensemble.h5, well.h5 or checkpoint"
+            if folder.is_dir()
+            else "is not a folder"
         )
         raise InputError(f"{folder} {cause}.")
+    return _write(folder, figures)
+
+
+def draw_wells(folder: Path, found: Calibration) -> None:
+    _write(folder, _of_wells(found))
+
+
+def _of_wells(found: Calibration) -> Figures:
+    from hpcfwi.plots import wells
+
+    figures = {"logs" + f"-{n}" * (n != "1"): wells.panels(own) for n, own in found.wells.items()}
+    return figures | {"cross-plots": wells.cross_plots(found)}
+
+
+def _of_estimates(found: Estimates) -> Figures:
+    from hpcfwi.plots import ensembles
+
+    figures = {}
+    if found.geometry:
+        figures["estimates"] = ensembles.sections(found)
+    elif len(found.estimates["misfit"]) > 1:
+        figures["estimates"] = ensembles.rows(found)
+    for row, own in found.ensembles.items():
+        if np.isfinite(own["misfit"]).any():
+            figures[f"ensemble-{row}"] = ensembles.pairs(found, row)
+            if all(map(len, own["samples"].values())):
+                figures[f"marginals-{row}"] = ensembles.marginals(found, row)
+    return figures
+
+
+def _write(folder: Path, figures: Figures) -> list[Path]:
     paths = [folder / f"{name}.png" for name in figures]
     for path, figure in zip(paths, figures.values(), strict=True):
         write_figure(path, figure)

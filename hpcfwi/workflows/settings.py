@@ -4,12 +4,14 @@ Left out as harmless: paths, the ranks, memory and direct solver, the limit on i
 bands or frequencies that are not yet begun, and [uncertainty].
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from hpcfwi.io.checkpoints import Settings, digest
+from hpcfwi.rock import RockModel
+from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.survey import Data, Model, Wavelet
 from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.study import Inversion, Modelling
@@ -45,6 +47,18 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
     return settings | {f"[inversion] {key}": value for key, value in keys.items()}
 
 
+def rock_settings(rock: RockModel) -> dict[str, Any]:
+    settings: dict[str, Any] = {"[model] rock": rock.name}
+    for key, value in vars(rock).items():
+        if isinstance(value, int | float | np.ndarray):
+            settings[f"[model] constants {key}"] = _values(np.asarray(value))
+        elif isinstance(value, str):
+            settings[f"[model] {key}"] = value
+        elif isinstance(value, FluidLaw):
+            settings[f"[model] {key}"] = _values(np.array(astuple(value)))
+    return settings
+
+
 def _simulator(simulator: Simulator) -> dict[str, Any]:
     survey, own = simulator.survey, simulator.method.settings()
     return {key: _values(v) if isinstance(v, np.ndarray) else v for key, v in own.items()} | {
@@ -64,11 +78,6 @@ def _wavelet(wavelet: Wavelet | None) -> dict[str, Any]:
 def _model(section: str, model: Model) -> dict[str, Any]:
     rock, sea, losses = model.rock, model.sea, model.cells.attenuation
     settings = {f"[grid] {key}": value for key, value in asdict(model.grid).items()}
-    for key, value in vars(rock).items():
-        if isinstance(value, int | float | np.ndarray):
-            settings[f"[model] constants {key}"] = _values(np.asarray(value))
-        elif isinstance(value, str):
-            settings[f"[model] {key}"] = value
     keys: dict[str, Any] = {"tops": model.tops, "regions": model.regions}
     keys |= {name: _values(model[name]) for name in rock.names}
     if sea:
@@ -76,7 +85,7 @@ def _model(section: str, model: Model) -> dict[str, Any]:
     if losses:
         keys |= {"qp": _values(losses.qp), "qs": _values(losses.qs)}
         keys |= {"reference_frequency": losses.reference}
-    return settings | {"[model] rock": rock.name} | {f"{section} {k}": v for k, v in keys.items()}
+    return settings | rock_settings(rock) | {f"{section} {k}": v for k, v in keys.items()}
 
 
 def _values(array: Any) -> Any:

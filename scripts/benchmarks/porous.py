@@ -7,6 +7,7 @@ Times under 20 s in one process are the best of two runs.
 """
 
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -144,7 +145,8 @@ def ranks():
             with tempfile.TemporaryDirectory() as folder:
                 code = f"import hpcfwi; hpcfwi.model({config!r}, {folder!r})"
                 command = ["mpiexec", "-n", str(count), sys.executable, "-c", code]
-                subprocess.run(command, check=True, stdin=subprocess.DEVNULL, capture_output=True)
+                # os.environ is free of this process's own MPI state.
+                subprocess.check_output(command, stdin=subprocess.DEVNULL, env=os.environ)
                 times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
         one, two = times
         print(f"{name}: {one:.1f} s on one rank, {two:.1f} s on two, {one / two:.2f} times as fast")

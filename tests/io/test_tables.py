@@ -26,6 +26,9 @@ CLEAN = "x,z\n10.5,0\n1200,7.25\n"
         b"# x z\n1.05e+01 0\n  1200    7.25\n",
         b"10.5,0\n# a remark\n1200,7.25\n",
         b",x,z\n0,10.5,0\n1,1200,7.25\n",
+        b"x_cm,z\n1050,0\n120000,7.25\n",
+        b"x;z\n[cm];metres\n1050;0\n120 000;7,25\n",
+        b"x z\n(cm) (m)\n1050 0\n120000 7.25\n",
     ],
 )
 def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, saved):
@@ -36,8 +39,8 @@ def test_a_table_as_people_save_it_reads_as_the_clean_one(tmp_path, saved):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("x (ft),z (ft)\n1,2", "gives x in ft"),
-        ("x_km,z\n1,2", "gives x in km"),
+        ("x (yd),z (yd)\n1,2", "gives 'x (yd)' in yd"),
+        ("x,z\ns,m\n1,2", "gives 'x' in s"),
         ("x,y\n1,2", "no header row with the columns x, z"),
         ("x,z\n1,2\n3,", "line 3: z is ''"),
         ("x,z\n1,2\n#DIV/0!,3", "line 3: x is '#DIV/0!'"),

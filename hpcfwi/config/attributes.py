@@ -1,0 +1,211 @@
+"""[attributes], checked against the [model] and the data."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.config.fields import file_name, read_values
+from hpcfwi.config.load import Config
+from hpcfwi.config.models import units_of_keys
+from hpcfwi.config.rocks import build_rock, require_within_limits
+from hpcfwi.config.schema import AttributesSection
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.inverse.box import Box
+from hpcfwi.io import attribute_data
+from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
+from hpcfwi.rock import Biot, Elastic, RockModel
+from hpcfwi.survey import Grid, Model
+from hpcfwi.survey.rock_cells import RockCells
+
+log = logging.getLogger(__name__)
+
+#: Relative deviations for want of stated ones: those that Dupuy et al. (2016) suggest.
+ASSUMED = {"vp": 0.05, "vs": 0.05, "qp": 0.12, "qs": 0.12, "density": 0.05}
+_LIMITS = {p.name: p.limits for p in Elastic.parameters} | dict.fromkeys(("qp", "qs"), (0, 1e100))
+_ONE_CELL = Grid((2, 2), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class AttributeStudy:
+    section: AttributesSection  # with every default filled in
+    box: Box
+    cells: RockCells
+    deviations: Real  # relative, [cell, attribute]
+    stated: bool  # whether any of them are the user's
+    faults: list[str]  # of each cell: why it cannot be inverted, or nothing
+
+    @property
+    def sound(self) -> Real:
+        return np.flatnonzero([not fault for fault in self.faults])
+
+
+def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
+    if (section := config.sections.attributes) is None:
+        raise InputError("[attributes] is missing.")
+    model = config.sections.model
+    given = {k: v for k, v in (model.model_extra or {}).items() if k not in section.bounds}
+    with blame("[model]"):
+        for key in model.model_fields_set & {"tops", "regions", "preset", "smoothing", "sea_floor"}:
+            raise InputError(f"{key} has no meaning beside [attributes].")
+        rock = build_rock(config, model, also=section.bounds)
+        units = units_of_keys(model, rock)
+    with blame("[attributes]"):
+        section, box = _with_defaults(section), _box(section, rock)
+        lacking = {n: units[n] for n in rock.names if n not in given and n not in box.bounds}
+        with blame("data:"):
+            data = _observations(config, section, lacking)
+        observed = _observed(section, rock, data)
+        deviations, stated = _deviations(section, data, observed)
+    with blame("[model]"):
+        known = _known(config, given, rock, data) | data.others
+        known = {name: known[name] for name in rock.names if name in known}
+        for name in lacking.keys() - known.keys():
+            raise InputError(
+                f"lacks {name}, which rock '{rock.name}' needs. Give it, or its [attributes] bounds."
+            )
+        _require_rock(rock, box, known, {name: file_name(own) for name, own in given.items()})
+    omega = 2 * np.pi * (section.frequency or 0)
+    cells = RockCells(rock, known, observed, omega, section.physical_only)
+    study = AttributeStudy(section, box, cells, deviations, stated, _faults(cells, box))
+    if not len(study.sound):
+        raise InputError(f"[attributes] data: no row can be inverted: {study.faults[0]}.")
+    return study, data
+
+
+def _with_defaults(section: AttributesSection) -> AttributesSection:
+    resampled = section.resampled or (section.new_models + 1) // 2
+    initial = section.initial_models or min(max(100, resampled), section.models)
+    if resampled > section.new_models or not resampled <= initial <= section.models:
+        raise InputError(
+            f"needs resampled ({resampled}) at most new_models ({section.new_models}), and"
+            f" initial_models ({initial}) between resampled and models ({section.models})."
+        )
+    if section.models * section.restarts > 10_000_000:
+        raise InputError("models times restarts is over 10 million, too many for one cell.")
+    return section.model_copy(update={"resampled": resampled, "initial_models": initial})
+
+
+def _box(section: AttributesSection, rock: RockModel) -> Box:
+    parameters, bounds, usual = dict(zip(rock.names, rock.parameters, strict=True)), {}, []
+    for name, (low, high) in section.bounds.items():
+        if name not in parameters:
+            hint = suggest(name, parameters)
+            raise InputError(f"bounds: rock '{rock.name}' has no '{name}'. {hint}")
+        require_within_limits(parameters[name], low, high)
+        bounds[name], wide = (low, high), parameters[name].unit and high >= 100 * low
+        usual += [name] * bool(low and (wide or name.endswith(("permeability", "viscosity"))))
+    for name in section.logarithmic or ():
+        if name not in bounds or bounds[name][0] <= 0:
+            raise InputError(f"logarithmic: '{name}' must have bounds, both above 0.")
+    return Box(bounds, (*(usual if section.logarithmic is None else section.logarithmic),))
+
+
+def _observations(config: Config, section: AttributesSection, more: dict[str, str]) -> Observations:
+    if isinstance(section.data, dict):
+        return attribute_data.listed(section.data)
+    if not isinstance(section.data, str):
+        raise InputError("must be a file, or a table such as { vp = 2570.0, vs = 862.0 }.")
+    if (path := config.path(section.data)).suffix.lower() in (".h5", ".hdf5"):
+        return attribute_data.inverted(path)
+    return attribute_data.tabled(path, more)
+
+
+def _observed(section: AttributesSection, rock: RockModel, data: Observations) -> dict[str, Real]:
+    source = section.data if isinstance(section.data, str) else "data"
+    held = [n for n in ATTRIBUTES if n in data.values and not np.isnan(data.values[n]).all()]
+    for name in section.use or ():
+        if name not in held:
+            raise InputError(f"use: {source} has no values of {name}.")
+    names = [name for name in held if name in (section.use or held)]
+    if isinstance(rock, Biot):
+        if section.frequency is None:
+            raise InputError("frequency is missing, which rock 'biot' needs.")
+    elif losses := [name for name in names if name.startswith("q")]:
+        cause = f"rock '{rock.name}' has no loss, so it cannot explain {' or '.join(losses)}."
+        if section.use or losses == names:
+            raise InputError(cause)
+        log.warning(f"{source}: {cause} That is left out.")
+        names = [name for name in names if name not in losses]
+    if not names:
+        raise InputError(f"data: {source} holds no values.")
+    for name in names:
+        positive, (low, high) = data.values[name][data.values[name] > 0], _LIMITS[name]
+        typical = np.median(positive) if positive.size else high
+        if not low <= typical <= high:
+            example = {"density": "g/cm3"}.get(name, "km/s")
+            raise InputError(
+                f"data: {source} has {name} around {typical:g}, which is not in"
+                f" {ATTRIBUTES[name]}. A table may state its unit, as in '{name} ({example})'."
+            )
+    return {name: data.values[name].ravel() for name in names}
+
+
+def _deviations(
+    section: AttributesSection, data: Observations, observed: dict[str, Real]
+) -> tuple[Real, bool]:
+    for key in ("deviations", "relative_deviations"):
+        for name in getattr(section, key):
+            if name not in ATTRIBUTES:
+                raise InputError(f"{key}: '{name}' is no attribute. {suggest(name, ATTRIBUTES)}")
+    for name in section.deviations.keys() & section.relative_deviations:
+        raise InputError(f"{name} is in both deviations and relative_deviations.")
+    columns = []
+    for name, values in observed.items():
+        sizes = np.where(values > 0, values, np.nan)
+        own = section.deviations.get(name, np.ravel(data.deviations.get(name, np.nan)))
+        columns.append(0 * sizes + section.relative_deviations.get(name, own / sizes))
+    stated = np.column_stack(columns)
+    return np.where(stated > 0, stated, [ASSUMED[n] for n in observed]), bool((stated > 0).any())
+
+
+def _known(config: Config, given: dict, rock: RockModel, data: Observations) -> dict[str, Real]:
+    grid, x, z = None, data.geometry.get("x"), data.geometry.get("z")
+    if x is not None and z is not None and "tops" not in data.geometry:
+        grid = Grid((len(z), len(x)), float(x[1] - x[0]), (float(x[0]), float(z[0])))
+    for name in given.keys() - set(rock.names):
+        raise InputError(f"{name} has no meaning beside [attributes], whose data hold Q.")
+    for name in (name for name, value in given.items() if file_name(value) and not grid):
+        raise InputError(
+            f"{name}: a file needs the grid of a result.h5. Use a column of the table."
+        )
+    units = {parameter.name: parameter.unit for parameter in rock.parameters}
+    values = read_values(config, given, units, grid or _ONE_CELL)
+    for name, own in values.items():
+        if own.dtype.kind not in "fiu" or (own.ndim and own.shape != data.shape):
+            raise InputError(f"{name} must be a number, or have the data's shape {[*data.shape]}.")
+    return {name: own.astype(float).reshape([-1] * bool(own.ndim)) for name, own in values.items()}
+
+
+def _require_rock(rock: RockModel, box: Box, known: dict[str, Real], files: dict[str, str]) -> None:
+    """The typical known values must make a rock somewhere in the box."""
+    typical = {n: np.median(v[~np.isnan(v)] if (v == v).any() else v) for n, v in known.items()}
+    points, problems = np.random.default_rng(0).random((64, len(box.bounds))), []
+    for point in (np.full(len(box.bounds), 0.5), *points):
+        try:
+            Model(_ONE_CELL, rock, typical | box.values(point), origins=files)
+        except InputError as error:
+            problems.append(str(error).replace(" everywhere", ""))
+        else:
+            return
+    raise InputError(problems[0])
+
+
+def _faults(cells: RockCells, box: Box) -> list[str]:
+    """A cell may lack some attributes, as long as there are as many as unknowns."""
+    missing = np.isnan([*cells.observed.values()])
+    faults = [""] * missing.shape[1]
+    for cell in np.flatnonzero((~missing).sum(axis=0) < min(len(box.bounds), len(missing))):
+        names = [name for name, gone in zip(cells.observed, missing[:, cell], strict=True) if gone]
+        faults[cell] = "no data" if missing[:, cell].all() else f"lacks {' and '.join(names)}"
+    limits = {parameter.name: parameter.limits for parameter in cells.rock.parameters} | _LIMITS
+    for name, values in (cells.known | cells.observed).items():
+        low, high = limits[name]
+        if name in cells.observed:
+            wrong = (values < low) | (values > high) | (values == 0)
+        else:
+            wrong = ~((values >= low) & (values <= high)) & bool(values.ndim)
+        for cell in np.flatnonzero(wrong):
+            faults[cell] = f"{name} is {values[cell]:g}"
+    return faults

@@ -1,0 +1,146 @@
+"""[well], and the logs that it names."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.config.fields import read_values
+from hpcfwi.config.load import Config
+from hpcfwi.config.models import units_of_keys
+from hpcfwi.config.rocks import build_rock
+from hpcfwi.config.schema import ModelSection, WellSection
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.curves import KINDS
+from hpcfwi.io.logs import Reading, read_logs
+from hpcfwi.rock import speeds
+from hpcfwi.rock.granular import WollnerDvorkin
+from hpcfwi.rock.shaly_sand import ShalySand
+from hpcfwi.survey import Grid, Model
+
+log = logging.getLogger(__name__)
+
+ELASTIC, PETROPHYSICAL = ("vp", "vs", "density"), ("porosity", "clay", "saturation")
+# Those that a well usually tells, of whichever the rock has. The gas may turn out to be oil.
+_FITTED = (
+    *("coordination_number", "shear_correction", "clay_bulk_modulus", "clay_shear_modulus"),
+    *("quartz_bulk_modulus", "quartz_shear_modulus", "gas_bulk_modulus"),
+    *(f"{speed}_{term}" for speed in ("vp", "vs") for term in ("intercept", "porosity", "clay")),
+    *("quartz_density", "clay_density", "gas_density"),
+)
+_SAMPLING = 0.1  # m, of a pseudo-well
+
+
+@dataclass(frozen=True, eq=False)
+class Wells:
+    section: WellSection
+    rock: ShalySand
+    fitted: list[str]  # the constants to fit
+    logs: list[dict[str, Real]]  # of each well; one that it lacks is all NaN
+
+
+def build_wells(config: Config) -> Wells:
+    if (section := config.sections.well) is None:
+        raise InputError("[well] is missing.")
+    model = config.sections.model
+    with blame("[model]"):
+        rock = build_rock(
+            config, model.model_copy(update={"rock": model.rock or WollnerDvorkin.name})
+        )
+        if not isinstance(rock, ShalySand) or rock.names != PETROPHYSICAL:
+            raise InputError(
+                f"rock '{rock.name}' cannot be fitted to a well. Take a built-in one of porosity,"
+                " clay and saturation."
+            )
+        units_of_keys(model, rock)
+    with blame("[well]"):
+        fitted = _fitted(section, model, rock)
+        top, base = section.interval or (-np.inf, np.inf)
+        if top >= base:
+            raise InputError(f"interval must be [top, base], not {section.interval}.")
+        if not section.logs and not (model.tops and section.interval):
+            raise InputError("needs logs; or for a pseudo-well an interval, and [model] tops.")
+        reading, constant = _reading(section)
+        wells = []
+        for files in [section.logs or [], *section.other_wells]:
+            with blame("other_wells:" if wells else "logs:"):
+                wells.append(_read(config, files, reading, constant) if files else {})
+    if not section.logs:
+        with blame("[model]"):
+            wells[0] = pseudo_well(config, model, rock, top, base)
+    with blame("[well]"):
+        return Wells(section, rock, fitted, [_within(logs, top, base) for logs in wells])
+
+
+def pseudo_well(
+    config: Config, section: ModelSection, rock: ShalySand, top: float, base: float
+) -> dict[str, Real]:
+    """The logs of a layered model."""
+    if (count := round((base - top) / _SAMPLING)) > 1e6:
+        raise InputError("a pseudo-well may be 100 km deep at the most. Shorten [well] interval.")
+    grid = Grid((max(count, 1) + 1, 2), _SAMPLING, (0.0, top))
+    values = read_values(config, section.model_extra or {}, units_of_keys(section, rock), grid)
+    layers, depths = Model(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
+    logs = layers.values[:, np.searchsorted(layers.tops or (), depths) - 1, 0]
+    medium = rock.medium(logs)
+    return dict(zip(("depth", *KINDS), (depths, *speeds(medium), medium[2], *logs), strict=True))
+
+
+def _fitted(section: WellSection, model: ModelSection, rock: ShalySand) -> list[str]:
+    constants = rock.constants()
+    for name in section.fit or ():
+        if name not in constants:
+            hint = suggest(name, constants)
+            raise InputError(f"fit: '{name}' is not a constant of rock '{rock.name}'. {hint}")
+    usual = [name for name in _FITTED if name in constants and name not in model.constants]
+    return usual if section.fit is None else [*dict.fromkeys(section.fit)]
+
+
+def _reading(section: WellSection) -> tuple[Reading, dict[str, float]]:
+    """And the logs that are given as one number."""
+    valid = ["depth", *KINDS]
+    for key in ("curves", "units"):
+        for name in getattr(section, key):
+            if name not in valid:
+                raise InputError(f"{key}: '{name}' is not a log. {suggest(name, valid)}")
+    constant = {name: own for name, own in section.curves.items() if not isinstance(own, str)}
+    for name, value in constant.items():
+        if name not in PETROPHYSICAL or type(value) not in (int, float) or not 0 <= value <= 1:
+            fraction = ", or a fraction for the whole well" * (name in PETROPHYSICAL)
+            raise InputError(f"curves: {name} must be a mnemonic{fraction}, not {value!r}.")
+    mnemonics = {name: own for name, own in section.curves.items() if name not in constant}
+    return Reading(mnemonics, section.units, section.nulls), constant
+
+
+def _read(
+    config: Config, files: list[str], reading: Reading, constant: dict[str, float]
+) -> dict[str, Real]:
+    optional = [name for name in PETROPHYSICAL if name not in constant]
+    logs = read_logs([config.path(file) for file in files], ELASTIC, optional, reading)
+    if absent := [name for name in optional if name not in logs]:
+        log.warning(
+            f"{' and '.join(files)}: no curve of {' or '.join(absent)}, so this well is upscaled"
+            " but calibrates nothing. Name a curve, or give one value, in [well] curves."
+        )
+    if (unstable := logs["vp"] <= logs["vs"] * np.sqrt(4 / 3)).any():
+        if unstable.sum() > np.isfinite(logs["vp"] + logs["vs"]).sum() / 2:
+            raise InputError(
+                f"{files[0]}: vp is mostly below 1.155 vs. Check their names and units."
+            )
+        log.warning(f"{files[0]}: {unstable.sum()} samples with vp below 1.155 vs are left out.")
+        logs |= {name: np.where(unstable, np.nan, logs[name]) for name in ("vp", "vs")}
+    blank = {name: np.full(len(unstable), constant.get(name, np.nan), float) for name in KINDS}
+    return {"depth": logs["depth"]} | blank | logs
+
+
+def _within(logs: dict[str, Real], top: float, base: float) -> dict[str, Real]:
+    depths = logs["depth"]
+    inside = (depths >= top) & (depths <= base)
+    if np.isfinite(sum(logs[name] for name in ELASTIC))[inside].sum() < 2:
+        where = "in the interval " * (not inside.all())
+        raise InputError(
+            f"the logs, from {depths[0]:g} to {depths[-1]:g} m, have no two depths {where}with all"
+            " of vp, vs and density."
+        )
+    return {name: values[inside] for name, values in logs.items()}

@@ -1,0 +1,24 @@
+"""Bounded unknowns as points of the unit cube."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+
+
+@dataclass(frozen=True)
+class Box:
+    bounds: dict[str, tuple[float, float]]
+    logarithmic: tuple[str, ...] = ()
+
+    def values(self, points: Real) -> dict[str, Real]:
+        """Each unknown at points [..., axis]."""
+        found = {}
+        for axis, (name, (low, high)) in enumerate(self.bounds.items()):
+            share = points[..., axis]
+            if name in self.logarithmic:
+                found[name] = np.minimum(low * np.exp(share * np.log(high / low)), high)
+            else:
+                found[name] = np.minimum(low + share * (high - low), high)
+        return found

@@ -1,0 +1,101 @@
+"""Seismic attributes cell by cell: given in a config, in a table, or found by an inversion."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError, suggest
+from hpcfwi.io.columns import without_nulls
+from hpcfwi.io.result_file import read_result
+from hpcfwi.io.tables import read_table
+
+log = logging.getLogger(__name__)
+
+ATTRIBUTES = {"vp": "m/s", "vs": "m/s", "qp": "1", "qs": "1", "density": "kg/m3"}
+_ALIASES = {"density": ("rho", "rhob", "dens"), "porosity": ("phi",), "saturation": ("sw",)}
+_PLACES = dict.fromkeys(("x", "y", "z", "depth"), "m")
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The arrays have one shape: that of a section, or one value per row. NaN is missing."""
+
+    values: dict[str, Real]  # by attribute, in SI units
+    deviations: dict[str, Real] = field(default_factory=dict)  # of those that have them
+    others: dict[str, Real] = field(default_factory=dict)  # the rock's known parameters
+    places: dict[str, Real] = field(default_factory=dict)
+    geometry: dict[str, Real] = field(default_factory=dict)  # of an inversion's result
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.values.values())).shape
+
+
+def listed(given: Mapping[str, Any]) -> Observations:
+    for name in given or [""]:
+        if name not in ATTRIBUTES:
+            raise InputError(f"'{name}' is not an attribute. {suggest(name, ATTRIBUTES)}")
+    try:
+        columns = np.broadcast_arrays(*(np.atleast_1d(value) for value in given.values()))
+    except ValueError:
+        columns = ()
+    if not columns or not all(own.size and own.dtype.kind in "fiu" for own in columns):
+        raise InputError("must give each attribute a number, or lists of them of one length.")
+    return Observations({name: 1.0 * own for name, own in zip(given, columns, strict=True)})
+
+
+def tabled(path: Path, others: Mapping[str, str]) -> Observations:
+    """`others` holds the units of more columns to take, if the table has them."""
+    units = ATTRIBUTES | _PLACES | dict(others)
+    names = {name: [name, *_ALIASES.get(name, ())] for name in units}
+    for name, unit in ATTRIBUTES.items():
+        marks = [(own, mark) for own in names[name] for mark in ("deviation", "std", "sd", "sigma")]
+        names[f"{name}_deviation"] = [*(a + b for a, b in marks), *(b + a for a, b in marks)]
+        units[f"{name}_deviation"] = unit
+    table = read_table(path, [alias for own in names.values() for alias in own])
+    columns = {name: found for name in names if table and (found := table.find(names[name]))}
+    if table is None or not columns.keys() & ATTRIBUTES:
+        raise InputError(f"{path} has no header row with any of {', '.join(ATTRIBUTES)}.")
+    if table.hollow:
+        log.warning(f"{path}, line {table.hollow[0]}: empty rows get no row of estimates.")
+    read = {}
+    for name, values in table.numbers(columns, gaps=True).items():
+        values = values if name in _PLACES else without_nulls(values, positive=False)
+        read[name] = values * table.scale(columns[name], units[name])
+    return Observations(
+        {name: read[name] for name in ATTRIBUTES if name in read},
+        {name: read[key] for name in ATTRIBUTES if (key := f"{name}_deviation") in read},
+        {name: read[name] for name in others if name in read},
+        {name: read[name] for name in _PLACES if name in read},
+    )
+
+
+def inverted(path: Path) -> Observations:
+    """From a result.h5, with its posterior deviations if it has them. Water is missing."""
+    result = read_result(path)
+    if "vp" not in result.model:
+        raise InputError(
+            f"{path} holds {', '.join(result.model)}, not vp, vs and density. Invert with"
+            ' rock = "elastic".'
+        )
+    geometry = {key: result.geometry[key] for key in ("x", "z", "tops") if key in result.geometry}
+    water = result.model["vs"] == 0
+    if "water" in result.geometry and "tops" in geometry:
+        rows = np.searchsorted(geometry["z"], geometry["tops"])
+        water = water | result.geometry["water"][rows, 0]
+    elif "water" in result.geometry:
+        water = water | result.geometry["water"]
+    names = [name for name in ATTRIBUTES if name in result.model]
+    deviations = result.uncertainty.get("deviation", {})
+    x, z = np.meshgrid(geometry["x"], geometry["z"])
+    return Observations(
+        {name: np.where(water, np.nan, result.model[name]) for name in names},
+        {name: deviations[name] for name in names if name in deviations},
+        places={"z": geometry["tops"]} if "tops" in geometry else {"x": x, "z": z},
+        geometry=geometry,
+    )

@@ -1,0 +1,194 @@
+"""A well's logs in SI units on one set of depths, from LAS files and tables as people have them."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError
+from hpcfwi.io.columns import Column, Columns, key, without_nulls
+from hpcfwi.io.curves import DEPTH, KINDS
+from hpcfwi.io.files import read_text
+from hpcfwi.io.las import Las, is_las, read_las
+from hpcfwi.io.tables import read_table
+from hpcfwi.survey.beds import Beds
+from hpcfwi.units import UNITS, factor
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says of the files. The keys are "depth" and those of `KINDS`."""
+
+    mnemonics: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    nulls: Sequence[float] = ()
+
+
+class _Curve(NamedTuple):
+    depths: Real
+    values: Real
+
+
+def read_logs(
+    paths: Sequence[Path], needed: Sequence[str], optional: Sequence[str], reading: Reading
+) -> dict[str, Real]:
+    """By name, with NaN where they are missing, at the "depth" of the first that is `needed`.
+
+    Where several files have a log, the first has precedence and the others fill its gaps.
+    """
+    names = {name: KINDS[name].names for name in (*needed, *optional)} | {"depth": DEPTH}
+    names |= {name: [mnemonic] for name, mnemonic in reading.mnemonics.items()}
+    files = [_open(path, names) for path in paths]
+    if "porosity" in names:
+        # Total and effective porosity must not be spliced.
+        held = [own for own in names["porosity"] if any(file.find([own]) for file in files)]
+        names["porosity"] = held[:1] or names["porosity"]
+    for name in (*needed, *(name for name in optional if name in reading.mnemonics)):
+        if not any(file.find(names[name]) for file in files):
+            raise InputError(_lack(files, name, needed, names))
+    found = [_curves(file, names, reading) for file in files]
+    curves = {name: [own[name] for own in found if name in own] for name in (*needed, *optional)}
+    for name in needed:
+        if not curves[name]:
+            raise InputError(f"{' and '.join(map(str, paths))}: {name} has no values, only nulls.")
+    beds = Beds(_depths(curves[needed[0]]))
+    logs = {name: _spliced(own, beds) for name, own in curves.items() if own}
+    for name, values in logs.items():
+        if np.isnan(values).all():
+            raise InputError(
+                f"{' and '.join(map(str, paths))}: {name} shares no depths with {needed[0]}."
+            )
+    return {"depth": beds.depths} | logs
+
+
+def _open(path: Path, names: Mapping[str, list[str]]) -> Columns:
+    if is_las(text := read_text(path)):
+        return read_las(path, text)
+    table = read_table(path, [mnemonic for own in names.values() for mnemonic in own])
+    if table is None or not table.find(names["depth"]):
+        raise InputError(
+            f"{path} is not LAS, nor a table with a column of depth ({', '.join(names['depth'])})."
+        )
+    return table
+
+
+def _lack(
+    files: list[Columns], first: str, needed: Sequence[str], names: Mapping[str, list[str]]
+) -> str:
+    absent = [name for name in needed if not any(file.find(names[name]) for file in files)]
+    wanted = (f"{name} ({', '.join(names[name]).upper()})" for name in absent or [first])
+    held = "; ".join(f"{file.path} has {', '.join(file.headings[:60])}" for file in files)
+    return (
+        f"no curve of {' or of '.join(wanted)}. {held}. To name one, give [well]"
+        f' curves = {{ {first} = "NAME" }}.'
+    )
+
+
+def _curves(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> dict[str, _Curve]:
+    columns = {name: found for name, own in names.items() if (found := file.find(own))}
+    if isinstance(file, Las) and not ("depth" in columns and "depth" in reading.mnemonics):
+        columns["depth"] = Column(0, file.headings[0], file.units[0])
+    raw = {
+        name: without_nulls(values, reading.nulls, positive=name != "depth")
+        for name, values in file.numbers(columns, gaps=True).items()
+    }
+    depths, logs, units = raw.pop("depth"), {}, {}
+    for name, values in raw.items():
+        if not np.isnan(values).all():
+            column = columns[name]
+            logs[name], units[name] = _converted(file, name, column, values, reading, units, logs)
+    depths = depths * _depth_factor(file, columns["depth"], reading, [*units.values()])
+    # Rows may come in any order, and a depth twice.
+    rising, places = np.unique(depths[(placed := np.isfinite(depths))], return_inverse=True)
+    if len(rising) < 2:
+        raise InputError(f"{file.path} has fewer than two depths.")
+    told = (f"{name} from {columns[name].heading} ({unit})" for name, unit in units.items())
+    log.info(f"{file.path}: {', '.join(told) or 'no curve is used'}")
+    curves = {}
+    for name, values in logs.items():
+        known = np.isfinite(values := values[placed])
+        sums, counts = (np.bincount(places[known], w, len(rising)) for w in (values[known], None))
+        curves[name] = _Curve(rising, sums / np.where(counts, counts, np.nan))
+    return curves
+
+
+def _converted(
+    file: Columns,
+    name: str,
+    column: Column,
+    values: Real,
+    reading: Reading,
+    units: Mapping[str, str],
+    logs: Mapping[str, Real],
+) -> tuple[Real, str]:
+    """In SI units, and the unit that it was in. `logs` and `units` are those read before it."""
+    kind, stated = KINDS[name], reading.units.get(name, column.unit)
+    if stated and not kind.unit and factor(stated, "1") and name not in reading.units:
+        stated = ""  # "unitless" does not rule out percent
+    slow = key(column.heading).startswith(("dt", "ac"))
+    usual = ["us/ft", "us/m"] if slow and kind.slownesses else [*UNITS[kind.unit]]
+    options = {unit: kind.in_si(values, unit) for unit in ([stated] if stated else usual)}
+    fits = {u: own for u, own in options.items() if own is not None and kind.is_plausible(own)}
+    if len(fits) > 1 and name == "vs" and "vp" in logs:
+        # The ratio of the speeds is at least 1.3; a unit that vp has too is the likely one.
+        highest = np.nanmedian(logs["vp"]) / 1.3
+        fits = {unit: own for unit, own in fits.items() if np.nanmedian(own) < highest} or fits
+        fits = {units["vp"]: fits[units["vp"]]} if units["vp"] in fits else fits
+    if len(fits) != 1 and (kind.unit or np.nanmax(abs(values)) > 0):
+        typical = f"with values around {np.nanmedian(values):.4g}"
+        cause = (
+            f"cannot be {name} in '{stated}', {typical}" if stated else f"has no unit, {typical}"
+        )
+        raise InputError(
+            f"{file.path}: {column.heading} {cause}. State its unit in the file, or give [well]"
+            f' units = {{ {name} = "UNIT" }}, with one of {", ".join([*fits] or kind.units)}.'
+        )
+    unit, values = next(iter(fits.items()), (stated, values))
+    wrong = (values < kind.possible[0]) | (values > kind.possible[1])
+    if wrong.any():
+        log.warning(
+            f"{file.path}: {wrong.sum()} impossible values of {column.heading} are left out."
+        )
+    values = np.where(wrong, np.nan, values if kind.unit else np.clip(values, 0, 1))
+    return values, unit
+
+
+def _depth_factor(file: Columns, column: Column, reading: Reading, others: list[str]) -> float:
+    unit = reading.units.get("depth", column.unit)
+    remedy = 'State its unit in the file, or give [well] units = { depth = "m" } or "ft".'
+    if not unit and not isinstance(file, Las) and "ft/s" not in others:
+        if column.heading != "depth":  # as hpcfwi writes it
+            log.warning(f"{file.path}: {column.heading} has no unit, and is taken as m. {remedy}")
+        return 1.0
+    if not (size := factor(unit, "m")):
+        cause = f"cannot be a depth in '{unit}'" if unit else "has no unit"
+        raise InputError(f"{file.path}: {column.heading} {cause}. {remedy}")
+    return size
+
+
+def _depths(curves: list[_Curve]) -> Real:
+    """Those of the first, and of each other one beyond the values before it."""
+    depths, (top, base) = curves[0].depths, (np.inf, -np.inf)
+    for own, values in curves:
+        held = own[np.isfinite(values)]
+        if held[0] < top < np.inf:
+            depths = np.r_[own[own < top - 1e-3], depths[depths >= top]]
+        if held[-1] > base > -np.inf:
+            depths = np.r_[depths[depths <= base], own[own > base + 1e-3]]
+        top, base = min(top, held[0]), max(base, held[-1])
+    return depths
+
+
+def _spliced(curves: list[_Curve], beds: Beds) -> Real:
+    found = np.full(len(beds.depths), np.nan)
+    for depths, values in curves:
+        if not np.array_equal(depths, beds.depths):
+            values = Beds(depths).mean(values, beds.tops, beds.bases, cover=0.5)
+        found = np.where(np.isnan(found), values, found)
+    return found

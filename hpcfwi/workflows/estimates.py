@@ -1,0 +1,93 @@
+"""From the blocks that the ranks inverted to a row for each cell, with a verdict in words."""
+
+import json
+import logging
+from collections import defaultdict
+
+import numpy as np
+
+from hpcfwi.config.attributes import AttributeStudy
+from hpcfwi.io.attribute_data import Observations
+from hpcfwi.io.checkpoints import Settings
+from hpcfwi.io.ensemble_file import Estimates
+from hpcfwi.io.hdf5 import Tree
+
+log = logging.getLogger(__name__)
+
+_ADVICE = {
+    "bad": "There is no estimate for them.",
+    "undetermined": "The data cannot determine these unknowns, so the estimate is one of many that"
+    " fit. Add attributes, or fix an unknown.",
+    "ambiguous": "The data do not have a unique solution. All that were found are in solutions.csv.",
+    "poor fit": "No rock within the bounds explains their data. Check the [model] and the bounds.",
+    "unconverged": "Their uncertainties are rough. Raise [attributes] resamples.",
+    "incomplete": "The attributes that they have were used.",
+}
+
+
+def collect(
+    study: AttributeStudy, data: Observations, blocks: list[Tree], settings: Settings
+) -> Estimates:
+    cells, box = np.concatenate([block["cells"] for block in blocks]), study.box
+    fitted = np.concatenate([np.isfinite(block["columns"]["misfit"]) for block in blocks])
+
+    def by_row(parts: list[Tree], key: str, blank: float = np.nan) -> np.ndarray:
+        values = np.concatenate([part[key] for part in parts])
+        rows = np.full((len(study.faults), *values.shape[1:]), blank)
+        rows[cells[fitted]] = values[fitted]
+        return rows
+
+    parts = [block["columns"] for block in blocks]
+    columns = {name: by_row(parts, name) for name in parts[0]}
+    status = _status(study, columns, by_row(blocks, "free", False), by_row(blocks, "poor", False))
+    solutions = {
+        name: np.concatenate([block["solutions"][name] for block in blocks])
+        for name in blocks[0]["solutions"]
+    }
+    order = np.argsort(solutions["row"], kind="stable")
+    order = order[np.isfinite(solutions["misfit"][order])]
+    ensembles = {row: own for block in blocks for row, own in block["ensembles"].items()}
+    units = {parameter.name: parameter.unit for parameter in study.cells.rock.parameters}
+    return Estimates(
+        columns | {"status": status} | {name: own.ravel() for name, own in data.places.items()},
+        {name: values[order] for name, values in solutions.items()},
+        {name: columns[name].reshape(data.shape) for name in box.bounds},
+        by_row(blocks, "covariance"),
+        {row: ensembles[row] for row in sorted(ensembles, key=int)},
+        {name: np.array(bounds) for name, bounds in box.bounds.items()},
+        {name: name in box.logarithmic for name in box.bounds},
+        {name: units[name] or "fraction" for name in box.bounds},
+        data.geometry,
+        json.dumps(settings),
+    )
+
+
+def warn(found: Estimates) -> None:
+    """Once for each kind of verdict."""
+    status, kinds = found.estimates["status"], defaultdict(list)
+    for row, verdicts in enumerate(status, 1):
+        for verdict in verdicts.split(" / "):
+            kinds[verdict.partition(":")[0]].append((row, verdict))
+    for kind, advice in _ADVICE.items():
+        if rows := kinds.get(kind):
+            first = f"Row {rows[0][0]}" + f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
+            log.warning(f"{first} of {len(status):,}: {rows[0][1]}. {advice}")
+
+
+def _status(study: AttributeStudy, columns: Tree, free: np.ndarray, poor: np.ndarray) -> list[str]:
+    unknowns, attributes = np.array([*study.box.bounds]), np.array([*study.cells.observed])
+    missing, status = np.isnan([*study.cells.observed.values()]).T, []
+    unconverged = columns.get("convergence", np.zeros(len(free))) > 1.2
+    for row, fault in enumerate(study.faults):
+        if np.isnan(count := columns["solutions"][row]):
+            status.append(f"bad: {fault or 'no rock lies within the bounds'}")
+            continue
+        verdicts = {
+            f"undetermined: {' and '.join(unknowns[free[row]])}": free[row].any(),
+            f"ambiguous: {count:g} solutions": count > 1 and not free[row].any(),
+            "poor fit": poor[row],
+            "unconverged": unconverged[row],
+            f"incomplete: lacks {' and '.join(attributes[missing[row]])}": missing[row].any(),
+        }
+        status.append(" / ".join(text for text, holds in verdicts.items() if holds) or "ok")
+    return status

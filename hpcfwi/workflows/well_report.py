@@ -1,0 +1,55 @@
+"""What `well` found, in words."""
+
+import numpy as np
+
+from hpcfwi.config.schema import WellSection
+from hpcfwi.config.wells import PETROPHYSICAL
+from hpcfwi.io.hdf5 import Tree
+
+# Beyond this, isotropic fluid substitution errs by over 1.5 % in vp (Wollner & Dvorkin 2018).
+_DELTA = 0.05
+
+
+def report(rock: str, section: WellSection, fit: Tree, wells: Tree) -> str:
+    lines = _fit(rock, fit) if fit else ["No sample has all six logs, so nothing was calibrated."]
+    for number, own in wells.items():
+        lines += ["", *_well(number, section, own)]
+    return "\n".join(lines)
+
+
+def _fit(rock: str, fit: Tree) -> list[str]:
+    lines = [f"Rock '{rock}' against {fit['samples']:,} samples"]
+    lines += [f"  {'constant':24}{'start':>10}{'fitted':>12}{'deviation':>12}"] * bool(fit["start"])
+    for name, value in fit["constants"].items():
+        start, deviation = fit["start"][name], fit["deviation"][name]
+        lines.append(f"  {name:24}{start:10.4g}{value:12.4g}{deviation:12.2g}")
+    for when, errors in fit["error"].items():
+        listed = ", ".join(f"{name} {100 * error:.1f} %" for name, error in errors.items())
+        lines.append(f"  RMS error {when} the fit: {listed}")
+    return lines
+
+
+def _well(number: str, section: WellSection, own: Tree) -> list[str]:
+    upscaled, traces = own["upscaled"], own["synthetics"]
+    depths, delta = upscaled["depth"], abs(upscaled["delta"][np.isfinite(upscaled["delta"])])
+    complete = np.isfinite(sum(own["logs"].values())).sum()
+    change = np.linalg.norm(traces["upscaled"] - traces["original"])
+    change /= max(float(np.linalg.norm(traces["original"])), 1e-9)
+    lines = [
+        f"Well {number}: {depths[0]:g} to {depths[-1]:g} m, in a window of {section.window:g} m",
+        f"  Of {len(depths):,} samples, {complete:,} have all logs, and"
+        f" {np.isfinite(upscaled['fluid_bulk_modulus']).sum():,} give a fluid modulus",
+        f"  Thomsen's delta reaches {delta.max():.3f} in size;"
+        f" {100 * np.mean(delta > _DELTA):.1f} % of the well is beyond {_DELTA}",
+        f"  Upscaling changes the {section.ricker:g} Hz synthetic by {100 * change:.1f} %",
+    ]
+    if any(own["errors"].values()):
+        lines += ["  Interpreted less upscaled, RMS (largest)"]
+        lines += [f"  {'fluid law':14}" + "".join(f"{name:>16}" for name in PETROPHYSICAL)]
+        for law, errors in own["errors"].items():
+            cells = (
+                "{rms:.3f} ({largest:.3f})".format(**errors[name]) if name in errors else ""
+                for name in PETROPHYSICAL
+            )
+            lines.append(f"  {law:14}" + "".join(f"{cell:>16}" for cell in cells))
+    return lines
