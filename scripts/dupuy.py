@@ -53,7 +53,9 @@ def setup(case):
         bounds["permeability"] = 1e-14, 1e-10
     waves = hpcfwi.plane_waves(truth, frequency)
     data = {key: waves[key] for key in SETS[case["set"]].split()}
-    model = truth | {key: truth[key] * float(value) for key in PRIORS.get(variant, ()) if key in truth}
+    model = truth | {
+        key: truth[key] * float(value) for key in PRIORS.get(variant, ()) if key in truth
+    }
     if variant == "permeability":
         model[variant] = float(value)
     if variant == "data":
@@ -83,7 +85,8 @@ def main():
         optimal = case["optimum"].size and agrees(found, case, "optimum")
         verdicts.append("*" if optimal else "" if agrees(found, case, "printed") else "DIFFERS")
         printed, *ours = (
-            " ".join(f"{value:.4g}" for value in row) for row in (case["printed"], *solutions(found))
+            " ".join(f"{value:.4g}" for value in row)
+            for row in (case["printed"], *solutions(found))
         )
         status = found.estimates["status"][0].partition(":")[0].removeprefix("ok")
         start = f"{case['table']:6}{case['set']:4}{case['variant']:20}{printed:40}"

@@ -24,7 +24,8 @@ log = logging.getLogger(__name__)
 ELASTIC, PETROPHYSICAL = ("vp", "vs", "density"), ("porosity", "clay", "saturation")
 # Those that a well usually tells, of whichever the rock has. The gas may turn out to be oil.
 _FITTED = (
-    *("coordination_number", "shear_correction", "clay_bulk_modulus", "clay_shear_modulus"),
+    *("coordination_number", "pressure", "shear_correction"),
+    *("clay_bulk_modulus", "clay_shear_modulus"),
     *("quartz_bulk_modulus", "quartz_shear_modulus", "gas_bulk_modulus"),
     *(f"{speed}_{term}" for speed in ("vp", "vs") for term in ("intercept", "porosity", "clay")),
     *("quartz_density", "clay_density", "gas_density"),
@@ -128,7 +129,9 @@ def _read(
             raise InputError(
                 f"{files[0]}: vp is mostly below 1.155 vs. Check their names and units."
             )
-        log.warning(f"{files[0]}: {unstable.sum()} samples with vp below 1.155 vs are left out.")
+        log.warning(
+            f"{files[0]}: vp is below 1.155 vs at {unstable.sum()} of the depths, which are left out."
+        )
         logs |= {name: np.where(unstable, np.nan, logs[name]) for name in ("vp", "vs")}
     blank = {name: np.full(len(unstable), constant.get(name, np.nan), float) for name in KINDS}
     return {"depth": logs["depth"]} | blank | logs

@@ -23,7 +23,9 @@ _FREEDOM = 4  # of Student's distribution
 _WIDE, _NARROW = 12**-0.5, 0.08
 
 
-def refine(log_posterior: Function, slopes: Function, starts: Real, peaks: Real, draws: Real) -> Real:
+def refine(
+    log_posterior: Function, slopes: Function, starts: Real, peaks: Real, draws: Real
+) -> Real:
     """Walks from `starts`, [problem, walker, axis], as [problem, walker, step, axis].
 
     `slopes` gives [problem, point, axis, datum] of the whitened residuals. A guess at the posterior
@@ -96,7 +98,9 @@ class _Guess:
         return self._centres[problem, peak] + coloured
 
     def log_density(self, points: Real) -> Real:
-        return np.log(_density(np.ascontiguousarray(points), self._centres, self._whiten, self._heights))
+        return np.log(
+            _density(np.ascontiguousarray(points), self._centres, self._whiten, self._heights)
+        )
 
 
 @compiled

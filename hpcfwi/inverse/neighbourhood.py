@@ -12,7 +12,7 @@ from hpcfwi.arrays import Index, Real
 from hpcfwi.inverse.compiled import compiled
 
 # Consecutive models share a bounding box. As a search closes in, few boxes can touch its cells.
-_GROUP = 32
+_GROUP = 64
 
 
 @dataclass(frozen=True)
@@ -33,37 +33,47 @@ class Search:
         models = np.stack([stream.random((self.models, axes)) for stream in streams])
         misfits = np.empty(models.shape[:2])
         best = np.empty((len(streams), self.resampled), np.int64)
-        boxes = np.empty((len(streams), self.models // _GROUP + 1, 2, axes))
-        boxes[:, :, 0], boxes[:, :, 1] = 1, 0
+        # A model that is not yet known lies far away.
+        groups = np.full((len(streams), self.models // _GROUP + 1, axes, _GROUP), 1e3)
+        boxes = np.tile([1.0, 0.0], (*groups.shape[:3], 1))
         start, stop = 0, self.initial_models
         while start < self.models:
             misfits[:, start:stop] = objective(models[:, start:stop])
             end = min(stop + self.new_models, self.models)
-            _iterate(models, misfits, best, boxes, start, stop, end)
+            _admit(models, misfits, best, groups, boxes, start, stop)
+            _draw(models, best, groups, boxes, stop, end)
             start, stop = stop, end
         return models, misfits
 
 
 @compiled
-def _iterate(
-    models: Real, misfits: Real, best: Index, boxes: Real, start: int, stop: int, end: int
+def _admit(
+    models: Real, misfits: Real, best: Index, groups: Real, boxes: Real, start: int, stop: int
 ) -> None:
-    """Take in the models from `start` to `stop`, and draw those from there to `end`."""
     for search in range(len(models)):
-        own, leaders, cells = models[search], best[search], best.shape[1]
         for model in range(start, stop):
-            _rank(model, misfits[search], leaders)
-            box = boxes[search, model // _GROUP]
-            for axis, place in enumerate(own[model]):
-                box[0, axis], box[1, axis] = min(box[0, axis], place), max(box[1, axis], place)
-        new, point = stop, np.empty(own.shape[1])
-        for rank, parent in enumerate(leaders):
-            point[:] = own[parent]
-            for _ in range((end - stop) // cells + (rank < (end - stop) % cells)):
+            _rank(model, misfits[search], best[search])
+            for axis, place in enumerate(models[search, model]):
+                groups[search, model // _GROUP, axis, model % _GROUP] = place
+                box = boxes[search, model // _GROUP, axis]
+                box[0], box[1] = min(box[0], place), max(box[1], place)
+
+
+@compiled
+def _draw(models: Real, best: Index, groups: Real, boxes: Real, start: int, stop: int) -> None:
+    """By uniform walks in the best cells. Any remainder goes to the very best."""
+    point, off, cells = np.empty(models.shape[2]), np.empty(_GROUP), best.shape[1]
+    for search in range(len(models)):
+        own, new = models[search], start
+        known, box = groups[search, : (start - 1) // _GROUP + 1], boxes[search]
+        for rank in range(cells):
+            parent = own[best[search, rank]]
+            point[:] = parent
+            for _ in range((stop - start) // cells + (rank < (stop - start) % cells)):
                 for axis in range(len(point)):
-                    low, high = _chord(own[:stop], boxes[search], parent, point, axis)
-                    point[axis] = low + own[new, axis] * (high - low)
-                own[new], new = point, new + 1
+                    low, high = _chord(known, box, parent, point, axis, off)
+                    point[axis] = own[new, axis] = low + own[new, axis] * (high - low)
+                new += 1
 
 
 @compiled
@@ -80,39 +90,49 @@ def _rank(model: int, misfits: Real, leaders: Index) -> None:
 
 
 @compiled
-def _chord(models: Real, boxes: Real, parent: int, point: Real, axis: int) -> tuple[float, float]:
+def _chord(
+    groups: Real, boxes: Real, parent: Real, point: Real, axis: int, off: Real
+) -> tuple[float, float]:
     """Where the line through `point` along `axis` enters and leaves the parent's Voronoi cell.
 
-    A model shortens the chord only if it is nearer than the parent to one of its ends.
+    A model shortens the chord only if it is nearer than the parent to one of its ends. `off` is
+    room for a group's squared distances from the line.
     """
-    centre, aside = models[parent, axis], 0.0
+    centre, here, aside = parent[axis], point[axis], 0.0
     for other in range(len(point)):
-        aside += (models[parent, other] - point[other]) ** 2 * (other != axis)
+        aside += (parent[other] - point[other]) ** 2 * (other != axis)
     low, high = 0.0, 1.0
-    below, above = aside + centre**2, aside + (1 - centre) ** 2
-    for group in range((len(models) - 1) // _GROUP, -1, -1):
-        gap = 0.0
+    for group in range(len(groups) - 1, -1, -1):
+        below, above, gap = aside + (centre - low) ** 2, aside + (centre - high) ** 2, 0.0
         for other in range(len(point)):
             beyond = max(
-                boxes[group, 0, other] - point[other], point[other] - boxes[group, 1, other]
+                boxes[group, other, 0] - point[other], point[other] - boxes[group, other, 1]
             )
             gap += max(beyond, 0.0) ** 2 * (other != axis)
-        least, most = boxes[group, 0, axis], boxes[group, 1, axis]
+        least, most = boxes[group, axis, 0], boxes[group, axis, 1]
         if (
             gap + max(least - low, low - most, 0.0) ** 2 >= below
             and gap + max(least - high, high - most, 0.0) ** 2 >= above
         ):
             continue
-        for model in range(group * _GROUP, min((group + 1) * _GROUP, len(models))):
-            place, off = models[model, axis], 0.0
-            for other in range(len(point)):
-                off += (models[model, other] - point[other]) ** 2 * (other != axis)
-            if off + (place - low) ** 2 < below or off + (place - high) ** 2 < above:
-                face = (centre + place + (aside - off) / (centre - place)) / 2
-                # A cell may be as small as the rounding, so the point must be kept on the chord.
-                if place < centre:
-                    low = min(max(low, face), point[axis])
-                elif place > centre:
-                    high = max(min(high, face), point[axis])
-                below, above = aside + (centre - low) ** 2, aside + (centre - high) ** 2
+        # These loops have no branches, so that they compile to vector instructions.
+        for k in range(_GROUP):
+            off[k] = 0.0
+        for other in range(len(point)):
+            if other != axis:
+                at = point[other]
+                for k in range(_GROUP):
+                    off[k] += (groups[group, other, k] - at) ** 2
+        nearer = 0
+        for k in range(_GROUP):
+            place = groups[group, axis, k]
+            nearer += (off[k] + (place - low) ** 2 < below) | (off[k] + (place - high) ** 2 < above)
+        if nearer:
+            for k in range(_GROUP):
+                place = groups[group, axis, k]
+                face = (centre + place + (aside - off[k]) / (centre - place)) / 2
+                low = max(low, face if place < centre else 0.0)
+                high = min(high, face if place > centre else 1.0)
+            # A cell may be as small as the rounding, and the point must stay on the chord.
+            low, high = min(low, here), max(high, here)
     return low, high

@@ -12,7 +12,7 @@ from hpcfwi.arrays import Index, Mask, Real
 
 #: From points [problem, point, axis] and the numbers of those problems, [problem, point, datum].
 Residuals = Callable[[Real, Index], Real]
-_DIFFERENCE = 1e-7
+_DIFFERENCE, _ITERATIONS = 1e-7, 200
 
 
 class Minima(NamedTuple):
@@ -21,13 +21,16 @@ class Minima(NamedTuple):
     converged: Mask
 
 
-def polish(residuals: Residuals, starts: Real, iterations: int = 200) -> Minima:
-    """The local minimum of half the squared residuals below each start, [problem, axis]."""
+def polish(residuals: Residuals, starts: Real, tolerance: float = 1e-11) -> Minima:
+    """The local minimum of half the squared residuals below each start, [problem, axis].
+
+    A descent ends once a step changes its misfit by less than that fraction, the `tolerance`.
+    """
     points, problems = starts.copy(), np.arange(len(starts))
     found, slopes = linearise(residuals, points, problems)
     misfits, damping = misfit(found), np.full(len(starts), 1e-2)
     going = problems[np.isfinite(misfits)]
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS):
         if not len(going):
             break
         here, before = points[going], misfits[going]
@@ -39,7 +42,9 @@ def polish(residuals: Residuals, starts: Real, iterations: int = 200) -> Minima:
         points[moved], misfits[moved] = trial[better], after[better]
         found[moved], slopes[moved] = own[better], own_slopes[better]
         damping[going] = np.maximum(damping[going] * np.where(better, 0.1, 5), 1e-15)
-        settled = (abs(after - before) < 1e-11 * before) | (abs(trial - here).max(axis=1) < 1e-12)
+        settled = (abs(after - before) < tolerance * before) | (
+            abs(trial - here).max(axis=1) < 1e-12
+        )
         going = going[~settled]
     return Minima(points, misfits, np.isfinite(misfits) & ~np.isin(problems, going))
 

@@ -1,24 +1,29 @@
 """What `attributes` found: ensembles, marginals, and sections."""
 
+import textwrap
 from itertools import combinations
 
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from hpcfwi.arrays import Real
 from hpcfwi.io.ensemble_file import Estimates
 from hpcfwi.plots.sections import COLOURS, draw_section, section_grid
 from hpcfwi.survey.model import layers_on_grid
 
+_MOST_DOTS = 20_000
+
 
 def pairs(found: Estimates, row: str) -> Figure:
     """The models of the searches, coloured by misfit. One unknown is drawn against it."""
     models, misfit = (found.ensembles[row][key] for key in ("models", "misfit"))
     order = np.argsort(-misfit)[np.isinf(misfit).sum() :]
+    order = order[:: len(order) // _MOST_DOTS + 1]
     colours = np.maximum(misfit[order], 1e-30)
-    low, high = np.quantile(colours, [0.02, 0.99])
-    norm = LogNorm(min(max(low, 1e-10 * high), high / 10), high)
+    low, high = np.quantile(colours, [0.02, 0.998])
+    norm = LogNorm(min(max(low, 1e-8 * high), high / 10), high)
     names, solutions = [*models], _solutions(found, row)
     figure, axes = _triangle(max(len(names) - 1, 1), f"Row {row}: {_status(found, row)}")
     for i, j in combinations(range(max(len(names), 2)), 2):
@@ -59,6 +64,11 @@ def marginals(found: Estimates, row: str) -> Figure:
                 axis.set(**_scale(found, "y", y) | {"ylim": bins[y][[0, -1]]})
             axis.set(**_scale(found, "x", x) | {"xlim": bins[x][[0, -1]]})
             axis.label_outer()
+            for own in (axis.xaxis, axis.yaxis):
+                if own.get_scale() == "log":
+                    own.set_ticks(np.geomspace(*own.get_view_interval(), 7)[1::2])
+                    own.set_major_formatter("{x:.3g}")
+                    own.set_minor_locator(NullLocator())
     return figure
 
 
@@ -111,7 +121,7 @@ def _has(found: Estimates, ending: str) -> bool:
 
 
 def _status(found: Estimates, row: str) -> str:
-    return found.estimates["status"][int(row) - 1].replace(" / ", "\n").replace(" and", ",")
+    return textwrap.fill(found.estimates["status"][int(row) - 1], 60)
 
 
 def _solutions(found: Estimates, row: str) -> dict[str, Real]:

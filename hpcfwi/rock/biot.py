@@ -119,8 +119,10 @@ class Biot(RockModel):
 
     def coefficients(self, given: Values, omega: complex | Complex | None) -> Porous:
         """Without `omega`, only the moduli of the lowest frequencies and the density hold."""
-        porosity, (modulus, density, _) = given["porosity"], self._fluid(given)
-        solid, water = porosity == 0, porosity == 1
+        solid, water = given["porosity"] == 0, given["porosity"] == 1
+        if not (solid | water).any():
+            return self._rock(given, omega)
+        modulus, density, _ = self._fluid(given)
         rock = self._rock(_with_pores(given, solid | water), omega)
         elastic = Porous.without_pores(*_frame(given), given["grain_density"])
         fluid = Porous.without_pores(modulus, np.zeros(()), density)

@@ -65,44 +65,55 @@ class Wave(NamedTuple):
 
 
 def plane_waves(medium: Porous) -> tuple[Wave, Wave, Wave]:
-    """The fast P wave, the slow P wave and the S wave.
-
-    These forms lose no digits far below Biot's frequency, as the usual ones do.
-    """
-    pores, solid, stiffness = medium.has_pores, ~medium.is_water, medium.p_modulus
-    _, shear, density, coupling, storage, fluid, flow = medium
-    storage, shear = np.where(pores, storage, 1e-3 * stiffness / density), shear + 1.0 * ~solid
-    a = stiffness * storage - coupling**2
-    b = density * storage + flow * stiffness - 2 * fluid * coupling
-    c = density * flow - fluid**2 + 0j
-    q = b / 2 * (1 + np.sqrt(1 - 4 * a * c / b**2))
+    """The fast P wave, the slow P wave and the S wave."""
+    pores, stiffness = medium.has_pores, medium.p_modulus
+    (fast, slow, square), (storage, shear) = _slownesses(medium), _moot_filled(medium)
+    _, _, density, coupling, _, fluid, flow = medium
 
     def p_wave(exists: Mask, square: Complex, ratio: Complex) -> Wave:
         pressure = coupling + storage * ratio
         modulus = stiffness + (coupling + pressure) * ratio
         return Wave(exists, square, ratio, modulus, np.where(pores, pressure, medium.bulk))
 
-    fast, slow = c / q, q / a
     return (
         p_wave(pores | True, fast, (fluid - coupling * fast) / (storage * fast - flow)),
         p_wave(
             pores, slow, (density - stiffness * slow) / (coupling * slow - fluid + 1.0 * ~pores)
         ),
-        Wave(solid, c / (flow * shear), -fluid / flow, shear, 0 * shear),
+        Wave(~medium.is_water, square, -fluid / flow, shear, 0 * shear),
     )
 
 
-def attributes(medium: Porous) -> dict[str, Real]:
-    """Phase speeds (m/s) and Q of the three waves, and density. A missing wave has zeros."""
+def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:
+    """Phase speeds (m/s) and Q of the waves, and density. A missing wave has zeros."""
     found = {}
     names = (("vp", "qp"), ("v_slow", "q_slow"), ("vs", "qs"))
-    for (speed, quality), wave in zip(names, plane_waves(medium), strict=True):
-        square = wave.slowness_squared
+    waves = zip(names, _slownesses(medium), (True, medium.has_pores, ~medium.is_water), strict=True)
+    for (speed, quality), square, exists in [*waves][:: 1 if slow else 2]:
         lossless = square.imag == 0
-        found[speed] = np.where(wave.exists, 1 / np.sqrt(square).real, 0.0)
-        ratio = np.where(lossless, np.inf, square.real / (square.imag + 1.0 * lossless))
-        found[quality] = np.where(wave.exists, ratio, 0.0)
+        found[speed] = np.where(exists, 1 / np.sqrt(square).real, 0.0)
+        ratio = np.where(lossless, np.inf, square.real / (square.imag + lossless))
+        found[quality] = np.where(exists, ratio, 0.0)
     return found | {"density": medium.density + 0 * found["vp"]}
+
+
+def _slownesses(medium: Porous) -> tuple[Complex, Complex, Complex]:
+    """Their squares. These forms lose no digits far below Biot's frequency, as the usual ones do."""
+    stiffness, (storage, shear) = medium.p_modulus, _moot_filled(medium)
+    _, _, density, coupling, _, fluid, flow = medium
+    a = stiffness * storage - coupling**2
+    b = density * storage + flow * stiffness - 2 * fluid * coupling
+    c = density * flow - fluid**2 + 0j
+    q = b / 2 * (1 + np.sqrt(1 - 4 * a * c / b**2))
+    return c / q, q / a, c / (flow * shear)
+
+
+def _moot_filled(medium: Porous) -> tuple[Complex, Complex]:
+    """The storage and shear moduli, with harmless values for the waves that do not exist."""
+    if np.all(pores := medium.has_pores):
+        return medium.storage, medium.shear
+    storage = np.where(pores, medium.storage, 1e-3 * medium.p_modulus / medium.density)
+    return storage, medium.shear + medium.is_water
 
 
 def flow_density(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,9 @@ class RockCells:
 
         They are NaN for a model that is no rock, and 0 for an attribute that is missing.
         """
-        known = {name: own[cells, None] if own.ndim else own for name, own in self.known.items()}
+        known = {
+            name: own[cells, None] if own.ndim else own[()] for name, own in self.known.items()
+        }
         with np.errstate(all="ignore"):
             found, sound = self._predict(known | dict(unknowns))
             residuals = np.empty((*sound.shape, len(self.observed)))
@@ -42,7 +45,8 @@ class RockCells:
             return np.stack([np.broadcast_to(given[name], shape) for name in rock.names])
 
         if isinstance(rock, Biot):
-            found, sound = attributes(rock.coefficients(given, self.omega)), np.ones(shape, bool)
+            medium: Any = rock.coefficients(given, self.omega)
+            found, sound = attributes(medium, slow=False), np.ones(shape, bool)
         else:
             medium, sound = rock.medium(values := stacked()), rock.is_solid(values)
             found = dict(zip(("vp", "vs", "density"), (*speeds(medium), medium[2]), strict=True))

@@ -105,10 +105,8 @@ def _invert(team: Team, study: AttributeStudy, config: Config, output: Output | 
     size = _BLOCKS_PER_ROUND * team.world.size
     with Progress(sum(map(len, blocks))) as progress:
         for part in (blocks[start : start + size] for start in range(0, len(blocks), size)):
-            searched = {}
-            if len(sound) <= _FEW:
-                pairs = [(int(cell), k) for (cell,) in part for k in range(section.restarts)]
-                searched = _merged(team.gather("search", pairs))
+            few = len(sound) <= _FEW
+            searched = _merged(team.gather("search", sound.tolist())) if few else {}
             done |= (found := _merged(team.gather("invert", part, searched)))
             if checkpoints:
                 tree = {"blocks": {str(first): block for first, block in found.items()}}

@@ -25,13 +25,15 @@ _INDEPENDENT = 200
 # How far a constant may be from its default, as the deviation of its logarithm.
 _SPREADS = {"gas_bulk_modulus": 3.0, "gas_density": 2.0, "coordination_number": 0.7}
 _SPREADS |= {"quartz_density": 0.03, "clay_density": 0.08}
-_SPREADS |= {"quartz_bulk_modulus": 0.15, "quartz_shear_modulus": 0.15}
+_SPREADS |= {"quartz_bulk_modulus": 0.1, "quartz_shear_modulus": 0.1}
+# From the logarithms of vp, vs and density to those of the two impedances and density.
+_TO_IMPEDANCES = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1]])
 
 
 def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -> Tree:
     """The "constants" that best give the speeds and density of these samples from their rock.
 
-    Also their "start" and "deviation", and the logs' relative RMS "error" "before" and "after".
+    docs/wells.md lists the other entries. There are none if no sample has all six logs.
     """
     values, elastic = (np.array([logs[name] for name in own]) for own in (PETROPHYSICAL, ELASTIC))
     used = np.isfinite(values + elastic).all(axis=0) & (values[0] <= rock.parameters[0].limits[1])
@@ -79,6 +81,16 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
     sizes = (start + offset) * np.exp(shifts)
     return {
         "samples": len(used),
+        "mean": values.mean(axis=1),
+        "covariance": np.cov(values, bias=True),
+        "scatter": errors(shifts) @ errors(shifts).T / len(chosen),
+        "at_limit": {
+            name: bool(
+                value != defaults[name]
+                and np.isclose(value, _range(name, defaults), 1e-4, 1e-4).any()
+            )
+            for name, value in constants(shifts).items()
+        },
         "start": constants(0 * shifts),
         "constants": constants(shifts),
         "deviation": dict(zip(names, deviations * sizes, strict=True)),
@@ -89,30 +101,44 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
     }
 
 
-def interpret(rock: ShalySand, logs: Mapping[str, Real]) -> dict[str, Real]:
-    """Porosity, clay and saturation that give the impedances and density, and the `residual`."""
+def interpret(rock: ShalySand, logs: Mapping[str, Real], fit: Tree) -> dict[str, Real]:
+    """Porosity, clay and saturation that give the impedances and density, and the `residual`.
+
+    The logs' scatter in the `fit` weighs the three against each other, and against the rock that
+    the wells have. Where the model fits exactly, that leaves plain least squares.
+    """
     bounds = {parameter.name: parameter.bounds for parameter in rock.parameters}
     box = Box(bounds | {"porosity": (0.001, bounds["porosity"][1])})
     cells = RockCells(rock, {}, {name: logs[name] for name in ELASTIC})
     starts = np.array([[0.4, 0.3, saturation] for saturation in (0.97, 0.6, 0.1)])
-    to_impedances = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1]])
+    scatter = _TO_IMPEDANCES.T @ fit.get("scatter", np.zeros((3, 3))) @ _TO_IMPEDANCES
+    whiten = _TO_IMPEDANCES @ _whitening(scatter + 1e-8 * np.eye(3))
+    prior = _whitening(fit["covariance"] + 1e-4 * np.eye(3)) if fit else 1e-2 * np.eye(3)
+    mean = fit.get("mean", [0.2, 0.3, 1])
 
     def solve(rows: Index) -> Real:
         owners = np.repeat(rows, len(starts))
-        points, misfits, _ = polish(
-            lambda points, k: cells.residuals(box.values(points), owners[k], True) @ to_impedances,
-            np.tile(starts, (len(rows), 1)),
-        )
-        # Of solutions that all fit exactly, that from the wettest start is taken.
-        best = np.maximum(misfits, 1e-16).reshape(len(rows), -1).argmin(axis=1)
-        best += len(starts) * np.arange(len(rows))
-        return np.array([*box.values(points[best]).values(), np.sqrt(2 * misfits[best])])
+
+        def residuals(points: Real, k: Index) -> Real:
+            values = box.values(points)
+            away = (np.stack([*values.values()], axis=-1) - mean) @ prior
+            return np.dstack([cells.residuals(values, owners[k], True) @ whiten, away])
+
+        points, misfits, _ = polish(residuals, np.tile(starts, (len(rows), 1)), tolerance=1e-7)
+        best = misfits.reshape(len(rows), -1).argmin(axis=1) + len(starts) * np.arange(len(rows))
+        values = box.values(points[best, None])
+        left = np.linalg.norm(cells.residuals(values, rows, True) @ _TO_IMPEDANCES, axis=-1)
+        return np.array([*values.values(), left])[..., 0]
 
     known = np.flatnonzero(np.isfinite(sum(cells.observed.values())))
     found = np.full((4, len(logs["vp"])), np.nan)
     for rows in np.array_split(known, len(known) // _MOST_SAMPLES + 1):
         found[:, rows] = solve(rows)
     return dict(zip((*PETROPHYSICAL, "residual"), found, strict=True))
+
+
+def _whitening(covariance: Real) -> Real:
+    return np.linalg.cholesky(np.linalg.inv(covariance))
 
 
 def _range(name: str, constants: Mapping[str, float]) -> tuple[float, float]:

@@ -38,9 +38,14 @@ class CellWorker:
         self._study, self._section, self._shown = study, study.section, shown
         self._axes, self._sharpness = len(study.box.bounds), 1 / study.deviations
 
-    def search(self, pairs: Sequence[tuple[int, int]]) -> dict[tuple[int, int], Searched]:
-        """This rank's share of single restarts, each a cell and a number."""
-        return {pair: self._search([pair]) for pair in pairs[self._share]}
+    def search(self, cells: Sequence[int]) -> dict[tuple[int, int], Searched]:
+        """This rank's share of the restarts, by cell and restart."""
+        found = {}
+        for restart in range(self._section.restarts)[self._share]:
+            pairs = [(cell, restart) for cell in cells]
+            models, residuals = self._search(pairs)
+            found |= {pair: (models[[k]], residuals[[k]]) for k, pair in enumerate(pairs)}
+        return found
 
     def invert(
         self, blocks: Sequence[Index], searched: dict[tuple[int, int], Searched]

@@ -82,8 +82,10 @@ def _status(study: AttributeStudy, columns: Tree, free: np.ndarray, poor: np.nda
         if np.isnan(count := columns["solutions"][row]):
             status.append(f"bad: {fault or 'no rock lies within the bounds'}")
             continue
+        # Without commas, for simple readers of CSV.
+        loose = "all unknowns" if free[row].all() else " and ".join(unknowns[free[row]])
         verdicts = {
-            f"undetermined: {' and '.join(unknowns[free[row]])}": free[row].any(),
+            f"undetermined: {loose}": free[row].any(),
             f"ambiguous: {count:g} solutions": count > 1 and not free[row].any(),
             "poor fit": poor[row],
             "unconverged": unconverged[row],

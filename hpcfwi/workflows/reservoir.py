@@ -34,7 +34,9 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
     model(config, folder / "observed", overwrite=overwrite, resume=resume)
     results = {}
     for law in texts:
-        results[law] = invert(folder / f"{law}.toml", folder / law, overwrite=overwrite, resume=resume)
+        results[law] = invert(
+            folder / f"{law}.toml", folder / law, overwrite=overwrite, resume=resume
+        )
         plot(folder / law)
     world().from_root(lambda: _compare(results, folder))
     return results

@@ -91,7 +91,7 @@ def _calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
     if isinstance(given, Granular) and given.fluid_law:
         rocks = rocks | {"given": given} if fit else {"given": given}
     found = {
-        str(number): _one_well(logs, coarse, rocks, section.ricker)
+        str(number): _one_well(logs, coarse, rocks, fit, section.ricker)
         for number, (logs, coarse) in enumerate(zip(wells.logs, upscaled, strict=True), 1)
     }
     saturation = np.linspace(0, 1, 501)
@@ -125,9 +125,13 @@ def _with_laws(rock: ShalySand, upscaled: Mapping[str, Real], bins: int) -> dict
 
 
 def _one_well(
-    logs: dict[str, Real], upscaled: dict[str, Real], rocks: dict[str, ShalySand], ricker: float
+    logs: dict[str, Real],
+    upscaled: dict[str, Real],
+    rocks: dict[str, ShalySand],
+    fit: Tree,
+    ricker: float,
 ) -> Tree:
-    readings = {name: interpret(rock, upscaled) for name, rock in rocks.items()}
+    readings = {name: interpret(rock, upscaled, fit) for name, rock in rocks.items()}
     interpreted, errors = {"depth": logs["depth"]}, {}
     for k, (law, own) in enumerate(readings.items()):
         interpreted |= {f"{name}_{law}" if k else name: values for name, values in own.items()}

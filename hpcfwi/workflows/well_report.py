@@ -8,6 +8,7 @@ from hpcfwi.io.hdf5 import Tree
 
 # Beyond this, isotropic fluid substitution errs by over 1.5 % in vp (Wollner & Dvorkin 2018).
 _DELTA = 0.05
+_POOR = 0.1
 
 
 def report(rock: str, section: WellSection, fit: Tree, wells: Tree) -> str:
@@ -23,9 +24,14 @@ def _fit(rock: str, fit: Tree) -> list[str]:
     for name, value in fit["constants"].items():
         start, deviation = fit["start"][name], fit["deviation"][name]
         lines.append(f"  {name:24}{start:10.4g}{value:12.4g}{deviation:12.2g}")
+        lines[-1] += "  at its limit" * fit["at_limit"][name]
     for when, errors in fit["error"].items():
         listed = ", ".join(f"{name} {100 * error:.1f} %" for name, error in errors.items())
         lines.append(f"  RMS error {when} the fit: {listed}")
+    if max(fit["error"]["after"].values()) > _POOR:
+        lines.append(
+            "  One model suits these logs poorly. Try a shorter interval, or another rock."
+        )
     return lines
 
 
@@ -52,4 +58,7 @@ def _well(number: str, section: WellSection, own: Tree) -> list[str]:
                 for name in PETROPHYSICAL
             )
             lines.append(f"  {law:14}" + "".join(f"{cell:>16}" for cell in cells))
+        known = (upscaled[name][np.isfinite(upscaled[name])] for name in PETROPHYSICAL)
+        spreads = (f"{values.std():.3f}{'':8}" if values.size else "" for values in known)
+        lines.append(f"  {'(their mean)':14}{''.join(f'{cell:>16}' for cell in spreads)}".rstrip())
     return lines

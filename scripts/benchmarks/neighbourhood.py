@@ -41,14 +41,18 @@ def search():
 
     def biot(points):
         values = study.box.values(points.reshape(1, -1, 3))
-        return misfit(study.cells.residuals(values, np.array([3]), False)).reshape(points.shape[:-1])
+        return misfit(study.cells.residuals(values, np.array([3]), False)).reshape(
+            points.shape[:-1]
+        )
 
     for objective in (bowl, biot):
         ours, theirs = [], []
         for seed in range(3):
             streams = [np.random.default_rng(seed)]
             (_, found), seconds = timed(Search(10_000, 10, 10, 10).run, objective, streams, 3)
-            other = NASearcher(objective, ns=10, nr=10, ni=10, n=999, bounds=((0, 1),) * 3, seed=seed)
+            other = NASearcher(
+                objective, ns=10, nr=10, ni=10, n=999, bounds=((0, 1),) * 3, seed=seed
+            )
             ours.append(seconds), theirs.append(timed(other.run, parallel=False)[1])
         print(
             f"{objective.__name__}: {min(ours):.3f} s, neighpy {min(theirs):.2f} s,"
@@ -65,12 +69,16 @@ def section(cells=10_000):
     waves, times, tables = hpcfwi.plane_waves(config["model"] | truth, 200.0), [], []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_columns(folder / "cells.csv", {key: waves[key] for key in config["attributes"]["data"]})
+        write_columns(
+            folder / "cells.csv", {key: waves[key] for key in config["attributes"]["data"]}
+        )
         (folder / "config.toml").write_text(TEXT.partition("models =")[0] + 'data = "cells.csv"')
         for ranks in ("2", "1"):
             command = ["mpiexec", "-n", ranks, sys.executable, "-m", "hpcfwi", "attributes"]
             command += [folder / "config.toml", "--out", folder / ranks]
-            times += timed(subprocess.check_output, command, stdin=subprocess.DEVNULL, env=os.environ)[1:]
+            times += timed(
+                subprocess.check_output, command, stdin=subprocess.DEVNULL, env=os.environ
+            )[1:]
             tables.append((folder / ranks / "estimates.csv").read_text())
     found = np.genfromtxt(tables[0].splitlines(), delimiter=",", names=True)
     errors = np.max([abs(found[key] / true - 1) for key, true in truth.items()], axis=0)
