@@ -88,7 +88,7 @@ def test_check_describes_the_run_and_writes_nothing(tmp_path):
 
 @pytest.mark.parametrize("name", hpcfwi.examples())
 def test_every_example_is_listed_and_valid(name, request, capsys):
-    if name.startswith("marmousi2"):
+    if name.startswith(("marmousi2", "well-")):
         request.getfixturevalue("public_data")
     assert main(["example"]) == 0
     assert name in capsys.readouterr().out
@@ -102,3 +102,10 @@ def test_quickstart_runs_to_its_figures(tmp_path):
     assert max(values[-1] for values in errors.values()) < 0.5
     assert len(list(tmp_path.glob("quickstart/*.png"))) == 5
     assert "is valid" in hpcfwi.check(tmp_path / "quickstart/config.toml")
+
+
+@pytest.mark.slow
+def test_the_calibrated_law_finds_the_gas_that_woods_does_not(tmp_path):
+    found = hpcfwi.example("gas-reservoir", tmp_path)
+    errors = {law: own.history["error"]["saturation"][-1] for law, own in found.items()}
+    assert errors["calibrated"] < 0.6 < 1 < errors["wood"]

@@ -113,3 +113,12 @@ def test_weak_scaling_job(cluster, tmp_path):
         )
     assert "Prediction, not measured" in (tmp_path / "out/scaling.md").read_text()
     assert (tmp_path / "out/scaling.png").exists()
+
+
+def test_attributes_job(cluster, tmp_path):
+    job = cluster.submit(
+        tmp_path, "srun", "attributes.sbatch", ROOT / "configs/dupuy-fluid.toml", "out"
+    )
+    assert "on 2 ranks" in cluster.finish(job, tmp_path)
+    found = np.genfromtxt(tmp_path / "out/estimates.csv", delimiter=",", names=True)
+    assert found["viscosity"] == pytest.approx(0.3, rel=1e-6)

@@ -63,7 +63,7 @@ def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
         known = {name: known[name] for name in rock.names if name in known}
         for name in lacking.keys() - known.keys():
             raise InputError(
-                f"lacks {name}, which rock '{rock.name}' needs. Give it, or its [attributes] bounds."
+                f"lacks {name}, which rock '{rock.name}' needs. Give it, or [attributes] bounds."
             )
         _require_rock(rock, box, known, {name: file_name(own) for name, own in given.items()})
     omega = 2 * np.pi * (section.frequency or 0)
@@ -115,9 +115,8 @@ def _observations(config: Config, section: AttributesSection, more: dict[str, st
 def _observed(section: AttributesSection, rock: RockModel, data: Observations) -> dict[str, Real]:
     source = section.data if isinstance(section.data, str) else "data"
     held = [n for n in ATTRIBUTES if n in data.values and not np.isnan(data.values[n]).all()]
-    for name in section.use or ():
-        if name not in held:
-            raise InputError(f"use: {source} has no values of {name}.")
+    if absent := [name for name in section.use or () if name not in held]:
+        raise InputError(f"use: {source} has no values of {absent[0]}.")
     names = [name for name in held if name in (section.use or held)]
     if isinstance(rock, Biot):
         if section.frequency is None:

@@ -1,7 +1,7 @@
 """[well], and the logs that it names."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.rock import speeds
-from hpcfwi.rock.granular import WollnerDvorkin
+from hpcfwi.rock.granular import Granular, WollnerDvorkin
 from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.survey import Grid, Model
 
@@ -63,7 +63,7 @@ def build_wells(config: Config) -> Wells:
         if not section.logs and not (model.tops and section.interval):
             raise InputError("needs logs; or for a pseudo-well an interval, and [model] tops.")
         reading, constant = _reading(section)
-        wells = []
+        wells: list[dict[str, Real]] = []
         for files in [section.logs or [], *section.other_wells]:
             with blame("other_wells:" if wells else "logs:"):
                 wells.append(_read(config, files, reading, constant) if files else {})
@@ -84,8 +84,13 @@ def pseudo_well(
     values = read_values(config, section.model_extra or {}, units_of_keys(section, rock), grid)
     layers, depths = Model(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
     logs = layers.values[:, np.searchsorted(layers.tops or (), depths) - 1, 0]
-    medium = rock.medium(logs)
+    medium = at_log_scale(rock).medium(logs)
     return dict(zip(("depth", *KINDS), (depths, *speeds(medium), medium[2], *logs), strict=True))
+
+
+def at_log_scale(rock: ShalySand) -> ShalySand:
+    """Within one sample, the fluids share one pressure."""
+    return replace(rock, fluid_law=None) if isinstance(rock, Granular) else rock
 
 
 def _fitted(section: WellSection, model: ModelSection, rock: ShalySand) -> list[str]:
@@ -129,9 +134,7 @@ def _read(
             raise InputError(
                 f"{files[0]}: vp is mostly below 1.155 vs. Check their names and units."
             )
-        log.warning(
-            f"{files[0]}: vp is below 1.155 vs at {unstable.sum()} of the depths, which are left out."
-        )
+        log.warning(f"{files[0]}: depths with vp below 1.155 vs ({unstable.sum()}) are left out.")
         logs |= {name: np.where(unstable, np.nan, logs[name]) for name in ("vp", "vs")}
     blank = {name: np.full(len(unstable), constant.get(name, np.nan), float) for name in KINDS}
     return {"depth": logs["depth"]} | blank | logs

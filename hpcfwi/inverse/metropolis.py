@@ -81,7 +81,7 @@ def _choose(points: Real, log_weights: Real, draws: Real) -> Real:
 
 
 class _Guess:
-    """A mixture of Student's distributions, each shaped as the posterior linearised at its centre."""
+    """A mixture of Student's distributions, each the posterior as linearised at its centre."""
 
     def __init__(self, centres: Real, slopes: Real, widths: Real) -> None:
         curvatures, axes = np.linalg.eigh(slopes @ slopes.swapaxes(-1, -2))

@@ -83,7 +83,7 @@ def inverted(path: Path) -> Observations:
             f"{path} holds {', '.join(result.model)}, not vp, vs and density. Invert with"
             ' rock = "elastic".'
         )
-    geometry = {key: result.geometry[key] for key in ("x", "z", "tops") if key in result.geometry}
+    geometry = {key: own for key, own in result.geometry.items() if key in ("x", "z", "tops")}
     water = result.model["vs"] == 0
     if "water" in result.geometry and "tops" in geometry:
         rows = np.searchsorted(geometry["z"], geometry["tops"])

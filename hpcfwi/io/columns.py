@@ -1,5 +1,6 @@
 """Named columns of numbers, whatever the file that holds them."""
 
+import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -86,3 +87,15 @@ def without_nulls(values: Real, more: Sequence[float] = (), positive: bool = Tru
     """NaN for the usual marks of a missing value. `positive` ones could be true depths."""
     marks = [*_NULLS, *more, *_POSITIVE_NULLS * positive]
     return np.where(np.isin(values, marks) | (abs(values) > 1e29), np.nan, values)
+
+
+def as_number(cell: str) -> float | None:
+    try:
+        value = float(cell)
+    except ValueError:
+        grouped = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", cell)
+        try:
+            value = float(grouped.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        except ValueError:
+            return None
+    return value if math.isfinite(value) else None

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.io.columns import Column, Columns
+from hpcfwi.io.columns import Column, Columns, as_number
 
 
 @dataclass(frozen=True)
@@ -65,4 +65,4 @@ class _Complaints(logging.Handler):
 def _floats(values: Real) -> Real:
     if values.dtype.kind == "f":
         return values
-    return np.genfromtxt(values.astype(str), delimiter="\0", comments=None, ndmin=1)
+    return np.array([as_number(str(value)) for value in values], float)

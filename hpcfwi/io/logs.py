@@ -98,7 +98,7 @@ def _curves(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> 
         name: without_nulls(values, reading.nulls, positive=name != "depth")
         for name, values in file.numbers(columns, gaps=True).items()
     }
-    depths, logs, units = raw.pop("depth"), {}, {}
+    depths, logs, units = raw.pop("depth"), dict[str, Real](), dict[str, str]()
     for name, values in raw.items():
         if not np.isnan(values).all():
             column = columns[name]
@@ -136,10 +136,11 @@ def _converted(
     options = {unit: kind.in_si(values, unit) for unit in ([stated] if stated else usual)}
     fits = {u: own for u, own in options.items() if own is not None and kind.is_plausible(own)}
     if len(fits) > 1 and name == "vs" and "vp" in logs:
-        # The ratio of the speeds is at least 1.3; a unit that vp has too is the likely one.
-        highest = np.nanmedian(logs["vp"]) / 1.3
-        fits = {unit: own for unit, own in fits.items() if np.nanmedian(own) < highest} or fits
-        fits = {units["vp"]: fits[units["vp"]]} if units["vp"] in fits else fits
+        # It is in the unit of vp if that is possible, or else in the one that gives a usual ratio.
+        ratios = {unit: np.nanmedian(logs["vp"]) / np.nanmedian(own) for unit, own in fits.items()}
+        alike = [unit for unit, ratio in ratios.items() if unit == units["vp"] and ratio > 1.3]
+        likely = alike or [unit for unit, ratio in ratios.items() if 1.3 < ratio < 4.2]
+        fits = {unit: fits[unit] for unit in likely} or fits
     if len(fits) != 1 and (kind.unit or np.nanmax(abs(values)) > 0):
         typical = f"with values around {np.nanmedian(values):.4g}"
         cause = (

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.io.columns import Column, Columns, key, readings
+from hpcfwi.io.columns import Column, Columns, as_number, key, readings
 from hpcfwi.io.files import read_text, whole_or_absent
 from hpcfwi.units import standard
 
@@ -45,7 +45,7 @@ class Table(Columns):
                 raise InputError(f"{path}, line {line}: {len(cells)} values in {width} columns.")
             for k, (name, (place, _, _)) in enumerate(columns.items()):
                 cell = cells[place] if place < len(cells) else ""
-                if (value := _number(cell)) is not None:
+                if (value := as_number(cell)) is not None:
                     values[k, row], points = value, points or "." in cell
                 elif not gaps or key(cell) not in _MISSING:
                     words.append(f"{path}, line {line}: {name} is '{cell}', not a finite number.")
@@ -126,7 +126,7 @@ def _headless(path: Path, names: list[str]) -> Table | None:
     lines = _lines(path)
     for delimiter in _DELIMITERS:
         rows = _filled(_split(lines, delimiter))
-        if rows and len(rows[0][1]) == len(names) and None not in map(_number, rows[0][1]):
+        if rows and len(rows[0][1]) == len(names) and None not in map(as_number, rows[0][1]):
             return Table(path, names, [""] * len(names), rows, [])
     return None
 
@@ -154,16 +154,4 @@ def _filled(rows: Rows) -> Rows:
 
 def _are_units(cells: list[str]) -> bool:
     words = [cell.lstrip("# ") for cell in cells if cell not in ("", "1")]
-    return any(map(standard, words)) and all(_number(word) is None for word in words)
-
-
-def _number(cell: str) -> float | None:
-    try:
-        value = float(cell)
-    except ValueError:
-        grouped = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", cell)
-        try:
-            value = float(grouped.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-        except ValueError:
-            return None
-    return value if math.isfinite(value) else None
+    return any(map(standard, words)) and all(as_number(word) is None for word in words)

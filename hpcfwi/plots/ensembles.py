@@ -14,6 +14,7 @@ from hpcfwi.plots.sections import COLOURS, draw_section, section_grid
 from hpcfwi.survey.model import layers_on_grid
 
 _MOST_DOTS = 20_000
+_TICKS = np.array([[5, 3, 1], [1, 3, 5]]) / 6  # between the ends of an axis
 
 
 def pairs(found: Estimates, row: str) -> Figure:
@@ -66,7 +67,7 @@ def marginals(found: Estimates, row: str) -> Figure:
             axis.label_outer()
             for own in (axis.xaxis, axis.yaxis):
                 if own.get_scale() == "log":
-                    own.set_ticks(np.geomspace(*own.get_view_interval(), 7)[1::2])
+                    own.set_ticks(np.exp(np.log(own.get_view_interval()) @ _TICKS))
                     own.set_major_formatter("{x:.3g}")
                     own.set_minor_locator(NullLocator())
     return figure

@@ -88,7 +88,8 @@ def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:
     """Phase speeds (m/s) and Q of the waves, and density. A missing wave has zeros."""
     found = {}
     names = (("vp", "qp"), ("v_slow", "q_slow"), ("vs", "qs"))
-    waves = zip(names, _slownesses(medium), (True, medium.has_pores, ~medium.is_water), strict=True)
+    present: tuple[Any, ...] = True, medium.has_pores, ~medium.is_water
+    waves = zip(names, _slownesses(medium), present, strict=True)
     for (speed, quality), square, exists in [*waves][:: 1 if slow else 2]:
         lossless = square.imag == 0
         found[speed] = np.where(exists, 1 / np.sqrt(square).real, 0.0)
@@ -98,7 +99,7 @@ def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:
 
 
 def _slownesses(medium: Porous) -> tuple[Complex, Complex, Complex]:
-    """Their squares. These forms lose no digits far below Biot's frequency, as the usual ones do."""
+    """Squared. These forms lose no digits far below Biot's frequency, as the usual ones do."""
     stiffness, (storage, shear) = medium.p_modulus, _moot_filled(medium)
     _, _, density, coupling, _, fluid, flow = medium
     a = stiffness * storage - coupling**2

@@ -17,7 +17,7 @@ Logs = Mapping[str, Real]
 
 
 def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
-    """Each result uses the samples that have all the logs it needs. `rock` gives the constituents."""
+    """Each result uses the samples that have the logs it needs. `rock` gives the constituents."""
     density, porosity, saturation = logs["density"], logs["porosity"], logs["saturation"]
     with np.errstate(all="ignore"):
         # Backus's (1962) average, for waves that cross the layers at right angles.

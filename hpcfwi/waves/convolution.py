@@ -23,8 +23,6 @@ def synthetic(times: Real, impedance: Real, frequency: float) -> tuple[Real, Rea
     # Each is shared between the two nearest samples in time.
     late, early = np.modf((times[1:] + times[:-1]) / 2 / step)
     count = int(times[-1] / step) + 2
-    spikes = sum(
-        np.bincount(early.astype(int) + shift, reflections * share, count)
-        for shift, share in enumerate((1 - late, late))
-    )
+    places = np.r_[early, early + 1].astype(int)
+    spikes = np.bincount(places, np.r_[reflections * (1 - late), reflections * late], count)
     return step * np.arange(count), np.convolve(spikes, wavelet.values)[half : half + count]

@@ -82,17 +82,19 @@ def describe(study: AttributeStudy) -> list[str]:
     )
     typical = np.median(study.deviations[study.sound], axis=0)
     deviations = (f"{name} {100 * own:.2g} %" for name, own in zip(names, typical, strict=True))
+    ranks, restarts = count(world().size, "rank"), count(section.restarts, "restart")
+    assumed = " (assumed, for the uncertainties)" * (not study.stated)
     return [
-        f"Cells:      {len(study.sound):,} of {len(study.faults):,}, on {count(world().size, 'rank')}",
+        f"Cells:      {len(study.sound):,} of {len(study.faults):,}, on {ranks}",
         f"Unknowns:   {', '.join(ranges)} of rock '{study.cells.rock.name}'",
-        f"Deviations: {', '.join(deviations)}{' (assumed, for the uncertainties)' * (not study.stated)}",
-        f"Search:     {count(section.restarts, 'restart')} of {section.models:,} models in each cell",
+        f"Deviations: {', '.join(deviations)}{assumed}",
+        f"Search:     {restarts} of {section.models:,} models in each cell",
     ]
 
 
 def _invert(team: Team, study: AttributeStudy, config: Config, output: Output | None) -> list[Tree]:
     section, sound, settings = study.section, study.sound, _settings(study)
-    checkpoints, done = output and output.checkpoints(_FILE), {}
+    checkpoints, done = output and output.checkpoints(_FILE), dict[int, Tree]()
     for path in checkpoints.paths() if checkpoints else ():
         if checkpoints and (tree := checkpoints.load(path)):
             require_same(path, tree, settings)
@@ -111,8 +113,8 @@ def _invert(team: Team, study: AttributeStudy, config: Config, output: Output | 
             if checkpoints:
                 tree = {"blocks": {str(first): block for first, block in found.items()}}
                 checkpoints.save(f"{part[0][0]:08d}", tree, settings, config.text)
-            cells = sum(len(block["cells"]) for block in done.values())
-            progress.advance(sum(map(len, part)), f"  {cells:,} of {count(len(sound), 'cell')}")
+            so_far = sum(len(block["cells"]) for block in done.values())
+            progress.advance(sum(map(len, part)), f"  {so_far:,} of {count(len(sound), 'cell')}")
     return [done[first] for first in sorted(done)]
 
 

@@ -40,7 +40,7 @@ class CellWorker:
 
     def search(self, cells: Sequence[int]) -> dict[tuple[int, int], Searched]:
         """This rank's share of the restarts, by cell and restart."""
-        found = {}
+        found: dict[tuple[int, int], Searched] = {}
         for restart in range(self._section.restarts)[self._share]:
             pairs = [(cell, restart) for cell in cells]
             models, residuals = self._search(pairs)
@@ -126,7 +126,7 @@ class CellWorker:
         covariance = np.full((len(cells), self._axes, self._axes), np.nan)
         if samples.size:
             columns |= _statistics(pooled)
-            covariance.flat = np.ravel([np.cov(own) for own in np.stack([*pooled.values()], 1)])
+            covariance[:] = [np.atleast_2d(np.cov(own)) for own in np.stack([*pooled.values()], 1)]
             columns["convergence"] = appraisal.scale_reduction(samples).max(axis=1)
 
         counts = [len(own) for own in chosen]
@@ -194,7 +194,7 @@ def _distinct(minima: Minima, tolerance: float) -> list[int]:
 
 
 def _statistics(samples: dict[str, Real]) -> dict[str, Real]:
-    columns = {}
+    columns: dict[str, Real] = {}
     for name, values in samples.items():
         columns |= {f"{name}_deviation": values.std(axis=1), f"{name}_mean": values.mean(axis=1)}
         quantiles = np.quantile(values, [*_QUANTILES.values()], axis=1)

@@ -18,7 +18,7 @@ _ADVICE = {
     "bad": "There is no estimate for them.",
     "undetermined": "The data cannot determine these unknowns, so the estimate is one of many that"
     " fit. Add attributes, or fix an unknown.",
-    "ambiguous": "The data do not have a unique solution. All that were found are in solutions.csv.",
+    "ambiguous": "The solution is not unique. All that were found are in solutions.csv.",
     "poor fit": "No rock within the bounds explains their data. Check the [model] and the bounds.",
     "unconverged": "Their uncertainties are rough. Raise [attributes] resamples.",
     "incomplete": "The attributes that they have were used.",

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import ConfigSource, load_config
-from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL, Wells, build_wells
+from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL, Wells, at_log_scale, build_wells
 from hpcfwi.errors import blame
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
@@ -77,8 +77,7 @@ def _name(table: str, number: str) -> str:
 
 def _calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
     section, given = wells.section, wells.rock
-    # Within one sample of a log, the fluids share one pressure.
-    rock = replace(given, fluid_law=None) if isinstance(given, Granular) else given
+    rock = at_log_scale(given)
     fit = fit_constants(rock, wells.fitted, _pooled(wells.logs))
     rock = replace(rock, **fit.get("constants", {}))
     mixture = rock if isinstance(rock, Mixture) else WollnerDvorkin()
@@ -100,9 +99,8 @@ def _calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
         for name, own in rocks.items()
         if isinstance(own, Granular)
     }
-    return Calibration(found, fit, laws, report(rock.name, section, fit, found)), [*rocks.values()][
-        0
-    ]
+    kept = next(iter(rocks.values()))
+    return Calibration(found, fit, laws, report(rock.name, section, fit, found)), kept
 
 
 def _pooled(wells: list[dict[str, Real]]) -> dict[str, Real]:

@@ -73,6 +73,8 @@ def section(cells=10_000):
             folder / "cells.csv", {key: waves[key] for key in config["attributes"]["data"]}
         )
         (folder / "config.toml").write_text(TEXT.partition("models =")[0] + 'data = "cells.csv"')
+        # So that neither run pays for the compilation, which is cached.
+        hpcfwi.attributes(config)
         for ranks in ("2", "1"):
             command = ["mpiexec", "-n", ranks, sys.executable, "-m", "hpcfwi", "attributes"]
             command += [folder / "config.toml", "--out", folder / ranks]
@@ -85,8 +87,8 @@ def section(cells=10_000):
     print(
         f"{cells:,} cells: {times[0]:.0f} s on two ranks, {times[1]:.0f} s on one,"
         f" {times[1] / times[0]:.2f} times as fast. The tables are"
-        f" {'identical' if tables[0] == tables[1] else 'DIFFERENT'}; {(errors < 1e-6).sum():,} cells"
-        " are within 1e-6 of the truth."
+        f" {'identical' if tables[0] == tables[1] else 'DIFFERENT'}; {(errors < 1e-6).sum():,}"
+        " cells are within 1e-6 of the truth."
     )
 
 
