@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -93,7 +94,9 @@ def as_number(cell: str) -> float | None:
     try:
         value = float(cell)
     except ValueError:
-        grouped = re.sub(r"(?<=\d)[\s'](?=\d{3}\b)", "", cell)
+        # Of a point and a comma in one number, the first groups the thousands.
+        marks = r"([\s']|,(?=.*\.)|\.(?=.*,))"
+        grouped = re.sub(rf"(?<=\d){marks}(?=\d{{3}}\b)", "", unicodedata.normalize("NFKC", cell))
         try:
             value = float(grouped.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
         except ValueError:

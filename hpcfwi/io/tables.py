@@ -20,7 +20,7 @@ from hpcfwi.units import standard
 log = logging.getLogger(__name__)
 
 # Not a spreadsheet's "#N/A", "#DIV/0!" or "####", which stand where a number should.
-_COMMENT = re.compile(r"#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
+_COMMENT = re.compile(r"```|#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
 _MISSING = ("", "na", "nan", "null", "none")
 _DELIMITERS = (";", "\t", ",", " ", "|")
 _TITLE_LINES = 100
@@ -46,15 +46,15 @@ class Table(Columns):
             for k, (name, (place, _, _)) in enumerate(columns.items()):
                 cell = cells[place] if place < len(cells) else ""
                 if (value := as_number(cell)) is not None:
-                    values[k, row], points = value, points or "." in cell
+                    values[k, row], points = value, points or cell.rfind(".") > cell.rfind(",")
                 elif not gaps or key(cell) not in _MISSING:
                     words.append(f"{path}, line {line}: {name} is '{cell}', not a finite number.")
-                if "," in cell and re.fullmatch(r"-?[\d.,]+([eE].\d+)?", cell):
+                if value is not None and cell.rfind(",") > cell.rfind("."):
                     commas.append((line, name, cell))
         if words and not gaps:
             raise InputError(words[0])
         thousands = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for *_, cell in commas)
-        if commas and (points or thousands or any("." in cell for *_, cell in commas)):
+        if commas and (points or thousands):
             line, name, cell = commas[0]
             raise InputError(
                 f"{path}, line {line}: {name} is '{cell}', whose comma may mark decimals or"
@@ -83,7 +83,7 @@ def read_table(path: Path, names: Collection[str]) -> Table | None:
     below = _split([line for line in lines if line[0] > start], delimiter)
     units, first = [""] * len(headings), next((cells for _, cells in below if cells), [])
     if _are_units(first) and (delimiter != " " or len(first) == len(headings)):
-        units = [cell.strip("#()[] ") for cell in [*first, *units]]
+        units = [cell.strip("#()[] -") for cell in [*first, *units]]
         below = [row for row in below if row[1] is not first]
     rows = [row for row in _filled(below) if row[1] != headings]
     hollow = [n for n, cells in below if not cells and rows and rows[0][0] < n < rows[-1][0]]

@@ -51,8 +51,8 @@ def overlaid(runs: dict[str, Data]) -> Figure:
         heading, styles = f"{name}; a row is {1.4 * peak:.2g} {TRACE_UNITS[name]}", _STYLES
         if len(traces) == 2:
             one, other = traces.values()
-            heading += f"; they differ by "
-                f"{100 * np.linalg.norm(other - one) / (np.linalg.norm(one) or 1):.2g} %"
+            difference = np.linalg.norm(other - one) / (np.linalg.norm(one) or 1)
+            heading += f"; they differ by {100 * difference:.2g} %"
             traces["difference x 5"], styles = 5 * (other - one), (*_STYLES[:2], "C2-")
         for style, (title, own) in zip(cycle(styles), traces.items(), strict=False):
             rows = np.arange(len(shown)) + own.T / (1.4 * peak)
