@@ -112,7 +112,7 @@ def interpret(rock: ShalySand, logs: Mapping[str, Real], fit: Tree) -> dict[str,
     cells = RockCells(rock, {}, {name: logs[name] for name in ELASTIC})
     starts = np.array([[0.4, 0.3, saturation] for saturation in (0.97, 0.6, 0.1)])
     scatter = _TO_IMPEDANCES.T @ fit.get("scatter", np.zeros((3, 3))) @ _TO_IMPEDANCES
-    whiten = _TO_IMPEDANCES @ _whitening(scatter + 1e-8 * np.eye(3))
+    whiten = _TO_IMPEDANCES @ _whitening(scatter + 1e-10 * np.eye(3))
     prior = _whitening(fit["covariance"] + 1e-4 * np.eye(3)) if fit else 1e-2 * np.eye(3)
     mean = fit.get("mean", [0.2, 0.3, 1])
 
