@@ -21,7 +21,7 @@ from hpcfwi.workflows.info import info
 from hpcfwi.workflows.invert import invert
 from hpcfwi.workflows.model import model
 from hpcfwi.workflows.plot import plot
-from hpcfwi.workflows.radiation import radiation
+from hpcfwi.workflows.radiation import radiation, sensitivity
 from hpcfwi.workflows.uniform import green, plane_waves
 from hpcfwi.workflows.well import well
 
@@ -51,5 +51,6 @@ __all__ = [
     "radiation",
     "read_data",
     "read_result",
+    "sensitivity",
     "well",
 ]

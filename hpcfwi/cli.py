@@ -67,30 +67,22 @@ def _parser() -> argparse.ArgumentParser:
     _import_options(imports := command("import", "read SEG-Y or SU shot records, to DIR/data.h5"))
     export = command("export", "write seismograms or a model as SEG-Y")
     radiation = command("radiation", "draw what each parameter of a rock model scatters")
+    sensitivity = command("sensitivity", "draw what each parameter reflects, against the angle")
     dispersion = command("dispersion", "draw the speeds and losses of a rock against frequency")
     check = command("check", "validate a config; show unknowns, sampling, memory and ranks")
     example = command("example", "list the examples, or run one to its figures")
     plot = command("plot", "draw the figures of a result")
     command("info", "show versions, MPI and the direct solver in use")
-    for reader in (model, invert, attributes, well, check, radiation, dispersion):
+    of_configs = model, invert, attributes, well, radiation, sensitivity, dispersion
+    for reader in (*of_configs, check):
         reader.add_argument("config", metavar="CONFIG", help="a TOML file")
-    for writer in (model, invert, attributes, well, imports, radiation, dispersion):
+    for writer in (*of_configs, imports):
         writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
     export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
-    for writer in (
-        model,
-        invert,
-        attributes,
-        well,
-        example,
-        imports,
-        export,
-        radiation,
-        dispersion,
-    ):
+    for writer in (*of_configs, example, imports, export):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     for writer in (model, invert, attributes, example):
         writer.add_argument(

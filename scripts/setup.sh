@@ -103,7 +103,7 @@ if ! .venv/bin/python -m pip --version >/dev/null 2>&1 && ! "$python" -m venv --
     say "$python cannot make environments: ask for python3-venv, or set PYTHON to one that can"
     exit 1
 fi
-pip install --editable '.[mpi,dev]'
+pip install --editable '.[mpi,fd3d,dev]'
 
 if [ -n "$petsc_dir" ]; then
     say "using the complex PETSc $(petsc_version) in $petsc_dir"

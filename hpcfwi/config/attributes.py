@@ -16,6 +16,7 @@ from hpcfwi.inverse.box import Box
 from hpcfwi.io import attribute_data
 from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
 from hpcfwi.rock import Biot, Elastic, RockModel
+from hpcfwi.rock.biot import SPAN_DECADES
 from hpcfwi.survey import Grid, Model
 from hpcfwi.survey.rock_cells import RockCells
 
@@ -95,7 +96,7 @@ def _box(section: AttributesSection, rock: RockModel) -> Box:
             raise InputError(f"bounds: rock '{rock.name}' has no '{name}'. {hint}")
         require_within_limits(parameters[name], low, high)
         bounds[name], wide = (low, high), parameters[name].unit and high >= 100 * low
-        usual += [name] * bool(low and (wide or name.endswith(("permeability", "viscosity"))))
+        usual += [name] * bool(low and (wide or name.endswith(SPAN_DECADES)))
     for name in section.logarithmic or ():
         if name not in bounds or bounds[name][0] <= 0:
             raise InputError(f"logarithmic: '{name}' must have bounds, both above 0.")

@@ -1,6 +1,8 @@
 """[grid] and [mesh]; or without them, a grid around the layers and the stations."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from math import prod
 
 import numpy as np
 import psutil
@@ -9,6 +11,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config
 from hpcfwi.config.surveys import read_positions
 from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.io.data_file import read_data
 from hpcfwi.io.gmsh import read_gmsh
 from hpcfwi.survey import Grid
 from hpcfwi.waves.dg.mesh import Triangles
@@ -26,11 +29,20 @@ def build_grid(config: Config) -> Grid:
     if sections.grid is None:
         return _around_layers(config)
     with blame("[grid]"):
-        (nz, nx), (x, z) = sections.grid.shape, sections.grid.origin
-        grid = Grid((nz, nx), sections.grid.spacing, (x, z))
-        if (needed := _BYTES_PER_SAMPLE * nz * nx) > psutil.virtual_memory().total:
-            raise InputError(f"shape {[nz, nx]} needs {needed / 1e9:,.0f} GB: too much memory.")
+        shape = sections.grid.shape
+        origin = [0.0] * len(shape) if sections.grid.origin is None else sections.grid.origin
+        if len(origin) != len(shape):
+            raise InputError(f"origin must be [x, {'y, ' * (len(shape) - 2)}z], not {origin}.")
+        breadth = (shape[1], origin[1]) if len(shape) == 3 else None
+        grid = Grid((shape[0], shape[-1]), sections.grid.spacing, (origin[0], origin[-1]), breadth)
+        # Layers in 3D are never spread over the grid.
+        require_room(grid.shape)
     return grid
+
+
+def require_room(shape: tuple[int, ...]) -> None:
+    if (needed := _BYTES_PER_SAMPLE * prod(shape)) > psutil.virtual_memory().total:
+        raise InputError(f"shape {[*shape]} needs {needed / 1e9:,.0f} GB: too much memory.")
 
 
 def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
@@ -86,10 +98,17 @@ def _around_layers(config: Config) -> Grid:
         ):
             raise InputError("[grid] is missing. Only layers and uniform models can do without.")
     given = [read_positions(config, name) for name in ("sources", "receivers")]
+    for section in (sections.inversion, sections.time_lapse):
+        # Whoever reads the data reports what is wrong with them.
+        with suppress(InputError):
+            if section and section.data:
+                survey = read_data(config.path(section.data)).survey
+                given += [survey.sources, survey.receivers]
     stations = np.vstack([np.zeros((0, 2)), *(at[:, [0, -1]] for at in given if at is not None)])
     tops = [top for model in models for top in model.tops or ()]
     x, z = stations[:, 0].tolist() or [0], [*stations[:, 1], *tops] or [0]
-    margin, top = 0.1 * (max(np.ptp(x), np.ptp(z)) or 100), tops[0] if tops else 0
+    y = [y for at in given if at is not None for y in at[:, 1:-1].flat] or [0]
+    margin, top = 0.1 * (max(np.ptp(x), np.ptp(y), np.ptp(z)) or 100), tops[0] if tops else 0
     if sections.boundary.top != "free":
         # The first layer goes on upwards, so its top says only where the model may begin.
         z = [*stations[:, 1], *(t for t in tops if t > top)] or [top]

@@ -67,11 +67,12 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         raise InputError(f"unit cannot be '{field.unit}'. {suggest(field.unit, factors)}")
     if field.spacing is None and (field.origin or field.shape or field.resampling):
         raise InputError("origin, shape and resampling need the file's own spacing too.")
+    if field.spacing and grid.breadth:
+        raise InputError("a file with its own spacing needs a grid in 2D.")
     if field.dtype and field.fastest:
         if field.spacing is not None and field.shape is None:
             raise InputError("a raw file with its own spacing needs its shape [nz, nx] too.")
-        nz, nx = field.shape or grid.shape
-        values = read_raw(path, (nz, nx), field.dtype, field.fastest)
+        values = read_raw(path, (*(field.shape or grid.samples),), field.dtype, field.fastest)
     else:
         values = read_field(path, name, field.dataset)
     if values.dtype.kind not in "fiub":
@@ -105,4 +106,4 @@ def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
         raise InputError(f"{spans}. Give as datum the well's depth at z = 0.")
     if max(depths[0] - z[0], z[-1] - depths[-1]) > grid.spacing:
         log.warning(f"{name}: {spans}. Beyond the log, its end values are used.")
-    return np.repeat(np.interp(z, depths, logs[name][known])[:, None], grid.shape[1], axis=1)
+    return np.broadcast_to(np.interp(z, depths, logs[name][known]), grid.samples[::-1]).T

@@ -16,8 +16,10 @@ from hpcfwi.inverse.gauss_newton import GaussNewton
 from hpcfwi.inverse.lbfgs import LBFGS
 from hpcfwi.inverse.optimiser import Optimiser
 from hpcfwi.inverse.penalty import Weights
-from hpcfwi.rock import Elastic, Han, RockModel, speeds
+from hpcfwi.rock import Elastic, Han, RockModel
+from hpcfwi.rock.biot import SPAN_DECADES
 from hpcfwi.survey import Model
+from hpcfwi.waves.method import Method
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,11 @@ class Strategy:
     optimiser: Optimiser
     weights: Weights
     regularisation: float
+    logarithmic: tuple[str, ...]  # the optimiser changes their logarithms, and so are the spreads
+    #: Of a Gaussian prior, in m. None if there is none.
+    correlation_length: float | None
+    #: The number of the first band of the monitor survey; that of all bands if there is none.
+    monitor_band: int
 
     def rock_values(self, working: Model) -> Real:
         """The rock's parameters for a model of the optimiser."""
@@ -46,29 +53,61 @@ class Strategy:
 
 
 def build_strategy(
-    config: Config, section: InversionSection, start: Model, prior: Model | None
+    config: Config, section: InversionSection, start: Model, prior: Model | None, method: Method
 ) -> Strategy:
-    stages = _stages(section, start)
+    lapse, later = config.sections.time_lapse, []
+    with blame("[inversion]"):
+        stages = _stages(section, start)
+    if lapse:
+        with blame("[time_lapse]"):
+            if section.route != "direct":
+                raise InputError('needs [inversion] route = "direct".')
+            bands = lapse.bands or section.bands or [stages[-1][0]]
+            later = _stages(InversionSection(parameters=lapse.parameters, bands=bands), start)
+            stages = stages if lapse.invert_baseline else []
+    with blame("[inversion]"):
+        return _strategy(config, section, start, prior, method, stages + later, len(stages))
+
+
+def _strategy(
+    config: Config,
+    section: InversionSection,
+    start: Model,
+    prior: Model | None,
+    method: Method,
+    stages: list[tuple[list[float], list[str]]],
+    monitor_band: int,
+) -> Strategy:
     working, prior = start, prior or start
     if section.route == "two-step":
         if not isinstance(start.rock, Han) or any(len(names) < 3 for _, names in stages):
             raise InputError('route = "two-step" needs rock = "han" and all three parameters.')
-        working, prior = _as_elastic(start), _as_elastic(prior)
+        working, prior = start.as_elastic(), prior.as_elastic()
         stages = [(band, list(working.rock.names)) for band, _ in stages]
     bands, released = [band for band, _ in stages], [names for _, names in stages]
     with blame("frozen:"):
         active = ~(start.cells.water | _frozen(config, section.frozen, start))
+        if method.sees_flow(start.rock):
+            # A cell without pores has other unknowns, and cannot become one that has them.
+            active &= start.values[0] > 0
+        if config.sections.solver.reflections_only and section.frozen is None:
+            active[0] = False
         if not active.any():
             raise InputError("no cell of rock is left to invert for.")
     bounds = _bounds(section.bounds, working, {n for names in released for n in names}, active)
-    covariance = _covariance(section, working.rock)
+    logarithmic = _logarithmic(section, working.rock, bounds)
+    covariance = _covariance(section, working.rock, logarithmic)
+    length = section.correlation_length
+    if length is None and (section.noise or method.explicit):
+        length = float(np.median(np.diff(start.cells.z)))
     weights = Weights(section.tikhonov, section.prior_weight, section.total_variation)
-    automatic = float(not weights) if section.regularisation is None else section.regularisation
-    optimiser = _optimiser(section)
+    automatic = section.regularisation
+    automatic = float(not weights and length is None) if automatic is None else automatic
+    optimiser = _optimiser(section, method)
     return Strategy(
         section,
         start,
-        working,
+        working.fixing(~active),
         prior,
         bounds,
         covariance,
@@ -78,6 +117,9 @@ def build_strategy(
         optimiser,
         weights,
         automatic,
+        logarithmic,
+        length,
+        monitor_band,
     )
 
 
@@ -101,22 +143,31 @@ def _stages(section: InversionSection, start: Model) -> list[tuple[list[float], 
     return found
 
 
-def _as_elastic(model: Model) -> Model:
-    medium = model.medium()
-    return model.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
-
-
-def _optimiser(section: InversionSection) -> Optimiser:
+def _optimiser(section: InversionSection, method: Method) -> Optimiser:
     inner = section.model_dump(include={"inner_iterations", "inner_solver"}, exclude_none=True)
     outer = section.model_dump(include={"iterations", "tolerance"}, exclude_none=True)
     if section.optimiser == "gauss_newton":
+        outer = {"iterations": 20} | outer if method.explicit else outer
         return GaussNewton(**outer, **inner)
     if inner:
         raise InputError(f'{" and ".join(inner)}: optimiser = "lbfgs" has no inner loop.')
     return LBFGS(**outer)
 
 
-def _covariance(section: InversionSection, rock: RockModel) -> Real:
+def _logarithmic(
+    section: InversionSection, rock: RockModel, bounds: dict[str, tuple[float, float]]
+) -> tuple[str, ...]:
+    if section.logarithmic is None:
+        return tuple(n for n, (low, _) in bounds.items() if low > 0 and n.endswith(SPAN_DECADES))
+    for name in section.logarithmic:
+        if name not in bounds:
+            raise InputError(f"logarithmic: '{name}' is not inverted for. {suggest(name, bounds)}")
+        # A default bound of 0 is never reached.
+        bounds[name] = max(bounds[name][0], 1e-12 * bounds[name][1]), bounds[name][1]
+    return tuple(section.logarithmic)
+
+
+def _covariance(section: InversionSection, rock: RockModel, logarithmic: tuple[str, ...]) -> Real:
     pairs = {f"{a}-{b}": (i, j) for (i, a), (j, b) in combinations(enumerate(rock.names), 2)}
     for key, valid in (("spreads", rock.names), ("correlations", pairs)):
         for name in getattr(section, key):
@@ -129,7 +180,10 @@ def _covariance(section: InversionSection, rock: RockModel) -> Real:
         correlations[pairs[name]] = correlations[pairs[name][::-1]] = value
     if np.linalg.eigvalsh(correlations)[0] < 1e-6:
         raise InputError("correlations must lie between -1 and 1, and not contradict each other.")
-    spreads = [section.spreads.get(p.name, p.spread) for p in rock.parameters]
+    usual = {name: 2.0 if name.endswith(SPAN_DECADES) else 0.2 for name in logarithmic}
+    spreads = [(usual | section.spreads).get(p.name, p.spread) for p in rock.parameters]
+    for name in (name for name in logarithmic if not 1e-4 < section.spreads.get(name, 1) < 20):
+        raise InputError(f"spreads: {name} is logarithmic, so give that of its logarithm.")
     return np.outer(spreads, spreads) * correlations
 
 

@@ -95,8 +95,8 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
     """Python's and NumPy's values as TOML would give them. Arrays for a model stay arrays."""
     if isinstance(value, Mapping):
         return {str(name): plain(item, (*path, name)) for name, item in value.items()}
-    if isinstance(value, np.ndarray) and value.ndim == 2 and path:
-        of_a_model = path[0] in ("model", "truth", "prior") and path[-1] != "sea_floor"
+    if isinstance(value, np.ndarray) and value.ndim >= 2 and path:
+        of_a_model = path[0] in ("model", "truth", "prior", "monitor") and path[-1] != "sea_floor"
         return value if of_a_model or path[-1] == "frozen" else value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

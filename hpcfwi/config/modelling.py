@@ -9,6 +9,14 @@ from hpcfwi.survey import Record, Survey, Wavelet
 _MOST_FREQUENCIES = 20_000
 
 
+def listed_frequencies(given: list[float] | None) -> list[float]:
+    if not given:
+        raise InputError("[modelling] frequencies is missing.")
+    if len(set(given)) < len(given):
+        raise InputError(f"[modelling] frequencies: one is named twice in {given}.")
+    return given
+
+
 def build_record(
     section: ModellingSection, wavelet: Wavelet | None, survey: Survey
 ) -> Record | None:

@@ -1,4 +1,4 @@
-"""[grid], [model], [truth] and [prior]."""
+"""[grid], [model], [truth], [prior] and [monitor]."""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config import presets
-from hpcfwi.config.extent import build_grid
+from hpcfwi.config.extent import build_grid, require_room
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, rock_options
@@ -26,29 +26,60 @@ class Models(NamedTuple):
     model: Model
     truth: Model | None
     prior: Model | None
+    monitor: Model | None
 
 
 def build_models(config: Config) -> Models:
-    sections, truth, prior = config.sections, None, None
+    sections, truth, prior, monitor = config.sections, None, None, None
     grid = build_grid(config)
     with blame("[model]"):
         rock = build_rock(config, section := sections.model)
-    for name, other in (("truth", sections.truth), ("prior", sections.prior)):
+    for name in ("truth", "prior", "monitor"):
+        other = getattr(sections, name)
         if other and (other.rock or other.constants or other.fluid_law or rock_options(other)):
             raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
         with blame("[truth]"):
-            truth = _model(config, _in_setting(sections.truth, section), grid, rock, None)
+            own, known = _in_setting(sections.truth, section), _numbers(section)
+            if own.tops is None and not own.preset and _lists(own):
+                own = own.model_copy(update={"tops": section.tops})
+            known |= _lists(section) if own.tops == section.tops else {}
+            truth = _model(config, own, grid, rock, None, known)
         section = _in_setting(section, sections.truth) if section.preset == "truth" else section
     with blame("[model]"):
         model = _model(config, section, grid, rock, truth)
     if sections.prior:
         with blame("[prior]"):
             own = _in_setting(sections.prior, section)
-            if own.tops != section.tops:
-                raise InputError("tops must be those of [model].")
+            own = _in_layers(own, model, "[model]")
             prior = _model(config, own, grid, rock, truth, model.by_name())
-    return Models(model, truth, prior)
+    if sections.monitor:
+        with blame("[monitor]"):
+            if not (truth and sections.truth and sections.time_lapse):
+                raise InputError("needs a [truth], whose later state it is, and a [time_lapse].")
+            own = _in_setting(sections.monitor, _in_setting(sections.truth, section))
+            own = _in_layers(own, truth, "[truth]")
+            monitor = _model(config, own, grid, rock, truth, truth.by_name())
+    return Models(model, truth, prior, monitor)
+
+
+def _numbers(section: ModelSection) -> dict[str, Any]:
+    """The parameters that have one value everywhere."""
+    given = (section.model_extra or {}).items()
+    return {name: value for name, value in given if type(value) in (int, float)}
+
+
+def _lists(section: ModelSection) -> dict[str, Any]:
+    """Those that have one value for each layer."""
+    given = (section.model_extra or {}).items()
+    return {n: v for n, v in given if isinstance(v, list) and v and not isinstance(v[0], list)}
+
+
+def _in_layers(section: ModelSection, other: Model, name: str) -> ModelSection:
+    tops = None if other.regions or not other.tops else list(other.tops)
+    if section.tops not in (None, tops):
+        raise InputError(f"tops must be those of {name}.")
+    return section.model_copy(update={"tops": tops})
 
 
 def _in_setting(section: ModelSection, other: ModelSection) -> ModelSection:
@@ -75,12 +106,12 @@ def _model(
     defaults: dict[str, Real] | None = None,
 ) -> Model:
     given, units = section.model_extra or {}, units_of_keys(section, rock)
+    if grid.breadth and not section.tops:
+        section = _in_3d(section, grid, any(map(np.ndim, (defaults or {}).values())))
     values = (defaults or {}) | _preset(config, section, grid, rock, truth)
     values |= read_values(config, given, units, grid)
-    files, sea = (
-        {name: file_name(value) for name, value in given.items()},
-        _sea(config, section, grid),
-    )
+    files = {name: file_name(value) for name, value in given.items()}
+    sea = _sea(config, section, grid)
     if section.regions and (
         others := section.model_fields_set & {"tops", "sea_floor", "preset", "smoothing"}
     ):
@@ -93,6 +124,17 @@ def _model(
         raise InputError("smoothing needs values on the grid, not tops.")
     width, water = section.smoothing / grid.spacing, model.cells.water
     return model.with_values(np.stack([smooth(part, width, water) for part in model.values]))
+
+
+def _in_3d(section: ModelSection, grid: Grid, inherits: bool) -> ModelSection:
+    """A uniform model becomes one layer, which takes no room."""
+    if section.smoothing or section.preset not in (None, "reservoir", "plume"):
+        raise InputError(f"{'smoothing' if section.smoothing else 'preset'} needs a grid in 2D.")
+    uniform = len(_numbers(section)) == len(section.model_extra or {})
+    if uniform and not (section.preset or section.sea_floor or inherits):
+        return section.model_copy(update={"tops": [float(grid.z[0])]})
+    require_room(grid.samples)
+    return section
 
 
 def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
@@ -112,7 +154,8 @@ def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
             )
         if section.tops and not (flat and given in section.tops):
             raise InputError(f"must be one of the tops, {section.tops}.")
-    return Sea(floor[:1] if section.tops else floor, water.speed, water.density)
+    floor = floor[:1] if section.tops else np.tile(floor, len(grid.y) or 1)
+    return Sea(floor, water.speed, water.density)
 
 
 def _preset(
@@ -130,7 +173,7 @@ def _preset(
         with blame("folder:"):
             values = presets.marmousi2(grid, config.path(section.folder))
     else:
-        values = presets.discs(grid) if section.preset == "discs" else presets.layers(grid)
+        values = getattr(presets, section.preset)(grid)
     if not set(values) & set(rock.names):
         raise InputError(f"preset '{section.preset}' does not suit rock '{rock.name}'.")
     return values

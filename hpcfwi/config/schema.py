@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from hpcfwi.errors import suggest
 from hpcfwi.inverse.misfit import Loss
@@ -12,14 +12,30 @@ from hpcfwi.rock.fluid_law import BLEND
 from hpcfwi.survey import Sea
 from hpcfwi.survey.stations import Component, SourceKind, SourcePhase
 
+
+def _spelled_out(given: Any) -> Any:
+    """A list of evenly spaced numbers may be given by its ends and its spacing."""
+    if not isinstance(given, dict):
+        return given
+    start, stop, spacing = numbers = [given.get(key, "") for key in ("start", "stop", "spacing")]
+    if len(given) != 3 or any(type(number) not in (int, float) for number in numbers):
+        raise ValueError(f"must be a list, or the numbers start, stop and spacing, not {given}.")
+    if not (spacing > 0 and 0 <= stop - start <= 20_000 * spacing):
+        raise ValueError("must rise from start to stop, in at most 20,000 steps of the spacing.")
+    return [round(start + k * spacing, 9) for k in range(int((stop - start) / spacing + 1e-6) + 1)]
+
+
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-Frequencies = Annotated[list[Positive], Field(min_length=1)]
+Frequencies = Annotated[list[Positive], Field(min_length=1), BeforeValidator(_spelled_out)]
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
 Names = Annotated[list[str], Field(min_length=1)]
 Attribute = Literal["vp", "vs", "qp", "qs", "density"]
+Preset = Literal[
+    "discs", "layers", "marmousi2", "reservoir", "plume", "aquifer", "injection", "truth"
+]
 Table = Annotated[list[Pair], Field(min_length=1)]
 
 
@@ -39,9 +55,9 @@ class Section(BaseModel):
 
 
 class GridSection(Section):
-    shape: Annotated[list[int], Field(min_length=2, max_length=2)]
+    shape: Annotated[list[int], Field(min_length=2, max_length=3)]
     spacing: Positive
-    origin: Pair = [0.0, 0.0]
+    origin: list[float] | None = None
 
 
 class FieldFile(Section):
@@ -94,9 +110,9 @@ class ModelSection(Section):
     rock: Any = None
     constants: dict[str, NotNegative] = {}
     fluid_law: Any = None
-    tops: list[float] | None = None
+    tops: Annotated[list[float], BeforeValidator(_spelled_out)] | None = None
     regions: Names | None = None
-    preset: Literal["discs", "layers", "marmousi2", "truth"] | None = None
+    preset: Preset | None = None
     folder: str | None = None
     smoothing: NotNegative = 0.0
     sea_floor: Any = None
@@ -134,6 +150,7 @@ class SourcesSection(Section):
     kind: SourceKind | None = None
     phase: SourcePhase = "bulk"
     wavelet: Any = None
+    points: bool = False
     positions: Any = None
 
 
@@ -143,10 +160,13 @@ class ReceiversSection(Section):
 
 
 class SolverSection(Section):
-    method: Literal["sem", "dg", "reflectivity"] | None = None
+    method: Literal["sem", "dg", "reflectivity", "fd3d"] | None = None
     order: Annotated[int, Field(ge=1, le=12)] | None = None
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
     reflections_only: bool = False
+    equivalent_elastic: bool = False
+    staggering: Literal["standard", "rotated"] = "standard"
+    time_step: Positive | None = None
     direct: Literal["auto", "mumps", "superlu"] = "auto"
     ranks_per_solve: Count | None = None
     memory_per_rank: float | None = None
@@ -166,6 +186,7 @@ class ModellingSection(Section):
     record_length: Positive | None = None
     time_step: Positive | None = None
     highest_frequency: Positive | None = None
+    snapshots: list[NotNegative] = []
     damping: NotNegative | None = None
     noise: Annotated[float, Field(ge=0, le=1)] = 0.0
     seed: Annotated[int, Field(ge=0)] = 0
@@ -210,6 +231,10 @@ class InversionSection(Section):
     prior_weight: NotNegative = 0.0
     total_variation: NotNegative = 0.0
 
+    logarithmic: list[str] | None = None
+    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    correlation_length: NotNegative | None = None
+
     @field_validator("estimate_source", mode="before")
     @classmethod
     def _how(cls, given: Any) -> Any:
@@ -224,6 +249,15 @@ class InversionSection(Section):
         if list(places) != sorted(set(places)) or min(weights) < 0:
             raise ValueError("must list [place, weight] at rising places, with no negative weight.")
         return table
+
+
+class TimeLapseSection(Section):
+    data: str | None = None
+    parameters: Names = ["saturation"]
+    bands: Bands | None = None
+    double_differences: bool = True
+    invert_baseline: bool = True
+    tolerance: NotNegative = 0.01
 
 
 class UncertaintySection(Section):
@@ -279,12 +313,14 @@ class Sections(Section):
     model: ModelSection = ModelSection()
     truth: ModelSection | None = None
     prior: ModelSection | None = None
+    monitor: ModelSection | None = None
     boundary: BoundarySection = BoundarySection()
     sources: SourcesSection = SourcesSection()
     receivers: ReceiversSection = ReceiversSection()
     solver: SolverSection = SolverSection()
     modelling: ModellingSection = ModellingSection()
     inversion: InversionSection | None = None
+    time_lapse: TimeLapseSection | None = None
     uncertainty: UncertaintySection | None = None
     attributes: AttributesSection | None = None
     well: WellSection | None = None

@@ -44,23 +44,25 @@ def build_wavelet(config: Config) -> Wavelet | None:
         return Wavelet(*samples.T)
 
 
-def observed_data(config: Config, grid: Grid, file: str, frequencies: list[float]) -> Data:
+def observed_data(
+    config: Config, grid: Grid, file: str, frequencies: list[float], section: str = "[inversion]"
+) -> Data:
     """The file's data, with whatever the config says in place of what the file says."""
     sections = config.sections
-    with blame("[inversion] data:"):
+    with blame(f"{section} data:"):
         path = config.path(file)
         data = read_data(path, sections.sources.kind)
     changes: dict[str, Any] = {}
     for name in ("sources", "receivers"):
         stored, given = getattr(data.survey, name), _positions(config, name, grid)
         if given is None:
-            with blame(f"[inversion] data: {path}: {name}"):
-                grid.require_inside(stored)
+            with blame(f"{section} data: {path}: {name}"):
+                grid.require_inside(_as_points(config, stored))
         elif len(given) != len(stored):
             raise InputError(
                 f"[{name}] positions gives {len(given)}, but {path} has {len(stored)}."
             )
-        changes[name] = stored if given is None else given
+        changes[name] = _as_points(config, stored) if given is None else given
     held, wanted = data.survey.components, sections.receivers.components
     with blame("[receivers]"):
         survey = replace(data.survey, components=held if wanted is None else (*wanted,), **changes)
@@ -73,7 +75,7 @@ def observed_data(config: Config, grid: Grid, file: str, frequencies: list[float
         data, survey=survey, values=data.values[:, chosen], recorded=data.recorded[chosen]
     )
     if data.times is not None:
-        with blame(f"[inversion] bands: {path}:"):
+        with blame(f"{section} bands: {path}:"):
             data = data.at(np.array(frequencies), damping)
     return replace(data, damping=damping, wavelet=build_wavelet(config) or data.wavelet)
 
@@ -90,8 +92,9 @@ def read_positions(config: Config, section: str) -> Real | None:
     sections, names = config.sections, ("sources", "receivers")
     if (given := getattr(sections, section).positions) is None:
         return None
+    in_3d = sections.grid and len(sections.grid.shape) == 3
     with blame(f"[{section}] positions:"):
-        if isinstance(given, str) and sections.solver.method == "reflectivity":
+        if isinstance(given, str) and (in_3d or sections.solver.method in ("reflectivity", "fd3d")):
             with suppress(InputError):
                 points = read_columns(config.path(given), {"x": "m", "y": "m", "z": "m"})
                 other = getattr(sections, names[section == "sources"]).positions
@@ -105,8 +108,13 @@ def _positions(config: Config, section: str, grid: Grid) -> Real | None:
     if positions is None:
         return None
     with blame(f"[{section}] {given}:" if isinstance(given, str) else f"[{section}]"):
-        grid.require_inside(positions)
+        grid.require_inside(positions := _as_points(config, positions))
     return positions
+
+
+def _as_points(config: Config, positions: Real) -> Real:
+    flat = config.sections.sources.points and positions.shape[1] == 2
+    return np.insert(positions, 1, 0, axis=1) if flat else positions
 
 
 def _listed(entries: Any, solid: bool) -> Real:

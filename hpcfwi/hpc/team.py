@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from operator import attrgetter
 from signal import Signals
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ T = TypeVar("T")
 
 
 class Team:
-    """Calls one method on every rank's `worker`.
+    """Calls one method on every rank's `worker`, or on a part of it.
 
     Once any rank has caught a signal to stop, the next call raises Stopped instead.
     """
@@ -59,7 +60,7 @@ class Team:
 
     def _serve(self, collective: str, method: str, arguments: tuple[Any, ...]) -> Any:
         with phase("assembly"):
-            own = getattr(self._worker, method)(*arguments)
+            own = attrgetter(method)(self._worker)(*arguments)
         outcome = getattr(self.world, collective)(own)
         self._signal = self.world.largest(signals.caught)
         return outcome

@@ -1,5 +1,6 @@
 """The processes of one run. Without a launcher there is one, and MPI is never loaded."""
 
+import atexit
 import os
 import sys
 import traceback
@@ -148,7 +149,9 @@ def world() -> World:
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
     launched = sizes[0] if sizes else None
     maybe_launched = launched is None and any(name in os.environ for name in _RANK_VARIABLES)
-    if (launched or 1) == 1 and not maybe_launched and "mpi4py.MPI" not in sys.modules:
+    # Devito imports mpi4py without starting MPI.
+    started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
+    if (launched or 1) == 1 and not maybe_launched and not started:
         return World()
     try:
         from mpi4py import MPI
@@ -157,6 +160,9 @@ def world() -> World:
             f"hpcfwi was started by an MPI launcher, but mpi4py does not load ({error})."
             " Install it (pip install mpi4py), or run one process without the launcher."
         ) from None
+    if not MPI.Is_initialized():
+        MPI.Init()
+        atexit.register(MPI.Finalize)
     if (launched or 1) > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
             f"The launcher started {launched} tasks, but each is alone in {mpi_library()}."

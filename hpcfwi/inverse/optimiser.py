@@ -101,7 +101,7 @@ class Optimiser(ABC):
             moved = objective.allowed(point, point + length * direction)
             trial = replace(stay, point=moved, misfit=objective.misfit(moved), step_length=length)
             # The automatic penalty may choose between models, but not buy a worse fit.
-            welcome = penalty.weights or trial.misfit <= state.misfit
+            welcome = penalty.deliberate or trial.misfit <= state.misfit
             return trial.misfit + penalty.value(moved) if welcome else np.inf
 
         before = state.misfit + penalty.value(point)

@@ -40,7 +40,8 @@ class Penalty:
         sqrt(|grad d|^2 + (pull d)^2 + softness^2)
 
     with the value `budget` at `point`. The Hessian is that of iteratively reweighted least squares.
-    Only `active` cells count, and only differences between two of them.
+    Only `active` cells count, and only differences between two of them. A `gaussian` prior adds
+    half the squared differences along z and x, and of d itself, each with its weights [z, x].
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Penalty:
         restraint: Restraint,
         weights: Weights,
         active: Mask,
+        gaussian: Real | None = None,
     ) -> None:
         self._reference, self.root, self.restraint = reference, root, restraint
         self._whitening = np.linalg.inv(root)
@@ -73,6 +75,12 @@ class Penalty:
             )
         #: of the differences along z and x, and of the change itself
         self._stiffness = np.stack([*(self._links * on_slopes), on_changes])
+        self._gaussian = gaussian
+        if gaussian is not None:
+            self._gaussian = gaussian[:, None] * np.concatenate([self._links, active[None, None]])
+            self._stiffness += self._gaussian
+        #: whether the user has asked for any of its terms
+        self.deliberate = bool(weights) or gaussian is not None
         self.gradient = self.hessian(point - reference)
         #: of the Hessian by d
         self.diagonal = self._stiffness.sum(axis=0)
@@ -86,6 +94,9 @@ class Penalty:
         if weights:
             given = (weights.tikhonov * slopes + weights.prior_weight * changes) / 2
             value += np.sum(self._share * (given + weights.total_variation * self._rounded(slopes)))
+        if self._gaussian is not None:
+            terms = _terms(mix(self._whitening, point - self._reference))
+            value += np.sum(self._gaussian * terms**2) / 2
         return float(value)
 
     def hessian(self, direction: Real) -> Real:

@@ -5,6 +5,8 @@ Hessian. Their 3 x 3 covariances in each cell give a first factor that whitens t
 whitened probes at each wavenumber give a second.
 """
 
+from math import prod
+
 import numpy as np
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
@@ -53,6 +55,32 @@ def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) 
         return _times(whole.swapaxes(0, 1), evened)
 
     return precondition
+
+
+def exact_inverse(hessian: Real, penalty: Penalty, free: Mask) -> Operator:
+    """The same from the misfit's whole Hessian, which is affordable for layers."""
+    chosen = np.flatnonzero(free)
+    whole = (hessian + as_matrix(penalty.hessian, free.shape))[np.ix_(chosen, chosen)]
+    inverse = scaled_inverse(whole)
+
+    def precondition(vector: Real) -> Real:
+        found = np.zeros(free.shape)
+        found.flat[chosen] = inverse @ vector.flat[chosen]
+        return found
+
+    return precondition
+
+
+def as_matrix(operator: Operator, shape: tuple[int, ...]) -> Real:
+    """Of a symmetric one."""
+    return np.array([operator(unit.reshape(shape)).ravel() for unit in np.eye(prod(shape))])
+
+
+def scaled_inverse(matrix: Real) -> Real:
+    """Of a symmetric one whose unknowns have any units. What rounding hides is damped."""
+    scales = np.outer(*[(np.diag(matrix) + 1e-300) ** -0.5] * 2)
+    values, vectors = np.linalg.eigh(matrix * scales)
+    return (vectors / np.maximum(values, 1e-13)) @ vectors.T * scales
 
 
 def _covariances(probes: Real) -> Real:

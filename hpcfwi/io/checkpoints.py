@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -53,6 +53,13 @@ class Checkpoints:
         if path.exists():
             log.warning(f"{path} is damaged, and is passed over.")
         return None
+
+    def all_of(self, settings: Settings) -> Iterator[Tree]:
+        """The whole ones. They must have been made with these settings."""
+        for path in self.paths():
+            if tree := self.load(path):
+                require_same(path, tree, settings)
+                yield tree
 
     def newest(self) -> tuple[Path, Tree] | None:
         for path in reversed(self.paths()):

@@ -1,5 +1,6 @@
 """One property on the grid, [z, x], from a NumPy, HDF5, SEG-Y or raw file."""
 
+from math import prod
 from pathlib import Path
 
 import h5py
@@ -30,10 +31,10 @@ def read_field(path: Path, name: str, dataset: str | None = None) -> Real:
     )
 
 
-def read_raw(path: Path, shape: tuple[int, int], dtype: str, fastest: str) -> Real:
+def read_raw(path: Path, shape: tuple[int, ...], dtype: str, fastest: str) -> Real:
     """`fastest` is the axis, "x" or "z", along which neighbours in the file lie."""
     require_file(path)
-    size, expected = path.stat().st_size, np.dtype(RAW_TYPES[dtype]).itemsize * shape[0] * shape[1]
+    size, expected = path.stat().st_size, np.dtype(RAW_TYPES[dtype]).itemsize * prod(shape)
     if size != expected:
         raise InputError(
             f"{path} holds {size:,} bytes, but {dtype} of shape {list(shape)} takes {expected:,}."

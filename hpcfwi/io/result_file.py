@@ -24,10 +24,12 @@ class Result:
     fit: dict[str, Any]  # the data of the last band
     timing: dict[str, Any]  # of the run that finished it
     uncertainty: dict[str, Any]  # empty if it was not asked for
+    time_lapse: dict[str, Any]  # empty without a monitor survey
 
     def on_grid(self, model: dict[str, Real]) -> dict[str, Real]:
         """One of this result's groups as [z, x], also if it has one value per layer."""
-        tops = self.geometry.get("truth_tops" if model is self.truth else "tops")
+        true = model is self.truth or model is self.time_lapse.get("true_change")
+        tops = self.geometry.get("truth_tops" if true else "tops")
         if tops is None:
             return model
         z, width = self.geometry["z"], len(self.geometry["x"])
@@ -50,4 +52,4 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 def as_result(path: Path, tree: Tree) -> Result:
     names = [field.name for field in fields(Result)]
-    return Result(**require_groups(path, tree, names, "an inversion"))
+    return Result(**require_groups(path, {"time_lapse": {}} | tree, names, "an inversion"))

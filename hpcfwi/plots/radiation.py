@@ -1,9 +1,11 @@
-"""Radiation patterns."""
+"""What the parameters scatter and reflect."""
+
+from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Complex, Real
 
 
 def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str) -> Figure:
@@ -23,4 +25,20 @@ def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str
             axis.locator_params(axis="y", nbins=3)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.suptitle(f"{title}\nAmplitudes; the incident wave travels towards 0°")
+    return figure
+
+
+def reflections(patterns: dict[str, dict[str, Complex]], title: str) -> Figure:
+    """Their sizes against the angle, over the seven strongest decades."""
+    figure = Figure((11, 5.5), layout="constrained")
+    largest = max(abs(values).max() for own in patterns.values() for values in own.values())
+    for axis, mode in zip(figure.subplots(1, 2, sharey=True), ("PP", "SS"), strict=True):
+        for k, (name, own) in enumerate(patterns.items()):
+            axis.plot(abs(own[mode]), f"C{k % 10}", ls=("-", "--", ":")[k % 3], label=name)
+        axis.set(title=mode, xlabel="angle of incidence (degrees)", xlim=(0, 60))
+        axis.set(ylim=(1e-7 * largest, 2 * largest), yscale="log")
+        axis.set_ylabel("reflection of 1 m with a change of 1 %")
+        axis.label_outer()
+    figure.legend(*axis.get_legend_handles_labels(), loc="outside right center")
+    figure.suptitle(fill(title, 130), fontsize="medium")
     return figure

@@ -9,14 +9,14 @@ from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
 
 COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
-_LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:red", "-")}
+LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:red", "-")}
 
 
 def sections(result: Result) -> Figure:
     """A row for each parameter, on one colour scale. The start shows the stations."""
-    models = _models(result)
-    figure, axes = section_grid(result.geometry, len(result.start), len(models))
-    for row, name in zip(axes, result.start, strict=True):
+    models, names = _models(result), shown(result)
+    figure, axes = section_grid(result.geometry, len(names), len(models))
+    for row, name in zip(axes, names, strict=True):
         low, high = _colour_range({title: model[name] for title, model in models.items()})
         for axis, model in zip(row, models.values(), strict=True):
             image = draw_section(
@@ -26,10 +26,43 @@ def sections(result: Result) -> Figure:
     for top, title in zip(axes[0], models, strict=True):
         top.set_title(title)
     start = axes[0, list(models).index("Start")]
-    start.plot(*result.geometry["receivers"].T, "k.", ms=2, label="receivers", clip_on=False)
-    start.plot(*result.geometry["sources"].T, "r*", ms=5, label="sources", clip_on=False)
+    _draw_stations(start, result.geometry)
     start.legend(loc="center", fontsize="small")
     return figure
+
+
+def changes(results: dict[str, Result]) -> Figure:
+    """Between two surveys, as one or more inversions found them."""
+    first = next(iter(results.values()))
+    found = {title: own.on_grid(own.time_lapse["change"]) for title, own in results.items()}
+    if "true_change" in first.time_lapse:
+        found = {"True": first.on_grid(first.time_lapse["true_change"])} | found
+    names = list(first.time_lapse["change"])
+    figure, axes = section_grid(first.geometry, len(names), len(found))
+    for row, name in zip(axes, names, strict=True):
+        limit = abs(next(iter(found.values()))[name]).max() or 1
+        for axis, (title, own) in zip(row, found.items(), strict=True):
+            image = draw_section(axis, first.geometry, own[name], "RdBu", -limit, limit)
+            axis.set_title(title)
+        figure.colorbar(image, ax=row, label=f"change of {name}", extend="both")
+    _draw_stations(axes[0, 0], first.geometry)
+    return figure
+
+
+def shown(result: Result) -> list[str]:
+    """The parameters that were changed or began wrong; at the very start, the first few."""
+
+    def differ(name: str) -> bool:
+        start, true = result.start[name], result.truth.get(name, result.start[name])
+        wrong = np.ptp([true.min(), start.min()]) + np.ptp([true.max(), start.max()]) > 0
+        return wrong or not np.array_equal(start, result.model[name])
+
+    return [name for name in result.start if differ(name)] or list(result.start)[:3]
+
+
+def _draw_stations(axis: Axes, geometry: dict[str, Real]) -> None:
+    for name, style, size in (("receivers", "k.", 2), ("sources", "r*", 5)):
+        axis.plot(*geometry[name].T[[0, -1]], style, ms=size, label=name, clip_on=False)
 
 
 def rivals(results: dict[str, Result], name: str) -> Figure:
@@ -73,7 +106,7 @@ def draw_section(
 def profiles(result: Result) -> Figure:
     """A well for each parameter, where the inversion changed that one most."""
     models, x, z = _models(result), result.geometry["x"], result.geometry["z"]
-    names, margin = list(result.start), len(x) // 10
+    names, margin = shown(result), len(x) // 10
     wells: list[int] = []
     for name in names:
         change = np.nansum((models["Found"][name] - models["Start"][name]) ** 2, axis=0)
@@ -85,7 +118,7 @@ def profiles(result: Result) -> Figure:
     for row, well in zip(axes, wells, strict=True):
         for axis, name in zip(row, names, strict=True):
             for title, model in models.items():
-                colour, style = _LINES[title]
+                colour, style = LINES[title]
                 axis.plot(model[name][:, well], z, style, color=colour, lw=1.2, label=title)
             axis.set(ylim=(z[-1], z[0]), xlabel=f"{name} ({result.units[name]})")
             axis.label_outer()

@@ -3,8 +3,10 @@
 from itertools import cycle
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hpcfwi.arrays import Real
 from hpcfwi.survey import Data
 from hpcfwi.survey.stations import TRACE_UNITS
 
@@ -28,13 +30,25 @@ def gathers(data: Data) -> Figure:
             axis.set(xlabel="time (s)", ylabel=label)
             axis.legend(fontsize="small")
             continue
-        limit, extent = np.quantile(abs(traces), 0.98) or 1, (0.5, receivers + 0.5, times[-1], 0)
-        image = axis.imshow(
-            traces.T, "gray_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent
-        )
-        axis.set(xlabel="receiver", ylabel="time (s)")
-        figure.colorbar(image, label=label, extend="both")
+        _image(figure, axis, traces, times[-1], label)
     return figure
+
+
+def differences(data: Data, name: str, panels: dict[str, Real]) -> Figure:
+    """Gathers [receiver, time] of one component of these data, each on its own scale."""
+    assert data.times is not None
+    figure = Figure((5 * len(panels), 5.5), layout="constrained")
+    for axis, (title, traces) in zip(figure.subplots(1, len(panels)), panels.items(), strict=True):
+        _image(figure, axis, traces, data.times[-1], f"{name} ({TRACE_UNITS[name]})")
+        axis.set_title(title)
+    return figure
+
+
+def _image(figure: Figure, axis: Axes, traces: Real, length: float, label: str) -> None:
+    limit, extent = np.quantile(abs(traces), 0.98) or 1, (0.5, len(traces) + 0.5, length, 0)
+    image = axis.imshow(traces.T, "gray_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent)
+    axis.set(xlabel="receiver", ylabel="time (s)")
+    figure.colorbar(image, label=label, extend="both")
 
 
 def overlaid(runs: dict[str, Data]) -> Figure:

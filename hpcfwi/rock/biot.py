@@ -16,6 +16,7 @@ from hpcfwi.rock.mixing import (
     brie,
     geometric,
     hashin_shtrikman,
+    hill,
     reuss,
     voigt,
 )
@@ -26,6 +27,9 @@ FluidMixing = Literal["wood", "voigt", "brie", "patchy"]
 Composite = Literal["lower", "upper", "geometric"]
 #: Arrays by name, or dual numbers in their place.
 Values = Mapping[str, Any]
+
+#: The endings of the parameters that are best searched by their logarithms.
+SPAN_DECADES = "permeability", "viscosity"
 
 _POROSITY = Parameter("porosity", "", (0, 1), bounds=(0.01, 0.6), spread=0.05)
 _PERMEABILITY = Parameter("permeability", "m2", (0, 1e-6), bounds=(1e-20, 1e-9), spread=1e-12)
@@ -54,6 +58,13 @@ _RADIUS = Parameter("patch_radius", "m", (1e-6, 1e3), bounds=(1e-3, 10), spread=
 _INCLUSIONS = [
     Parameter("inclusion_fraction", "", (0, 1), bounds=(0, 0.5), spread=0.02),
     replace(_RADIUS, name="inclusion_radius"),
+]
+# A second mineral, whatever it is, and a second rock that is made of it.
+_CLAY = Parameter("clay", "", (0, 1), bounds=(0, 1), spread=0.15)
+_MINERAL = [replace(p, name=p.name.replace("grain", "clay")) for p in _GRAINS]
+_FACIES = [
+    replace(_CLAY, name="facies_fraction"),
+    *(replace(p, name=f"facies_{p.name}") for p in (_POROSITY, *_CONSOLIDATION, _PERMEABILITY)),
 ]
 # Morency & Tromp's (2008) widely used frame lies 4 % above the Voigt bound.
 _STIFFEST = 1.05
@@ -87,7 +98,11 @@ class Biot(RockModel):
         )
         gas = "fluid_mixing" in options or {p.name for p in _GAS} & {*keys}
         double = "composite" in options or any(key.startswith("inclusion_") for key in keys)
+        facies = any(key.startswith("facies_") for key in keys)
+        mineral = any(key.startswith("clay") for key in keys)
         for clash, choice in (
+            (facies and "clay" in keys, "clay or a facies_fraction"),
+            (facies and dry, "a second facies or the dry moduli"),
             (dry and "consolidation" in keys, "consolidation or the dry moduli"),
             ("tortuosity" in keys and "cementation" in keys, "cementation or tortuosity"),
             (patchy and double, "patchy saturation or inclusions"),
@@ -97,9 +112,11 @@ class Biot(RockModel):
         if "patch_radius" in keys and not patchy:
             raise InputError('patch_radius needs fluid_mixing = "patchy".')
         frame = [_POROSITY, *(_DRY if dry else _CONSOLIDATION), _PERMEABILITY]
+        moduli = 2 if dry and "grain_shear_modulus" not in keys else 3
         parameters = [
             *frame,
-            *_GRAINS[: 2 if dry and "grain_shear_modulus" not in keys else 3],
+            *_GRAINS[:moduli],
+            *[*(_FACIES if facies else [_CLAY]), *_MINERAL[:moduli]] * (mineral or facies),
             *_FLUID,
             _TORTUOSITY if "tortuosity" in keys else _CEMENTATION,
             *_GAS * bool(gas),
@@ -117,8 +134,14 @@ class Biot(RockModel):
     def is_fluid(self, values: Real) -> Mask:
         return values[0] == 1
 
+    def is_solid(self, values: Real) -> Mask:
+        with np.errstate(all="ignore"):
+            flawed = np.any([wrong for wrong, _, _ in self.flaws(values)], axis=0)
+        return super().is_solid(values) & ~flawed
+
     def coefficients(self, given: Values, omega: complex | Complex | None) -> Porous:
         """Without `omega`, only the moduli of the lowest frequencies and the density hold."""
+        given = _composed(given)
         solid, water = given["porosity"] == 0, given["porosity"] == 1
         if not (solid | water).any():
             return self._rock(given, omega)
@@ -129,7 +152,7 @@ class Biot(RockModel):
         return fluid.where(water, elastic.where(solid, rock))
 
     def flaws(self, values: Real) -> Iterator[tuple[Mask, str, str]]:
-        given = self._named(values)
+        given = _composed(self._named(values))
         rock, grains = given["porosity"] < 1, given["grain_bulk_modulus"]
         pores, double = rock & (given["porosity"] > 0), "inclusion_fraction" in given
         for prefix in ("", "inclusion_")[: 1 + double]:
@@ -190,7 +213,8 @@ class Biot(RockModel):
             rock, reference = rock._replace(shear=shear), bound[1]
         else:
             return rock
-        alone = (fraction == 0) | (fraction == 1)
+        # The slope at no spheres is the limit from above, where an inversion for gas begins.
+        alone, fraction = fraction == 1, fraction + 1e-14 * (fraction == 0)
         bulk, coupling, storage = effective_moduli(
             host, spheres, np.where(alone, 0.5, fraction), radius, reference, omega
         )
@@ -208,6 +232,20 @@ class Biot(RockModel):
         bulk, coupling, storage = phase.moduli()
         whole = voigt(porosity, density, given["grain_density"])
         return phase, Porous(bulk, phase.shear, whole, coupling, storage, density, flow)
+
+
+def _composed(given: Values) -> Values:
+    """With a second mineral or facies mixed into the first."""
+    mixed, clay = dict(given), given.get("clay")
+    if (share := given.get("facies_fraction")) is not None:
+        mixed["porosity"] = voigt(share, given["facies_porosity"], given["porosity"])
+        clay = share * (1 - given["facies_porosity"]) / (1 - mixed["porosity"] + 1e-300)
+        for name in ("consolidation", "permeability"):
+            mixed[name] = geometric(share, given[f"facies_{name}"] + 1e-300, given[name] + 1e-300)
+    for name, mean in (("bulk_modulus", hill), ("shear_modulus", hill), ("density", voigt)):
+        if clay is not None and f"clay_{name}" in given:
+            mixed[f"grain_{name}"] = mean(clay, given[f"clay_{name}"], given[f"grain_{name}"])
+    return mixed
 
 
 def _frame(given: Values) -> Moduli:

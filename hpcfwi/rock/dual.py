@@ -1,6 +1,6 @@
 """Exact derivatives of formulas whose values are complex, where the complex step cannot serve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,11 @@ def slope(number: Any) -> Complex:
     if _varies(number):
         return number.slope + np.zeros_like(number.value)
     return np.zeros_like(number)
+
+
+def slopes(parts: Iterable[Any], shape: tuple[int, ...]) -> Complex:
+    """Of each, stacked."""
+    return np.array([np.broadcast_to(slope(part), shape) for part in parts], complex)
 
 
 def _varies(number: Any) -> bool:

@@ -70,14 +70,17 @@ class Data:
             self.survey, frequencies, np.stack(values, 2), self.recorded, damping, self.wavelet
         )
 
+    def holds(self, frequency: float) -> bool:
+        """Six digits must agree, as they do in single precision."""
+        return bool(abs(self.frequencies - frequency).min() <= 5e-6 * frequency)
+
     def index(self, frequency: float) -> int:
-        """Where a frequency (Hz) stands. Six digits must agree, as they do in single precision."""
-        nearest = int(np.argmin(abs(self.frequencies - frequency)))
-        if abs(self.frequencies[nearest] - frequency) > 5e-6 * frequency:
+        """Where a frequency (Hz) stands."""
+        if not self.holds(frequency):
             near = np.sort(np.argsort(abs(self.frequencies - frequency))[:12])
             held = ", ".join(f"{f:.7g}" for f in self.frequencies[near])
             raise InputError(f"{frequency:.7g} Hz is not in the data, which hold {held} Hz.")
-        return nearest
+        return int(np.argmin(abs(self.frequencies - frequency)))
 
     def with_noise(self, level: float, seed: int) -> "Data":
         """Add Gaussian noise whose RMS is `level` times that of each shot, frequency, component."""

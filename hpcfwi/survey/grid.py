@@ -21,9 +21,11 @@ class Cells:
     water: Mask = field(default_factory=lambda: np.array(False))
     attenuation: Attenuation | None = None
     rounding: float = 0.0  # m, by which the cells' sea floor may miss the true one
+    fixed: Mask = field(default_factory=lambda: np.array(False))  # needs no derivatives
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "water", np.broadcast_to(self.water, self.shape))
+        object.__setattr__(self, "fixed", self.fixed | self.water)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,15 +57,19 @@ class Cells:
 
 @dataclass(frozen=True)
 class Grid:
-    """Sample [k, i] sits at x = origin[0] + i * spacing, z = origin[1] + k * spacing, in m."""
+    """Sample [k, i] sits at x = origin[0] + i * spacing, z = origin[1] + k * spacing, in m.
+
+    A grid with a `breadth`, its count of samples along y and the first y, is in 3D.
+    """
 
     shape: tuple[int, int]
     spacing: float
     origin: tuple[float, float] = (0.0, 0.0)
+    breadth: tuple[int, float] | None = None
 
     def __post_init__(self) -> None:
-        if len(self.shape) != 2 or min(self.shape) < 2:
-            raise InputError(f"shape must be [nz, nx], each at least 2, not {list(self.shape)}.")
+        if min(self.samples) < 2:
+            raise InputError(f"shape must be at least 2 along each axis, not {[*self.samples]}.")
         if not 0 < self.spacing < np.inf:
             raise InputError(f"spacing must be a positive length in m, not {self.spacing}.")
 
@@ -72,19 +78,35 @@ class Grid:
         return self.origin[0] + self.spacing * np.arange(self.shape[1])
 
     @property
+    def y(self) -> Real:
+        count, first = self.breadth or (0, 0)
+        return first + self.spacing * np.arange(count)
+
+    @property
+    def samples(self) -> tuple[int, ...]:
+        """The shape of a model's arrays."""
+        return (self.shape[0], self.breadth[0], self.shape[1]) if self.breadth else self.shape
+
+    @property
     def z(self) -> Real:
         return self.origin[1] + self.spacing * np.arange(self.shape[0])
 
     @property
     def cells(self) -> Cells:
-        """Every point takes the nearest sample's value, so the outer cells are half as wide."""
-        z, x = (np.r_[at[0], (at[:-1] + at[1:]) / 2, at[-1]] for at in (self.z, self.x))
-        return Cells(z, x, rounding=self.spacing / 2)
+        """Every point takes the nearest sample's value, so the outer cells are half as wide.
+
+        In 3D the sections at each y stand side by side.
+        """
+        x = self.x[0] + self.spacing * np.arange(np.prod(self.samples[1:]))
+        return Cells(between(self.z), between(x), rounding=self.spacing / 2)
 
     def require_inside(self, positions: Real) -> None:
-        """Refuse rows of x, z that lie outside. The edge, to within rounding, is inside."""
+        """Refuse positions that lie outside. The edge, to within rounding, is inside."""
         slack = 1e-6 * self.spacing
-        for name, values, axis in zip("xz", positions.T[[0, -1]], (self.x, self.z), strict=True):
+        if self.breadth and positions.shape[1] == 2:
+            raise InputError("positions must be x, y, z, since the grid is in 3D.")
+        for name, column in {"x": 0, **({"y": 1} if self.breadth else {}), "z": -1}.items():
+            values, axis = positions[:, column], getattr(self, name)
             (outside,) = np.nonzero((values < axis[0] - slack) | (values > axis[-1] + slack))
             if len(outside):
                 others = f" So do {len(outside) - 1} more." if len(outside) > 1 else ""
@@ -92,3 +114,8 @@ class Grid:
                     f"position {outside[0] + 1} ({name} = {values[outside[0]]:.10g} m) lies outside"
                     f" the grid ({name} from {axis[0]:.10g} to {axis[-1]:.10g} m).{others}"
                 )
+
+
+def between(samples: Real) -> Real:
+    """The edges of their cells, from the first sample to the last."""
+    return np.r_[samples[0], (samples[:-1] + samples[1:]) / 2, samples[-1]]

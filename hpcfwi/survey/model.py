@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.errors import InputError
-from hpcfwi.rock import Biot, Parameter, RockModel
+from hpcfwi.rock import Biot, Elastic, Parameter, RockModel, speeds
+from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.porous import Porous
 from hpcfwi.survey.attenuation import Attenuation, lossy
 from hpcfwi.survey.grid import Cells, Grid
@@ -49,7 +50,7 @@ class Model:
         reference: float = 10.0,
         regions: Sequence[str] = (),
     ) -> None:
-        self.regions = tuple(regions)
+        self.regions, self.varied = tuple(regions), tuple[str, ...]()
         if regions:
             tops = np.linspace(grid.z[0], grid.z[-1], len(regions), endpoint=False).tolist()
         self.grid, self.rock, self.sea, self._origins = grid, rock, sea, origins or {}
@@ -87,6 +88,11 @@ class Model:
             return np.where(self._flooded, water, medium)
         return medium
 
+    def as_elastic(self) -> "Model":
+        """The same speeds and density, without pores."""
+        medium = self.medium()
+        return self.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
+
     def porous(self, omega: complex | Complex) -> Porous:
         """Biot's coefficients in each cell. A rock of another kind has no pores."""
         losses = self.cells.attenuation.factors(omega) if self.cells.attenuation else None
@@ -95,6 +101,36 @@ class Model:
         with np.errstate(all="ignore" if self.sea else None):
             rock = self.rock.porous(self.values, omega)
         return Porous.without_pores(*self.medium()).where(self._flooded, rock) if self.sea else rock
+
+    def varying(self, names: Sequence[str]) -> "Model":
+        """For a solver that takes derivatives by these parameters of Biot's rock."""
+        changed = copy(self)
+        changed.varied = tuple(names)
+        return changed
+
+    def fixing(self, cells: Mask) -> "Model":
+        """For a solver that may leave out the derivatives by these cells."""
+        changed = copy(self)
+        changed.cells = replace(self.cells, fixed=cells)
+        return changed
+
+    def tangents(self, omega: complex) -> list[Porous]:
+        """`porous` in dual numbers, for each varied parameter; or for each property of a medium."""
+        if isinstance(self.rock, Biot):
+            given = dict(zip(self.rock.names, self.values, strict=True))
+            with np.errstate(all="ignore"):
+                found = [
+                    self.rock.coefficients(given | {name: Dual(given[name])}, omega)
+                    for name in self.varied
+                ]
+            water = Porous.without_pores(*self.medium())
+            return [water.where(self._flooded, rock) if self.sea else rock for rock in found]
+        losses = self.cells.attenuation.factors(omega) if self.cells.attenuation else None
+        medium, units = self.porous(omega), np.eye(3)[..., None, None] * ~self.cells.water
+        return [
+            Porous._make([*map(Dual, medium[:3], lossy(unit, losses)), *medium[3:]])
+            for unit in units
+        ]
 
     def blocks(self) -> tuple[Index, Index]:
         """A number for each row and each column of cells, which neighbours that are alike share."""
@@ -131,16 +167,19 @@ class Model:
             return self._unstacked(values)
         return layers_on_grid(self._unstacked(values), self.tops, self.grid.z, self.grid.shape[1])
 
-    def with_values(self, values: Real, rock: RockModel | None = None) -> "Model":
+    def with_values(
+        self, values: Real, rock: RockModel | None = None, checked: bool = False
+    ) -> "Model":
         """The same cells with other `values`, stacked as this model's are."""
         changed = copy(self)
         changed.values, changed.rock = values, rock or self.rock
-        changed._require_solid()
+        if not checked:
+            changed._require_solid()
         return changed
 
     def _unstacked(self, values: Real | None) -> Real:
         values = self.values if values is None else values
-        return values if self.tops is None else values[..., 0]
+        return values.reshape(-1, *self.grid.samples) if self.tops is None else values[..., 0]
 
     def _checked(self, parameter: Parameter, given: ArrayLike, moot: Mask | None = None) -> Real:
         """The values in `moot` cells play no part, and become the largest allowed."""
@@ -157,12 +196,15 @@ class Model:
                     f" {'regions' if self.regions else 'layers in tops'}."
                 )
             values = values[:, None]
-        elif values.ndim and values.shape != self.cells.shape:
-            hint = " It seems to be [x, z]." if values.shape[::-1] == self.cells.shape else ""
+        elif values.ndim and values.shape != (shape := self.grid.samples):
+            y = "y, " * (len(shape) - 2)
+            hint = f" It seems to be [x, {y}z]." if values.shape[::-1] == shape else ""
             raise InputError(
-                f"{name} has shape {list(values.shape)}, but the grid's shape [nz, nx] is"
-                f" {list(self.cells.shape)}.{hint}"
+                f"{name} has shape {list(values.shape)}, but the grid's shape"
+                f" [nz, {y and 'ny, '}nx] is {list(shape)}.{hint}"
             )
+        elif values.ndim:
+            values = values.reshape(self.cells.shape)
         values = np.broadcast_to(values.astype(float), self.cells.shape)
         values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():
@@ -208,7 +250,8 @@ class Model:
         if wrong.all():
             return "everywhere"
         k, i = np.argwhere(wrong)[0]
-        first = f"at sample [{k}, {i}]" if self.tops is None else f"in layer {k + 1}"
+        sample = [k, *divmod(i, self.grid.shape[1])] if self.grid.breadth else [k, i]
+        first = f"at sample {[*map(int, sample)]}" if self.tops is None else f"in layer {k + 1}"
         first = f"in region '{self.regions[k]}'" if self.regions else first
         return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")
 

@@ -27,7 +27,9 @@ class Samples:
 
     def mean(self, grid: Grid, water: Mask | None = None) -> Real:
         """Over each cell. Samples of `water` and of rock do not mix: the majority counts."""
-        down, across = (_overlaps(own, at) for own, at in self._axes(grid))
+        down, across = (
+            overlaps(_edges(own), _edges(at)[:-1], _edges(at)[1:]) for own, at in self._axes(grid)
+        )
 
         def average(values: Real) -> Real:
             return down @ values @ across.T
@@ -65,9 +67,13 @@ def _apart(average: Callable[[Real], Real], values: Real, water: Mask, flooded: 
     return sums / weights
 
 
-def _overlaps(own: Real, at: Real) -> Real:
-    """The share that the cell of each own sample has in that of each other one, [at, own]."""
-    half, reach = (own[1] - own[0]) / 2, (at[1] - at[0]) / 2
-    lengths = np.minimum.outer(at + reach, own + half) - np.maximum.outer(at - reach, own - half)
-    lengths = np.maximum(lengths, 0)
+def overlaps(edges: Real, lows: Real, highs: Real) -> Real:
+    """The share that each cell between `edges` has in each interval, [interval, cell]."""
+    lengths = np.minimum.outer(highs, edges[1:]) - np.maximum.outer(lows, edges[:-1])
+    lengths[lengths < 1e-6 * (highs - lows)[:, None]] = 0
     return lengths / lengths.sum(axis=1, keepdims=True)
+
+
+def _edges(samples: Real) -> Real:
+    half = (samples[1] - samples[0]) / 2
+    return np.r_[samples - half, samples[-1] + half]

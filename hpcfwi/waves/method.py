@@ -1,7 +1,8 @@
 """What every way of solving for the waves offers: a mesh, its cost, and a solver on it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.world import World
-from hpcfwi.rock import Biot, Elastic, speeds
+from hpcfwi.rock import Biot, RockModel
 from hpcfwi.survey import Cells, Model, Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.sizing import MODELLING, Effort
@@ -32,6 +33,9 @@ class Method(ABC):
 
     The ranks of a group make all calls together. Each gets the data of its `own(shots)`, and
     `reports` tells the first of those that get the same.
+
+    For an inversion, `factorise(medium, wavefields=True).shoot(shots)` has the `data`, a `jacobian`
+    of changes [property, z, x], and its `adjoint`. The properties are those of `chain`.
     """
 
     name: ClassVar[str]
@@ -43,19 +47,35 @@ class Method(ABC):
     factorises: ClassVar[bool] = True
     #: the frequencies that a rank solves between two checkpoints
     batch: ClassVar[int] = 1
+    #: whether the fields of its shots also offer the whole Jacobian, as `matrix`
+    explicit: ClassVar[bool] = False
 
     order: int | None = None
     points_per_wavelength: float | None = None
     free_top: bool = False
     sealed: bool = False  # whether the pores are closed at a free top
+    equivalent_elastic: bool = field(default=False, kw_only=True)
 
-    def medium(self, model: Model) -> Any:
+    def medium(self, model: Model, varied: Sequence[str] = ()) -> Any:
         """The model as `mesh` and the solver take it. It travels to all ranks."""
-        if isinstance(model.rock, Biot):
-            return model
         # A user's own rock model need not survive the journey.
-        medium = model.medium()
-        return model.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
+        return model.varying(varied) if self.sees_flow(model.rock) else model.as_elastic()
+
+    def sees_flow(self, rock: RockModel) -> bool:
+        return isinstance(rock, Biot) and not self.equivalent_elastic
+
+    def chain(self, rock: RockModel, values: Real, free: list[int]) -> Real:
+        """From changes of the `free` parameters to the solver's, [property, parameter, z, x].
+
+        Biot's coefficients depend on the frequency, so a solver with pores takes the parameters.
+        """
+        if self.sees_flow(rock):
+            return np.eye(len(free))[..., None, None] * np.ones(values.shape[1:])
+        return rock.jacobian(values)[:, free]
+
+    def finer(self, factor: float) -> "Method":
+        """With so many times the points."""
+        return self
 
     @abstractmethod
     def mesh(
@@ -92,6 +112,7 @@ class Method(ABC):
             "[boundary] top": "free" if self.free_top else "absorbing",
             "[boundary] pores": "sealed" if self.sealed else "drained",
             "[solver] method": self.name,
+            "[solver] equivalent_elastic": self.equivalent_elastic,
             "[solver] order": self.order or "automatic",
             "[solver] points_per_wavelength": self.points_per_wavelength or "automatic",
         }

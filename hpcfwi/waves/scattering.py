@@ -1,8 +1,9 @@
-"""What a small change of the medium at one point scatters: the Born approximation."""
+"""What a small change of the medium scatters: the Born approximation."""
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Complex, Real
+from hpcfwi.rock.porous import Porous, Wave, plane_waves
 
 #: The incident wave, then the scattered one.
 MODES = ("PP", "PS", "SP", "SS")
@@ -24,3 +25,24 @@ def radiation_patterns(medium: Real, change: Real, angles: Real) -> Real:
         heavier * cos - mu / shear * np.cos(2 * angles),
     )
     return np.array([same[0], -converted, converted, same[1]])
+
+
+def thin_layer(medium: Porous, change: Porous, omega: float, angles: Real) -> tuple[Complex, ...]:
+    """The PP and the SS reflection of a layer 1 m thick whose medium has this small change.
+
+    `angles` (rad) are those of incidence. The signs are those of reflectivity's waves.
+    """
+    (fast, _, shear), twice = plane_waves(medium), np.cos(2 * angles)
+
+    def reflection(wave: Wave, stiffer: Complex) -> Complex:
+        heavier = change.density + wave.flow * (
+            2 * change.fluid_density + wave.flow * change.flow_density
+        )
+        strength = stiffer + heavier * twice / wave.slowness_squared
+        return -0.5j * wave.wavenumber(omega) / (wave.modulus * np.cos(angles)) * strength
+
+    pores = fast.flow * (2 * change.coupling + fast.flow * change.storage)
+    return (
+        reflection(fast, change.bulk + pores + 2 * change.shear * (twice**2 - 1 / 3)),
+        reflection(shear, change.shear * np.cos(4 * angles)),
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcfwi.config.attributes import build_study
 from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.methods import steps_in_time
 from hpcfwi.config.wells import build_wells
 from hpcfwi.errors import blame
 from hpcfwi.rock import speeds
@@ -14,6 +15,7 @@ from hpcfwi.workflows.attributes import describe
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.run import Run, count, lead
 from hpcfwi.workflows.schedule import Schedule
+from hpcfwi.workflows.stepping import prepare_stepping
 from hpcfwi.workflows.study import Modelling, prepare_inversion, prepare_modelling
 
 # Lines of text, and the peak memory of the work that they describe.
@@ -27,6 +29,10 @@ def check(config: ConfigSource) -> str:
         loaded = load_config(config)
         if lines := _without_waves(loaded):
             return "\n".join([f"{loaded.name} is valid.", *lines])
+        if steps_in_time(loaded) and not loaded.sections.inversion:
+            stepping = prepare_stepping(loaded, run.capacity)
+            warnings = [f"Warning: {warning}" for warning in stepping.warnings()]
+            return "\n".join([f"{loaded.name} is valid.", *stepping.describe(), *warnings])
         if loaded.sections.inversion is None:
             modelling = prepare_modelling(loaded, run.capacity)
             earth, simulator, parts = modelling.model, modelling.simulator, [_modelling(modelling)]
@@ -37,7 +43,9 @@ def check(config: ConfigSource) -> str:
                 inversion.simulator,
                 inversion.observed,
             )
-            parts = [_modelling(data)] if isinstance(data, Modelling) else []
+            parts = [
+                _modelling(own) for own in (data, inversion.monitor) if isinstance(own, Modelling)
+            ]
             bounds = inversion.strategy.bounds
             ranges = ", ".join(f"{n} ({low:g} to {high:g})" for n, (low, high) in bounds.items())
             unknowns = len(bounds) * inversion.strategy.active.sum()

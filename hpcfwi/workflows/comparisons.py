@@ -1,6 +1,6 @@
 """The examples that model, and draw variants of one config over each other."""
 
-from collections.abc import Callable
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -10,32 +10,29 @@ from hpcfwi.hpc.world import world
 from hpcfwi.survey import Data
 from hpcfwi.workflows.dispersion import model_curves, write_dispersion
 from hpcfwi.workflows.model import model
+from hpcfwi.workflows.plot import plot
 
 Tables = dict[str, Any]
 
 
-def _solvers(config: Tables) -> dict[str, Tables]:
-    return {name: config | {"solver": {"method": name}} for name in ("reflectivity", "dg")}
+def solvers(path: Path, folder: Path, overwrite: bool, resume: bool) -> dict[str, Data]:
+    config = tomllib.loads(path.read_text())
+    variants = {name: config | {"solver": {"method": name}} for name in ("reflectivity", "dg")}
+    return _compare(variants, folder, overwrite, resume)
 
 
-def _radii(config: Tables) -> dict[str, Tables]:
+def radii(path: Path, folder: Path, overwrite: bool, resume: bool) -> dict[str, Data]:
     """The single porosity has the same moduli at rest: its inclusions are too small to lag."""
-    radii = {"single-porosity": 1e-6, "inclusions-01cm": 0.01}
-    radii |= {"inclusions-05cm": 0.05, "inclusions-10cm": 0.1}
-    return {
+    config, sizes = tomllib.loads(path.read_text()), {"single-porosity": 1e-6}
+    sizes |= {"inclusions-01cm": 0.01, "inclusions-05cm": 0.05, "inclusions-10cm": 0.1}
+    variants = {
         name: config | {"model": config["model"] | {"inclusion_radius": radius}}
-        for name, radius in radii.items()
+        for name, radius in sizes.items()
     }
+    return _compare(variants, folder, overwrite, resume)
 
 
-VARIANTS: dict[str, Callable[[Tables], dict[str, Tables]]] = {
-    "plona-low": _solvers,
-    "plona-high": _solvers,
-    "double-porosity": _radii,
-}
-
-
-def compare(
+def _compare(
     variants: dict[str, Tables], folder: Path, overwrite: bool, resume: bool
 ) -> dict[str, Data]:
     """Each variant gets a folder of its own. The dispersion is that of their last layers."""
@@ -54,4 +51,5 @@ def compare(
         write_dispersion(dict(zip(names, curves.values(), strict=True)), folder, overwrite=True)
 
     world().from_root(draw_dispersion)
+    plot(folder)
     return found

@@ -1,15 +1,17 @@
 """The way from the starting model through all bands."""
 
 import logging
+from dataclasses import replace
 from time import monotonic
 
 import numpy as np
 
+from hpcfwi.arrays import Complex
 from hpcfwi.errors import blame
 from hpcfwi.hpc.team import Team
-from hpcfwi.survey import Data
+from hpcfwi.survey import Data, Model
 from hpcfwi.waves.sizing import INVERSION
-from hpcfwi.workflows.band import make_band
+from hpcfwi.workflows.band import Band, double_differences, make_band
 from hpcfwi.workflows.journal import Journal
 from hpcfwi.workflows.objective import BandObjective
 from hpcfwi.workflows.plan import Plan
@@ -19,8 +21,11 @@ from hpcfwi.workflows.study import Inversion
 log = logging.getLogger(__name__)
 
 
-def descend(team: Team, inversion: Inversion, data: Data, journal: Journal) -> BandObjective:
-    """Go on from where the journal stands to the end. Returns the last band's objective."""
+def descend(team: Team, inversion: Inversion, data: list[Data], journal: Journal) -> BandObjective:
+    """Go on from where the journal stands to the end. Returns the last band's objective.
+
+    `data` are those of the survey, and then of a monitor survey.
+    """
     iterations, last = inversion.strategy.optimiser.iterations, len(inversion.plans)
     work = sum(plan.schedule.duration for plan in inversion.plans[journal.band :]) * iterations
     with Progress(work) as progress:
@@ -34,30 +39,46 @@ def descend(team: Team, inversion: Inversion, data: Data, journal: Journal) -> B
                 return objective
 
 
-def _objective(team: Team, inversion: Inversion, data: Data, journal: Journal) -> BandObjective:
+def _objective(
+    team: Team, inversion: Inversion, data: list[Data], journal: Journal
+) -> BandObjective:
     strategy, plan, start = inversion.strategy, _plan(inversion, journal), journal.band_start
-    names = strategy.released[journal.band]
+    names, lapse = strategy.released[journal.band], inversion.config.sections.time_lapse
     log.info(
         f"Band {journal.band + 1}/{len(strategy.bands)}:"
         f" {', '.join(f'{f:g}' for f in plan.frequencies)} Hz"
-        + f", for {', '.join(names)}" * bool(strategy.section.stages)
-        + f"; {sum(mesh.unknowns for mesh in plan.meshes):,} unknowns; {plan.schedule.describe()}"
+        + " of the monitor survey" * bool(journal.baseline)
+        + f", for {', '.join(names)}" * bool(strategy.section.stages or lapse)
+        + f"; {sum(mesh.unknowns for mesh in plan.meshes):,} {plan.simulator.method.counted};"
+        + f" {plan.schedule.describe()}"
     )
-    band = make_band(inversion, data, plan)
-    if band.loss != "least_squares":
+
+    def fitted(band: Band, model: Model) -> Complex:
         team.gather("begin", band)
-        team.sum("misfit", start.medium())
-        band = make_band(inversion, data, plan, fitted=team.sum("predicted"))
-    return BandObjective(team, band, start, strategy, names, journal.least_earlier_misfit())
+        team.sum("misfit", plan.simulator.method.medium(model, names))
+        return team.sum("predicted")
+
+    observed = data[bool(journal.baseline)]
+    if journal.baseline and lapse and lapse.double_differences:
+        # On this band's meshes, so that their errors cancel too.
+        earlier = make_band(inversion, replace(data[0], recorded=observed.recorded), plan)
+        observed = double_differences(earlier, fitted(earlier, journal.baseline), observed)
+    band = make_band(inversion, observed, plan)
+    if band.loss != "least_squares":
+        band = make_band(inversion, observed, plan, fitted(band, start))
+    least, prior = journal.least_earlier_misfit(), journal.baseline
+    return BandObjective(team, band, start, strategy, names, least, prior)
 
 
 def _plan(inversion: Inversion, journal: Journal) -> Plan:
     """Meshes for the model at the start of the band. They stay as they are within it."""
-    medium = journal.band_start.medium()
-    # A few cells that stray towards zero stiffness must not refine the whole mesh.
-    medium[:2] = np.maximum(medium[:2], 0.5 * inversion.strategy.start.medium()[:2])
+    simulator = inversion.plans[journal.band].simulator
+    medium = simulator.method.medium(journal.band_start)
+    if isinstance(medium, np.ndarray):
+        # A few cells that stray towards zero stiffness must not refine the whole mesh.
+        medium[:2] = np.maximum(medium[:2], 0.5 * inversion.strategy.start.medium()[:2])
     with blame(f"{inversion.config.name}: [inversion] bands:"):
-        return Plan(inversion.simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
+        return Plan(simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
 
 
 def _spare(inversion: Inversion, journal: Journal) -> float:
@@ -85,7 +106,11 @@ def _invert_band(
             f"  start: misfit {first.misfit:.3e},"
             f" on {100 * np.mean(objective.band.weights > 0):.0f} % of the pairs"
         )
-        if first.misfit > 0.4 and not journal.band and not strategy.section.estimate_source:
+        # A smooth start has no reflections to explain them with.
+        excused = (
+            strategy.section.estimate_source or inversion.config.sections.solver.reflections_only
+        )
+        if first.misfit > 0.4 and not journal.band and not excused:
             log.warning(
                 "The starting model explains little of the data. If their wavelet or scale is"
                 " unknown, set estimate_source = true; otherwise begin at a lower frequency."

@@ -1,6 +1,7 @@
 """hpcfwi example"""
 
 import tomllib
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,23 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.workflows.attributes import attributes
-from hpcfwi.workflows.comparisons import VARIANTS, compare
+from hpcfwi.workflows.comparisons import radii, solvers
 from hpcfwi.workflows.invert import invert
+from hpcfwi.workflows.monitoring import cross_well, plume
 from hpcfwi.workflows.plot import plot
 from hpcfwi.workflows.reservoir import well_to_section
 from hpcfwi.workflows.well import well
+
+#: The examples that take more than one command.
+_RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
+    "co2-cross-well": cross_well,
+    "co2-plume": plume,
+    "co2-plume-full": plume,
+    "double-porosity": radii,
+    "gas-reservoir": well_to_section,
+    "plona-high": solvers,
+    "plona-low": solvers,
+}
 
 
 def examples() -> dict[str, str]:
@@ -49,18 +62,15 @@ def example(
     tables = tomllib.loads(text.decode())
     with world().failing_together():
         world().from_root(require_unedited)
-        if name in VARIANTS:
-            result = compare(VARIANTS[name](tables), folder, overwrite, resume)
-        elif "well" in tables and "modelling" in tables:
-            result = well_to_section(configs[name], folder, overwrite, resume)
+        if name in _RECIPES:
+            result = _RECIPES[name](configs[name], folder, overwrite, resume)
         elif "well" in tables:
             result = well(configs[name], folder, overwrite=overwrite or resume)
         else:
             command = attributes if "attributes" in tables else invert
             result = command(configs[name], folder, overwrite=overwrite, resume=resume)
+            plot(folder)
         world().from_root(leave_config)
-    if "well" not in tables:
-        plot(folder)
     return result
 
 

@@ -70,6 +70,8 @@ def _of_config(path: Path) -> _Writers:
     with blame(f"{path}:"):
         if (model := build_models(config).model).regions:
             raise InputError("[model] regions lie on a mesh, and SEG-Y needs a grid.")
+        if model.grid.breadth:
+            raise InputError("[grid] is in 3D, and only sections can be exported.")
     write = partial(write_section, z=model.grid.z, x=model.grid.x)
     return {
         p.name: partial(write, values=values, title=f"{p.name} ({p.unit or 'fraction'})")

@@ -10,6 +10,8 @@ from hpcfwi.hpc.world import mpi_library
 from hpcfwi.version import __version__
 from hpcfwi.workflows.run import Run, lead
 
+_PACKAGES = "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "devito"
+
 
 def info() -> str:
     """Versions, MPI, and the direct solver in use."""
@@ -20,7 +22,7 @@ def info() -> str:
         rows = {
             "hpcfwi": __version__,
             "Python": f"{platform.python_version()} on {platform.platform()}",
-            **{name: _version(name) for name in ("numpy", "scipy", "h5py", "mpi4py", "petsc4py")},
+            **{name: _version(name) for name in _PACKAGES},
             "MPI": mpi_library(),
             "Ranks": run.capacity.ranks,
             "BLAS": ", ".join(sorted({f"{p['internal_api']} {p['version']}" for p in libraries})),

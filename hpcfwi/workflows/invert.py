@@ -32,17 +32,23 @@ def invert(
             Output.of(out, overwrite, resume),
             prepare_inversion(config, run.capacity),
         )
-        data = inversion.observed
+        surveys = [inversion.observed, *filter(None, [inversion.monitor])]
+        outputs = output, output and replace(output, folder=output.folder / "monitor")
         if output:
-            output.claim("result.h5", *["data.h5"] * isinstance(data, Modelling))
+            output.claim("result.h5")
+        for own, data in zip(outputs, surveys, strict=False):
+            if own and isinstance(data, Modelling):
+                own.claim("data.h5")
         run.announce(inversion.simulator)
         journal = Journal(inversion, output)
-        if isinstance(data, Modelling):
-            data = simulate(run, data, output)
+        observed = [
+            simulate(run, data, own) if isinstance(data, Modelling) else data
+            for own, data in zip(outputs, surveys, strict=False)
+        ]
         with phase("optimiser"):
-            objective = descend(run.team, inversion, data, journal)
+            objective = descend(run.team, inversion, observed, journal)
             wanted = inversion.config.sections.uncertainty
-            uncertainty = appraise(objective, journal.model, wanted) if wanted else {}
+            uncertainty = appraise(objective, journal.model, wanted)
         result = replace(journal.result(objective.fit(), run.timing()), uncertainty=uncertainty)
         if output:
             write_result(output.folder / "result.h5", result, inversion.config.text)

@@ -31,6 +31,8 @@ class Journal:
         self._settings = lru_cache(1)(partial(inversion_settings, inversion))
         self.band = 0
         self.model = self.band_start = inversion.strategy.working_start
+        #: the result of the first survey, once the monitor's bands have begun
+        self.baseline = None if inversion.strategy.monitor_band else self.model
         #: within the band; None until its first misfit is known
         self.state: State | None = None
         self._history: Tree = {}
@@ -42,6 +44,8 @@ class Journal:
 
     def next_band(self) -> None:
         self.band, self.band_start, self.state = self.band + 1, self.model, None
+        if self.band == self._inversion.strategy.monitor_band:
+            self.baseline = self.model
 
     def least_earlier_misfit(self) -> float:
         """Of the bands before this one."""
@@ -92,20 +96,38 @@ class Journal:
             fit=fit,
             timing=timing,
             uncertainty={},
+            time_lapse=self._time_lapse(),
         )
 
+    def _time_lapse(self) -> Tree:
+        if not self.baseline:
+            return {}
+        inversion, before, after = self._inversion, self.baseline.by_name(), self.model.by_name()
+        tree = {
+            "baseline": before,
+            "change": {n: after[n] - before[n] for n in inversion.strategy.released[-1]},
+        }
+        if (truth := inversion.truth) and (later := inversion.monitor_truth):
+            changes = truth.by_name(later.values - truth.values)
+            tree["true_change"] = {name: changes[name] for name in tree["change"]}
+        return tree
+
     def _errors(self) -> dict[str, float]:
-        """|found - true| / |start - true| over the rock, for each parameter that starts wrong."""
-        strategy, truth = self._inversion.strategy, self._inversion.truth
+        """|found - true| / |start - true| over the rock, for each parameter that starts wrong.
+
+        With a monitor survey, they are the baseline's; and then those of the changes since.
+        """
+        inversion, truth = self._inversion, self._inversion.truth
         if truth is None:
             return {}
-        start, true = strategy.start, truth.on_grid()
-        found = start.on_grid(strategy.rock_values(self.model))
-        rock = ~start.on_grid(start.cells.water[None])
-        parts = rock * np.array([found - true, start.on_grid() - true, true])
-        now, before, size = np.linalg.norm(parts, axis=(2, 3))
-        names = enumerate(start.rock.names)
-        return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}
+        start, baseline = inversion.strategy.start, self.baseline or self.model
+        found = inversion.strategy.rock_values(baseline)
+        errors = _relative_errors(start, found, start.values, truth, truth.values)
+        if later := inversion.monitor_truth:
+            changes = self.model.values - baseline.values, 0 * start.values
+            own = _relative_errors(start, *changes, truth, later.values - truth.values)
+            errors |= {f"{name} change": error for name, error in own.items()}
+        return errors
 
     def _save(self) -> None:
         if not (self._output and self.state):
@@ -113,6 +135,7 @@ class Journal:
         with phase("files"):
             checkpoints = self._output.checkpoints("result.h5")
             models = {"band_start": self.band_start.values, "current": self.model.values}
+            models |= {"baseline": self.baseline.values} if self.baseline else {}
             tree = vars(self.result({}, {})) | {"optimiser": asdict(self.state), "models": models}
             label = f"{len(self._history.get('misfit', [])):06}"
             settings = self._settings(self.band + 1)
@@ -137,6 +160,8 @@ class Journal:
         require_same(self._saved, tree, self._settings(self.band + 1))
         self.band_start = self.model.with_values(tree["models"]["band_start"])
         self.model = self.model.with_values(tree["models"]["current"])
+        if "baseline" in tree["models"]:
+            self.baseline = self.model.with_values(tree["models"]["baseline"])
         self.state = self._inversion.strategy.optimiser.restore(State(**tree["optimiser"]))
         self._history, self._bands = tree["history"], tree["bands"]
         self._bands["stop"][-1] = self.state.stop
@@ -144,6 +169,18 @@ class Journal:
             f"Resuming from {self._saved}: band {self.band + 1},"
             f" after iteration {self.state.iteration}"
         )
+
+
+def _relative_errors(
+    model: Model, found: Real, start: Real, truth: Model, true: Real
+) -> dict[str, float]:
+    """Layers that both have count alike; other models are compared on the grid."""
+    own, exact = np.array([found, start, ~model.cells.water + 0 * start]), true
+    if model.tops != truth.tops:
+        own, exact = np.array([model.on_grid(part) for part in own]), truth.on_grid(true)
+    now, before, size = np.linalg.norm(own[2] * [*(own[:2] - exact), exact], axis=(2, 3))
+    names = enumerate(model.rock.names)
+    return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}
 
 
 def _append(columns: Tree, row: dict[str, Any]) -> None:

@@ -7,7 +7,8 @@ from os import PathLike
 import numpy as np
 
 from hpcfwi.arrays import Complex
-from hpcfwi.config.load import ConfigSource
+from hpcfwi.config.load import ConfigSource, load_config
+from hpcfwi.config.methods import steps_in_time
 from hpcfwi.errors import blame
 from hpcfwi.io.checkpoints import Settings, require_same
 from hpcfwi.io.data_file import as_data, write_data
@@ -18,7 +19,9 @@ from hpcfwi.workflows.progress import Progress
 from hpcfwi.workflows.run import Run, count, lead
 from hpcfwi.workflows.schedule import Schedule
 from hpcfwi.workflows.settings import modelling_settings
+from hpcfwi.workflows.stepping import prepare_stepping
 from hpcfwi.workflows.study import Modelling, prepare_modelling
+from hpcfwi.workflows.time_loop import step_through
 
 log = logging.getLogger(__name__)
 
@@ -35,14 +38,14 @@ def model(
 ) -> Data:
     """Compute synthetic data, and write them to `out`/data.h5 if `out` is given.
 
-    With `resume`, the frequencies that an earlier run finished there are not solved again.
+    With `resume`, what an earlier run finished there is not solved again.
     """
 
     def task(run: Run) -> Data:
-        output, modelling = (
-            Output.of(out, overwrite, resume),
-            prepare_modelling(config, run.capacity),
-        )
+        output, loaded = Output.of(out, overwrite, resume), load_config(config)
+        if steps_in_time(loaded):
+            return step_through(run, prepare_stepping(loaded, run.capacity), output)
+        modelling = prepare_modelling(loaded, run.capacity)
         if output:
             output.claim("data.h5")
         run.announce(modelling.simulator)
@@ -81,7 +84,7 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
             progress.advance(schedule.duration, f"{', '.join(done)} Hz done")
     if new := {f: values for f, values in saved.items() if f not in written}:
         section = modelling.config.sections.modelling
-        noisy = _as_data(modelling, new).with_noise(section.noise, section.seed)
+        noisy = _as_data(modelling, new).with_noise(section.noise, modelling.seed)
         written |= dict(zip(noisy.frequencies.tolist(), noisy.values, strict=True))
     data = _as_data(modelling, written)
     if output:
@@ -122,12 +125,8 @@ def _as_data(modelling: Modelling, spectra: Spectra) -> Data:
 
 def _saved(output: Output, settings: Settings) -> Spectra:
     """What an earlier run left in checkpoints. It has no noise yet."""
-    checkpoints, saved = output.checkpoints("data.h5"), {}
-    for path in checkpoints.paths():
-        if tree := checkpoints.load(path):
-            require_same(path, tree, settings)
-            saved[float(tree["frequency"])] = tree["values"]
-    return saved
+    trees = output.checkpoints("data.h5").all_of(settings)
+    return {float(tree["frequency"]): tree["values"] for tree in trees}
 
 
 def _written(output: Output, settings: Settings) -> Spectra:

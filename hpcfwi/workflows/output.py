@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 # Each result, and the checkpoints that lead to it.
 _KINDS = {"data.h5": "frequency", "result.h5": "iteration", "ensemble.h5": "cells"}
+_KINDS |= {"snapshots.h5": "shot"}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from hpcfwi.hpc.world import world
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.ensemble_file import Estimates, read_estimates
 from hpcfwi.io.result_file import Result, as_result, read_result
+from hpcfwi.io.snapshot_file import read_snapshots
 from hpcfwi.io.well_file import Calibration, read_calibration
 from hpcfwi.survey import Data
 from hpcfwi.workflows.output import Output, write_figure
@@ -36,23 +37,17 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
 
 def _draw(folder: Path) -> list[Path]:
     # Imported here, so that ranks that only solve never load Matplotlib.
-    from hpcfwi.plots import convergence, sections, seismograms, spectra, uncertainty
+    from hpcfwi.plots import seismograms, snapshots, spectra
 
-    figures = {}
-    if result := _latest_result(folder):
-        figures["sections"] = sections.sections(result)
-        figures["profiles"] = sections.profiles(result)
-        if result.history:
-            figures["convergence"] = convergence.convergence(result)
-        if result.uncertainty:
-            figures["uncertainty"] = uncertainty.uncertainty(result)
-        if result.fit:
-            figures["fit"] = spectra.fit(result)
+    figures = _of_result(result) if (result := _latest_result(folder)) else {}
     if (folder / "data.h5").exists():
         data = read_data(folder / "data.h5")
         figures["data"] = spectra.overview(data)
         if data.times is not None:
             figures["seismograms"] = seismograms.gathers(data)
+    if (folder / "snapshots.h5").exists():
+        found = read_snapshots(folder / "snapshots.h5")
+        figures |= {f"snapshots-{name}": snapshots.slices(found, name) for name in found["fields"]}
     if (folder / "ensemble.h5").exists():
         figures |= _of_estimates(read_estimates(folder / "ensemble.h5"))
     if (folder / "well.h5").exists():
@@ -67,6 +62,23 @@ def _draw(folder: Path) -> list[Path]:
         )
         raise InputError(f"{folder} {cause}.")
     return _write(folder, figures)
+
+
+def _of_result(result: Result) -> Figures:
+    from hpcfwi.plots import convergence, layers, sections, spectra, uncertainty
+
+    if "tops" in result.geometry:
+        figures = {"profiles": layers.profiles(result)}
+    else:
+        figures = {"sections": sections.sections(result), "profiles": sections.profiles(result)}
+        figures |= {"change": sections.changes({"Found": result})} if result.time_lapse else {}
+    if result.history:
+        figures["convergence"] = convergence.convergence(result)
+    if "resolution" in result.uncertainty:
+        figures["resolution"] = layers.resolution(result)
+    elif result.uncertainty:
+        figures["uncertainty"] = uncertainty.uncertainty(result)
+    return figures | ({"fit": spectra.fit(result)} if result.fit else {})
 
 
 def draw_wells(folder: Path, found: Calibration) -> None:

@@ -18,6 +18,7 @@ class Progress:
 
     def __init__(self, work: float) -> None:
         self._left, self._done, self._start = work, 0.0, monotonic()
+        self._spoke = self._start
         shown = _on_terminal() and log.isEnabledFor(logging.INFO)
         layout = "{percentage:3.0f}% |{bar}| {elapsed}{postfix}"
         self._bar = tqdm(total=1, bar_format=layout, ncols=80, leave=False, disable=not shown)
@@ -28,12 +29,15 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         self._bar.close()
 
-    def advance(self, work: float, line: str) -> None:
+    def advance(self, work: float, line: str, quietly: bool = False) -> None:
+        """If `quietly`, the line is logged only now and then."""
         self._done, self._left = self._done + work, max(self._left - work, 0)
         left = tqdm.format_interval(round((monotonic() - self._start) * self._left / self._done))
         self._bar.n = self._done / (self._done + self._left)
         self._bar.set_postfix_str(f"about {left} left")
-        log.info(f"{line}; {left} left" if self._bar.disable else line)
+        if not quietly or monotonic() > self._spoke + 30:
+            log.info(f"{line}; {left} left" if self._bar.disable else line)
+            self._spoke = monotonic()
 
     def skip(self, work: float) -> None:
         """This much turned out not to be needed."""

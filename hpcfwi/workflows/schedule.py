@@ -1,7 +1,7 @@
 """How a run's work is spread over frequencies, shots and factorisations, within its memory."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from hpcfwi.hpc.layout import Layout, Task, share
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.waves.cost import Cost
 
-_PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
+PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
 _SWEEPS = 22  # per factorisation, in a typical iteration
 _LARGEST_BLOCK = 256  # shots; more are no faster
 
@@ -22,6 +22,10 @@ class Capacity:
     ranks: int
     memory: MemoryLimit  # of each rank
     sharing: int | None = None  # ranks per solve; chosen for each schedule, if not given
+
+    def within(self, memory_per_rank: float | None) -> "Capacity":
+        asked = MemoryLimit(memory_per_rank or np.inf, "[solver] memory_per_rank")
+        return replace(self, memory=min(self.memory, asked))
 
 
 class Overhead(NamedTuple):
@@ -99,7 +103,7 @@ class Scheduler:
         inverting: bool,
     ) -> None:
         self._capacity, self._cost, self._shots = capacity, cost, shots
-        self._overhead, self._inverting = _PROCESS_MEMORY + overhead.lasting, inverting
+        self._overhead, self._inverting = PROCESS_MEMORY + overhead.lasting, inverting
         self._passing = overhead.passing
         self._sweeps = _SWEEPS if inverting else 0
 

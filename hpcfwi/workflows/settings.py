@@ -12,11 +12,13 @@ import numpy as np
 from hpcfwi.io.checkpoints import Settings, digest
 from hpcfwi.rock import RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
-from hpcfwi.survey import Data, Model, Wavelet
+from hpcfwi.survey import Data, Model, Survey, Wavelet
 from hpcfwi.workflows.plan import Simulator
+from hpcfwi.workflows.stepping import Stepping
 from hpcfwi.workflows.study import Inversion, Modelling
 
 _MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequency")
+_OF_THE_MACHINE = ("direct", "ranks_per_solve", "memory_per_rank")
 _PER_BAND_OR_HARMLESS = ("data", "iterations", "bands", "stages", "parameters", "bounds")
 
 
@@ -25,6 +27,15 @@ def modelling_settings(modelling: Modelling) -> Settings:
     keys = {f"[modelling] {key}": getattr(sections.modelling, key) for key in _MODELLING_KEYS}
     earth = _model("[truth]" if sections.truth else "[model]", modelling.model)
     return _simulator(modelling.simulator) | earth | keys | _wavelet(modelling.wavelet)
+
+
+def stepping_settings(stepping: Stepping) -> Settings:
+    sections = stepping.config.sections
+    keys = sections.model_dump(include={"boundary", "solver", "modelling"})
+    keys["solver"] = {k: v for k, v in keys["solver"].items() if k not in _OF_THE_MACHINE}
+    settings = {f"[{name}] {key}": v for name, own in keys.items() for key, v in own.items()}
+    earth = _model("[truth]" if sections.truth else "[model]", stepping.model)
+    return settings | _survey(stepping.survey) | earth | _wavelet(stepping.wavelet)
 
 
 def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
@@ -42,8 +53,15 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
         names = strategy.released[number - 1]
         keys |= {f"bands, band {number},": band, f"parameters of band {number}": names}
         keys |= {f"bounds of {n}": np.round(strategy.bounds[n], 6).tolist() for n in names}
-        if isinstance(data, Data):
-            keys |= {f"data at {f:g} Hz": digest(data.values[data.index(f)]) for f in band}
+        later = number > strategy.monitor_band
+        for title, own in (("data", data), ("monitor data", inversion.monitor))[: 1 + later]:
+            if isinstance(own, Data) and (held := [f for f in band if own.holds(f)]):
+                keys |= {f"{title} at {f:g} Hz": digest(own.values[own.index(f)]) for f in held}
+    if (lapse := inversion.config.sections.time_lapse) and bands_begun > strategy.monitor_band:
+        own_keys = lapse.model_dump(include={"double_differences", "tolerance"})
+        settings |= {f"[time_lapse] {key}": value for key, value in own_keys.items()}
+        settings["[time_lapse] first band"] = strategy.monitor_band + 1
+        settings |= _model("[monitor]", inversion.monitor_truth) if inversion.monitor_truth else {}
     return settings | {f"[inversion] {key}": value for key, value in keys.items()}
 
 
@@ -60,14 +78,18 @@ def rock_settings(rock: RockModel) -> dict[str, Any]:
 
 
 def _simulator(simulator: Simulator) -> dict[str, Any]:
-    survey, own = simulator.survey, simulator.method.settings()
-    return {key: _values(v) if isinstance(v, np.ndarray) else v for key, v in own.items()} | {
+    own = simulator.method.settings() | {"[modelling] damping": simulator.damping}
+    own = {key: _values(v) if isinstance(v, np.ndarray) else v for key, v in own.items()}
+    return own | _survey(simulator.survey)
+
+
+def _survey(survey: Survey) -> dict[str, Any]:
+    return {
         "[sources] phase": survey.phase,
         "[sources] kind": survey.kind,
         "[sources] positions": _values(survey.sources),
         "[receivers] components": survey.components,
         "[receivers] positions": _values(survey.receivers),
-        "[modelling] damping": simulator.damping,
     }
 
 

@@ -13,7 +13,7 @@ from hpcfwi.hpc.layout import Task
 from hpcfwi.hpc.machine import peak_memory
 from hpcfwi.hpc.world import World
 from hpcfwi.inverse.misfit import Misfit
-from hpcfwi.waves.sem.solver import Impedance, Wavefields
+from hpcfwi.waves.fd3d.stepper import Stepper
 from hpcfwi.workflows.band import Band
 from hpcfwi.workflows.plan import Simulator
 from hpcfwi.workflows.schedule import Schedule
@@ -41,10 +41,10 @@ class ShotWorker:
     """
 
     def __init__(self, world: World) -> None:
-        self._world = world
-        self._factors: dict[int, Impedance] = {}
+        self._world, self.stepper = world, Stepper(world)
+        self._factors: dict[int, Any] = {}
         self._batches: list[_Batch] = []
-        self._kept: dict[Task, Wavefields] = {}
+        self._kept: dict[Task, Any] = {}
 
     def simulate(
         self,
@@ -76,9 +76,10 @@ class ShotWorker:
         }
         self._reports = all(solver.reports for solver in self._solvers.values())
 
-    def misfit(self, medium: Real) -> Real:
+    def misfit(self, medium: Any) -> Real:
         """Its value and its core."""
         self.release()
+        self._properties = len(getattr(medium, "varied", ())) or 3
         for f, solver in self._solvers.items():
             self._factors[f] = solver.factorise(medium)
         blocks, shared = self._share.blocks(), self._band.estimate_source == "shared"
@@ -97,6 +98,21 @@ class ShotWorker:
             return batch.misfit.forward(self._stacked(changes))
 
         return self._adjoint(residuals)
+
+    def whole_hessian(self) -> Real:
+        """As a matrix, for a method that has its Jacobian as one."""
+        size = self._properties * np.prod(self._band.simulator.cells.shape)
+        total = np.zeros((size, size))
+        for batch in self._batches:
+            parts = [self._fields(block).matrix for block in batch.blocks]
+            parts = [part.reshape(size, *part.shape[3:]) for part in parts]
+            with timing.phase("dense products"):
+                rows = [
+                    batch.misfit.forward(self._stacked([p[k] for p in parts])) for k in range(size)
+                ]
+                real = np.reshape(rows, (size, -1)).view(float)
+                total += real @ real.T
+        return total
 
     def probe(self, seed: int) -> Real:
         """J^T of white noise. Each shot has its own stream, so the layout does not matter."""
@@ -137,7 +153,7 @@ class ShotWorker:
             factor.close()
         self._factors, self._batches, self._kept = {}, [], {}
 
-    def _fields(self, block: Task) -> Wavefields:
+    def _fields(self, block: Task) -> Any:
         if block not in self._kept:
             if not self._share.keep:
                 self._kept.clear()
@@ -170,7 +186,7 @@ class ShotWorker:
         return _Batch(blocks, own, predicted, misfit)
 
     def _adjoint(self, residuals: Callable[[_Batch], Complex]) -> Real:
-        total = np.zeros((3, *self._band.simulator.cells.shape))
+        total = np.zeros((self._properties, *self._band.simulator.cells.shape))
         for batch in self._batches:
             parts = batch.split(batch.misfit.adjoint(residuals(batch)))
             for block, part in zip(batch.blocks, parts, strict=True):

@@ -9,16 +9,16 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.inversion import Strategy, build_strategy
 from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.methods import build_method, require_suitable
-from hpcfwi.config.modelling import build_record
+from hpcfwi.config.modelling import build_record, listed_frequencies
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
+from hpcfwi.config.schema import TimeLapseSection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
-from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.survey import Data, Model, Survey, Wavelet
+from hpcfwi.survey.repeat import matched
 from hpcfwi.waves.method import Method
-from hpcfwi.waves.sem.method import SpectralElements
 from hpcfwi.waves.sizing import INVERSION, MODELLING, SYNTHETIC, Effort
 from hpcfwi.workflows.plan import Plan, Simulator
 from hpcfwi.workflows.schedule import Capacity
@@ -36,6 +36,7 @@ class Modelling:
     wavelet: Wavelet | None
     times: Real | None  # of seismograms
     medium: Any  # the model, as the method takes it
+    seed: int  # of the noise
 
     def warnings(self) -> list[str]:
         plan, survey = self.plan, self.simulator.survey
@@ -58,23 +59,34 @@ class Inversion:
     simulator: Simulator
     plans: list[Plan]  # of each band, for the starting model
     observed: Data | Modelling  # or how to make them
+    monitor: Data | Modelling | None = None  # likewise, of a later survey
+    monitor_truth: Model | None = None
 
-    def weights(self, plan: Plan) -> Real:
+    def of_band(self, band: int) -> Data | Modelling:
+        return (
+            self.monitor if self.monitor and band >= self.strategy.monitor_band else self.observed
+        )
+
+    def weights(self, plan: Plan, data: Data | Modelling) -> Real:
         """By offset, [frequency, component, source, receiver]; zero for data that do not count."""
-        survey, section = self.simulator.survey, self.strategy.section
+        survey, section = plan.simulator.survey, self.strategy.section
         offsets = survey.offsets()
         weights = np.interp(offsets, *np.transpose(section.offset_weights or [[0, 1]]))
         weights *= (offsets >= section.min_offset) & (offsets <= (section.max_offset or np.inf))
-        recorded = self.observed.recorded if isinstance(self.observed, Data) else True
+        recorded = data.recorded if isinstance(data, Data) else True
         weights = np.broadcast_to(recorded * weights, survey.shape)
         return np.stack([weights * mesh.resolved_pairs(survey) for mesh in plan.meshes])
+
+
+#: Data or how to make them, and what simulates them in an inversion.
+_Survey = tuple[Data | Modelling, Simulator]
 
 
 def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Modelling:
     """For the truth if there is one, else the model; at the bands' frequencies if none is given."""
     config = source if isinstance(source, Config) else load_config(source)
     with blame(f"{config.name}:"):
-        model, truth, _ = build_models(config)
+        model, truth, *_ = build_models(config)
         method, survey = build_method(config, truth or model), build_survey(config, model.grid)
         simulator = _simulator(config, method, truth or model, survey, capacity)
         return _modelling(config, truth or model, simulator, MODELLING)
@@ -85,42 +97,63 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
     with blame(f"{config.name}:"):
         if (section := config.sections.inversion) is None:
             raise InputError("[inversion] is missing.")
-        start, truth, prior = build_models(config)
-        if not isinstance(method := build_method(config, start), SpectralElements):
-            raise InputError(
-                f'[solver] method "{method.name}" can model but not invert. With method = "sem",'
-                " porous rock is inverted as the elastic solid of its lowest frequencies."
-            )
+        start, truth, prior, later = build_models(config)
+        method = build_method(config, start)
+        if method.explicit and not start.tops:
+            raise InputError(f'[model] tops is missing, which method "{method.name}" inverts.')
         with blame("[model]"):
             require_derivatives(start)
-        with blame("[inversion]"):
-            strategy = build_strategy(config, section, start, prior)
-        observed: Data | Modelling
-        if section.data is not None:
-            observed = observed_data(config, start.grid, section.data, _in_bands(config))
-            simulator = replace(
-                _simulator(config, method, start, observed.survey, capacity),
-                damping=observed.damping,
-            )
-        elif truth:
+        strategy = build_strategy(config, section, start, prior, method)
+
+        def survey(file: str | None, earth: Model | None, name: str) -> _Survey:
+            if file is not None:
+                data = observed_data(config, start.grid, file, _in_bands(config), name)
+                simulator = _simulator(config, method, start, data.survey, capacity)
+                return data, replace(simulator, damping=data.damping)
+            if earth is None:
+                model = "[truth]" if name == "[inversion]" else "[monitor]"
+                raise InputError(
+                    f"{name} data is missing, and there is no {model} to model them in."
+                )
             simulator = _simulator(
                 config, method, start, build_survey(config, start.grid), capacity
             )
-            finer = replace(simulator, cells=truth.cells, method=method.finer(_FINER))
-            observed = _modelling(config, truth, finer, SYNTHETIC)
-        else:
-            raise InputError(
-                "[inversion] data is missing, and there is no [truth] to model them in."
-            )
-        with blame("[inversion] bands:"):
-            for frequency in (f for band in strategy.bands for f in band):
-                _require_frequency(observed, frequency, section.data or "[modelling] frequencies")
-            medium = start.medium()
-            plans = [Plan(simulator, medium, band, INVERSION) for band in strategy.bands]
-        inversion = Inversion(config, strategy, truth, simulator, plans, observed)
-        for plan in plans:
-            _require_signal(inversion, plan)
+            finer = replace(simulator, cells=earth.cells, method=method.finer(_FINER))
+            return _modelling(config, earth, finer, SYNTHETIC), simulator
+
+        surveys, lapse = [survey(section.data, truth, "[inversion]")], config.sections.time_lapse
+        if lapse:
+            surveys.append(_repeat(survey(lapse.data, later, "[time_lapse]"), surveys[0], lapse))
+        plans, medium = [], method.medium(start)
+        for number, band in enumerate(strategy.bands):
+            repeated = number >= strategy.monitor_band
+            file = lapse.data if lapse and repeated else section.data
+            with blame("[time_lapse] bands:" if repeated else "[inversion] bands:"):
+                for frequency in band:
+                    where = file or "[modelling] frequencies"
+                    _require_frequency(surveys[repeated][0], frequency, where)
+                    if lapse and lapse.double_differences:
+                        _require_frequency(surveys[0][0], frequency, section.data or where)
+                plans.append(Plan(surveys[repeated][1], medium, band, INVERSION))
+        (observed, simulator), monitor = surveys[0], surveys[-1][0] if lapse else None
+        inversion = Inversion(config, strategy, truth, simulator, plans, observed, monitor, later)
+        for number, plan in enumerate(plans):
+            _require_signal(inversion, plan, inversion.of_band(number))
         return inversion
+
+
+def _repeat(monitor: _Survey, baseline: _Survey, section: TimeLapseSection) -> _Survey:
+    (data, simulator), first = monitor, baseline[0]
+    if isinstance(data, Modelling) != isinstance(first, Modelling):
+        raise InputError(
+            "[time_lapse] data and [inversion] data go together: give both or neither."
+        )
+    if isinstance(data, Modelling):
+        return replace(data, seed=data.seed + 1), simulator
+    if not (section.double_differences and isinstance(first, Data)):
+        return monitor
+    with blame(f"[time_lapse] data: {section.data}:"):
+        return matched(data, first, section.tolerance), baseline[1]
 
 
 def _simulator(
@@ -136,11 +169,9 @@ def _simulator(
         )
     if sharing > 1 and not direct.parallel:
         raise InputError(f"[solver] ranks_per_solve above 1 needs MUMPS. {direct.warning}")
-    asked = MemoryLimit(solver.memory_per_rank or np.inf, "[solver] memory_per_rank")
-    capacity = Capacity(
-        capacity.ranks,
-        min(capacity.memory, asked),
-        solver.ranks_per_solve if direct.parallel and method.factorises else 1,
+    capacity = replace(
+        capacity.within(solver.memory_per_rank),
+        sharing=solver.ranks_per_solve if direct.parallel and method.factorises else 1,
     )
     damping, survey = sections.modelling.damping or 0.0, replace(survey, kind=survey.source_kind)
     return Simulator(model.cells, survey, damping, method, direct, capacity)
@@ -153,20 +184,19 @@ def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effor
     if record:
         frequencies, times = record.frequencies.tolist(), record.times
         simulator = replace(simulator, damping=record.damping)
-    elif not (frequencies := section.frequencies or _in_bands(config)):
-        raise InputError("[modelling] frequencies is missing.")
+    else:
+        frequencies = listed_frequencies(section.frequencies or _in_bands(config))
     medium = simulator.method.medium(model)
     with blame(f"[modelling] {'record_length' if record else 'frequencies'}:"):
-        if len(set(frequencies)) < len(frequencies):
-            raise InputError(f"one is named twice in {frequencies}.")
         plan = Plan(simulator, medium, frequencies, effort)
-    return Modelling(config, model, simulator, plan, wavelet, times, medium)
+    return Modelling(config, model, simulator, plan, wavelet, times, medium, section.seed)
 
 
 def _in_bands(config: Config) -> list[float]:
     if (section := config.sections.inversion) is None:
         return []
     stages = [stage.bands or section.bands for stage in section.stages or ()] or [section.bands]
+    stages += [lapse.bands] if (lapse := config.sections.time_lapse) else []
     return sorted({f for bands in stages for band in bands or () for f in band})
 
 
@@ -178,9 +208,9 @@ def _require_frequency(observed: Data | Modelling, frequency: float, where: str)
         raise InputError(f"{frequency:g} Hz is not among {where}.")
 
 
-def _require_signal(inversion: Inversion, plan: Plan) -> None:
-    data, section = inversion.observed, inversion.strategy.section
-    for frequency, weights in zip(plan.frequencies, inversion.weights(plan), strict=True):
+def _require_signal(inversion: Inversion, plan: Plan, data: Data | Modelling) -> None:
+    section = inversion.strategy.section
+    for frequency, weights in zip(plan.frequencies, inversion.weights(plan, data), strict=True):
         if not weights.any():
             raise InputError(
                 f"[inversion] min_offset, max_offset, offset_weights: at {frequency:g} Hz they"

@@ -7,7 +7,10 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.schema import UncertaintySection
+from hpcfwi.inverse.penalty import Penalty, Weights
 from hpcfwi.inverse.posterior import GaussianPrior, posterior
+from hpcfwi.inverse.preconditioner import as_matrix, scaled_inverse
+from hpcfwi.inverse.restraint import Restraint
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.survey import Model
 from hpcfwi.workflows.objective import BandObjective
@@ -16,14 +19,69 @@ from hpcfwi.workflows.progress import Progress
 log = logging.getLogger(__name__)
 
 
-def appraise(objective: BandObjective, model: Model, section: UncertaintySection) -> Tree:
-    """The objective must stand at the model. The noise is taken as even in the weighted data."""
-    noise = section.noise or float(np.sqrt(2 * objective.core))
-    # Of each real and imaginary part, for the weighted data have a norm of 1.
-    variance = max(noise, 1e-6) ** 2 / (2 * np.count_nonzero(objective.band.weights))
+def appraise(objective: BandObjective, model: Model, section: UncertaintySection | None) -> Tree:
+    """The objective must stand at the model. The noise is taken as even in the weighted data.
+
+    It costs nothing where the whole Hessian is at hand, and is then given unasked.
+    """
+    explicit = objective.band.simulator.method.explicit
+    if not (section or explicit):
+        return {}
+    section, names = section or UncertaintySection(), objective.names
+    variance = objective.variance(section.noise)
+    noise = float(np.sqrt(2 * variance * np.count_nonzero(objective.band.weights)))
+    found = (_whole if explicit else _low_rank)(objective, model, section, variance, noise)
+    covariances, scales = found.pop("cells"), objective.scales(objective.point)
+    covariances = covariances * scales * scales[:, None]
+    covariances = covariances[..., 0] if model.tops else covariances
+    deviations = np.sqrt(np.maximum(np.einsum("ii...->i...", covariances), 0))
+    sizes = np.where(deviations > 0, deviations, np.inf)
+    return found | {
+        "deviation": dict(zip(names, deviations, strict=True)),
+        "correlation": {
+            f"{names[i]}-{names[j]}": covariances[i, j] / (sizes[i] * sizes[j])
+            for i, j in combinations(range(len(names)), 2)
+        },
+        "spreads": dict(zip(names, np.linalg.norm(objective.root, axis=1), strict=True)),
+        "noise": noise,
+    }
+
+
+def _whole(
+    objective: BandObjective, model: Model, section: UncertaintySection, variance: float, _: float
+) -> Tree:
+    """Tarantola's posterior covariance and resolution, with the prior of the inversion."""
+    length, start = section.correlation_length, objective.start
+    length = objective.strategy.correlation_length or 0 if length is None else length
+    nothing, gaussian = Restraint(0, 1, 0, 0, 0), objective.gaussian(length)
+    prior = Penalty(start, start, objective.root, nothing, Weights(), objective.active, gaussian)
+    chosen = np.ix_(*[np.flatnonzero(np.broadcast_to(objective.active, start.shape))] * 2)
+    data, (covariance, resolution) = (
+        objective.whole_hessian() / variance,
+        np.zeros((2, *[start.size] * 2)),
+    )
+    covariance[chosen] = scaled_inverse((data + as_matrix(prior.hessian, start.shape))[chosen])
+    resolution[chosen] = covariance[chosen] @ data[chosen]
+    shape = start.shape[:2] * 2
+    return {
+        "cells": np.einsum("izjz->ijz", covariance.reshape(shape))[..., None],
+        "covariance": covariance.reshape(shape),
+        "resolution": resolution.reshape(shape),
+        "correlation_length": length,
+        "complete": True,
+    }
+
+
+def _low_rank(
+    objective: BandObjective,
+    model: Model,
+    section: UncertaintySection,
+    variance: float,
+    noise: float,
+) -> Tree:
     length, spacing = section.correlation_length, model.grid.spacing
     length = objective.cells_per_wavelength * spacing / 2 if length is None else length
-    length, names = 0.0 if model.tops else length, objective.names
+    length = 0.0 if model.tops else length
     prior = GaussianPrior(objective.root, objective.active, length / spacing)
     log.info(
         f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m,"
@@ -45,18 +103,9 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
             f" eigenvalue found is {eigenvalues[-1]:.3g}, not below 1. The deviations are upper"
             " bounds. Raise rank or correlation_length."
         )
-    covariances = covariances[..., 0] if model.tops else covariances
-    deviations = np.sqrt(np.maximum(np.einsum("ii...->i...", covariances), 0))
-    scales = np.where(deviations > 0, deviations, np.inf)
     return {
-        "deviation": dict(zip(names, deviations, strict=True)),
-        "correlation": {
-            f"{names[i]}-{names[j]}": covariances[i, j] / (scales[i] * scales[j])
-            for i, j in combinations(range(len(names)), 2)
-        },
-        "spreads": dict(zip(names, np.linalg.norm(objective.root, axis=1), strict=True)),
+        "cells": covariances,
         "correlation_length": length,
-        "noise": noise,
         "eigenvalues": eigenvalues,
         "complete": complete,
     }

@@ -11,16 +11,16 @@ The pressure's impedance is that of the slow wave. Where its skin is far thinner
 the jump stands for the skin, and lets through the right flow.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.rock.porous import Porous
-from hpcfwi.survey import Cells
 from hpcfwi.waves.dg.mesh import ELASTIC, FIELDS, POROUS, WATER, Mesh
-from hpcfwi.waves.dg.reference import reference, sampling
+from hpcfwi.waves.dg.reference import reference
 from hpcfwi.waves.elimination import product, transposed
 
 _X, _Z, _VALUE = range(3)
@@ -34,7 +34,6 @@ _WEAK_FORM = {
     (1, 2): ((_Z, "biot", _VALUE), (_VALUE, "drag", _Z)),
 }
 _IMPEDANCE = 5e6  # a typical one, which only sets the unit of pressure
-_MOST_SAMPLES = 48  # along a triangle
 _STIFFNESS = 4  # of a jump of displacement, in shear moduli over the triangle's size
 
 
@@ -74,6 +73,11 @@ class Coefficients(NamedTuple):
         )
 
 
+def tabulate(medium: Porous, omega: complex) -> Complex:
+    """[cell, coefficient]"""
+    return np.stack([np.ravel(part) for part in Coefficients.of(medium, omega)], axis=1)
+
+
 def pressure_unit(omega: complex) -> float:
     """Pa per unit of the unknown pressure, which then is of the size of a displacement."""
     return _IMPEDANCE * abs(omega)
@@ -83,28 +87,69 @@ def kinds_of(medium: Porous) -> Index:
     return np.select([medium.is_water, medium.has_pores], [WATER, POROUS], ELASTIC)
 
 
+class Shapes:
+    """What the weak form needs of triangles of one kind. It is linear in the moments."""
+
+    def __init__(self, mesh: Mesh, chosen: Index) -> None:
+        self.unit, self.fields = reference(mesh.order), FIELDS[mesh.kinds[chosen[0]]]
+        spans = mesh.triangles.spans(chosen)
+        spans = spans if spans.imag.any() else spans.real
+        self.areas = np.linalg.det(spans) * np.sign(np.linalg.det(spans.real))
+        gradients = np.linalg.inv(spans) @ self.unit.lifted.reshape(2, -1)
+        #: [triangle, axis, polynomial, unknown of a field]
+        self.gradients = gradients.reshape(len(chosen), 2, *self.unit.value.shape)
+        lengths = np.sqrt(np.sum(np.hstack([spans, np.diff(spans, axis=1)]) ** 2, axis=2))
+        # Far below the frequency that a triangle can carry, the impedance alone is too weak.
+        shares = _STIFFNESS * lengths / abs(lengths).max(axis=1, keepdims=True)
+        #: The coefficients that weigh the jumps of u (0) or p (1), and their factors on each side.
+        #: The first polynomial is the constant sqrt(2), on an area of 1 / 2.
+        self.penalties = [
+            (jump, Coefficients._fields.index(name), 2**0.5 * factors)
+            for jump, name, factors in (
+                (0, "solid_impedance", lengths),
+                (0, "shear", shares),
+                (1, "fluid_impedance", lengths),
+            )
+        ]
+        #: Those of the whole symmetric form: (field, test operator), coefficient, and the trial's.
+        self.terms: list[tuple[Any, str, Any]] = [
+            ((pair[k], term[2 * k]), term[1], (pair[1 - k], term[2 - 2 * k]))
+            for pair, terms in _WEAK_FORM.items()
+            for term in terms
+            for k in range(len(set(pair)))
+            if set(pair) <= set(self.fields)
+        ]
+
+    def masses(self, moments: Complex) -> dict[str, Complex]:
+        """By coefficient, [triangle, polynomial, polynomial]."""
+        masses, inside = {}, self.unit.inside
+        for name in {name for _, name, _ in self.terms}:
+            own = np.ascontiguousarray(self.areas * moments[Coefficients._fields.index(name)])
+            mass = product(self.unit.products.T, own).T
+            masses[name] = np.ascontiguousarray(mass).reshape(-1, inside, inside)
+        return masses
+
+    def impedances(self, moments: Complex) -> Complex:
+        """[jump, triangle, side]"""
+        found = np.zeros((2, len(self.areas), 3), complex)
+        for jump, coefficient, factors in self.penalties:
+            found[jump] += moments[coefficient, 0, :, None] * factors
+        return found
+
+
 class Elements:
     """Unknowns are ordered by side, field and node, and then inside by field and polynomial."""
 
-    def __init__(self, mesh: Mesh, cells: Cells, medium: Porous, omega: complex) -> None:
-        self._mesh, self._cells, self._kinds = mesh, cells, kinds_of(medium).ravel()
-        self._unit = reference(mesh.order)
-        self._table = np.stack([np.ravel(part) for part in Coefficients.of(medium, omega)], axis=1)
+    def __init__(self, mesh: Mesh, moments: Callable[[Index], Complex]) -> None:
+        """`moments` gives those of the coefficients in some triangles."""
+        self._mesh, self._unit, self._moments = mesh, reference(mesh.order), moments
 
     def matrices(self, chosen: Index) -> Complex:
         """Of triangles of one kind, [triangle, unknown, unknown]."""
         unit, fields = self._unit, FIELDS[self._mesh.kinds[chosen[0]]]
-        spans, moments = self._mesh.triangles.spans(chosen), self._moments(chosen)
-        spans = spans if spans.imag.any() else spans.real
-        areas = np.linalg.det(spans) * np.sign(np.linalg.det(spans.real))
-        gradients = np.linalg.inv(spans) @ unit.lifted.reshape(2, -1)
-        operators = [*gradients.reshape(len(chosen), 2, *unit.value.shape).swapaxes(0, 1)]
-        masses = {}
+        shapes, moments = Shapes(self._mesh, chosen), self._moments(chosen)
+        operators, masses = shapes.gradients.swapaxes(0, 1), shapes.masses(moments)
         pairs = [pair for pair in _WEAK_FORM if set(pair) <= set(fields)]
-        for name in {term[1] for pair in pairs for term in _WEAK_FORM[pair]}:
-            own = areas * moments[Coefficients._fields.index(name)]
-            mass = product(unit.products.T, own).T
-            masses[name] = np.ascontiguousarray(mass).reshape(-1, unit.inside, unit.inside)
 
         @cache
         def weighted(name: str, trial: int) -> Complex:
@@ -114,12 +159,7 @@ class Elements:
 
         size, inside = unit.value.shape[1], slice(unit.traces, None)
         blocks = np.zeros((len(chosen), len(pairs), size, size), complex)
-        lengths = np.sqrt(np.sum(np.hstack([spans, np.diff(spans, axis=1)]) ** 2, axis=2))
-        # The first polynomial is the constant sqrt(2), on an area of 1 / 2.
-        impedances = 2**0.5 * moments[-2:, 0, :, None] * lengths
-        # Far below the frequency that a triangle can carry, the impedance alone is too weak.
-        shares = lengths / abs(lengths).max(axis=1, keepdims=True)
-        impedances[0] += _STIFFNESS * 2**0.5 * moments[2, 0, :, None] * shares
+        impedances = shapes.impedances(moments)
         for block, pair in zip(blocks.swapaxes(0, 1), pairs, strict=True):
             if pair[0] == pair[1]:
                 block += np.tensordot(impedances[pair[0] // 2], unit.jumps, 1)
@@ -132,25 +172,6 @@ class Elements:
         return blocks.reshape(len(chosen), -1).take(
             _layout(unit.order, fields), axis=1, mode="clip"
         )
-
-    def _moments(self, chosen: Index) -> Complex:
-        """Of the coefficients, [coefficient, polynomial of twice the order, triangle].
-
-        A triangle that holds several cells samples them, more finely than they are spaced.
-        """
-        mesh, cells, own = self._mesh, self._cells, self._mesh.triangles.cells[chosen]
-        corners, mixed = mesh.triangles.points[mesh.triangles.corners[chosen]], mesh.materials < 0
-        if not mixed[chosen].any():
-            moments = np.zeros((self._table.shape[1], len(self._unit.products), len(own)), complex)
-            moments[:, 0] = self._table[own].T / 2**0.5
-            return moments
-        across = np.max(np.ptp(cells.index(corners), axis=2)) + 1
-        points, to_moments = sampling(mesh.order, min(mesh.order + 2 * across, _MOST_SAMPLES))
-        places = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
-        sampled = np.ravel_multi_index(tuple(cells.index(places)), cells.shape).T
-        sampled = np.where(self._kinds[sampled] == self._kinds[own], sampled, own)
-        moments = product(to_moments, self._table[sampled].reshape(len(points), -1))
-        return np.moveaxis(moments.reshape(len(moments), len(own), -1), 2, 0).copy()
 
 
 @cache

@@ -19,7 +19,11 @@ _OFF_THE_MESH = 0.1  # of a triangle: a curved surface may lie so far outside it
 
 
 class Mesher:
-    def __init__(self, model: Model, survey: Survey, omega: complex, top: Top) -> None:
+    def __init__(
+        self, model: Model, survey: Survey, omega: complex, top: Top, changing: bool
+    ) -> None:
+        """In a model that is `changing`, cells that are alike will not stay so."""
+        self._changing = changing
         self._model, self._survey, self._top = model, survey, top
         self._medium = medium = model.porous(omega)
         fast, slow, shear = (wave.wavenumber(omega) for wave in plane_waves(medium))
@@ -37,7 +41,7 @@ class Mesher:
         for axis, own in enumerate(jumps):
             # A triangle is all water or all rock; and layers are few, and mean their tops.
             shore = np.diff(cells.water, axis=axis).any(axis=1 - axis)
-            own[shore | (bool(self._model.tops) & (own > 0))] = np.inf
+            own[shore | (bool(self._model.tops) & ((own > 0) | self._changing))] = np.inf
         return Sizer(
             cells, self._longest, self.shortest, jumps, self._survey, effort, self._top.free
         )
@@ -102,6 +106,8 @@ class Mesher:
     def _materials(self, triangles: Triangles) -> Index:
         if self._model.regions:
             return triangles.cells
+        if self._changing:
+            return np.full(len(triangles), -1)
         corners, (rows, columns) = triangles.points[triangles.corners], self._model.blocks()
         row, column = self._model.cells.index(
             corners + 1e-6 * (corners.mean(1, keepdims=True) - corners)

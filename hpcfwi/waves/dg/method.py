@@ -40,7 +40,7 @@ class Galerkin(Method):
         omega: complex,
         effort: Effort = MODELLING,
     ) -> Mesh:
-        mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed))
+        mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed), effort.inverting)
         usual = _POINTS.get(self.order or 0, _FEWEST_POINTS)
         refinement = (self.points_per_wavelength or usual) / usual
 
@@ -62,6 +62,10 @@ class Galerkin(Method):
         )
         return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
 
+    def finer(self, factor: float) -> "Galerkin":
+        points = self.points_per_wavelength or _POINTS.get(self.order or 0, _FEWEST_POINTS)
+        return replace(self, points_per_wavelength=factor * points)
+
     def cost(
         self, mesh: Mesh, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
     ) -> Cost:
@@ -71,7 +75,8 @@ class Galerkin(Method):
         entries = count * trace * max(1.45 * np.log2(len(fields)) - 5.3, 4)
         made = len(np.unique(mesh.materials)) * 100 + int(np.sum(mesh.materials < 0))
         made = len(fields) if self.own else min(made, len(fields))
-        shared = min(1.4 / ranks, 1)
+        shared, inside = min(1.4 / ranks, 1), nodes * (nodes + 1) / 2
+        inner = inside * fields.sum() / ranks  # unknowns inside the triangles
         return Cost(
             factorisation=by_phase(
                 factorisation=shared * (30 * entries**2 / count + 2000 * matrix),
@@ -81,6 +86,10 @@ class Galerkin(Method):
             memory=shared * (direct.bytes_per_entry * entries + 45 * matrix) + 1500 * len(fields),
             passing_memory=shared * 20 * matrix,
             solve_memory=16 * 4 * count,
+            sweep=by_phase(dense=200 * inner * inside**2),
+            sweep_per_shot=by_phase(solves=30 * entries, dense=600 * inner * inside),
+            response_memory=inner * (48 * trace + 8 * inside + 500),
+            field_memory=16 * inner * (1 + 3 * nodes / inside),
         )
 
     def solver(

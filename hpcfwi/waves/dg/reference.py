@@ -53,6 +53,8 @@ class Reference:
         jumps -= on_sides @ self.value
         #: the integral of the squared jump along each side, as if its length were 1
         self.jumps = np.einsum("eqi,q,eqj->eij", jumps, self.weights, jumps)
+        #: its root: the weighted jumps at the nodes of all sides
+        self.differences = (jumps * np.sqrt(self.weights)[:, None]).reshape(self.traces, -1)
 
         fluxes = np.einsum("ea,eqi,q->aieq", _NORMALS, on_sides, self.weights)
         degrees = np.repeat(np.arange(order + 1), np.arange(order + 1) + 1)

@@ -1,20 +1,23 @@
 """The matrix of the traces at one frequency, and the data that follow from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from hpcfwi.arrays import Complex, Index
+from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.hpc.world import World
 from hpcfwi.survey import Model, Survey
-from hpcfwi.waves.dg.elements import Elements, pressure_unit, unknowns
+from hpcfwi.waves.dg.elements import Elements, kinds_of, pressure_unit, tabulate, unknowns
+from hpcfwi.waves.dg.interiors import Interiors
 from hpcfwi.waves.dg.mesh import FIELDS, WATER, Mesh
+from hpcfwi.waves.dg.moments import Projection, sampled
 from hpcfwi.waves.dg.reference import SIDES, reference
-from hpcfwi.waves.dg.stations import stations
+from hpcfwi.waves.dg.stations import Stations
 from hpcfwi.waves.elimination import Body, condense
 
 _BATCH = 2e5  # entries of the matrices that are made at once, which then stay in the cache
@@ -22,7 +25,7 @@ _BATCH = 2e5  # entries of the matrices that are made at once, which then stay i
 _Entries = tuple[Complex, Index, Index]
 
 
-@dataclass(frozen=True)
+@dataclass
 class PorousSolver:
     """The ranks of the `group` divide the triangles, and all get all data."""
 
@@ -31,6 +34,7 @@ class PorousSolver:
     omega: complex
     direct: DirectSolver
     group: World
+    _projection: Projection | None = None
 
     def own(self, shots: range) -> range:
         return shots
@@ -39,25 +43,53 @@ class PorousSolver:
     def reports(self) -> bool:
         return self.group.is_root
 
-    def factorise(self, model: Model, wavefields: bool = False) -> "Impedance":
-        return Impedance(self, model)
+    @property
+    def triangles(self) -> Index:
+        """This rank's."""
+        return np.array_split(np.arange(len(self.mesh.kinds)), self.group.size)[self.group.rank]
+
+    def factorise(self, model: Model, wavefields: bool = True) -> "Impedance":
+        """Data alone need no `wavefields`, and then far less memory."""
+        medium = model.porous(self.omega)
+        kinds, table = kinds_of(medium).ravel(), tabulate(medium, self.omega)
+        if not wavefields:
+            return Impedance(
+                self, model, table, partial(sampled, self.mesh, model.cells, kinds, table)
+            )
+        self._projection = self._projection or Projection(
+            self.mesh, model.cells, kinds, self.triangles
+        )
+        moments = self._projection.of(table)
+        return Impedance(self, model, table, lambda own: moments[..., own], self._projection)
 
 
 class Impedance:
     """The factorised matrix of one medium, which serves all shots. Close it after use."""
 
-    def __init__(self, solver: PorousSolver, model: Model) -> None:
-        self._solver, mesh, group = solver, solver.mesh, solver.group
-        medium, (components, sources, receivers) = model.porous(solver.omega), solver.survey.shape
-        self._elements = Elements(mesh, model.cells, medium, solver.omega)
-        own = np.array_split(np.arange(len(mesh.kinds)), group.size)[group.rank]
+    def __init__(
+        self,
+        solver: PorousSolver,
+        model: Model,
+        table: Complex,
+        moments: Callable[[Index], Complex],
+        projection: Projection | None = None,
+    ) -> None:
+        self._solver, mesh, group, own = solver, solver.mesh, solver.group, solver.triangles
+        self._elements, (components, sources, receivers) = (
+            Elements(mesh, moments),
+            solver.survey.shape,
+        )
+        stations = Stations(mesh, model.cells, solver.survey, solver.omega)
+        self._interiors = projection and Interiors(
+            mesh, projection, stations, model, table, solver.omega
+        )
         upper = _assemble([*self._condensed(own), self._sea_floor(own)], (mesh.unknowns,) * 2)
         # The flow's rows may be many decades smaller than the others.
         scale = abs(group.sum_everywhere(upper.diagonal())) ** -0.5
         upper.data *= np.repeat(scale, np.diff(upper.indptr)) * scale[upper.indices]
         self.factor = solver.direct.factorise(upper, group)
 
-        hosts, weights = stations(mesh, model.cells, medium, solver.survey, solver.omega)
+        hosts, weights, self._scale = stations.hosts, stations.weights(table), scale[:, None]
         self._arrivals = np.zeros((components * receivers, sources), complex)
         entries = self._loads(np.intersect1d(hosts, own), hosts, weights)
         loads = _assemble([*entries], (len(hosts), mesh.unknowns))
@@ -66,16 +98,36 @@ class Impedance:
 
     def data(self, shots: range) -> Complex:
         """[component, shot, receiver]"""
-        chosen, components = slice(shots.start, shots.stop), len(self._solver.survey.components)
-        traces = self.factor.solve(self._firing[chosen].toarray().T)
-        with phase("solves"):
-            heard, used = self._arrivals[:, chosen], np.unique(self._hearing.indices)
-            heard = heard + self._hearing[:, used] @ traces[used]
-        heard = self._solver.group.sum_everywhere(heard)
-        return heard.reshape(components, -1, len(shots)).swapaxes(1, 2)
+        return self._record(self._fire(shots), self._arrivals[:, shots])
+
+    def shoot(self, shots: range) -> "Wavefields":
+        assert self._interiors
+        traces, firing = self._fire(shots), np.eye(self._firing.shape[0])[:, shots]
+        strengths = np.vstack([np.zeros((len(self._arrivals), len(shots))), firing])
+        fields = self._interiors.fields(self._scale * traces, strengths)
+        data = self._record(traces, self._arrivals[:, shots])
+        return Wavefields(self, self._interiors, data, fields, strengths)
+
+    def gather(self, loads: Complex, heard: Complex) -> Complex:
+        """The data of loads on the traces, with what the stations have `heard` inside."""
+        return self._record(self.factor.solve(self._scale * loads), heard[: len(self._arrivals)])
+
+    def spread(self, strengths: Complex) -> Complex:
+        """The traces of the receivers' strengths, [station, shot]."""
+        return self._scale * self.factor.solve(self._hearing.T @ strengths[: len(self._arrivals)])
 
     def close(self) -> None:
         self.factor.close()
+
+    def _fire(self, shots: range) -> Complex:
+        return self.factor.solve(self._firing[shots.start : shots.stop].toarray().T)
+
+    def _record(self, traces: Complex, inside: Complex) -> Complex:
+        with phase("solves"):
+            used = np.unique(self._hearing.indices)
+            heard = inside + self._hearing[:, used] @ traces[used]
+        heard = self._solver.group.sum_everywhere(heard)
+        return heard.reshape(self._solver.survey.shape[0], -1, heard.shape[1]).swapaxes(1, 2)
 
     def _batches(self, triangles: Index) -> Iterator[Index]:
         """Those in a batch are of one kind, and all absorb or none does."""
@@ -96,14 +148,18 @@ class Impedance:
         copies, patterns = triangles[by_pattern], patterns[by_pattern]
         for batch in self._batches(np.unique(patterns)):
             starts, stops = (np.searchsorted(patterns, batch, side) for side in ("left", "right"))
-            ports = mesh.ports(np.concatenate([*map(lambda a, b: copies[a:b], starts, stops)]))
+            ports = mesh.ports(
+                own := np.concatenate([*map(lambda a, b: copies[a:b], starts, stops)])
+            )
             matrices, (rows, columns) = (
                 self._elements.matrices(batch),
                 np.triu_indices(ports.shape[1]),
             )
             with phase("factorisation"):
-                stiffness = condense(Body(matrices, matrices[..., :0]), ports.shape[1])[0].stiffness
-            values = np.repeat(stiffness[:, rows, columns], stops - starts, axis=0)
+                body, response = condense(Body(matrices, matrices[..., :0]), ports.shape[1])
+            if self._interiors:
+                self._interiors.add_triangles(own, np.repeat(response, stops - starts, axis=0))
+            values = np.repeat(body.stiffness[:, rows, columns], stops - starts, axis=0)
             ports = ports.astype(np.int32)
             yield values, ports[:, rows], ports[:, columns]
 
@@ -137,8 +193,31 @@ class Impedance:
                 body, response = condense(Body(matrix, loads), edge)
                 pairs = np.ix_(own[hears], own[~hears] - receivers)
                 self._arrivals[pairs] = loads[edge:, hears].T @ response[:, edge:][:, ~hears]
+                if self._interiors:
+                    self._interiors.add_stations(host, own, response[:, edge:])
                 rows, columns = np.broadcast_arrays(own, ports[:, None])
                 yield body.loads, rows, columns
+
+
+@dataclass(frozen=True)
+class Wavefields:
+    """The fields of some shots in this rank's triangles, and their data."""
+
+    impedance: Impedance
+    interiors: Interiors
+    data: Complex
+    fields: list[Complex]
+    strengths: Complex  # [station, shot]
+
+    def jacobian(self, change: Real) -> Complex:
+        return self.impedance.gather(*self.interiors.scatter(self.fields, self.strengths, change))
+
+    def adjoint(self, residuals: Complex) -> Real:
+        """Re(J^H residuals), as [property, z, x]."""
+        forces, strengths = np.concatenate(residuals.conj().swapaxes(1, 2)), 0j * self.strengths
+        strengths[: len(forces)] = forces
+        adjoint = self.interiors.fields(self.impedance.spread(strengths), strengths)
+        return self.interiors.correlate(self.fields, self.strengths, adjoint, strengths)
 
 
 def _assemble(parts: list[_Entries], shape: tuple[int, int]) -> csr_array:

@@ -1,5 +1,6 @@
 """Reflectivity as a method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,9 @@ from hpcfwi.survey import Cells, Model, Survey
 from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.method import Method, require_pores
 from hpcfwi.waves.reflectivity.contour import Contour
-from hpcfwi.waves.reflectivity.solver import Geometry, LayeredSolver
+from hpcfwi.waves.reflectivity.geometry import Geometry
+from hpcfwi.waves.reflectivity.solver import LayeredSolver
+from hpcfwi.waves.reflectivity.synthesis import Synthesis
 from hpcfwi.waves.sizing import MODELLING, Effort
 
 # In S wavelengths. Any nearer, P and S waves are so alike that their difference loses its digits.
@@ -23,14 +26,14 @@ class Reflectivity(Method):
     """With `reflections_only`, the data lack those of a half-space of the first layer."""
 
     name, counted, heading = "reflectivity", "wavenumbers", "layers  wavenumbers"
-    factorises, batch = False, 16
+    factorises, batch, explicit = False, 16, True
 
     reflections_only: bool = False
 
-    def medium(self, model: Model) -> Model:
+    def medium(self, model: Model, varied: Sequence[str] = ()) -> Model:
         if model.blocks()[1].any():
             raise InputError('[solver] method "reflectivity" needs flat layers. Use "dg" or "sem".')
-        return super().medium(model)
+        return super().medium(model, varied)
 
     def mesh(
         self,
@@ -40,7 +43,7 @@ class Reflectivity(Method):
         omega: complex,
         effort: Effort = MODELLING,
     ) -> Contour:
-        geometry = Geometry(medium, survey, omega)
+        geometry = Geometry(medium, survey, omega, merged=not effort.inverting)
         stations = [geometry.sources, *geometry.receivers.values()]
         if self.reflections_only and any(layers.any() for _, layers in stations):
             raise InputError(
@@ -57,9 +60,11 @@ class Reflectivity(Method):
         return Cost(
             factorisation=by_phase(solves=(count + 300) * 4e4 * mesh.layers),
             data_per_shot=by_phase(solves=count * receivers * 2e3 * (survey.dimensions - 1) ** 4),
-            memory=50e6,
-            passing_memory=min(400 * count * max(receivers * len(survey.sources), 50), 4e8),
+            memory=1e5,
+            passing_memory=50e6 + min(400 * count * max(receivers * len(survey.sources), 50), 4e8),
             solve_memory=600 * receivers,
+            sweep=by_phase(dense=count * 5e3 * mesh.layers),
+            field_memory=500 * mesh.layers * receivers,
         )
 
     def solver(
@@ -71,7 +76,8 @@ class Reflectivity(Method):
         direct: DirectSolver,
         group: World | None = None,
     ) -> LayeredSolver:
-        return LayeredSolver(mesh, survey, omega, self.free_top, self.sealed, self.reflections_only)
+        synthesis = Synthesis(mesh, survey, omega, self.free_top, self.sealed)
+        return LayeredSolver(synthesis, self.reflections_only)
 
     def describe(self, mesh: Contour, model: Model, frequency: float) -> str:
         return f"{mesh.layers:6} {mesh.unknowns:12,}"

@@ -1,5 +1,6 @@
 """Spectral elements as a method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.world import World
-from hpcfwi.rock import speeds
+from hpcfwi.rock import RockModel, speeds
 from hpcfwi.survey import Cells, Model, Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
@@ -31,8 +32,11 @@ class SpectralElements(Method):
 
     name = "sem"
 
-    def medium(self, model: Model) -> Real:
+    def medium(self, model: Model, varied: Sequence[str] = ()) -> Real:
         return model.medium()
+
+    def sees_flow(self, rock: RockModel) -> bool:
+        return False
 
     def mesh(
         self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort = MODELLING

@@ -1,0 +1,23 @@
+"""snapshots.h5"""
+
+from pathlib import Path
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.io.hdf5 import Tree, read_tree, require_groups, write_tree
+
+
+def write_snapshots(path: Path, shots: list[Tree], sources: Real, config: str) -> None:
+    """Each shot has, by field, its `x`, `y`, `z` and `times`, and `values` [time, z, y, x]."""
+    fields = {
+        name: own | {"values": np.stack([shot[name]["values"] for shot in shots])}
+        for name, own in shots[0].items()
+    }
+    units = dict.fromkeys(("x", "y", "z", "sources"), "m") | {"times": "s"}
+    units |= {f"fields/{name}/values": "Pa" if name == "p" else "m/s" for name in fields}
+    write_tree(path, {"sources": sources, "fields": fields}, config, units)
+
+
+def read_snapshots(path: Path) -> Tree:
+    return require_groups(path, read_tree(path), ["sources", "fields"], "modelling in time")

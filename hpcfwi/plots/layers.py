@@ -1,0 +1,86 @@
+"""A layered result against depth, and how well its layers are resolved."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hpcfwi.arrays import Real
+from hpcfwi.io.result_file import Result
+from hpcfwi.plots.sections import LINES, shown
+
+
+def profiles(result: Result) -> Figure:
+    """With the posterior's deviations, and after a second survey the changes."""
+    lapse, geometry, names = result.time_lapse, result.geometry, shown(result)
+    models = {"True": result.truth, "Start": result.start}
+    models["Found"] = lapse.get("baseline", result.model)
+    panels = [(name, name, models) for name in names if name not in lapse.get("change", ())]
+    later = {"True": lapse.get("true_change", {}), "Found": lapse.get("change", {})}
+    panels += [(f"change of {name}", name, later) for name in later["Found"]]
+    figure = Figure((max(3.1 * len(panels), 5), 6.5), layout="constrained")
+    axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
+    for axis, (label, name, own) in zip(axes, panels, strict=True):
+        for title, values in ((title, model[name]) for title, model in own.items() if model):
+            if title == "True" and "truth_tops" not in geometry:
+                axis.plot(values.mean(axis=1), geometry["z"], color=LINES[title][0], label=title)
+            else:
+                _steps(axis, result, values, title)
+        if (deviation := result.uncertainty.get("deviation", {}).get(name)) is not None:
+            low, high = own["Found"][name] + np.outer([-1, 1], deviation)
+            limits, edges = axis.get_xlim(), _edges(result, "tops")
+            band = {"fill": True, "color": "mistyrose", "label": "one deviation", "zorder": 0}
+            axis.stairs(high, edges, baseline=low, orientation="horizontal", **band)
+            axis.set_xlim(limits)
+        axis.set(xlabel=f"{label} ({result.units[name]})", ylim=geometry["z"][[-1, 0]])
+        axis.locator_params(axis="x", nbins=5)
+        if name.endswith("permeability") and own is models:
+            axis.set_xscale("log")
+    axes[0].set_ylabel("z (m)")
+    entries = {
+        text: h for a in axes for h, text in zip(*a.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4)
+    return figure
+
+
+def resolution(result: Result) -> Figure:
+    """That matrix in units of the prior's spreads, and the posterior's correlations."""
+    found, figure = result.uncertainty, Figure((12.5, 5.8), layout="constrained")
+    names, layers = list(found["spreads"]), found["covariance"].shape[1]
+    size, spreads = len(names) * layers, np.repeat([*found["spreads"].values()], layers)
+    covariance = found["covariance"].reshape(size, size)
+    deviations = np.sqrt(np.diag(covariance)) + 1e-150
+    matrices = {
+        "Resolution": found["resolution"].reshape(size, size) * spreads / spreads[:, None],
+        "Posterior correlation": covariance / np.outer(deviations, deviations),
+    }
+    for axis, (title, matrix) in zip(figure.subplots(1, 2), matrices.items(), strict=True):
+        image = axis.imshow(matrix, "RdBu_r", vmin=-1, vmax=1, extent=(0, size, size, 0))
+        middles, labels = (
+            layers * (np.arange(len(names)) + 0.5),
+            [n.replace("_", "\n") for n in names],
+        )
+        axis.set_xticks(middles, labels)
+        axis.set_yticks(middles, labels)
+        axis.set(title=title, xlabel=f"layers 1 to {layers} of each parameter")
+        for border in range(layers, size, layers):
+            axis.axhline(border, color="k", lw=0.5)
+            axis.axvline(border, color="k", lw=0.5)
+    figure.colorbar(image, ax=figure.axes, extend="both")
+    figure.suptitle(f"For {100 * found['noise']:.2g} % noise")
+    return figure
+
+
+def _steps(axis: Axes, result: Result, values: Real, title: str) -> None:
+    (colour, style), edges = (
+        LINES[title],
+        _edges(result, "truth_tops" if title == "True" else "tops"),
+    )
+    width = 2.5 if title == "True" else 1.2
+    axis.plot(
+        np.repeat(values, 2), np.repeat(edges, 2)[1:-1], style, color=colour, lw=width, label=title
+    )
+
+
+def _edges(result: Result, tops: str) -> Real:
+    return np.r_[result.geometry[tops], result.geometry["z"][-1]]

@@ -1,0 +1,1 @@
+"""Biot's equations in 3D and in time, by staggered finite differences of fourth order."""

@@ -1,0 +1,256 @@
+"""One time step as Devito's equations. This is the only module that imports Devito.
+
+With A the divergence of the stress, B minus the gradient of p, and e the rates of strain:
+
+    q += relaxation q + mobility (B - drag A)
+    v += buoyancy A - drag (the change of q)
+    sxx += lame (exx + eyy) + 2 shear exx + cross ezz + coupling div q, and syy likewise
+    szz += cross (exx + eyy) + vertical ezz + coupling div q
+    sxy += 2 shearxy exy, and sxz and syz likewise
+    p -= coupling div v + storage div q
+
+The coefficients hold the time step and the spacing. Every field is updated in place. An absorbing
+layer then adds the same terms once more, with its memory of each derivative across it.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import devito
+import numpy as np
+from devito.data.allocators import AbstractMemoryAllocator
+
+from hpcfwi.hpc.world import World
+from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, stress
+from hpcfwi.waves.fd3d.taps import WIDTH
+
+#: From a field, an axis, and the field at whose nodes it is wanted.
+_Derivative = Callable[[str, int, str], Any]
+_STENCIL = {0.5: 9 / 8, 1.5: -1 / 24}
+_PAGE = 4096  # bytes
+# Without Devito's fusing and tiling of loops, which are slower here.
+_PASSES = "factorize", "simd", "openmp", "denormals"
+
+
+class Kernel:
+    """This rank's fields and coefficients, and the operator that advances them."""
+
+    def __init__(self, lattice: Lattice, world: World, topology: tuple[int, int]) -> None:
+        self._lattice, self._allocator = lattice, _Allocator()
+        self._options: dict[str, Any] = {"language": "openmp", "log_level": "ERROR"}
+        self._options |= {"mpi": "diag" if world.size > 1 else 0}
+        with self._configured():
+            shared = {"comm": world.comm, "topology": (*topology, 1)} if world.size > 1 else {}
+            self._grid = devito.Grid(lattice.shape, **shared)
+            self.fields = {n: self._field(n, 2) for n in lattice.velocities + lattice.stresses}
+            # In this order, the layers in z and y share the main loop while its rows are at hand.
+            sides = [*product((2, 1, 0), ("left", "right"))][lattice.free_top :]
+            self._layers = [_Layer(*side, self._grid) for side in sides]
+        #: the nodes that this rank has
+        self.box = [
+            range(*own.indices(n)) for own, n in zip(self._owned, lattice.shape, strict=True)
+        ]
+        self.coefficients: dict[str, Any] = {}
+        self._memories: list[Any] = []
+
+    def build(self, firing: list[str], hearing: dict[str, int], steps: int) -> None:
+        """For sources in some fields, and so many receivers of each, and up to so many `steps`."""
+        with self._configured():
+            self.pulse = self._table("pulse", (self._grid.time_dim,), (steps,))
+            self.sources = {n: self._taps(f"source_{n}", n, 1) for n in firing}
+            self.receivers = {n: self._taps(f"sensor_{n}", n, size) for n, size in hearing.items()}
+            self.traces: dict[str, Any] = {}
+            equations = [own for k in range(3) for own in self._loop(partial(self._motion, k))]
+            equations += [*self._firing(self._lattice.velocities), *self._surface()]
+            equations += [*self._loop(self._squeezing), *self._loop(self._shearing)]
+            equations += self._firing(self._lattice.stresses)
+            for axis in AXES if self._lattice.free_top else "":
+                equations.append(devito.Eq(self._in_row(0, f"v{axis}"), 0))
+            for name, (_, weights, field) in self.receivers.items():
+                axes, shape = (self._grid.time_dim, weights.dimensions[0]), (steps, hearing[name])
+                self.traces[name] = self._table(f"trace_{name}", axes, shape)
+                equations.append(devito.Inc(self.traces[name], weights * field))
+            passes = *_PASSES, *["mpi"] * bool(self._options["mpi"]), {"linearize": True}
+            self._operator = devito.Operator(equations, name="biot", opt=passes)
+
+    def advance(self, steps: int, threads: int) -> None:
+        with self._configured():
+            self._operator.apply(time_m=0, time_M=steps - 1, nthreads=threads)
+
+    def rest(self) -> None:
+        for field in (*self.fields.values(), *self._memories):
+            field._data_allocated[...] = 0
+
+    def coefficient(self, name: str, axes: str = "") -> Any:
+        """It is made when first asked for. It varies along these axes, or as the rock does."""
+        if name not in self.coefficients:
+            axes = axes or ("z" if self._lattice.flat else AXES)
+            with self._configured():
+                self.coefficients[name] = devito.Function(
+                    name=name,
+                    grid=self._grid,
+                    dimensions=tuple(self._grid.dimensions[AXES.index(axis)] for axis in axes),
+                    shape=tuple(self._lattice.shape[AXES.index(axis)] for axis in axes),
+                    space_order=0,
+                    allocator=self._allocator,
+                )
+        return self.coefficients[name]
+
+    @property
+    def _owned(self) -> tuple[slice, ...]:
+        return self.fields["vx"].local_indices[1:]
+
+    def _configured(self) -> Any:
+        return devito.switchconfig(**self._options)
+
+    def _field(self, name: str, halo: int, where: Any = None) -> Any:
+        return devito.TimeFunction(
+            name=name,
+            grid=where or self._grid,
+            space_order=halo,
+            save=devito.Buffer(1),
+            allocator=self._allocator,
+        )
+
+    def _table(self, name: str, axes: Any, shape: tuple[int, ...], kind: Any = np.float32) -> Any:
+        """An array that is each rank's own."""
+        return devito.Function(name=name, dimensions=axes, shape=shape, space_order=0, dtype=kind)
+
+    def _taps(self, name: str, field: str, count: int) -> tuple[list[Any], Any, Any]:
+        """The nodes along each axis, the weights, and the field at those nodes."""
+        station, *across = (devito.Dimension(f"{name}_{axis}") for axis in "sijk")
+        nodes = [
+            self._table(f"{axis.name}_node", (station, axis), (count, WIDTH), np.int32)
+            for axis in across
+        ]
+        weights = self._table(name, (station, *across), (count, *[WIDTH] * 3))
+        return nodes, weights, self.fields[field][self._grid.stepping_dim + 1, *nodes]
+
+    def _loop(self, terms: Callable[..., Iterator[tuple[str, Any]]]) -> Iterator[Any]:
+        """For a few fields. One loop for all would read more streams than a processor follows."""
+        for layer in (None, *self._layers):
+            equations: list[Any] = []
+            derivative = partial(self._remembered, layer, equations) if layer else self._difference
+            for name, change in [*terms(derivative, relaxing=not layer)]:
+                field = self.fields[name]
+                if change != 0:
+                    before = field.forward if layer else field
+                    equations.append(devito.Eq(field.forward, before + change, subdomain=layer))
+            yield from equations
+
+    def _firing(self, names: list[str]) -> Iterator[Any]:
+        for name, (_, weights, field) in self.sources.items():
+            if name in names:
+                yield devito.Inc(field, weights * self.pulse, implicit_dims=self._grid.time_dim)
+
+    def _motion(self, k: int, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
+        axis, c = AXES[k], self.coefficient
+        own = "" if self._lattice.rotated else axis
+        force = sum(d(stress(axis, other), j, f"v{axis}") for j, other in enumerate(AXES))
+        if not self._lattice.porous:
+            yield f"v{axis}", c(f"buoyancy{own}") * force
+            return
+        flow = -c(f"mobility{own}") * (d("p", k, f"q{axis}") + c(f"drag{own}") * force)
+        if relaxing:
+            flow += c(f"relaxation{own}") * self.fields[f"q{axis}"]
+        # v comes first, since it needs the old q.
+        yield f"v{axis}", c(f"buoyancy{own}") * force - c(f"drag{own}") * flow
+        yield f"q{axis}", flow
+
+    def _squeezing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
+        c, porous = self.coefficient, self._lattice.porous
+        xx, yy, zz = (d(f"v{axis}", k, "sxx") for k, axis in enumerate(AXES))
+        inflow = sum(d(f"q{axis}", k, "p") for k, axis in enumerate(AXES)) if porous else 0
+        pores = c("coupling") * inflow if porous else 0
+        level = c("lame") * (xx + yy) + c("cross") * zz + pores
+        yield "sxx", level + 2 * c("shear") * xx
+        yield "syy", level + 2 * c("shear") * yy
+        yield "szz", c("cross") * (xx + yy) + c("vertical") * zz + pores
+        if porous:
+            yield "p", -c("coupling") * (xx + yy + zz) - c("storage") * inflow
+
+    def _shearing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
+        for j, k in ((0, 1), (0, 2), (1, 2)):
+            name = stress(AXES[j], AXES[k])
+            own = ("xz" if k == 2 else "") if self._lattice.rotated else name[1:]
+            strain = d(f"v{AXES[j]}", k, name) + d(f"v{AXES[k]}", j, name)
+            yield name, self.coefficient(f"shear{own}") * strain
+
+    def _difference(self, name: str, axis: int, target: str) -> Any:
+        """The derivative times the spacing. The rotated grid takes it along the four diagonals."""
+        lattice, grid = self._lattice, self._grid
+        centre = np.subtract(lattice.offsets(target), lattice.offsets(name))
+        ways = np.array([*product((1, -1), repeat=3)]) if lattice.rotated else np.eye(3)
+        ways, time = ways[ways[:, axis] > 0], grid.stepping_dim + int(name[0] in "vq")
+
+        def at(shift: Any) -> Any:
+            places = zip(grid.dimensions, centre + shift, strict=True)
+            return self.fields[name][time, *(own + round(step) for own, step in places)]
+
+        return sum(
+            weight / len(ways) * sum(at(reach * way) - at(-reach * way) for way in ways)
+            for reach, weight in _STENCIL.items()
+        )
+
+    def _remembered(
+        self, layer: Any, equations: list[Any], name: str, axis: int, target: str
+    ) -> Any:
+        if axis != layer.axis:
+            return 0
+        self._memories.append(memory := self._field(f"{name}_{layer.name}", 0, layer))
+        where = f"{AXES[axis]}{round(2 * self._lattice.offsets(target)[axis])}"
+        decay, gain = (self.coefficient(f"{n}_{where}", AXES[axis]) for n in ("decay", "gain"))
+        update = decay * memory + gain * self._difference(name, axis, target)
+        equations.append(devito.Eq(memory.forward, update, subdomain=layer))
+        return memory.forward
+
+    def _surface(self) -> Iterator[Any]:
+        """Pass the forces on the ghosts down, and then extrapolate their velocities."""
+        porous, rows = self._lattice.porous, list(enumerate(EXTRAPOLATION, SURFACE))
+        for axis in AXES if self._lattice.free_top else "":
+            own, v, q = "" if self._lattice.rotated else axis, f"v{axis}", f"q{axis}"
+            for row, factor in rows:
+                at, force = partial(self._in_row, row), factor * self._in_row(0, v)
+                change = at(f"buoyancy{own}") * force
+                if porous:
+                    flow = factor * self._in_row(0, q) - at(f"drag{own}") * force
+                    change -= at(f"drag{own}") * at(f"mobility{own}") * flow
+                    yield devito.Eq(at(q), at(q) + at(f"mobility{own}") * flow)
+                yield devito.Eq(at(v), at(v) + change)
+            for name in (v, q)[: 1 + porous]:
+                below = sum(factor * self._in_row(row, name) for row, factor in rows)
+                yield devito.Eq(self._in_row(0, name), below)
+
+    def _in_row(self, row: int, name: str) -> Any:
+        x, y, _ = self._grid.dimensions
+        if name in self.fields:
+            return self.fields[name][self._grid.stepping_dim + 1, x, y, row]
+        return self.coefficient(name)[(row,) if self._lattice.flat else (x, y, row)]
+
+
+class _Allocator(AbstractMemoryAllocator):
+    """NumPy's memory, which has huge pages. Each array begins at another place in a page.
+
+    Otherwise the two dozen arrays of one loop would compete for the same few lines of the cache.
+    """
+
+    def __init__(self) -> None:
+        self._lines = itertools.count(0, 5)
+
+    def alloc(self, shape: tuple[int, ...], dtype: Any, padding: Any = 0) -> tuple[Any, None]:
+        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        room = np.zeros(size + _PAGE, np.uint8)
+        start = (64 * next(self._lines) - room.ctypes.data) % _PAGE
+        return room[start : start + size].view(dtype).reshape(shape), None
+
+
+class _Layer(devito.SubDomain):
+    def __init__(self, axis: int, side: str, grid: Any) -> None:
+        self.name, self.axis, self._side = f"{side}_{AXES[axis]}", axis, side
+        super().__init__(grid=grid)
+
+    def define(self, dimensions: tuple[Any, ...]) -> dict[Any, Any]:
+        return {d: d for d in dimensions} | {dimensions[self.axis]: (self._side, ABSORBING)}

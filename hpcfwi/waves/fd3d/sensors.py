@@ -1,0 +1,75 @@
+"""From the traces of the fields to the spectra of the receivers' components."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcfwi.arrays import Complex, Real
+from hpcfwi.survey import Survey
+from hpcfwi.waves.fd3d.lattice import Lattice
+from hpcfwi.waves.fd3d.stepper import NORMAL
+from hpcfwi.waves.fd3d.timeline import Timeline
+from hpcfwi.waves.fd3d.volume import Volume
+
+
+def fields_of(lattice: Lattice, components: Sequence[str]) -> dict[str, list[str]]:
+    """The rates and the pressure that these components need, each with the fields that give it."""
+    names = [name.replace("u", "v").replace("w", "q") for name in components]
+    parts = {name: [name] for name in names if name in lattice.velocities}
+    return parts | ({"p": [*NORMAL, *["p"] * lattice.porous]} if "p" in names else {})
+
+
+def pressure(fields: Sequence[Real]) -> Real:
+    """That of the pores; or where there are none, the mean compression."""
+    compression = -(fields[0] + fields[1] + fields[2]) / 3
+    return np.where(fields[3] != 0, fields[3], compression) if fields[3:] else compression
+
+
+class Sensors:
+    def __init__(
+        self, lattice: Lattice, volume: Volume, survey: Survey, timeline: Timeline, omegas: Complex
+    ) -> None:
+        self._survey, self._timeline, self._omegas = survey, timeline, omegas
+        self._volume, self._cells = volume, volume.cells(survey.receivers)
+        self._pores = volume.medium.has_pores[self._cells]
+        parts = fields_of(lattice, survey.components)
+        self.fields = [name for own in parts.values() for name in own]
+        if self._pores.all():
+            self.fields = [name for name in self.fields if name not in NORMAL]
+
+    def spectra(self, traces: Real, steps: range) -> Complex:
+        """From [field, time, receiver] to [frequency, component, receiver]."""
+        survey, omegas, by_name = (
+            self._survey,
+            self._omegas,
+            dict(zip(self.fields, traces, strict=True)),
+        )
+        found = np.zeros((len(omegas), len(survey.components), len(survey.receivers)), complex)
+        for k, name in enumerate(survey.components):
+            if name == "p":
+                compression = -sum(by_name.get(own, 0) for own in NORMAL) / 3
+                trace = np.where(self._pores, by_name.get("p", 0), compression)
+                found[:, k] = self._timeline.spectra(trace, steps, 1, omegas)
+            elif (field := "vq"[name[0] == "w"] + name[1]) in by_name:
+                found[:, k] = self._timeline.spectra(by_name[field], steps, 0.5, omegas)
+                found[:, k] /= 1 if name[0] == "v" else -1j * omegas[:, None]
+                found[:, k] *= self._flow_factors() if name[0] == "w" else 1
+        return found
+
+    def strength(self, shot: int) -> Complex:
+        """In water, a source of the pressure's equation is an explosion of moment -1 / k^2."""
+        medium, cell = self._volume.medium, self._volume.cells(self._survey.sources[shot, None])
+        if self._survey.kind == "pressure" and medium.is_water[cell]:
+            return -medium.bulk[cell] / (medium.density[cell] * self._omegas**2)
+        return np.ones(len(self._omegas))
+
+    def change(self, new: Complex, old: Complex) -> float:
+        """The largest relative one, of any frequency and kind of sensor."""
+        kinds = np.equal.outer(*[[name[0] for name in self._survey.components]] * 2)
+        change, size = (np.sum(abs(own) ** 2, axis=2) @ kinds for own in (new - old, new))
+        return float(np.sqrt(np.max(change / np.where(size > 0, size, np.inf))))
+
+    def _flow_factors(self) -> Complex:
+        *_, density, _, _, fluid, flow = (part[self._cells] for part in self._volume.medium)
+        rates = flow.imag.astype(float) / (flow.real - fluid**2 / density)
+        return self._pores * self._timeline.flow_correction(self._omegas, rates)

@@ -1,0 +1,134 @@
+"""The lattice that a model and a survey need, and its cost."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock.porous import plane_waves
+from hpcfwi.waves.fd3d.lattice import ABSORBING, MARGIN, SURFACE, Lattice, courant_limit
+from hpcfwi.waves.fd3d.volume import Volume
+
+# Points per wavelength on the standard grid: of the slowest wave, and of surface waves.
+_POINTS, _SURFACE_POINTS = 9.0, 14.0
+_ROTATED = 1.6  # times as many
+_PHASE_ERROR = 0.015  # rad, at the farthest receiver
+_FEWEST = 24  # cells along a box whose spacing is not given
+_SAFETY = 0.9  # of the longest stable time step
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user asks of the lattice."""
+
+    rotated: bool
+    free_top: bool
+    points_per_wavelength: float | None
+    time_step: float | None
+    spacing: float | None  # of the model's grid, if it has one
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """In m/s."""
+
+    fastest: float  # without viscosity, which is what bounds the time step
+    slowest: float  # of the waves that travel
+    usual: float  # the slowest in the typical cell, or at the typical station
+    surface: float  # the slowest in the top cells
+
+    @staticmethod
+    def of(volume: Volume, stations: Real, frequency: float) -> "Speeds":
+        def slowest(cells: Any) -> Real:
+            medium = volume.at(cells, 2 * np.pi * frequency)
+            fast, slow, shear = (np.sqrt(wave.slowness_squared) for wave in plane_waves(medium))
+            travels = medium.has_pores & (slow.imag < 0.3 * slow.real)
+            return 1 / np.maximum(np.where(medium.is_water, fast, shear).real, travels * slow.real)
+
+        def fastest(cells: Any) -> float:
+            return 1 / np.sqrt(plane_waves(volume.at(cells, np.inf))[0].slowness_squared).real.min()
+
+        rows = [np.s_[:, :, k] for k in range(len(volume.edges[2]) - 1)]
+        lows, highs = np.transpose([edges[[0, -1]] for edges in volume.edges])
+        anywhere = np.random.default_rng(0).uniform(lows, highs, (1001, 3))
+        return Speeds(
+            float(max(map(fastest, rows))),
+            float(min(slowest(row).min() for row in rows)),
+            float(min(np.median(slowest(volume.cells(at))) for at in (anywhere, stations))),
+            float(slowest(rows[0]).min()),
+        )
+
+
+def choose_lattice(
+    volume: Volume, own: Speeds, wishes: Wishes, frequency: float, highest: float, farthest: float
+) -> Lattice:
+    """Accurate up to a `frequency` and an offset. Points per wavelength count at the `highest`."""
+    box = np.array([edges[[0, -1]] for edges in volume.edges])
+    spacing = _spacing(own, wishes, frequency, farthest)
+    if wishes.points_per_wavelength:
+        spacing = own.slowest / highest / wishes.points_per_wavelength
+    if wishes.spacing is None:
+        spacing = min(spacing, np.ptp(box, axis=1).max() / _FEWEST)
+    elif spacing > (1 if wishes.points_per_wavelength else 0.85) * wishes.spacing:
+        spacing = wishes.spacing
+    if not wishes.rotated and 0 < (wet := volume.medium.is_water[0, 0].argmin()):
+        # Water can slide over rock only if no cell holds both.
+        depth = volume.edges[2][wet] - box[2, 0]
+        spacing = depth / (np.ceil(depth / spacing - 0.5 - 1e-6) + 0.5)
+    limit = courant_limit(wishes.rotated, wishes.free_top) * spacing / own.fastest
+    if wishes.time_step and wishes.time_step > limit:
+        raise InputError(
+            f"[solver] time_step is {wishes.time_step:g} s, which is unstable. With nodes"
+            f" {spacing:.4g} m apart and waves of {own.fastest:.0f} m/s, the limit is"
+            f" {limit:.4g} s."
+        )
+    # Stresses sit at the samples of the model, where it allows.
+    before = np.full(3, MARGIN + 0.5 * wishes.rotated)
+    before[2] = SURFACE if wishes.free_top else before[2]
+    shape = np.ceil(before + np.ptp(box, axis=1) / spacing - 1e-6) + MARGIN + 1
+    return Lattice(
+        tuple(int(count) for count in shape),
+        float(spacing),
+        tuple((box[:, 0] - before * spacing).tolist()),
+        wishes.time_step or min(_SAFETY * limit, 0.1 / highest),
+        wishes.rotated,
+        wishes.free_top,
+        bool(volume.medium.has_pores.any()),
+        volume.medium.density.shape[:2] == (1, 1),
+    )
+
+
+def _spacing(own: Speeds, wishes: Wishes, frequency: float, farthest: float) -> float:
+    """The phase speed errs by 3 (k h)^4 / 640."""
+    wavenumber = 2 * np.pi * frequency / own.usual
+    for_phase = (640 / 3 * _PHASE_ERROR / (wavenumber * farthest + 1)) ** 0.25 / wavenumber
+    finest = min(own.slowest / frequency / _POINTS, for_phase)
+    if wishes.free_top:
+        finest = min(finest, own.surface / frequency / _SURFACE_POINTS)
+    return finest / (_ROTATED if wishes.rotated else 1)
+
+
+def topology(lattice: Lattice, ranks: int) -> tuple[int, int]:
+    """The ranks along x and y, with the least to send."""
+    nx, ny, _ = lattice.shape
+    pairs = [(k, ranks // k) for k in range(ranks, 0, -1) if ranks % k == 0]
+    if fitting := [(a, b) for a, b in pairs if min(nx // a, ny // b) >= 4]:
+        return min(fitting, key=lambda pair: pair[0] * ny + pair[1] * nx)
+    raise InputError(f"{nx} x {ny} columns of nodes cannot be divided among {ranks} ranks.")
+
+
+def coefficient_count(lattice: Lattice) -> int:
+    """Of those that are as large as a field."""
+    motion = (4 if lattice.porous else 1) * (1 if lattice.rotated else 3)
+    return (not lattice.flat) * (motion + (5 if lattice.rotated else 7) + 2 * lattice.porous)
+
+
+def memory(lattice: Lattice, ranks: tuple[int, int]) -> float:
+    """Bytes of a rank in a corner, which has the most absorbing layers."""
+    own: Real = np.ceil(np.divide(lattice.shape, (*ranks, 1)))
+    fields = len(lattice.velocities + lattice.stresses) * np.prod(own + 4)
+    layers = np.minimum(np.where(np.array((*ranks, 1)) > 1, 1, 2) * ABSORBING / own, 1).sum()
+    arrays = coefficient_count(lattice) + (6 + 2 * lattice.porous) * layers
+    return float(4 * (fields + arrays * np.prod(own)))

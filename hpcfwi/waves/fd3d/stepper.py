@@ -1,0 +1,133 @@
+"""One rank's part of the lattice: it takes the rock and a source, and steps through time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from ctypes import CDLL, create_string_buffer
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hpcfwi.arrays import Index, Real
+from hpcfwi.hpc.timing import phase
+from hpcfwi.hpc.world import World
+from hpcfwi.survey import Survey
+from hpcfwi.survey.stations import PHASE_SHARES
+from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
+from hpcfwi.waves.fd3d.taps import Taps
+
+if TYPE_CHECKING:
+    pass
+
+#: The most steps of one call.
+STEPS = 200
+NORMAL = "sxx", "syy", "szz"
+
+
+class Stepper:
+    """All ranks make all calls together. Sources are given per time step and cell."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+
+    def begin(
+        self, lattice: Lattice, topology: tuple[int, int], survey: Survey, heard: list[str]
+    ) -> None:
+        """The receivers record the fields that are to be `heard`."""
+        from hpcfwi.waves.fd3d.kernel import Kernel
+
+        self._lattice, self._survey, self._heard = lattice, survey, dict[str, Index]()
+        self._kernel: Kernel = Kernel(lattice, self._world, topology)
+        box, kind = self._kernel.box, survey.source_kind
+        taps = {name: Taps.at(lattice, name, survey.receivers).within(box) for name in heard}
+        firing = [f"v{kind[-1]}", f"q{kind[-1]}"] if kind.startswith("force") else [*NORMAL, "p"]
+        firing = [name for name in firing if name in self._kernel.fields]
+        self._kernel.build(firing, {n: max(len(own[0]), 1) for n, own in taps.items()}, STEPS)
+        for name, (self._heard[name], nodes, weights) in taps.items():
+            stored = self._stored(name)[nodes[2]][:, None, None]
+            self._place(self._kernel.receivers[name], nodes, weights / stored)
+
+    def fill(self, name: str, values: Real) -> None:
+        """A coefficient on the whole lattice."""
+        target = self._kernel.coefficients[name]
+        _own(target)[...] = (values.ravel() if target.ndim == 1 else values)[target.local_indices]
+
+    def absorb(self, speed: float, frequency: float) -> None:
+        for name in self._kernel.coefficients:
+            if (kind := name[:-3]) in ("decay", "gain"):
+                axis, offset = AXES.index(name[-2]), int(name[-1]) / 2
+                both = self._lattice.absorption(axis, offset, speed, frequency)
+                self.fill(name, both[kind == "gain"])
+
+    def load(self, shot: int) -> None:
+        """Bring all to rest, and put a unit source in place."""
+        self._kernel.rest()
+        position = self._survey.sources[shot : shot + 1]
+        for name, target in self._kernel.sources.items():
+            _, nodes, weights = Taps.at(self._lattice, name, position).within(self._kernel.box)
+            self._place(target, nodes, weights * self._response(name, nodes))
+
+    def advance(self, pulse: Real, threads: int) -> Real:
+        """A step for each value. Returns this rank's part of [field, time, receiver]."""
+        kernel, steps = self._kernel, len(pulse)
+        _own(kernel.pulse)[:steps] = pulse
+        for trace in kernel.traces.values():
+            _own(trace)[...] = 0
+        with phase("solves"), _same_arithmetic():
+            kernel.advance(steps, threads)
+        traces = np.zeros((len(self._heard), steps, len(self._survey.receivers)), np.float32)
+        for own, (name, stations) in zip(traces, self._heard.items(), strict=True):
+            own[:, stations] = _own(kernel.traces[name])[:steps, : len(stations)]
+        return traces
+
+    def field(self, name: str) -> tuple[tuple[slice, ...], Real]:
+        """This rank's nodes, and the values there."""
+        box, values = self._kernel.box, _own(self._kernel.fields[name])[0] / self._stored(name)
+        return tuple(slice(own.start, own.stop) for own in box), values.astype(np.float32)
+
+    def _place(self, target: tuple, nodes: Index, weights: Real) -> None:
+        for table, values in zip((*target[0], target[1]), (*nodes, weights), strict=True):
+            _own(table)[...] = 0
+            _own(table)[: len(values)] = values
+
+    def _stored(self, name: str) -> Real:
+        """The factor with which a field is stored in each row."""
+        shares = self._lattice.shares(name)
+        return np.where((shares > 0) & (name in self._lattice.stresses), shares, 1)
+
+    def _response(self, name: str, nodes: Index) -> Real:
+        """Of the field at these nodes to the unit source."""
+        lattice, (bulk, fluid) = self._lattice, PHASE_SHARES[self._survey.phase]
+        x, y, z = nodes[0][:, :, None, None], nodes[1][:, None, :, None], nodes[2][:, None, None]
+
+        def at(key: str) -> Real:
+            values = _own(self._kernel.coefficients[key])
+            return values[z] if lattice.flat else values[x, y, z]
+
+        if name[0] in "vq":
+            own = "" if lattice.rotated else name[1]
+            if not lattice.porous:
+                return bulk * at(f"buoyancy{own}")
+            flow = at(f"mobility{own}") * (fluid - bulk * at(f"drag{own}"))
+            return flow if name[0] == "q" else bulk * at(f"buoyancy{own}") - at(f"drag{own}") * flow
+        strength = np.full((), fluid if name == "p" else -bulk)
+        if lattice.rotated or not lattice.free_top:
+            return strength
+        # Under plane stress, a moment acts through the level strains alone.
+        level = 1 - at("lame") / (2 * at("shear") + 1e-30) if name in NORMAL[:2] else 0
+        return np.where(z == SURFACE, level * (at("shear") > 0), 1) * strength
+
+
+def _own(function: object) -> Real:
+    """This rank's values of one of Devito's functions, to read and to write."""
+    return np.asarray(function.data)  # type: ignore[attr-defined]
+
+
+@contextmanager
+def _same_arithmetic() -> Iterator[None]:
+    """Devito's code flushes tiny numbers to zero, and would leave the process doing so."""
+    library, saved = CDLL(None), create_string_buffer(256)
+    library.fegetenv(saved)
+    try:
+        yield
+    finally:
+        library.fesetenv(saved)

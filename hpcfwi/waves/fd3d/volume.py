@@ -1,0 +1,143 @@
+"""The rock in a box, and its averages on a lattice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import exprel
+
+from hpcfwi.arrays import Index, Real
+from hpcfwi.errors import InputError
+from hpcfwi.rock.porous import Porous
+from hpcfwi.survey import Model
+from hpcfwi.survey.grid import between
+from hpcfwi.survey.resampling import overlaps
+from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
+
+_SEALED = 1e30  # the resistance to flow where there are no pores
+_CELLS = 500_000  # whose rock is worked out at once
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Cells between `edges` along x, y and z. The outer ones go on for ever.
+
+    In time, the flow's density is `inertia` + i `resistance` / omega. The `medium` holds the two
+    as the parts of one number, matched to the rock's own at one frequency.
+    """
+
+    edges: tuple[Real, ...]
+    medium: Porous
+    omega: float
+
+    @staticmethod
+    def of(model: Model, omega: float, stations: Real) -> "Volume":
+        """A model in 2D is the same at every y, and reaches a little beyond the `stations`."""
+        grid, (rows, columns) = model.grid, model.cells.shape
+        beyond = 0.1 * np.ptp(stations, axis=0).max() * np.array([-1, 1])
+        y = between(grid.y) if grid.breadth else np.quantile(stations[:, 1], [0, 1]) + beyond
+        edges, numbers = [between(grid.x), y, model.cells.z], np.arange(rows * columns)
+        if not any(np.ptp(part, axis=1).any() for part in (*model.values, 1 * model.cells.water)):
+            edges[:2], numbers = (own[[0, -1]] for own in edges[:2]), numbers[::columns]
+        parts = np.zeros((8, len(numbers)), np.float32)
+        for places in np.array_split(np.arange(len(numbers)), len(numbers) // _CELLS + 1):
+            chosen = numbers[places]
+            *moduli, flow = medium = model.of_cells(chosen).porous(omega)
+            if any(np.imag(part).any() for part in moduli):
+                raise InputError(
+                    'method "fd3d" needs moduli that do not change with frequency: no qp or qs,'
+                    " patches or inclusions."
+                )
+            resistance = np.where(medium.has_pores, omega * np.imag(flow), _SEALED)
+            for part, values in zip(parts, (*moduli, flow, resistance), strict=True):
+                part[places] = np.broadcast_to(np.real(values), (len(chosen), 1))[:, 0]
+        *moduli, inertia, resistance = parts.reshape(8, rows, len(edges[1]) - 1, -1).swapaxes(1, 3)
+        return Volume((*edges,), Porous._make([*moduli, inertia + 1j * resistance]), omega)
+
+    def cells(self, positions: Real) -> tuple[Index, ...]:
+        pairs = zip(self.edges, positions.T, strict=True)
+        return tuple(np.searchsorted(edges[1:-1], places) for edges, places in pairs)
+
+    def at(self, cells: Any, omega: float) -> Porous:
+        """Biot's coefficients of some cells, in double precision."""
+        *moduli, flow = (part[cells].astype(complex) for part in self.medium)
+        return Porous._make([*np.real(moduli), flow.real + 1j * flow.imag / omega])
+
+    def coefficients(self, lattice: Lattice) -> Iterator[tuple[str, Real]]:
+        """Those of a time step, one at a time. See `kernel` for their names."""
+        for axis in AXES[: 1 if lattice.rotated else 3]:
+            for name, values in self._of_motion(lattice, f"v{axis}").items():
+                yield name + axis * (not lattice.rotated), values
+        scale, shear = lattice.time_step / lattice.spacing, self.medium.shear
+        for name, values in self._of_pressure(lattice):
+            yield name, scale * lattice.shares("sxx") * values
+        for pair in ("xz",) if lattice.rotated else ("xz", "yz"):
+            compliance = self._mean(lattice, f"s{pair}", 1 / (shear + 1e-10))
+            yield f"shear{pair}", scale * lattice.shares("sxz") / compliance
+        if not lattice.rotated:
+            level = self._mean(lattice, "sxy", shear, axes=(2,))
+            compliance = self._mean(lattice, "sxy", 1 / (level + 1e-10), axes=(0, 1))
+            yield "shearxy", scale * lattice.shares("sxy") / compliance
+
+    def _of_motion(self, lattice: Lattice, field: str) -> dict[str, Real]:
+        """The flow relaxes at a `rate` far above 1 / time step, so that is integrated exactly."""
+        medium, step, shares = self.medium, lattice.time_step, lattice.shares(field)
+        density = self._mean(lattice, field, medium.density)
+        gain = step / lattice.spacing / np.where(shares > 0, shares, 1)
+        found = {"buoyancy": gain / density}
+        if lattice.porous:
+            drag = self._mean(lattice, field, medium.fluid_density) / density
+            inertia = self._mean(lattice, field, medium.flow_density.real) - drag**2 * density
+            rate = self._mean(lattice, field, medium.flow_density.imag) / inertia * step
+            found |= {"drag": drag, "relaxation": np.expm1(-rate)}
+            found["mobility"] = gain * exprel(-rate) / inertia
+        # These leave the forces on a ghost in the place of its velocities.
+        for name, values in found.items():
+            values[..., shares == 0] = {"drag": 0, "relaxation": -1}.get(name, 1)
+        return found
+
+    def _of_pressure(self, lattice: Lattice) -> Iterator[tuple[str, Real]]:
+        """A cell that an interface crosses is taken as finely layered (Backus 1962)."""
+        medium = self.medium
+        stiffness, mean = medium.p_modulus, lambda values: self._mean(lattice, "sxx", values)
+        lame, vertical = stiffness - 2 * medium.shear, 1 / mean(1 / stiffness)
+        ratio, shear = mean(lame / stiffness), mean(medium.shear)
+        level = mean(2 * medium.shear * (lame / stiffness)) + ratio**2 * vertical
+        inside = np.ones(lattice.shape[2])
+        if lattice.free_top and not lattice.rotated:
+            inside[SURFACE], level[..., SURFACE] = 0, self._in_plane(lattice)
+        yield "shear", shear
+        yield "lame", level
+        yield "cross", inside * ratio * vertical
+        yield "vertical", inside * vertical
+        if lattice.porous:
+            skempton = mean(medium.coupling / stiffness)
+            drained = mean(medium.storage - medium.coupling * (medium.coupling / stiffness))
+            yield "coupling", inside * skempton * vertical
+            yield "storage", inside * (drained + skempton**2 * vertical)
+
+    def _in_plane(self, lattice: Lattice) -> Real:
+        """Lame's modulus under plane stress. Only a skin of the surface's cells is drained."""
+        top = self.at(np.s_[:, :, :1], self.omega)
+        soft = top.coupling**2 / np.where(top.has_pores, top.storage, 1)
+        resistance = self.omega * top.flow_density.imag + 1e-30
+        diffusivity = top.storage * (1 - soft / top.p_modulus) / resistance
+        drained = np.minimum(np.sqrt(2 * diffusivity / self.omega) / lattice.spacing, 1)
+        moduli = [top.p_modulus, top.p_modulus - soft]
+        wet, dry = (2 * top.shear * (1 - 2 * top.shear / modulus) for modulus in moduli)
+        return self._mean(lattice, "sxx", wet + drained * (dry - wet), axes=(0, 1))[..., 0]
+
+    def _mean(
+        self, lattice: Lattice, field: str, values: Real, axes: tuple[int, ...] = (0, 1, 2)
+    ) -> Real:
+        """Over the rock in the cube around each node."""
+        half = lattice.spacing / 2
+        for axis in (axis for axis in axes if axis == 2 or not lattice.flat):
+            at, edges = lattice.places(field)[axis], np.r_[-np.inf, self.edges[axis][1:-1], np.inf]
+            if axis == 2 and lattice.free_top:
+                edges[0] = lattice.origin[2] + SURFACE * lattice.spacing
+                at = np.maximum(at, edges[0])
+            weights = overlaps(edges, at - half, at + half)
+            values = np.moveaxis(np.tensordot(values, weights, (axis, 1)), -1, axis)
+        return values

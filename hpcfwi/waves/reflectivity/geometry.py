@@ -1,0 +1,53 @@
+"""The layers of a model at one frequency, and the stations in them."""
+
+from copy import copy
+
+import numpy as np
+
+from hpcfwi.arrays import Index, Real
+from hpcfwi.rock.porous import Porous
+from hpcfwi.survey import Model, Survey
+from hpcfwi.waves.reflectivity.layers import Layers
+
+
+class Geometry:
+    """Rows that are alike are `merged`, unless each is to have its derivatives."""
+
+    def __init__(self, model: Model, survey: Survey, omega: complex, merged: bool = True) -> None:
+        cells, columns, self._merged = model.cells, model.cells.shape[1], merged
+        numbers = model.blocks()[0] if merged else np.arange(cells.shape[0])
+        _, first = np.unique(numbers, return_index=True)
+        medium = model.porous(omega).take(columns * first)
+        self.layers = Layers(medium, cells.z[[*first, -1]], omega)
+
+        def settle(positions: Real, kind: str) -> tuple[Real, Index]:
+            positions, cell = cells.settle(positions, kind)
+            return positions, numbers[cell // columns]
+
+        #: positions and their layers; the receivers' for geophones and for hydrophones
+        self.sources = settle(survey.sources, survey.source_kind)
+        kinds = {"p" if name == "p" else "uz" for name in survey.components}
+        self.receivers = {kind: settle(survey.receivers, kind) for kind in sorted(kinds)}
+
+    def with_medium(self, medium: Porous) -> "Geometry":
+        changed = copy(self)
+        changed.layers = Layers(medium, self.layers.edges, self.layers.omega)
+        return changed
+
+    def reach(self, free_top: bool) -> tuple[float, float]:
+        """The shortest way between stations that meets an interface, and the largest offset.
+
+        The direct way counts too for derivatives, since those have no exact direct wave.
+        """
+        (sources, own), nearest = self.sources, np.inf
+        edges = np.r_[
+            self.layers.edges[0] if free_top else -np.inf, self.layers.edges[1:-1], np.inf
+        ]
+        for receivers, layers in self.receivers.values():
+            offsets = np.linalg.norm(receivers[:, :-1] - sources[:, None, :-1], axis=2)
+            both = sources[:, -1:] + receivers[:, -1]
+            back = np.minimum(both - 2 * edges[layers], 2 * edges[layers + 1] - both)
+            down = sources[:, -1:] - receivers[:, -1]
+            ways = np.hypot(offsets, np.where((own[:, None] == layers) & self._merged, back, down))
+            nearest = ways[ways > 1e-9 * np.ptp(self.layers.edges)].min(initial=nearest)
+        return min(nearest, np.ptp(self.layers.edges) + offsets.max()), offsets.max()
