@@ -41,7 +41,9 @@ def build_models(config: Config) -> Models:
     if sections.truth:
         with blame("[truth]"):
             own, known = _in_setting(sections.truth, section), _numbers(section)
-            if own.tops is None and not own.preset and _lists(own):
+            uniform = len(_numbers(own)) == len(own.model_extra or {})
+            inherits = uniform and _lists(section).keys() - _numbers(own)
+            if own.tops is None and not own.preset and (_lists(own) or inherits):
                 own = own.model_copy(update={"tops": section.tops})
             known |= _lists(section) if own.tops == section.tops else {}
             truth = _model(config, own, grid, rock, None, known)

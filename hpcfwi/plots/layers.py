@@ -6,15 +6,13 @@ from matplotlib.figure import Figure
 
 from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
-from hpcfwi.plots.sections import LINES, shown
+from hpcfwi.plots.sections import LINES, first_survey, of_interest, shown
 
 
 def profiles(result: Result) -> Figure:
     """With the posterior's deviations, and after a second survey the changes."""
-    lapse, geometry, names = result.time_lapse, result.geometry, shown(result)
-    models = {"True": result.truth, "Start": result.start}
-    models["Found"] = lapse.get("baseline", result.model)
-    panels = [(name, name, models) for name in names if name not in lapse.get("change", ())]
+    lapse, geometry, models = result.time_lapse, result.geometry, first_survey(result)
+    panels = [(name, name, models) for name in (of_interest if lapse else shown)(result)]
     later = {"True": lapse.get("true_change", {}), "Found": lapse.get("change", {})}
     panels += [(f"change of {name}", name, later) for name in later["Found"]]
     figure = Figure((max(3.1 * len(panels), 5), 6.5), layout="constrained")
@@ -25,13 +23,16 @@ def profiles(result: Result) -> Figure:
                 axis.plot(values.mean(axis=1), geometry["z"], color=LINES[title][0], label=title)
             else:
                 _steps(axis, result, values, title)
-        if (deviation := result.uncertainty.get("deviation", {}).get(name)) is not None:
+        # The deviations are those of the last survey.
+        deviation = result.uncertainty.get("deviation", {}).get(name)
+        if deviation is not None and (own is later or not lapse):
             low, high = own["Found"][name] + np.outer([-1, 1], deviation)
             limits, edges = axis.get_xlim(), _edges(result, "tops")
             band = {"fill": True, "color": "mistyrose", "label": "one deviation", "zorder": 0}
             axis.stairs(high, edges, baseline=low, orientation="horizontal", **band)
             axis.set_xlim(limits)
-        axis.set(xlabel=f"{label} ({result.units[name]})", ylim=geometry["z"][[-1, 0]])
+        unit = f" ({result.units[name]})".removesuffix(" (1)")
+        axis.set(xlabel=label + unit, ylim=geometry["z"][[-1, 0]])
         axis.locator_params(axis="x", nbins=5)
         if name.endswith("permeability") and own is models:
             axis.set_xscale("log")
@@ -54,19 +55,23 @@ def resolution(result: Result) -> Figure:
         "Resolution": found["resolution"].reshape(size, size) * spreads / spreads[:, None],
         "Posterior correlation": covariance / np.outer(deviations, deviations),
     }
+    if len(names) == 1:
+        chosen = np.arange(0, layers, -(-layers // 10))
+        places, labels = chosen + 0.5, [f"{top:g}" for top in result.geometry["tops"][chosen]]
+        caption = f"{names[0]}: top of the layer (m)"
+    else:
+        places = layers * (np.arange(len(names)) + 0.5)
+        labels = [name.replace("_", "\n") for name in names]
+        caption = f"layers 1 to {layers} of each parameter"
     for axis, (title, matrix) in zip(figure.subplots(1, 2), matrices.items(), strict=True):
         image = axis.imshow(matrix, "RdBu_r", vmin=-1, vmax=1, extent=(0, size, size, 0))
-        middles, labels = (
-            layers * (np.arange(len(names)) + 0.5),
-            [n.replace("_", "\n") for n in names],
-        )
-        axis.set_xticks(middles, labels)
-        axis.set_yticks(middles, labels)
-        axis.set(title=title, xlabel=f"layers 1 to {layers} of each parameter")
+        axis.set_xticks(places, labels)
+        axis.set_yticks(places, labels)
+        axis.set(title=title, xlabel=caption)
         for border in range(layers, size, layers):
             axis.axhline(border, color="k", lw=0.5)
             axis.axvline(border, color="k", lw=0.5)
-    figure.colorbar(image, ax=figure.axes, extend="both")
+    figure.colorbar(image, ax=figure.axes, extend="both", shrink=0.8)
     figure.suptitle(f"For {100 * found['noise']:.2g} % noise")
     return figure
 

@@ -32,13 +32,20 @@ def reflections(patterns: dict[str, dict[str, Complex]], title: str) -> Figure:
     """Their sizes against the angle, over the seven strongest decades."""
     figure = Figure((11, 5.5), layout="constrained")
     largest = max(abs(values).max() for own in patterns.values() for values in own.values())
+    floor = 1e-7 * largest
+    seen = [name for name, own in patterns.items() if abs(np.r_[*own.values()]).max() > floor]
     for axis, mode in zip(figure.subplots(1, 2, sharey=True), ("PP", "SS"), strict=True):
-        for k, (name, own) in enumerate(patterns.items()):
-            axis.plot(abs(own[mode]), f"C{k % 10}", ls=("-", "--", ":")[k % 3], label=name)
+        for k, name in enumerate(seen):
+            # Unlike dashes keep curves apart that lie on each other.
+            axis.plot(
+                abs(patterns[name][mode]), f"C{k % 10}", ls=("-", "--", ":")[k % 3], label=name
+            )
         axis.set(title=mode, xlabel="angle of incidence (degrees)", xlim=(0, 60))
-        axis.set(ylim=(1e-7 * largest, 2 * largest), yscale="log")
+        axis.set(ylim=(floor, 2 * largest), yscale="log")
         axis.set_ylabel("reflection of 1 m with a change of 1 %")
         axis.label_outer()
     figure.legend(*axis.get_legend_handles_labels(), loc="outside right center")
+    if unseen := [name for name in patterns if name not in seen]:
+        figure.supxlabel(fill(f"Too weak to show: {', '.join(unseen)}", 130), fontsize="medium")
     figure.suptitle(fill(title, 130), fontsize="medium")
     return figure

@@ -51,13 +51,26 @@ def changes(results: dict[str, Result]) -> Figure:
 
 def shown(result: Result) -> list[str]:
     """The parameters that were changed or began wrong; at the very start, the first few."""
+    return of_interest(result) or list(result.start)[:3]
+
+
+def first_survey(result: Result) -> dict[str, dict[str, Real]]:
+    """The true, starting and found model, each by its title; in time lapse, of the baseline."""
+    found = result.time_lapse.get("baseline", result.model)
+    models = {"True": result.truth, "Start": result.start, "Found": found}
+    return {title: model for title, model in models.items() if model}
+
+
+def of_interest(result: Result) -> list[str]:
+    """The parameters that the first survey changed, or that began wrong."""
+    found = first_survey(result)["Found"]
 
     def differ(name: str) -> bool:
         start, true = result.start[name], result.truth.get(name, result.start[name])
         wrong = np.ptp([true.min(), start.min()]) + np.ptp([true.max(), start.max()]) > 0
-        return wrong or not np.array_equal(start, result.model[name])
+        return wrong or not np.array_equal(start, found[name])
 
-    return [name for name in result.start if differ(name)] or list(result.start)[:3]
+    return [name for name in result.start if differ(name)]
 
 
 def _draw_stations(axis: Axes, geometry: dict[str, Real]) -> None:
@@ -129,13 +142,11 @@ def profiles(result: Result) -> Figure:
 
 def _models(result: Result) -> dict[str, dict[str, Real]]:
     """On the grid, with NaN in the water."""
-    water, models = result.geometry.get("water", False), {}
-    for title, model in (("True", result.truth), ("Start", result.start), ("Found", result.model)):
-        if model:
-            models[title] = {
-                n: np.where(water, np.nan, v) for n, v in result.on_grid(model).items()
-            }
-    return models
+    water = result.geometry.get("water", False)
+    return {
+        title: {name: np.where(water, np.nan, own) for name, own in result.on_grid(model).items()}
+        for title, model in first_survey(result).items()
+    }
 
 
 def _colour_range(sections: dict[str, Real]) -> tuple[float, float]:

@@ -6,47 +6,55 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from hpcfwi.arrays import Complex
+from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.io.result_file import Result
 from hpcfwi.survey import Data
 from hpcfwi.survey.stations import SPECTRUM_UNITS
 
 
 def fit(result: Result) -> Figure:
-    """At the last band's highest frequency: all shots as images, and the middle one as a curve."""
-    fit = result.fit
-    f, components = int(np.argmax(fit["frequencies"])), fit["components"]
+    """At the last band's highest frequency: all shots as images, and the middle one as a curve.
+
+    Of a single shot, all frequencies take the place of the shots.
+    """
+    fit, order = result.fit, np.argsort(result.fit["frequencies"])
+    rows = fit["frequencies"][order] if fit["used"].shape[2] == 1 < len(order) else None
+    f, components = order[-1], fit["components"]
     figure = Figure((12, 5 * len(components)), layout="constrained")
     grid = figure.add_gridspec(2 * len(components), 3, height_ratios=[3, 2] * len(components))
     for c, component in enumerate(components):
+        at = (f, c) if rows is None else (order, c, 0)
         observed, predicted = (
-            np.where(fit["used"][f, c], fit[name][f, c], np.nan)
-            for name in ("observed", "predicted")
+            np.where(fit["used"][at], fit[name][at], np.nan) for name in ("observed", "predicted")
         )
         misfit = np.sqrt(
             np.nansum(abs(observed - predicted) ** 2) / (np.nansum(abs(observed) ** 2) or 1)
         )
-        titles = "Observed", "Predicted", f"Residual ({100 * misfit:.2g} % of the observed)"
+        titles = "Observed", "Predicted", f"Residual: {100 * misfit:.2g} %"
         axes = [figure.add_subplot(grid[2 * c, k]) for k in range(3)]
         for axis, title, values in zip(
             axes, titles, (observed, predicted, observed - predicted), strict=True
         ):
-            image = _gather(axis, values, observed if axis is not axes[2] else values, title)
+            image = _gather(axis, values, observed if axis is not axes[2] else values, title, rows)
             if axis is not axes[0]:
                 figure.colorbar(image, ax=axis, label=_label(component))
         shot, axis = len(observed) // 2, figure.add_subplot(grid[2 * c + 1, :])
         receivers = np.arange(observed.shape[1]) + 1
         axis.plot(receivers, observed[shot].real, "k.", label="observed")
         axis.plot(receivers, predicted[shot].real, "-", color="tab:red", lw=1, label="predicted")
-        axis.set(xlabel=f"receiver, for source {shot + 1}", ylabel=_label(component))
+        which = f"for source {shot + 1}" if rows is None else f"at {rows[shot]:g} Hz"
+        axis.set(xlabel=f"receiver, {which}", ylabel=_label(component))
         axis.legend(loc="upper right", ncols=2)
-    figure.suptitle(f"Data fit at {fit['frequencies'][f]:g} Hz; grey pairs are muted")
+    where = f" at {fit['frequencies'][f]:g} Hz" * (rows is None)
+    figure.suptitle(f"Data fit{where}; grey pairs are muted")
     return figure
 
 
 def overview(data: Data) -> Figure:
-    """The lowest, a middle and the highest frequency."""
+    """The lowest, a middle and the highest frequency; or of a single shot, all in one image."""
     by_frequency = np.argsort(data.frequencies)
+    if len(data.survey.sources) == 1 < len(by_frequency):
+        return _one_shot(data, by_frequency)
     shown = by_frequency[np.unique([0, len(by_frequency) // 2, len(by_frequency) - 1])]
     components = data.survey.components
     figure = Figure((4.6 * len(shown), 3.3 * len(components)), layout="constrained")
@@ -60,14 +68,30 @@ def overview(data: Data) -> Figure:
     return figure
 
 
-def _gather(axis: Axes, values: Complex, like: Complex, title: str) -> AxesImage:
-    """Real parts [source, receiver], on a scale that suits `like`."""
+def _one_shot(data: Data, order: Index) -> Figure:
+    components = data.survey.components
+    figure = Figure((5.5 * len(components), 4.2), layout="constrained")
+    for c, axis in enumerate(figure.subplots(1, len(components), squeeze=False)[0]):
+        values = np.where(data.recorded[c], data.values[order, c, 0], np.nan)
+        image = _gather(axis, values, values, components[c], data.frequencies[order])
+        figure.colorbar(image, label=_label(components[c]))
+    return figure
+
+
+def _gather(
+    axis: Axes, values: Complex, like: Complex, title: str, frequencies: Real | None = None
+) -> AxesImage:
+    """Real parts [source, receiver] or [frequency, receiver], on a scale that suits `like`."""
     sizes = abs(like[np.isfinite(like)])
     limit = (float(np.quantile(sizes, 0.95)) if sizes.size else 0) or 1
     extent = 0.5, values.shape[1] + 0.5, values.shape[0] + 0.5, 0.5
     axis.set(title=title, xlabel="receiver", ylabel="source", facecolor="0.6")
     for ticks in (axis.xaxis, axis.yaxis):
         ticks.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    if frequencies is not None:
+        rows = np.arange(0, len(frequencies), -(-len(frequencies) // 7))
+        axis.set_yticks(rows + 1, [f"{frequency:.3g}" for frequency in frequencies[rows]])
+        axis.set_ylabel("frequency (Hz)")
     return axis.imshow(
         values.real,
         "RdBu_r",

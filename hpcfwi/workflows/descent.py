@@ -44,9 +44,11 @@ def _objective(
 ) -> BandObjective:
     strategy, plan, start = inversion.strategy, _plan(inversion, journal), journal.band_start
     names, lapse = strategy.released[journal.band], inversion.config.sections.time_lapse
+    listed = ", ".join(f"{frequency:g}" for frequency in plan.frequencies)
+    if (count := len(plan.frequencies)) > 8:
+        listed = f"{count} frequencies from {min(plan.frequencies):g} to {max(plan.frequencies):g}"
     log.info(
-        f"Band {journal.band + 1}/{len(strategy.bands)}:"
-        f" {', '.join(f'{f:g}' for f in plan.frequencies)} Hz"
+        f"Band {journal.band + 1}/{len(strategy.bands)}: {listed} Hz"
         + " of the monitor survey" * bool(journal.baseline)
         + f", for {', '.join(names)}" * bool(strategy.section.stages or lapse)
         + f"; {sum(mesh.unknowns for mesh in plan.meshes):,} {plan.simulator.method.counted};"

@@ -67,6 +67,9 @@ class Journal:
         self._bands["stop"][-1] = state.stop
         row = {"misfit": state.misfit, "band": self.band + 1, "hessian_products": state.products}
         errors = self._errors()
+        for name in errors if self._history else ():
+            # A monitor survey may join a run later. Until then nothing of its change was found.
+            self._history["error"].setdefault(name, np.ones(len(self._history["misfit"])))
         _append(
             self._history,
             row | {"step_length": state.step_length, "seconds": seconds, "error": errors},

@@ -14,6 +14,7 @@ from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
 from hpcfwi.config.schema import TimeLapseSection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
+from hpcfwi.config.time_lapse import require_no_hidden_difference
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.survey import Data, Model, Survey, Wavelet
@@ -124,6 +125,7 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
         surveys, lapse = [survey(section.data, truth, "[inversion]")], config.sections.time_lapse
         if lapse:
             surveys.append(_repeat(survey(lapse.data, later, "[time_lapse]"), surveys[0], lapse))
+            require_no_hidden_difference(config)
         plans, medium = [], method.medium(start)
         for number, band in enumerate(strategy.bands):
             repeated = number >= strategy.monitor_band

@@ -86,6 +86,39 @@ def test_two_ranks_find_the_model_of_one(alone, changes):
     np.testing.assert_allclose(together.history["misfit"], single.history["misfit"], rtol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("method", "sharing", "bands"),
+    [
+        ("dg", 1, [[30.0]]),
+        ("dg", 2, [[30.0]]),
+        ("reflectivity", 1, [[30.0]]),
+        ("reflectivity", 1, [[20.0, 30.0, 40.0]]),
+    ],
+)
+def test_two_ranks_find_the_porous_change_of_one(alone, real_mumps, method, sharing, bands):
+    gas = {"saturation": 1.0, "gas_bulk_modulus": 8e7, "gas_density": 700, "gas_viscosity": 6e-5}
+    config = porous_config(
+        BEADS | gas | {"tops": [0, 15, 30], "fluid_mixing": "brie"},
+        [[0, 5], [0, 35]],
+        [[40, 3], [40, 22], [40, 38]],
+        truth={"porosity": [0.4, 0.37, 0.41]},
+        monitor={"saturation": [1, 0.9, 1]},
+        receivers={"components": ["ux", "uz"]},
+        modelling=None,
+        solver={"method": method},
+        inversion={"parameters": ["porosity"], "bands": bands, "iterations": 2},
+        time_lapse={},
+    )
+    together = hpcfwi.invert(changed(config, solver={"ranks_per_solve": sharing}))
+    single = alone(hpcfwi.invert, config)
+    assert single.model["saturation"][1] < 0.95
+    for name in ("porosity", "saturation"):
+        np.testing.assert_allclose(together.model[name], single.model[name], atol=1e-7)
+    if method == "reflectivity":
+        found, expected = (own.uncertainty["covariance"] for own in (together, single))
+        assert relative_error(found, expected) < 1e-7
+
+
 @pytest.mark.parametrize("estimate_source", [False, True, "shared"])
 def test_ranks_that_share_each_matrix_find_the_model_of_one(alone, real_mumps, estimate_source):
     config = changed(SMALL, inversion={"estimate_source": estimate_source})

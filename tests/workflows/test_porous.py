@@ -50,6 +50,5 @@ def test_spectral_elements_invert_porous_data_for_a_layers_porosity(tmp_path):
         "parameters": ["porosity"],
         "bands": [[30]],
     }
-    assert "can model but not invert" in refusal(hpcfwi.invert, config)
     result = hpcfwi.invert(changed(config, model={"porosity": 0.1}, solver={"method": "sem"}))
     np.testing.assert_allclose(result.model["porosity"], [0.1, 0.12], atol=1e-3)

@@ -1,0 +1,44 @@
+"""[time_lapse] data, checked against those of the baseline."""
+
+import numpy as np
+
+from hpcfwi.config.load import Config
+from hpcfwi.errors import InputError
+from hpcfwi.io.data_file import read_data
+from hpcfwi.survey import Data
+
+
+def require_no_hidden_difference(config: Config) -> None:
+    """A key of the config replaces what both files say, so the files must agree in it."""
+    sections, lapse = config.sections, config.sections.time_lapse
+    if not (lapse and lapse.data and sections.inversion and sections.inversion.data):
+        return
+    old, new = (read_data(config.path(file)) for file in (sections.inversion.data, lapse.data))
+
+    def moved(name: str) -> bool:
+        one, other = (getattr(data.survey, name) for data in (old, new))
+        return one.shape != other.shape or bool(
+            np.linalg.norm(one - other, axis=1).max() > lapse.tolerance + 1e-9
+        )
+
+    # Seismograms are transformed anew, with whatever damping is asked for.
+    dampings = {round(data.damping, 9) for data in (old, new) if data.times is None}
+    for section, key, differ in (
+        ("sources", "positions", moved("sources")),
+        ("receivers", "positions", moved("receivers")),
+        ("sources", "kind", len({old.survey.kind, new.survey.kind} - {None}) > 1),
+        ("sources", "wavelet", _wavelets_differ(old, new)),
+        ("modelling", "damping", len(dampings) > 1),
+    ):
+        if differ and getattr(getattr(sections, section), key) is not None:
+            raise InputError(
+                f"[{section}] {key} would hold for both surveys, but {sections.inversion.data} and"
+                f" {lapse.data} differ in that. Leave it out, and each keeps its own."
+            )
+
+
+def _wavelets_differ(old: Data, new: Data) -> bool:
+    if not (old.wavelet and new.wavelet):
+        return False
+    one, other = (own.spectrum(2 * np.pi * old.frequencies) for own in (old.wavelet, new.wavelet))
+    return bool(np.linalg.norm(one - other) > 1e-6 * np.linalg.norm(one))

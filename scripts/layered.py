@@ -1,0 +1,283 @@
+"""Layered inversion against its targets, after De Barros & Dietrich (2009) and their 2011 paper.
+
+    python scripts/layered.py [table] [full] [cost]
+
+`table` inverts 16 layers in many ways, `full` runs the example de-barros-e1 into runs/, and `cost`
+times the Jacobian. The exit status is 1 if a target is missed.
+
+E = |ln(found / true)| / |ln(start / true)| is the error of a model, and R the relative residual.
+"""
+
+import logging
+import operator
+import sys
+import tempfile
+import tomllib
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from time import process_time
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+from threadpoolctl import threadpool_limits
+
+import hpcfwi
+from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.io.data_file import write_data
+from hpcfwi.workflows.schedule import Capacity
+from hpcfwi.workflows.study import prepare_inversion
+
+CONFIGS = Path(__file__).parents[1] / "configs"
+SMALL, FULL, LAPSE = (
+    tomllib.loads((CONFIGS / f"de-barros-{name}.toml").read_text()) for name in ("e2", "e1", "e6")
+)
+ROCK, FREQUENCIES = SMALL["model"], SMALL["inversion"]["bands"][0]
+SEVEN = ["porosity", "consolidation", "grain_bulk_modulus", "grain_shear_modulus", "grain_density"]
+SEVEN += ["fluid_bulk_modulus", "fluid_density"]
+EIGHT = [*SEVEN, "permeability"]
+PATTERN = np.array([0, 1, 1, -1, -1, 0, 0.5, 0.5, -0.5, 1, 0, -1, -1, 0.5, 0.5, 0])
+
+
+class Check(NamedTuple):
+    what: str
+    found: float
+    relation: str = ""  # none for a figure without a target
+    limit: float = np.nan
+
+    @property
+    def missed(self):
+        holds = {"<": operator.lt, "<=": operator.le, ">": operator.gt}.get(self.relation)
+        return bool(holds) and not holds(self.found, self.limit)
+
+
+def pattern(shift=0):
+    """For all 18 layers. The first and the half-space are known."""
+    return np.r_[0, np.roll(PATTERN, shift), 0]
+
+
+def varied(name, shift=0, share=0.05):
+    return {name: ROCK[name] * (1 + share * pattern(shift))}
+
+
+def observe(rock, noise=0.0, seed=0):
+    """A far receiver, which is then dropped, gives these data wavenumbers of their own."""
+    config = {name: SMALL[name] for name in ("sources", "solver")} | {"model": rock}
+    config["modelling"] = SMALL["modelling"] | {"frequencies": FREQUENCIES}
+    config["receivers"] = SMALL["receivers"] | {
+        "positions": [SMALL["receivers"]["positions"], [330.0, 0.0, 0.0]]
+    }
+    data = hpcfwi.model(config)
+    values, survey = data.values[..., :-1], data.survey
+    white = np.random.default_rng(seed).standard_normal((*values.shape, 2)) @ [1, 1j]
+    values = values + noise * norm(values) / np.sqrt(2 * values.size) * white
+    survey = replace(survey, receivers=survey.receivers[:-1])
+    return replace(data, survey=survey, values=values, recorded=np.array(True))
+
+
+def invert(data, names, start=ROCK, spread=0.2, monitor=None, sections=None, **options):
+    config = {name: SMALL[name] for name in ("sources", "receivers", "solver")} | (sections or {})
+    logarithmic = [name for name in names if name != "clay"]
+    config["model"], config["inversion"] = start, SMALL["inversion"] | {"parameters": names}
+    config["inversion"] |= {"logarithmic": logarithmic, "spreads": dict.fromkeys(names, spread)}
+    config["inversion"] |= {"frozen": [{"z": [0, 20]}, {"z": [180, 1000]}]} | options
+    with tempfile.TemporaryDirectory() as folder:
+        for section, own in (("inversion", data), ("time_lapse", monitor)):
+            if own:
+                write_data(path := Path(folder, f"{section}.h5"), own, "", {})
+                config[section] = config.get(section, {}) | {"data": path}
+        return hpcfwi.invert(config)
+
+
+def error(result, truth, name, layers=slice(None)):
+    found, start = (np.log(own[name] / truth[name])[layers] for own in (result.model, result.start))
+    return norm(found) / norm(start)
+
+
+def residual(result):
+    return norm(result.fit["predicted"] - result.fit["observed"]) / norm(result.fit["observed"])
+
+
+def solvers(config, names):
+    """The truth with derivatives by these parameters, and each frequency's solver for it."""
+    inversion = prepare_inversion(config, Capacity(1, MemoryLimit(np.inf, "")))
+    plan = inversion.plans[-1]
+    own = list(map(plan.simulator.solver, plan.frequencies, plan.meshes))
+    return inversion.truth.varying(names), own
+
+
+def jacobian(top):
+    """The worst of the columns of a shallow and a deep layer, and of the half-space."""
+    truth = varied("porosity") | varied("consolidation", 5) | varied("grain_density", 9)
+    config = SMALL | {"truth": truth, "boundary": {"top": top}}
+    config["inversion"] = SMALL["inversion"] | {"bands": [[10.0, 55.0]]}
+    model, each = solvers(config, EIGHT)
+
+    def data(name, layer, step):
+        values = model.values.copy()
+        values[model.rock.names.index(name), layer] *= 1 + step
+        return np.array([s.factorise(model.with_values(values)).data(range(1)) for s in each])
+
+    matrix = np.stack([solver.factorise(model).shoot(range(1)).matrix for solver in each], 3)
+    for name, columns in zip(EIGHT, matrix[:, :, 0], strict=True):
+        # The permeability does so little that rounding would swamp a short step.
+        step, errors = 1e-3 if name == "permeability" else 1e-5, []
+        for layer in (1, 10, 17):
+            change = data(name, layer, step) - data(name, layer, -step)
+            errors.append(norm(2 * step * model[name][layer] * columns[layer] - change))
+            errors[-1] /= norm(change)
+        yield Check(name, max(errors), "<", 1e-5)
+
+
+def alone(name):
+    result = invert(observe(ROCK | (truth := varied(name))), [name])
+    yield Check("E", error(result, truth, name), "<", 0.02)
+    yield Check("R", residual(result), "<", 1e-3)
+    yield Check("iterations", len(result.history["misfit"]), "<=", 10)
+
+
+def noisy(name):
+    result = invert(observe(ROCK | (truth := varied(name)), 0.05), [name], noise=0.05)
+    yield Check("E", error(result, truth, name), "<", 0.3)
+
+
+def permeability_unseen():
+    rock = ROCK | varied("porosity")
+    before, after = observe(rock), observe(rock | {"permeability": 1e-12 * 10 ** pattern()})
+    yield Check(
+        "change of the data", norm(after.values - before.values) / norm(before.values), "<", 0.02
+    )
+
+
+def permeability_lost():
+    truth = {"permeability": 1e-12 * 10 ** pattern()} | varied("porosity", 5, 0.01)
+    result = invert(observe(ROCK | truth), ["permeability"], spread=2.0)
+    yield Check("E", error(result, truth, "permeability"), ">", 0.8)
+
+
+def together(shifts, **options):
+    truth = {name: varied(name, shift)[name] for name, shift in shifts.items()}
+    result = invert(observe(ROCK | truth), list(shifts), **options)
+    errors = [Check(f"E of {name}", error(result, truth, name)) for name in shifts]
+    yield Check("R", residual(result), "<", 0.01)
+    yield from errors
+    yield Check("largest E", max(check.found for check in errors), ">", 0.4)
+
+
+def minerals():
+    start = tomllib.loads((CONFIGS / "de-barros-e4.toml").read_text())["model"]
+    silica = 0.7 + 0.2 * pattern()
+    found = 1 - invert(observe(start | {"clay": 1 - silica}), ["clay"], start).model["clay"]
+    yield Check("E", norm(np.log(found / silica)) / norm(np.log(0.7 / silica)), "<", 0.02)
+
+
+def time_lapse(double_differences):
+    start, later = LAPSE["model"], np.array(LAPSE["monitor"]["saturation"])
+    truth = varied("porosity") | varied("consolidation", 5, 0.1) | varied("grain_density", 9, 0.02)
+    names, monitor = ["porosity", "consolidation"], observe(start | truth | {"saturation": later})
+    sections = {"time_lapse": {"double_differences": double_differences}}
+    result = invert(observe(start | truth), names, start, monitor=monitor, sections=sections)
+    first, found = result.history["band"] == 1, result.model["saturation"]
+    yield Check("R of the baseline", np.sqrt(2 * result.history["misfit"][first][-1]), "<", 0.05)
+    yield from (Check(f"E of {name}", error(result, truth, name)) for name in names)
+    yield Check("R of the monitor", residual(result))
+    for true in (0.6, 0.8):
+        yield Check(f"saturation off {true} by", abs(found - true)[later == true].max(), "<", 0.1)
+    yield Check("least saturation elsewhere", found[later == 1].min(), ">", 0.95)
+
+
+def other_solver():
+    """DG has only line sources. Its reflections are its data less the exact direct wave."""
+    stations = {
+        "sources": SMALL["sources"] | {"positions": [[0.0, 0.0]]},
+        "receivers": {"components": ["uz"], "positions": [[x, 0] for x in range(20, 201, 10)]},
+    }
+    truth, frequencies = varied("porosity"), np.arange(5.0, 56, 5).tolist()
+    config = stations | {"modelling": SMALL["modelling"] | {"frequencies": frequencies}}
+    whole = hpcfwi.model(config | {"model": ROCK | truth, "solver": {"method": "dg", "order": 8}})
+    direct = hpcfwi.model(config | {"model": ROCK, "solver": {"method": "reflectivity"}})
+    data = replace(whole, values=whole.values - direct.values)
+    result = invert(data, ["porosity"], sections=stations, bands=[frequencies], noise=0.05)
+    yield Check("R", residual(result))
+    yield Check("E", error(result, truth, "porosity"), "<", 0.3)
+
+
+CAUTIOUS = {"spread": 0.1, "noise": 0.05}
+FIVE = ["porosity", "consolidation", "grain_density", "grain_bulk_modulus", "grain_shear_modulus"]
+TABLE = {
+    **{f"Jacobian, {top} top": partial(jacobian, top) for top in ("absorbing", "free")},
+    **{f"E2 {name}": partial(alone, name) for name in SEVEN},
+    **{
+        f"E2 {name}, 5 % noise": partial(noisy, name)
+        for name in ("grain_density", "porosity", "fluid_bulk_modulus")
+    },
+    "E2 permeability, tenfold": permeability_unseen,
+    "E2 permeability, porosity 1 % wrong": permeability_lost,
+    "E3 two bulk moduli": partial(together, {"grain_bulk_modulus": 0, "fluid_bulk_modulus": 5}),
+    "E3 two densities": partial(together, {"grain_density": 0, "fluid_density": 5}, **CAUTIOUS),
+    "E3 five parameters": partial(together, {n: 3 * k for k, n in enumerate(FIVE)}, **CAUTIOUS),
+    "E4 share of silica": minerals,
+    "E6 in turn": partial(time_lapse, False),
+    "E6 by double differences": partial(time_lapse, True),
+    "porosity from the data of DG": other_solver,
+}
+
+
+def full_size():
+    result = hpcfwi.example("de-barros-e1", "runs/de-barros-e1", overwrite=True)
+    shallow = result.geometry["tops"] < 750
+    yield Check("R", residual(result), "<", 0.02)
+    yield Check("E above 750 m", error(result, result.truth, "grain_density", shallow), "<", 0.1)
+    yield Check("E below", error(result, result.truth, "grain_density", ~shallow), "<", 0.3)
+    yield Check("iterations", len(result.history["misfit"]))
+    yield Check("seconds", result.timing["seconds"])
+
+
+def cost(config, names):
+    """Processor time, the least of three runs. The Jacobian's includes that of its own data."""
+    inversion = config["inversion"] | {"bands": [[5.0, 20.0, 35.0, 50.0, 65.0]]}
+    model, each = solvers(config | {"inversion": inversion}, names)
+
+    def seconds(work):
+        start = process_time()
+        for solver in each:
+            work(solver.factorise(model))
+        return process_time() - start
+
+    works = lambda own: own.data(range(1)), lambda own: own.shoot(range(1)).matrix
+    forward, whole = np.min([[seconds(work) for work in works] for _ in range(3)], axis=0)
+    yield Check("forward solve, ms per frequency", 1e3 * forward / len(each))
+    yield Check("Jacobian, in forward solves", whole / forward, "<=", 5)
+
+
+PARTS = {
+    "table": TABLE,
+    "full": {"E1 100 layers": full_size},
+    "cost": {
+        f"{layers} layers, {len(names)} of the parameters": partial(cost, config, names)
+        for layers, config in ((18, SMALL), (100, FULL))
+        for names in (["grain_density"], EIGHT)
+    },
+}
+
+
+def main(parts):
+    if not set(parts) <= set(PARTS):
+        return __doc__
+    logging.disable()
+    missed = 0
+    print(f"{'':72}{'found':10}accepted")
+    for title, row in (pair for part in parts for pair in PARTS[part].items()):
+        for check in row():
+            target = f"{check.relation} {check.limit:g}" * bool(check.relation)
+            verdict = "  MISSED" * check.missed
+            print(f"{title:38}{check.what:34}{check.found:<10.3g}{target}{verdict}", flush=True)
+            title, missed = "", missed + check.missed
+    print(f"Targets missed: {missed}")
+    return int(missed > 0)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main(sys.argv[1:] or list(PARTS)))
