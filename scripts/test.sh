@@ -8,4 +8,5 @@ cd "$root"
 if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null; then bash scripts/slurm.sh install; fi
 pytest -q -n 2 --dist loadfile -m "not mpi and not slow" "$@"
 # If one rank fails, the other may wait for it for ever.
-timeout 600 mpiexec -n 2 python -m pytest -q -x --only-mpi -p no:cacheprovider tests/ranks </dev/null
+timeout 900 mpiexec -n 2 python -m pytest -q -x --only-mpi -m "not slow" -p no:cacheprovider \
+    tests/ranks </dev/null

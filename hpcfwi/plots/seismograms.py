@@ -45,7 +45,7 @@ def differences(data: Data, name: str, panels: dict[str, Real]) -> Figure:
 
 
 def _image(figure: Figure, axis: Axes, traces: Real, length: float, label: str) -> None:
-    limit, extent = np.quantile(abs(traces), 0.98) or 1, (0.5, len(traces) + 0.5, length, 0)
+    limit, extent = float(np.quantile(abs(traces), 0.98)) or 1, (0.5, len(traces) + 0.5, length, 0)
     image = axis.imshow(traces.T, "gray_r", aspect="auto", vmin=-limit, vmax=limit, extent=extent)
     axis.set(xlabel="receiver", ylabel="time (s)")
     figure.colorbar(image, label=label, extend="both")

@@ -65,7 +65,7 @@ class Stepping:
     def memory(self) -> float:
         """Of rank 0, which also holds the model, the traces and the snapshots."""
         lattice, (components, sources, receivers) = self.lattice, self.survey.shape
-        rock = (not lattice.flat) * 90 * lattice.cells + 3 * self.model.values.nbytes
+        rock = (not lattice.flat) * 130 * lattice.cells + 3 * self.model.values.nbytes
         pictures = len(self.config.sections.modelling.snapshots) * sources * components
         data = 80 * len(self.frequencies) * components * sources * receivers
         own = sizing.memory(lattice, self.topology)
@@ -155,7 +155,7 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
         sections.boundary.top == "free",
         solver.points_per_wavelength,
         solver.time_step,
-        sections.grid and sections.grid.spacing,
+        sections.grid.spacing if sections.grid else None,
     )
     speeds = sizing.Speeds.of(volume, stations, strong)
     lattice = sizing.choose_lattice(volume, speeds, wishes, strong, highest, survey.offsets().max())

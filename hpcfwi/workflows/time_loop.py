@@ -53,7 +53,7 @@ def step_through(run: Run, stepping: Stepping, output: Output | None) -> Data:
                 checkpoints.save(str(shot + 1), shots[shot], settings, text)
     ordered = [shots[shot] for shot in sorted(shots)]
     values, record = np.stack([tree["values"] for tree in ordered], axis=2), stepping.record
-    recording = stepping.damping, stepping.wavelet, record and record.times
+    recording = stepping.damping, stepping.wavelet, record.times if record else None
     data = Data(stepping.survey, stepping.frequencies, values, np.array(True), *recording)
     data = data.with_noise(section.noise, section.seed)
     if output:

@@ -4,10 +4,8 @@ With A the divergence of the stress, B minus the gradient of p, and e the rates 
 
     q += relaxation q + mobility (B - drag A)
     v += buoyancy A - drag (the change of q)
-    sxx += lame (exx + eyy) + 2 shear exx + cross ezz + coupling div q, and syy likewise
-    szz += cross (exx + eyy) + vertical ezz + coupling div q
+    (sxx, syy, szz, -p) += modulus (exx, eyy, ezz, div q), with a symmetric matrix of moduli
     sxy += 2 shearxy exy, and sxz and syz likewise
-    p -= coupling div v + storage div q
 
 The coefficients hold the time step and the spacing. Every field is updated in place. An absorbing
 layer then adds the same terms once more, with its memory of each derivative across it.
@@ -24,7 +22,7 @@ import numpy as np
 from devito.data.allocators import AbstractMemoryAllocator
 
 from hpcfwi.hpc.world import World
-from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, stress
+from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, pair, stress
 from hpcfwi.waves.fd3d.taps import WIDTH
 
 #: From a field, an axis, and the field at whose nodes it is wanted.
@@ -161,23 +159,18 @@ class Kernel:
         yield f"q{axis}", flow
 
     def _squeezing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
-        c, porous = self.coefficient, self._lattice.porous
-        xx, yy, zz = (d(f"v{axis}", k, "sxx") for k, axis in enumerate(AXES))
-        inflow = sum(d(f"q{axis}", k, "p") for k, axis in enumerate(AXES)) if porous else 0
-        pores = c("coupling") * inflow if porous else 0
-        level = c("lame") * (xx + yy) + c("cross") * zz + pores
-        yield "sxx", level + 2 * c("shear") * xx
-        yield "syy", level + 2 * c("shear") * yy
-        yield "szz", c("cross") * (xx + yy) + c("vertical") * zz + pores
-        if porous:
-            yield "p", -c("coupling") * (xx + yy + zz) - c("storage") * inflow
+        rates = {axis: d(f"v{axis}", k, "sxx") for k, axis in enumerate(AXES)}
+        if self._lattice.porous:
+            rates["p"] = sum(d(f"q{axis}", k, "p") for k, axis in enumerate(AXES))
+        for a in rates:
+            change = sum(self.coefficient(f"modulus{pair(a, b)}") * rates[b] for b in rates)
+            yield ("p", -change) if a == "p" else (stress(a, a), change)
 
     def _shearing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
         for j, k in ((0, 1), (0, 2), (1, 2)):
             name = stress(AXES[j], AXES[k])
-            own = ("xz" if k == 2 else "") if self._lattice.rotated else name[1:]
             strain = d(f"v{AXES[j]}", k, name) + d(f"v{AXES[k]}", j, name)
-            yield name, self.coefficient(f"shear{own}") * strain
+            yield name, self.coefficient(f"shear{name[1:]}") * strain
 
     def _difference(self, name: str, axis: int, target: str) -> Any:
         """The derivative times the spacing. The rotated grid takes it along the four diagonals."""

@@ -30,8 +30,12 @@ _SHARES = {
 }
 
 
+def pair(first: str, second: str) -> str:
+    return "".join(sorted(first + second))
+
+
 def stress(first: str, second: str) -> str:
-    return "s" + "".join(sorted(first + second))
+    return "s" + pair(first, second)
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ def choose_lattice(
         spacing = min(spacing, np.ptp(box, axis=1).max() / _FEWEST)
     elif spacing > (1 if wishes.points_per_wavelength else 0.85) * wishes.spacing:
         spacing = wishes.spacing
-    if not wishes.rotated and 0 < (wet := volume.medium.is_water[0, 0].argmin()):
+    if not wishes.rotated and (wet := volume.medium.is_water[0, 0].argmin()) > 0:
         # Water can slide over rock only if no cell holds both.
         depth = volume.edges[2][wet] - box[2, 0]
         spacing = depth / (np.ceil(depth / spacing - 0.5 - 1e-6) + 0.5)
@@ -122,7 +122,7 @@ def topology(lattice: Lattice, ranks: int) -> tuple[int, int]:
 def coefficient_count(lattice: Lattice) -> int:
     """Of those that are as large as a field."""
     motion = (4 if lattice.porous else 1) * (1 if lattice.rotated else 3)
-    return (not lattice.flat) * (motion + (5 if lattice.rotated else 7) + 2 * lattice.porous)
+    return (not lattice.flat) * (motion + 9 + 4 * lattice.porous)
 
 
 def memory(lattice: Lattice, ranks: tuple[int, int]) -> float:

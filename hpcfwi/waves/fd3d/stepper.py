@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import CDLL, create_string_buffer
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,6 @@ from hpcfwi.survey import Survey
 from hpcfwi.survey.stations import PHASE_SHARES
 from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
 from hpcfwi.waves.fd3d.taps import Taps
-
-if TYPE_CHECKING:
-    pass
 
 #: The most steps of one call.
 STEPS = 200
@@ -113,8 +109,9 @@ class Stepper:
         if lattice.rotated or not lattice.free_top:
             return strength
         # Under plane stress, a moment acts through the level strains alone.
-        level = 1 - at("lame") / (2 * at("shear") + 1e-30) if name in NORMAL[:2] else 0
-        return np.where(z == SURFACE, level * (at("shear") > 0), 1) * strength
+        lame, twice = at("modulusxy"), at("modulusxx") - at("modulusxy")
+        level = 1 - lame / (twice + 1e-30) if name in NORMAL[:2] else 0
+        return np.where(z == SURFACE, level * (twice > 0), 1) * strength
 
 
 def _own(function: object) -> Real:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from hpcfwi.rock.porous import Porous
 from hpcfwi.survey import Model
 from hpcfwi.survey.grid import between
 from hpcfwi.survey.resampling import overlaps
-from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
+from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice, pair, stress
 
 _SEALED = 1e30  # the resistance to flow where there are no pores
 _CELLS = 500_000  # whose rock is worked out at once
@@ -69,16 +70,15 @@ class Volume:
         for axis in AXES[: 1 if lattice.rotated else 3]:
             for name, values in self._of_motion(lattice, f"v{axis}").items():
                 yield name + axis * (not lattice.rotated), values
-        scale, shear = lattice.time_step / lattice.spacing, self.medium.shear
-        for name, values in self._of_pressure(lattice):
-            yield name, scale * lattice.shares("sxx") * values
-        for pair in ("xz",) if lattice.rotated else ("xz", "yz"):
-            compliance = self._mean(lattice, f"s{pair}", 1 / (shear + 1e-10))
-            yield f"shear{pair}", scale * lattice.shares("sxz") / compliance
-        if not lattice.rotated:
-            level = self._mean(lattice, "sxy", shear, axes=(2,))
-            compliance = self._mean(lattice, "sxy", 1 / (level + 1e-10), axes=(0, 1))
-            yield "shearxy", scale * lattice.shares("sxy") / compliance
+        scale, moduli = lattice.time_step / lattice.spacing, self._moduli(lattice)
+        while moduli:
+            pair, values = moduli.popitem()
+            yield f"modulus{pair}", scale * lattice.shares("sxx") * values
+        for (j, k), along in zip(((0, 1), (0, 2), (1, 2)), (2, 1, 0), strict=True):
+            name = stress(AXES[j], AXES[k])
+            level = self._mean(lattice, name, self.medium.shear, axes=(along,))
+            compliance = self._mean(lattice, name, 1 / (level + 1e-10), axes=(j, k))
+            yield f"shear{name[1:]}", scale * lattice.shares(name) / compliance
 
     def _of_motion(self, lattice: Lattice, field: str) -> dict[str, Real]:
         """The flow relaxes at a `rate` far above 1 / time step, so that is integrated exactly."""
@@ -97,25 +97,34 @@ class Volume:
             values[..., shares == 0] = {"drag": 0, "relaxation": -1}.get(name, 1)
         return found
 
-    def _of_pressure(self, lattice: Lattice) -> Iterator[tuple[str, Real]]:
-        """A cell that an interface crosses is taken as finely layered (Backus 1962)."""
-        medium = self.medium
-        stiffness, mean = medium.p_modulus, lambda values: self._mean(lattice, "sxx", values)
-        lame, vertical = stiffness - 2 * medium.shear, 1 / mean(1 / stiffness)
-        ratio, shear = mean(lame / stiffness), mean(medium.shear)
-        level = mean(2 * medium.shear * (lame / stiffness)) + ratio**2 * vertical
-        inside = np.ones(lattice.shape[2])
-        if lattice.free_top and not lattice.rotated:
-            inside[SURFACE], level[..., SURFACE] = 0, self._in_plane(lattice)
-        yield "shear", shear
-        yield "lame", level
-        yield "cross", inside * ratio * vertical
-        yield "vertical", inside * vertical
+    def _moduli(self, lattice: Lattice) -> dict[str, Real]:
+        """From the strains along x, y, z and the outflow p, to the normal stresses and -p.
+
+        A cell that interfaces cross is taken as finely layered (Backus 1962), axis after axis.
+        """
+        medium, names = self.medium, AXES + "p" * lattice.porous
+        normal, lame = medium.p_modulus, medium.p_modulus - 2 * medium.shear
+        moduli = {pair(a, b): normal if a == b else lame for a in AXES for b in AXES}
         if lattice.porous:
-            skempton = mean(medium.coupling / stiffness)
-            drained = mean(medium.storage - medium.coupling * (medium.coupling / stiffness))
-            yield "coupling", inside * skempton * vertical
-            yield "storage", inside * (drained + skempton**2 * vertical)
+            moduli |= {pair(a, "p"): medium.coupling for a in AXES} | {"pp": medium.storage}
+        for axis in (2,) if lattice.flat else (2, 1, 0):
+            own, others = AXES[axis], names.replace(AXES[axis], "")
+
+            def mean(values: Real, axis: int = axis) -> Real:
+                return self._mean(lattice, "sxx", values, (axis,)).astype(np.float32)
+
+            ratios = {a: moduli[pair(a, own)] / moduli[2 * own] for a in others}
+            means = {a: mean(ratio) for a, ratio in ratios.items()}
+            moduli[2 * own] = across = 1 / mean(1 / moduli[2 * own])
+            for a, b in combinations_with_replacement(others, 2):
+                relaxed = moduli[pair(a, b)] - moduli[pair(a, own)] * ratios[b]
+                moduli[pair(a, b)] = mean(relaxed) + means[a] * means[b] * across
+            moduli |= {pair(a, own): means[a] * across for a in others}
+        if lattice.free_top and not lattice.rotated:
+            plane, twice = self._in_plane(lattice), (moduli["xx"] - moduli["xy"])[..., SURFACE]
+            for name, values in moduli.items():
+                values[..., SURFACE] = (plane + twice * (name != "xy")) * ({*name} <= {*"xy"})
+        return moduli
 
     def _in_plane(self, lattice: Lattice) -> Real:
         """Lame's modulus under plane stress. Only a skin of the surface's cells is drained."""

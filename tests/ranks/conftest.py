@@ -1,0 +1,16 @@
+import pytest
+
+from hpcfwi.hpc.world import World
+from hpcfwi.workflows import run
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """Calls a command as if this rank were the only one."""
+
+    def call(command, config):
+        with monkeypatch.context() as patch:
+            patch.setattr(run, "world", World)
+            return command(config)
+
+    return call

@@ -1,0 +1,97 @@
+"""Each operator takes Devito half a minute to build, so few tests run one, and check much."""
+
+import runpy
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import changed, refusal, relative_error
+
+import hpcfwi
+from hpcfwi.waves.fd3d.lattice import Lattice
+from hpcfwi.waves.fd3d.taps import WIDTH, Taps
+from hpcfwi.workflows import stepping, time_loop
+
+VOLUME = runpy.run_path(str(Path(__file__).parents[2] / "scripts/volume.py"))
+LAND = changed(VOLUME["land"](), solver={"method": "fd3d"})
+QUICK = {("slow_wave", "standard"), ("walls", "rotated")}
+
+
+@pytest.mark.parametrize(
+    ("case", "grid"),
+    [
+        pytest.param(case, grid, marks=[] if (case, grid) in QUICK else pytest.mark.slow)
+        for case in VOLUME["CASES"]
+        for grid in VOLUME["GRIDS"]
+    ],
+)
+def test_waves_are_those_of_other_solutions_and_die_away(case, grid):
+    assert max(VOLUME["CASES"][case](grid).values()) < VOLUME["accepted"](case)
+
+
+def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeypatch):
+    config = changed(
+        LAND,
+        sources={"positions": [[0.0, 0.0, 0.0], [20.0, 5.0, 11.0]]},
+        solver={"equivalent_elastic": True},
+        modelling={"snapshots": [0.2]},
+    )
+    shoot, fired = time_loop._Loop.shoot, []
+
+    def once(loop, shot):
+        fired.append(shot)
+        if len(fired) == 2:
+            raise hpcfwi.Stopped("stopped")
+        return shoot(loop, shot)
+
+    monkeypatch.setattr(time_loop._Loop, "shoot", once)
+    with pytest.raises(hpcfwi.Stopped):
+        hpcfwi.model(config, tmp_path)
+    data = hpcfwi.model(config, tmp_path, resume=True)
+    assert fired == [0, 1, 1]
+    assert VOLUME["trace_errors"](data, VOLUME["by_reflectivity"](config))["v"] < 0.03
+
+    with h5py.File(tmp_path / "snapshots.h5") as file:
+        x, y, z, (time,), values = (file[f"fields/vz/{n}"][()] for n in (*"xyz", "times", "values"))
+    nodes = [(i, len(y) // 2, k) for i in range(18, len(x), 4) for k in (2, 6)]
+    there = {"positions": [[x[i], y[j], z[k]] for i, j, k in nodes]}
+    exact = VOLUME["by_reflectivity"](changed(config, receivers=there))
+    expected = [np.interp(time, exact.times, trace) for trace in exact.seismograms("vz", 1)]
+    assert relative_error([values[1, 0, k, j, i] for i, j, k in nodes], np.array(expected)) < 0.05
+    assert any("snapshots" in path.name for path in hpcfwi.plot(tmp_path))
+
+
+@given(st.booleans(), st.lists(st.floats(5, 20), min_size=3, max_size=3))
+def test_stations_sample_a_cubic_field_exactly(rotated, position):
+    lattice = Lattice((30, 30, 30), 1.0, (0, 0, 0), 1e-3, rotated, False, True, True)
+    starts, weights = Taps.at(lattice, "vx", np.array([position]))
+    for axis, places in enumerate(lattice.places("vx")):
+        nodes = places[starts[axis, 0] :][:WIDTH]
+        assert weights[axis, 0] @ nodes**3 == pytest.approx(position[axis] ** 3)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"solver": {"time_step": 0.002}}, "time_step is 0.002 s, which is unstable"),
+        ({"solver": {"points_per_wavelength": 900}}, "GB of memory per rank"),
+        ({"solver": {"memory_per_rank": "100 MB"}}, "memory_per_rank allows"),
+        ({"solver": {"order": 6}}, "order needs method"),
+        ({"boundary": {"pores": "sealed"}}, 'cannot be "sealed"'),
+        ({"model": {"qp": 50.0, "qs": 30.0}}, "qp"),
+        ({"modelling": {"snapshots": [3.0]}}, "within a record_length"),
+        ({"sources": {"positions": [[0, 0]]}, "receivers": {"positions": [[90, 0]]}}, "x, y"),
+        ({"solver": {"equivalent_elastic": True}, "receivers": {"components": ["wz"]}}, "pores"),
+    ],
+)
+def test_what_cannot_run_is_refused_beforehand(changes, words):
+    assert words in refusal(hpcfwi.check, changed(LAND, **changes))
+
+
+@pytest.mark.parametrize(("finder", "words"), [("find_spec", "Devito"), ("which", "C compiler")])
+def test_a_missing_tool_is_named(monkeypatch, finder, words):
+    monkeypatch.setattr(stepping, finder, lambda name: None)
+    assert words in refusal(hpcfwi.check, LAND)
