@@ -40,6 +40,11 @@ def test_every_config_key_is_described():
     assert [key for key in keys if not re.search(rf"`{key}`|\[{key}\]|{key} =", text)] == []
 
 
+def test_the_config_in_3d_is_valid():
+    (text,) = re.findall(r"```toml\n(.*?)```", (DOCS / "3d.md").read_text(), re.DOTALL)
+    assert "fd3d, elastic" in hpcfwi.check(tomllib.loads(text))
+
+
 def test_the_page_on_porous_rock_runs():
     text = (DOCS / "porous.md").read_text()
     exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], names := {})
