@@ -1,12 +1,11 @@
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
 import hpcfwi
-from hpcfwi.config import schema
 from hpcfwi.config.importing import ImportOptions
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -32,12 +31,9 @@ def test_every_option_of_import_is_described():
     assert [name for name in ImportOptions.model_fields if f"`__{name}`" not in text] == ["files"]
 
 
-def test_every_config_key_is_described():
-    sections = [kind for kind in vars(schema).values() if isinstance(kind, type(BaseModel))]
-    keys = {key for section in sections if section is not BaseModel for key in section.model_fields}
-    text = (DOCS / "config.md").read_text()
-    assert "spacing" in keys
-    assert [key for key in keys if not re.search(rf"`{key}`|\[{key}\]|{key} =", text)] == []
+def test_the_page_of_config_keys_is_that_of_the_schema():
+    page = runpy.run_path(str(DOCS.parent / "scripts/config_page.py"))["page"]()
+    assert page == (DOCS / "config.md").read_text(), "run scripts/config_page.py"
 
 
 def test_the_config_in_3d_is_valid():

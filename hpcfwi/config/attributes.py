@@ -10,7 +10,7 @@ from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock, require_within_limits
-from hpcfwi.config.schema import AttributesSection
+from hpcfwi.config.schema.rock_physics import AttributesSection
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.inverse.box import Box
 from hpcfwi.io import attribute_data

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
-from hpcfwi.config.schema import FieldFile
+from hpcfwi.config.schema.earth import FieldFile
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.fields import read_field, read_raw

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from hpcfwi.config.schema import Frequencies, NotNegative, Pair, Positive, Section
+from hpcfwi.config.schema.base import Frequencies, NotNegative, Pair, Positive, Section
 from hpcfwi.io.segy import ByteOrder, SampleFormat
 
 Component = Literal["ux", "uz", "vx", "vz", "p"]

@@ -10,7 +10,7 @@ from hpcfwi.arrays import Mask, Real
 from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.rocks import require_within_limits
-from hpcfwi.config.schema import InversionSection, Region
+from hpcfwi.config.schema.inversion import InversionSection, Region
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.inverse.gauss_newton import GaussNewton
 from hpcfwi.inverse.lbfgs import LBFGS
@@ -95,7 +95,7 @@ def _strategy(
         if not active.any():
             raise InputError("no cell of rock is left to invert for.")
     bounds = _bounds(section.bounds, working, {n for names in released for n in names}, active)
-    logarithmic = _logarithmic(section, working.rock, bounds)
+    logarithmic = _logarithmic(section, working, bounds, active)
     covariance = _covariance(section, working.rock, logarithmic)
     length = section.correlation_length
     if length is None and (section.noise or method.explicit):
@@ -155,13 +155,15 @@ def _optimiser(section: InversionSection, method: Method) -> Optimiser:
 
 
 def _logarithmic(
-    section: InversionSection, rock: RockModel, bounds: dict[str, tuple[float, float]]
+    section: InversionSection, start: Model, bounds: dict[str, tuple[float, float]], active: Mask
 ) -> tuple[str, ...]:
     if section.logarithmic is None:
         return tuple(n for n, (low, _) in bounds.items() if low > 0 and n.endswith(SPAN_DECADES))
     for name in section.logarithmic:
         if name not in bounds:
             raise InputError(f"logarithmic: '{name}' is not inverted for. {suggest(name, bounds)}")
+        if start.values[start.rock.names.index(name)][active].min() <= 0:
+            raise InputError(f"logarithmic: {name} must start above 0.")
         # A default bound of 0 is never reached.
         bounds[name] = max(bounds[name][0], 1e-12 * bounds[name][1]), bounds[name][1]
     return tuple(section.logarithmic)

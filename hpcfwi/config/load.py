@@ -12,7 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from hpcfwi.config.schema import Section, Sections
+from hpcfwi.config.schema import Sections
+from hpcfwi.config.schema.base import Section
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.files import read_text
 

@@ -2,7 +2,7 @@
 
 import psutil
 
-from hpcfwi.config.schema import ModellingSection
+from hpcfwi.config.schema.waves import ModellingSection
 from hpcfwi.errors import InputError
 from hpcfwi.survey import Record, Survey, Wavelet
 

@@ -10,7 +10,7 @@ from hpcfwi.config.extent import build_grid, require_room
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, rock_options
-from hpcfwi.config.schema import ModelSection
+from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.rock import RockModel

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.config.load import Config, read_toml, validate
-from hpcfwi.config.schema import FluidBlend, FluidNodes, ModelSection, RockFile
+from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.rock_file import FORMAT_VERSION
 from hpcfwi.rock import ROCK_MODELS, Biot, Parameter, RockModel

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
-from hpcfwi.config.schema import Line, Ricker
+from hpcfwi.config.schema.waves import Line, Ricker
 from hpcfwi.errors import InputError, blame
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns

@@ -10,7 +10,8 @@ from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock
-from hpcfwi.config.schema import ModelSection, WellSection
+from hpcfwi.config.schema.earth import ModelSection
+from hpcfwi.config.schema.rock_physics import WellSection
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs

@@ -12,7 +12,7 @@ from hpcfwi.config.methods import build_method, require_suitable
 from hpcfwi.config.modelling import build_record, listed_frequencies
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
-from hpcfwi.config.schema import TimeLapseSection
+from hpcfwi.config.schema.inversion import TimeLapseSection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
 from hpcfwi.config.time_lapse import require_no_hidden_difference
 from hpcfwi.errors import InputError, blame

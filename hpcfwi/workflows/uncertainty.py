@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.config.schema import UncertaintySection
+from hpcfwi.config.schema.inversion import UncertaintySection
 from hpcfwi.inverse.penalty import Penalty, Weights
 from hpcfwi.inverse.posterior import GaussianPrior, posterior
 from hpcfwi.inverse.preconditioner import as_matrix, scaled_inverse

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hpcfwi.config.schema import WellSection
+from hpcfwi.config.schema.rock_physics import WellSection
 from hpcfwi.config.wells import PETROPHYSICAL
 from hpcfwi.io.hdf5 import Tree
 

@@ -1,0 +1,150 @@
+"""What `invert` fits, and how."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+
+from hpcfwi.config.schema.base import (
+    Count,
+    Frequencies,
+    Names,
+    NotNegative,
+    Pair,
+    Positive,
+    Section,
+)
+from hpcfwi.inverse.misfit import Loss
+
+Bands = Annotated[list[Frequencies], Field(min_length=1)]
+Table = Annotated[list[Pair], Field(min_length=1)]
+
+
+class Stage(Section):
+    parameters: Names | None = None
+    bands: Bands | None = None
+
+
+class Region(Section):
+    x: Pair | None = None
+    z: Pair | None = None
+
+
+class InversionSection(Section):
+    """[Shaping an inversion](inversion.md) explains the choices."""
+
+    data: str | None = None
+    """A [data.h5](files.md). If it holds seismograms, the bands may name any frequency that they
+    reach. Default: made from `[truth]`.
+    """
+    parameters: Names | None = None
+    """Those to invert for. Default: all."""
+    bands: Bands | None = None
+    """Lists of frequencies (Hz), inverted in turn."""
+    stages: Annotated[list[Stage], Field(min_length=1)] | None = None
+    """Tables, each with its own `parameters` or `bands`. Default: one."""
+    bounds: dict[str, Pair] = {}
+    """Such as `{ porosity = [0.05, 0.35] }`. Default: the rock model's, widened to hold the start.
+    """
+    spreads: dict[str, Positive] = {}
+    """The expected sizes of the changes, such as `{ density = 50.0 }`. Default: the rock model's.
+    """
+    correlations: dict[str, float] = {}
+    """Expected [between the parameters' changes](inversion.md#priors), such as `{ vp-vs = 0.9 }`.
+    """
+    frozen: Any = None
+    """Regions with ranges of `x` and `z`, or a mask. Default: the water."""
+    route: Literal["direct", "two-step"] = "direct"
+    """`"two-step"` inverts for vp, vs and density, then applies Han's inverse."""
+
+    optimiser: Literal["gauss_newton", "lbfgs"] = "gauss_newton"
+    """See [the method](method.md)."""
+    iterations: Count | None = None
+    """At most, per band. Default: 5; 30 for L-BFGS; 20 for reflectivity."""
+    tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """A band ends when a step gains less than this fraction of the misfit. Default: 0.02; 0.002 for
+    L-BFGS.
+    """
+    inner_iterations: Count | None = None
+    """Hessian products per Gauss-Newton iteration, at most. Default: 8."""
+    inner_solver: Literal["cg", "lbfgs"] | None = None
+    """Of a Gauss-Newton step. Default: `"cg"`."""
+
+    misfit: Loss = "least_squares"
+    """The last two bear outliers."""
+    estimate_source: bool | str = False
+    """`true` or `"per_shot"`; or `"shared"` by all shots."""
+    min_offset: NotNegative = 0.0
+    """In m. Pairs too close for the mesh are muted in any case."""
+    max_offset: Positive | None = None
+    """In m."""
+    offset_weights: Table | None = None
+    """Pairs `[offset, weight]`. Default: even."""
+    frequency_weights: Table | None = None
+    """Pairs `[frequency, weight]`. Default: even."""
+
+    regularisation: NotNegative | None = None
+    """A factor on the automatic total-variation penalty. Default: 1; 0 beside any other penalty or
+    prior.
+    """
+    tikhonov: NotNegative = 0.0
+    """A fixed weight on the roughness."""
+    prior_weight: NotNegative = 0.0
+    """A fixed weight on the distance from `[prior]`."""
+    total_variation: NotNegative = 0.0
+    """A fixed weight on the total variation."""
+
+    logarithmic: list[str] | None = None
+    """The parameters to invert by their logarithms; their `spreads` are then relative. Default:
+    permeability and viscosity.
+    """
+    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    """For [generalized least squares](layered.md): the data's deviation, as a fraction of their
+    RMS. Default: see there.
+    """
+    correlation_length: NotNegative | None = None
+    """In m, of its Gaussian prior. Default: the median layer's or cell's thickness."""
+
+    @field_validator("estimate_source", mode="before")
+    @classmethod
+    def _how(cls, given: Any) -> Any:
+        if type(given) is not bool and given not in ("per_shot", "shared"):
+            raise ValueError(f'must be true, false, "per_shot" or "shared", not {given!r}.')
+        return True if given == "per_shot" else given
+
+    @field_validator("offset_weights", "frequency_weights")
+    @classmethod
+    def _in_order(cls, table: list[list[float]]) -> Any:
+        places, weights = zip(*table, strict=True)
+        if list(places) != sorted(set(places)) or min(weights) < 0:
+            raise ValueError("must list [place, weight] at rising places, with no negative weight.")
+        return table
+
+
+class TimeLapseSection(Section):
+    """With it, `invert` goes on from the baseline to a [second survey](time-lapse.md)."""
+
+    data: str | None = None
+    """The second survey's `data.h5`. Default: made from `[monitor]`."""
+    parameters: Names = ["saturation"]
+    """Those that may change."""
+    bands: Bands | None = None
+    """As in `[inversion]`. Default: the baseline's."""
+    double_differences: bool = True
+    """Fit the difference between the surveys, not the second survey itself."""
+    invert_baseline: bool = True
+    """`false` takes `[model]` as the baseline."""
+    tolerance: NotNegative = 0.01
+    """In m. Stations of the two surveys that are this close are the same."""
+
+
+class UncertaintySection(Section):
+    """With it, even empty, `invert` ends with the [posterior deviations](inversion.md#uncertainty)."""
+
+    rank: Annotated[int, Field(ge=1, le=10_000)] = 300
+    """Hessian products, at most."""
+    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    """Its RMS, as a fraction of the weighted data's. Default: that of the final residual."""
+    correlation_length: NotNegative | None = None
+    """In m, of the prior; 0 for independent cells. Default: half the last band's shortest S
+    wavelength, in the median rock.
+    """
