@@ -11,4 +11,6 @@
 #SBATCH --open-mode=append
 source "${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/requeue.sh" || exit
 
-run_hpcfwi attributes "${1:?give a config}" --out "${2:?give a folder for the result}"
+: "${1:?give a config}" "${2:?give a folder for the result}"
+# With ./ in front, a name that begins with a dash is not taken for an option.
+run_hpcfwi attributes "${1/#-/./-}" --out "${2/#-/./-}"

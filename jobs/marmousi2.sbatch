@@ -11,4 +11,4 @@
 #SBATCH --open-mode=append
 source "${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/requeue.sh" || exit
 
-run_hpcfwi example marmousi2-marine --out "${1:?give a folder for the result}"
+run_hpcfwi example marmousi2-marine --out="${1:?give a folder for the result}"

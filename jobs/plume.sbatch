@@ -13,6 +13,4 @@
 #SBATCH --open-mode=append
 source "${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/requeue.sh" || exit
 
-# Some versions of srun do not inherit it.
-export SRUN_CPUS_PER_TASK=$SLURM_CPUS_PER_TASK
-run_hpcfwi example co2-plume-full --out "${1:?give a folder for the result}"
+run_hpcfwi example co2-plume-full --out="${1:?give a folder for the result}"

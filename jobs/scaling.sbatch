@@ -5,7 +5,8 @@
 #SBATCH --ntasks=2
 #SBATCH --time=04:00:00
 #SBATCH --exclusive
-source "${HPCFWI_SITE:-${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/site.sh}" || exit
+source "${HPCFWI_JOBS:=$SLURM_SUBMIT_DIR/jobs}/requeue.sh" || exit
 
-python "$HPCFWI_JOBS/../scripts/scaling.py" "${1:?give a config}" --out "${2:?give a folder}" \
+: "${1:?give a config}" "${2:?give a folder}"
+python "$HPCFWI_JOBS/../scripts/scaling.py" "${1/#-/./-}" --out "${2/#-/./-}" \
     --most-ranks "$SLURM_NTASKS" --launcher "$HPCFWI_LAUNCHER" "${@:3}"

@@ -92,7 +92,12 @@ stop() {
 case ${1:-} in
 install) install_packages ;;
 start | stop)
-    folder=$(realpath -m "${2:?give a folder}")
+    folder=$(realpath -m -- "${2:?give a folder}")
+    # slurm.conf gives spaces, commas, # and % a meaning, and a socket's path has 107 bytes.
+    if [[ ! $folder =~ ^[A-Za-z0-9_./+@-]{1,88}$ ]]; then
+        echo "slurm: $folder must be up to 88 letters, digits and _ . / + @ -" >&2
+        exit 2
+    fi
     export SLURM_CONF=$folder/slurm.conf
     "$1"
     ;;

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -27,15 +28,10 @@ class Cluster:
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout.strip()
 
-    def submit(self, folder, launcher, script, *arguments):
-        command = (
-            ROOT / "jobs/submit",
-            "--parsable",
-            "--output=log",
-            ROOT / "jobs" / script,
-            *arguments,
-        )
-        return self.call(*command, cwd=folder, HPCFWI_LAUNCHER=LAUNCHERS[launcher])
+    def submit(self, folder, launcher, script, *arguments, options=(), **variables):
+        command = ROOT / "jobs/submit", "--parsable", "--output=log", *options
+        variables["HPCFWI_LAUNCHER"] = LAUNCHERS[launcher]
+        return self.call(*command, ROOT / "jobs" / script, *arguments, cwd=folder, **variables)
 
     def state(self, job):
         return self.call("squeue", "--states=all", "--noheader", "--format=%T", "--job", job)
@@ -76,10 +72,15 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_modelling_job(cluster, tmp_path, launcher):
-    write_config(tmp_path / "a survey.toml", SMALL_MODELLING)
-    job = cluster.submit(tmp_path, launcher, "model.sbatch", "a survey.toml", "out")
+    config, out = '-Ann\'s "$HOME" *.toml', "--a `b` $(c); ${d} %j"
+    write_config(tmp_path / config, SMALL_MODELLING)
+    # As from an interactive job, at a site that passes on no variables.
+    inherited = {"SLURM_MEM_PER_NODE": "100", "SLURM_CPUS_PER_TASK": "2", "SBATCH_EXPORT": "NONE"}
+    job = cluster.submit(
+        tmp_path, launcher, "model.sbatch", config, out, options=["--mem-per-cpu=2G"], **inherited
+    )
     assert "on 2 ranks" in cluster.finish(job, tmp_path)
-    found = hpcfwi.read_data(tmp_path / "out/data.h5").values
+    found = hpcfwi.read_data(tmp_path / out / "data.h5").values
     assert relative_error(found, hpcfwi.model(SMALL_MODELLING).values) < 1e-10
 
 
@@ -98,6 +99,32 @@ def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, launch
     assert log.index("stopped by SIGUSR1") < log.index("Resuming from")
     found = hpcfwi.read_result(tmp_path / "out/result.h5")
     np.testing.assert_allclose(found.model["clay"], hpcfwi.invert(config).model["clay"], atol=1e-8)
+
+
+def test_one_process_runs_in_a_step_without_mpi(cluster, real_mumps):
+    assert "MUMPS (" in cluster.call("srun", "--mpi=none", sys.executable, "-m", "hpcfwi", "info")
+
+
+def test_a_task_of_an_array_requeues_itself_alone(tmp_path):
+    (tmp_path / "site.sh").write_text(
+        "HPCFWI_REQUEUES=1\n"
+        'scontrol() { echo "scontrol $*"; }\n'
+        'hpcfwi() { echo "CPUs $SRUN_CPUS_PER_TASK"\n'
+        '    trap "exit 75" USR1; while sleep 0.1; do kill -USR1 $$; done; }\n'
+    )
+    variables = {"SLURM_JOB_ID": "7", "SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "3"}
+    variables |= {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
+    variables |= {"SLURM_CPUS_PER_TASK": "4", "PATH": os.defpath}
+    command = "bash", ROOT / "jobs/model.sbatch", "a.toml", "out"
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 75
+    assert {"CPUs 4", "scontrol requeue 7_3"} <= set(done.stdout.splitlines())
+
+
+def test_a_folder_that_would_change_the_meaning_of_slurm_conf_is_refused(tmp_path):
+    command = "bash", ROOT / "scripts/slurm.sh", "start", tmp_path / "a #b"
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, [*tmp_path.iterdir()]) == (2, [])
 
 
 def test_weak_scaling_job(cluster, tmp_path):

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import psutil
 
+from hpcfwi.errors import InputError
 from hpcfwi.hpc.world import World
 
 _USABLE = 0.9  # of a limit whose breach kills the job: a forecast is not exact
+_CPUS = Path("/sys/devices/system/cpu")
 
 
 @dataclass(frozen=True, order=True)
@@ -32,11 +34,20 @@ def resources(world: World) -> Resources:
     cpus = _allowed_cpus()
     neighbours = world.on_node(cpus)
     rivals = sum(1 for others in neighbours if others & cpus)
-    per_core = max((psutil.cpu_count() or 1) // (psutil.cpu_count(logical=False) or 1), 1)
-    threads = min(
-        len(cpus) // per_core // rivals, _cpu_quota() // len(neighbours), *_asked_threads()
-    )
+    threads = min(_cores(cpus) // rivals, _cpu_quota() // len(neighbours), *_asked_threads())
     return Resources(max(threads, 1), _memory_limit(len(neighbours)))
+
+
+def require_memory(size: float, what: str, remedy: str = "") -> None:
+    """Refuse input of `size` bytes that one process could not hold, before it tries to."""
+    if size < 1e7:
+        return
+    limit = _memory_limit(1)
+    if size > (free := max(limit.size - psutil.Process().memory_info().rss, 0)):
+        raise InputError(
+            f"{what} needs {min(size, 1e300) / 1e9:.3g} GB of memory, but {limit.source} leaves"
+            f" {free / 1e9:.3g} GB. {remedy}".rstrip()
+        )
 
 
 def peak_memory() -> float:
@@ -55,16 +66,30 @@ def _memory_limit(ranks_on_node: int) -> MemoryLimit:
     per_node = [(psutil.virtual_memory().total, "the machine")]
     found = _cgroup_words("memory.max") + _cgroup_words("memory.limit_in_bytes", "memory")
     per_node += [(int(words[0]), "the control group") for words in found if words[0].isdigit()]
-    # In MiB; 0 stands for all of the node.
-    slurm = _number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * _number(
-        "SLURM_CPUS_ON_NODE"
-    )
-    per_node += [(slurm * 2**20, "SLURM")] * bool(slurm)
+    if slurm := _slurm_memory(ranks_on_node):
+        per_node.append((slurm, "SLURM"))
     limits = [MemoryLimit(_USABLE * size / ranks_on_node, source) for size, source in per_node]
     if (addresses := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
         held = psutil.Process().memory_info()
         limits.append(MemoryLimit(_USABLE * (addresses - held.vms + held.rss), "ulimit -v"))
     return min(limits)
+
+
+def _slurm_memory(ranks_on_node: int) -> int:
+    """The job's bytes on this node, or 0 for all that it has."""
+    cpus = _number("SLURM_CPUS_ON_NODE")
+    if _number("SLURM_JOB_NUM_NODES") > 1:
+        # MPICH's mpiexec copies the first node's variables to all, and that may have fewer CPUs.
+        cpus = max(cpus, ranks_on_node * (_number("SLURM_CPUS_PER_TASK") or 1))
+    return 2**20 * (_number("SLURM_MEM_PER_NODE") or _number("SLURM_MEM_PER_CPU") * cpus)
+
+
+def _cores(cpus: set[int]) -> int:
+    """That these hardware threads lie on. SLURM may give all threads of a core, or one of each."""
+    try:
+        return len({(_CPUS / f"cpu{k}/topology/thread_siblings_list").read_text() for k in cpus})
+    except OSError:
+        return min(len(cpus), psutil.cpu_count(logical=False) or len(cpus))
 
 
 def _allowed_cpus() -> set[int]:

@@ -1,6 +1,6 @@
 """MUMPS, through PETSc."""
 
-import os
+from contextlib import nullcontext
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc import blas
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World, world
+from hpcfwi.hpc.world import World, starting_alone, world
 
 _REMEDY = (
     "Build petsc4py against a PETSc configured with --with-scalar-type=complex and MUMPS,"
@@ -23,20 +23,20 @@ _TUNING = {6: 0, 8: 0, 12: 1, 27: 128}
 # ICNTL(7). Once the interiors are condensed out, PORD fills least; AMF is safe on tiny matrices.
 _ORDERING, _AMF, _PORD = 7, 2, 4
 _WORKSPACE = 14  # ICNTL: percent added to the estimated workspace
-_OUT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)  # INFOG(1)
+_OUT_OF_WORKSPACE = (-8, -9, -17, -20)  # INFOG(1)
+# Entries of one rank's matrix, or of a block of right-hand sides. The usual builds of PETSc and MPI
+# count them in 32 bits.
+_MOST_ENTRIES = 2**31 - 1
 
 
 @cache
 def petsc() -> Any:
     """petsc4py's PETSc module, started without the command line and without signal handlers."""
-    if world().comm is None:
-        # Open MPI would otherwise start a daemon beside a lone process.
-        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
-    import petsc4py
+    with starting_alone() if world().comm is None else nullcontext():
+        import petsc4py
 
-    petsc4py.init(["hpcfwi", "-no_signal_handler"])
-    from petsc4py import PETSc
-
+        petsc4py.init(["hpcfwi", "-no_signal_handler"])
+        from petsc4py import PETSc
     return PETSc
 
 
@@ -74,10 +74,15 @@ class Factor:
         if group.size > 1:
             parts = group.exchange([upper[a:b] for a, b in pairwise(self._bounds)])
             upper = sum(parts[1:], start=parts[0])
+        if upper.nnz > _MOST_ENTRIES and np.dtype(PETSc.IntType).itemsize == 4:
+            raise OverflowError(
+                f"A rank's {upper.nnz:,} matrix entries are too many for this PETSc's 32-bit"
+                " indices. Raise [solver] ranks_per_solve."
+            )
         self._rows = upper.shape[0], size
         csr = upper.indptr.astype(PETSc.IntType), upper.indices.astype(PETSc.IntType), upper.data
         self._matrix = PETSc.Mat().createAIJ((self._rows, self._rows), csr=csr, comm=self._comm)
-        # PETSc hands MUMPS only the upper triangle of a matrix that is declared symmetric.
+        # For "cholesky" PETSc hands MUMPS the upper triangle, as complex symmetric, not Hermitian.
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, tuned)
         with phase("factorisation"), blas.for_matrix(size):
             for workspace in (20, 100, 400, 1600, 6400):
@@ -126,6 +131,9 @@ class Factor:
         return self._factor.getMumpsIcntl(number)
 
     def solve(self, loads: Complex) -> Complex:
+        if loads.shape[1] > (most := _MOST_ENTRIES // len(loads)):
+            blocks = np.split(loads, range(most, loads.shape[1], most), axis=1)
+            return np.hstack([self.solve(block) for block in blocks])
         with phase("solves"), blas.for_matrix(len(loads)):
             if self._group.size == 1:
                 return self._solve_own_rows(loads)

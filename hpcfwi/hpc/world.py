@@ -6,7 +6,7 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -40,25 +40,32 @@ class World:
     def is_root(self) -> bool:
         return self.rank == 0
 
+    @cached_property
+    def _bulk(self) -> Any:
+        """For objects of any size. Before MPI 4, mpi4py's usual methods fail above 2 GB."""
+        from mpi4py.util import pkl5
+
+        return pkl5.Intracomm(self.comm)
+
     def broadcast(self, value: T) -> T:
         """Rank 0's value, on every rank."""
         with phase("waiting"):
-            return value if self.size == 1 else self.comm.bcast(value)
+            return value if self.size == 1 else self._bulk.bcast(value)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on rank 0; an empty list elsewhere."""
         with phase("waiting"):
-            return [value] if self.size == 1 else self.comm.gather(value) or []
+            return [value] if self.size == 1 else self._bulk.gather(value) or []
 
     def everyone(self, value: T) -> list[T]:
-        """Every rank's value, on every rank."""
+        """Every rank's value, on every rank. Together they must be under 2 GB."""
         with phase("waiting"):
             return [value] if self.size == 1 else self.comm.allgather(value)
 
     def exchange(self, values: list[T]) -> list[T]:
         """Send each rank its item of the list. Returns what each rank sent to this one."""
         with phase("waiting"):
-            return values if self.size == 1 else self.comm.alltoall(values)
+            return values if self.size == 1 else self._bulk.alltoall(values)
 
     def sum(self, values: Real) -> Real:
         """The sum over ranks, which only rank 0 may use."""
@@ -162,13 +169,34 @@ def world() -> World:
         ) from None
     if not MPI.Is_initialized():
         MPI.Init()
-        atexit.register(MPI.Finalize)
+        atexit.register(_finalise)
     if (launched or 1) > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
             f"The launcher started {launched} tasks, but each is alone in {mpi_library()}."
             " Use that library's own mpiexec, or give srun the matching --mpi option."
         )
     return World(MPI.COMM_WORLD)
+
+
+def _finalise() -> None:
+    """PETSc needs MPI to shut down, and left to itself it does so after Python has."""
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        petsc._finalize()
+    sys.modules["mpi4py.MPI"].Finalize()
+
+
+@contextmanager
+def starting_alone() -> Iterator[None]:
+    """Around whatever may start MPI in a process that has no other ranks."""
+    # Open MPI would otherwise start a daemon beside it.
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+    # Open MPI 4 aborts in a step of srun, such as an interactive shell, that offers it no PMIx.
+    names = [name for name in os.environ if name.startswith("SLURM_")]
+    hidden = {} if "PMIX_RANK" in os.environ else {name: os.environ.pop(name) for name in names}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def launched_rank() -> int:
@@ -183,7 +211,8 @@ def launched_rank() -> int:
 def mpi_library() -> str:
     """The name and version of the MPI library, or why there is none."""
     try:
-        from mpi4py import MPI
+        with starting_alone():
+            from mpi4py import MPI
     except (ImportError, RuntimeError):
         return "none (mpi4py or an MPI library is missing): one process only"
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")

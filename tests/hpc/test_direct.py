@@ -43,6 +43,20 @@ def test_mumps_gets_more_workspace_when_it_runs_out(real_mumps):
     factor.close()
 
 
+def test_mumps_is_never_given_more_entries_than_petsc_can_count(real_mumps, monkeypatch):
+    matrix, loads = symmetric(), np.random.default_rng(1).standard_normal((300, 5))
+    factor = real_mumps.factorise(upper := sparse.triu(matrix, format="csr"), World())
+    plain, sizes = factor._solve_own_rows, []
+    monkeypatch.setattr(factor, "_solve_own_rows", lambda b: sizes.append(b.size) or plain(b))
+    monkeypatch.setattr(mumps, "_MOST_ENTRIES", 700)
+    assert relative_error(matrix @ factor.solve(loads), loads) < 1e-9
+    assert sizes == [600, 600, 300]
+    factor.close()
+    if mumps.petsc().IntType == np.int32:
+        with pytest.raises(OverflowError, match="ranks_per_solve"):
+            real_mumps.factorise(upper, World())
+
+
 def test_a_singular_matrix_is_an_error_and_not_a_result(direct):
     with pytest.raises(RuntimeError):
         direct.factorise(sparse.csr_array(np.triu(np.ones((4, 4), complex))), World())
