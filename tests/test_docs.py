@@ -1,29 +1,121 @@
+"""The manual's snippets and commands run, and its links lead somewhere."""
+
+import inspect
 import re
 import runpy
+import shlex
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from support import run
 
 import hpcfwi
+from hpcfwi import cli
 from hpcfwi.config.importing import ImportOptions
+from hpcfwi.config.load import load_config
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def commands(script):
+    lines = script.replace("\\\n", " ").split("\n")
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+def test_the_tutorial_finds_the_reservoir(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in blocks("tutorial.md", "toml"):
+        Path(text.split()[1]).write_text(text)
+    for program, *arguments in commands("".join(blocks("tutorial.md", "sh"))):
+        if program == "mv":
+            Path(arguments[0]).rename(arguments[1])
+        else:
+            assert (program, run(*arguments).returncode) == ("hpcfwi", 0), arguments
+    result = hpcfwi.read_result("found/result.h5")
+    saturation, z = result.model["saturation"], result.geometry["z"]
+    assert np.mean(saturation[(z > 80) & (z < 118)]) == pytest.approx(0.3, abs=0.07)
+    assert np.mean(saturation[(z < 75) | (z > 125)]) > 0.97
+    assert Path("found/saturation.sgy").exists()
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "commands.md").read_text(), re.DOTALL)
+    (code,) = blocks("python.md", "python")
     exec(code, names := {})
     assert names["result"].model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
     assert (tmp_path / "found/sections.png").exists()
 
 
 def test_the_users_own_rock_scatters():
-    (code,) = re.findall(r"```python\n(.*?)```", (DOCS / "rock-models.md").read_text(), re.DOTALL)
+    (code,) = blocks("rock-models.md", "python")
     exec(code, names := {})
     # Straight ahead, a P wave feels the change of speed alone.
     assert names["patterns"]["porosity"]["PP"][0] == pytest.approx(2 * 0.05 * 4000 / 2300)
+
+
+def test_the_python_on_porous_rock_runs():
+    (code,) = blocks("porous.md", "python")
+    exec(code, names := {})
+    assert names["waves"]["vp"][1] == pytest.approx(3981.3, abs=0.05)
+
+
+@pytest.mark.parametrize(("page", "solver"), [("porous.md", "dg"), ("3d.md", "fd3d, elastic")])
+def test_a_whole_config_is_valid(page, solver):
+    assert f"Solver:  {solver}" in hpcfwi.check(tomllib.loads(blocks(page, "toml")[0]))
+
+
+@each_page
+def test_pieces_of_configs_have_valid_keys(page):
+    for tables in map(
+        tomllib.loads, (text for text in blocks(page, "toml") if "\n[" in f"\n{text}")
+    ):
+        assert load_config(tables).sections.model_fields_set == tables.keys()
+
+
+@each_page
+def test_commands_parse_and_their_files_exist(page):
+    text = page.read_text()
+    inline = re.findall(r"`((?:mpiexec -n 2 )?hpcfwi \w+ [^`.]*?--[^`]*)`", text)
+    for words in commands("\n".join([*blocks(page, "sh"), *inline])):
+        if "hpcfwi" in words[:4] and words[0] in ("hpcfwi", "mpiexec"):
+            assert cli._parser().parse_args(words[words.index("hpcfwi") + 1 :]).command
+    named = re.findall(r"\b(?:scripts|jobs|configs|tests)/[\w/-]+(?:\.\w+)?", text)
+    assert [name for name in named if not (ROOT / name).exists()] == []
+    assert set(re.findall(r"hpcfwi example ([a-z][\w-]+)", text)) <= hpcfwi.examples().keys()
+
+
+@each_page
+def test_links_lead_to_a_page_and_a_heading(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.is_file(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
+
+
+def test_the_readme_lists_every_page():
+    text = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
+def test_every_public_name_is_described_with_its_arguments():
+    text = (DOCS / "python.md").read_text()
+    for name in hpcfwi.__all__:
+        shown = re.search(rf"`{name}(?:\((.*?)\))?`", text)
+        assert shown, name
+        if shown[1] is not None and "..." not in shown[1]:
+            arguments = [word.split("=")[0] for word in shown[1].split(", ") if word.strip("*")]
+            assert arguments == [*inspect.signature(getattr(hpcfwi, name)).parameters]
 
 
 def test_every_option_of_import_is_described():
@@ -32,18 +124,5 @@ def test_every_option_of_import_is_described():
 
 
 def test_the_page_of_config_keys_is_that_of_the_schema():
-    page = runpy.run_path(str(DOCS.parent / "scripts/config_page.py"))["page"]()
+    page = runpy.run_path(str(ROOT / "scripts/config_page.py"))["page"]()
     assert page == (DOCS / "config.md").read_text(), "run scripts/config_page.py"
-
-
-def test_the_config_in_3d_is_valid():
-    (text,) = re.findall(r"```toml\n(.*?)```", (DOCS / "3d.md").read_text(), re.DOTALL)
-    assert "fd3d, elastic" in hpcfwi.check(tomllib.loads(text))
-
-
-def test_the_page_on_porous_rock_runs():
-    text = (DOCS / "porous.md").read_text()
-    exec(re.findall(r"```python\n(.*?)```", text, re.DOTALL)[0], names := {})
-    assert names["waves"]["vp"][1] == pytest.approx(3981.3, abs=0.05)
-    config = tomllib.loads(re.findall(r"```toml\n(.*?)```", text, re.DOTALL)[0])
-    assert "is valid" in hpcfwi.check(config)

@@ -138,7 +138,7 @@ class TimeLapseSection(Section):
 
 
 class UncertaintySection(Section):
-    """With it, even empty, `invert` ends with the [posterior deviations](inversion.md#uncertainty)."""
+    """Even if it is empty, `invert` then ends with the [deviations](inversion.md#uncertainty)."""
 
     rank: Annotated[int, Field(ge=1, le=10_000)] = 300
     """Hessian products, at most."""
