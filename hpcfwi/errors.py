@@ -34,7 +34,7 @@ def blame(where: str) -> Iterator[None]:
 def suggest(name: str, valid: Iterable[str]) -> str:
     """A sentence that offers the valid name nearest to `name`, or else all of them."""
     names = list(valid)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1)
-    if nearest:
-        return f"Did you mean '{nearest[0]}'?"
+    lowered = {own.lower(): own for own in names}
+    if nearest := difflib.get_close_matches(name.lower(), lowered, n=1):
+        return f"Did you mean '{lowered[nearest[0]]}'?"
     return f"Valid names: {', '.join(names)}." if names else "None is valid here."

@@ -32,6 +32,7 @@ _SPELLINGS = {
     "kg/m3": "k/m3 k/m kgm3 kgm-3",
     "g/cm3": "g/cc g/c3 gm/cc gr/cc gm/cm3 gcc gcm3 gcm-3 g/ml t/m3",
     "Pa s": "pa/s",
+    "cP": "mpas mpa/s",
 }
 _WORDS = {
     r"met(er|re)s?": "m",

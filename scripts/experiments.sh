@@ -6,17 +6,19 @@ source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
 [ $# -gt 0 ] || set -- $(grep -l '^\[inversion' "$root"/configs/*.toml | xargs basename -s .toml)
 mkdir -p runs
-echo "| example | porosity | clay | saturation | minutes |"
+echo "| example | errors | minutes |"
 for name; do
-    SECONDS=0
     mpiexec -n 2 hpcfwi example "$name" --out "runs/$name" --overwrite </dev/null >"runs/$name.log"
-    python - "$name" "$SECONDS" <<'END'
+    python - "$name" <<'END'
 import sys
+from pathlib import Path
 
 import hpcfwi
 
-name, seconds = sys.argv[1:]
-errors = hpcfwi.read_result(f"runs/{name}/result.h5").history["error"].values()
-print("", name, *(f"{error[-1]:.2f}" for error in errors), f"{int(seconds) / 60:.1f} |", sep=" | ")
+# An example that compares inversions has a folder for each.
+for path in sorted(Path("runs", sys.argv[1]).rglob("result.h5")):
+    result = hpcfwi.read_result(path)
+    errors = ", ".join(f"{name} {own[-1]:.2f}" for name, own in result.history["error"].items())
+    print(f"| {path.parent.relative_to('runs')} | {errors} | {result.timing['seconds'] / 60:.1f} |")
 END
 done

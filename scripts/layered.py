@@ -104,11 +104,11 @@ def solvers(config, names):
     inversion = prepare_inversion(config, Capacity(1, MemoryLimit(np.inf, "")))
     plan = inversion.plans[-1]
     own = list(map(plan.simulator.solver, plan.frequencies, plan.meshes))
-    return inversion.truth.varying(names), own
+    return inversion.truth.varying(names).fixing(~inversion.strategy.active), own
 
 
 def jacobian(top):
-    """The worst of the columns of a shallow and a deep layer, and of the half-space."""
+    """Against central differences: the worst of a shallow layer, a deep one and the half-space."""
     truth = varied("porosity") | varied("consolidation", 5) | varied("grain_density", 9)
     config = SMALL | {"truth": truth, "boundary": {"top": top}}
     config["inversion"] = SMALL["inversion"] | {"bands": [[10.0, 55.0]]}
@@ -122,11 +122,11 @@ def jacobian(top):
     matrix = np.stack([solver.factorise(model).shoot(range(1)).matrix for solver in each], 3)
     for name, columns in zip(EIGHT, matrix[:, :, 0], strict=True):
         # The permeability does so little that rounding would swamp a short step.
-        step, errors = 1e-3 if name == "permeability" else 1e-5, []
+        step, errors = 2e-2 if name == "permeability" else 1e-4, []
         for layer in (1, 10, 17):
-            change = data(name, layer, step) - data(name, layer, -step)
-            errors.append(norm(2 * step * model[name][layer] * columns[layer] - change))
-            errors[-1] /= norm(change)
+            near, far = (data(name, layer, h) - data(name, layer, -h) for h in (step, 2 * step))
+            slope = (8 * near - far) / (12 * step * model[name][layer])
+            errors.append(norm(columns[layer] - slope) / norm(slope))
         yield Check(name, max(errors), "<", 1e-5)
 
 
@@ -200,7 +200,7 @@ def other_solver():
     data = replace(whole, values=whole.values - direct.values)
     result = invert(data, ["porosity"], sections=stations, bands=[frequencies], noise=0.05)
     yield Check("R", residual(result))
-    yield Check("E", error(result, truth, "porosity"), "<", 0.3)
+    yield Check("E", error(result, truth, "porosity"), "<", 0.02)
 
 
 CAUTIOUS = {"spread": 0.1, "noise": 0.05}
@@ -234,9 +234,9 @@ def full_size():
     yield Check("seconds", result.timing["seconds"])
 
 
-def cost(config, names):
+def cost(config, names, target=("<=", 5), **options):
     """Processor time, the least of three runs. The Jacobian's includes that of its own data."""
-    inversion = config["inversion"] | {"bands": [[5.0, 20.0, 35.0, 50.0, 65.0]]}
+    inversion = config["inversion"] | {"bands": [[5.0, 20.0, 35.0, 50.0, 65.0]]} | options
     model, each = solvers(config | {"inversion": inversion}, names)
 
     def seconds(work):
@@ -248,7 +248,7 @@ def cost(config, names):
     works = lambda own: own.data(range(1)), lambda own: own.shoot(range(1)).matrix
     forward, whole = np.min([[seconds(work) for work in works] for _ in range(3)], axis=0)
     yield Check("forward solve, ms per frequency", 1e3 * forward / len(each))
-    yield Check("Jacobian, in forward solves", whole / forward, "<=", 5)
+    yield Check("Jacobian, in forward solves", whole / forward, *target)
 
 
 PARTS = {
@@ -258,7 +258,8 @@ PARTS = {
         f"{layers} layers, {len(names)} of the parameters": partial(cost, config, names)
         for layers, config in ((18, SMALL), (100, FULL))
         for names in (["grain_density"], EIGHT)
-    },
+    }
+    | {"18 layers, 8, the first layer free too": partial(cost, SMALL, EIGHT, (), frozen=[])},
 }
 
 
@@ -272,7 +273,7 @@ def main(parts):
         for check in row():
             target = f"{check.relation} {check.limit:g}" * bool(check.relation)
             verdict = "  MISSED" * check.missed
-            print(f"{title:38}{check.what:34}{check.found:<10.3g}{target}{verdict}", flush=True)
+            print(f"{title:40}{check.what:32}{check.found:<10.3g}{target}{verdict}", flush=True)
             title, missed = "", missed + check.missed
     print(f"Targets missed: {missed}")
     return int(missed > 0)

@@ -5,23 +5,29 @@ from contextlib import suppress
 from math import prod
 
 import numpy as np
-import psutil
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config
 from hpcfwi.config.surveys import read_positions
 from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.gmsh import read_gmsh
 from hpcfwi.survey import Grid
 from hpcfwi.waves.dg.mesh import Triangles
 
 _BYTES_PER_SAMPLE = 300  # the least that a model and the arrays derived from it take
+_MOST_LAYERS = 100_000
 _SAMPLES = 100  # along a grid that only gives an extent
 
 
 def build_grid(config: Config) -> Grid:
     sections = config.sections
+    for name, section in sections:
+        if (layers := len(getattr(section, "tops", None) or ())) > _MOST_LAYERS:
+            raise InputError(
+                f"[{name}] tops gives {layers:,} layers; the most is {_MOST_LAYERS:,}."
+            )
     if sections.model.regions and not sections.mesh:
         raise InputError("[model] regions needs a [mesh].")
     if sections.model.regions or (sections.mesh and not sections.grid):
@@ -37,12 +43,12 @@ def build_grid(config: Config) -> Grid:
         grid = Grid((shape[0], shape[-1]), sections.grid.spacing, (origin[0], origin[-1]), breadth)
         # Layers in 3D are never spread over the grid.
         require_room(grid.shape)
+        require_memory(_BYTES_PER_SAMPLE * max(shape), f"shape {shape}")
     return grid
 
 
 def require_room(shape: tuple[int, ...]) -> None:
-    if (needed := _BYTES_PER_SAMPLE * prod(shape)) > psutil.virtual_memory().total:
-        raise InputError(f"shape {[*shape]} needs {needed / 1e9:,.0f} GB: too much memory.")
+    require_memory(_BYTES_PER_SAMPLE * prod(shape), f"shape {[*shape]}")
 
 
 def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:

@@ -16,7 +16,7 @@ from hpcfwi.io.fields import read_field, read_raw
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.survey import Grid
 from hpcfwi.survey.resampling import Samples
-from hpcfwi.units import UNITS
+from hpcfwi.units import UNITS, factor
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +48,8 @@ def read_values(
 
 
 def file_name(given: Any) -> str:
-    return given if isinstance(given, str) else given["file"] if isinstance(given, dict) else ""
+    name = given.get("file") if isinstance(given, dict) else given
+    return name if isinstance(name, str) else ""
 
 
 def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real | Samples:
@@ -58,13 +59,14 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         except ValueError:
             raise InputError("has rows of different lengths.") from None
     field = validate(FieldFile, {"file": given} if isinstance(given, str) else given)
-    factors, path = UNITS.get(unit, {unit: 1.0}), config.path(field.file)
+    path = config.path(field.file)
     if path.suffix.lower() in (".csv", ".las") and not field.dtype:
         return _from_log(path, name, field, grid)
     if field.datum is not None:
         raise InputError("datum is for a log, in a .csv or .las file.")
-    if field.unit is not None and field.unit not in factors:
-        raise InputError(f"unit cannot be '{field.unit}'. {suggest(field.unit, factors)}")
+    if (size := 1.0 if field.unit is None else factor(field.unit, unit)) is None:
+        hint = suggest(field.unit or "", UNITS.get(unit, [unit]))
+        raise InputError(f"unit cannot be '{field.unit}'. {hint}")
     if field.spacing is None and (field.origin or field.shape or field.resampling):
         raise InputError("origin, shape and resampling need the file's own spacing too.")
     if field.spacing and grid.breadth:
@@ -77,7 +79,7 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         values = read_field(path, name, field.dataset)
     if values.dtype.kind not in "fiub":
         raise InputError(f"{path} must hold real numbers, not {values.dtype}.")
-    values = values.astype(float) * (1 if field.unit is None else factors[field.unit])
+    values = values.astype(float) * size
     if field.spacing is None:
         return values
     if (

@@ -21,6 +21,17 @@ from hpcfwi.io.files import read_text
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 S = TypeVar("S", bound=Section)
 
+_LARGEST = 10  # MB
+# What a line that is not TOML may hold, and the remedy.
+_SLIPS = {
+    r"[\u2018\u2019\u201c-\u201e]": "Use straight quotes.",
+    r"[^\S \t]|\u200b": "It holds a special space: type a plain one.",
+    r'"[^"]*\\': "Write paths with / in place of a backslash.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no commas.",
+    r"=\s*(True|TRUE|False|FALSE)\b": "Write true and false in lower case.",
+    r"^[^=\[\],]*$": "A title or a remark needs a # before it.",
+}
+
 
 @dataclass(frozen=True)
 class Config:
@@ -37,6 +48,9 @@ class Config:
                 raise InputError(f"'{written}' needs the variable {match[1]}, which is not set.")
             return os.environ[match[1]]
 
+        if re.search(r"[\x00-\x1f]", written):
+            # TOML reads "data\top.csv" as holding a tab.
+            raise InputError(f"{written!r} is no path. Write / in place of a backslash.")
         expanded = re.sub(r"\$\{(\w+)\}", expand, written)
         return self.folder / os.path.expanduser(expanded)  # noqa: PTH111 (that of Path raises)
 
@@ -48,14 +62,18 @@ def load_config(source: ConfigSource) -> Config:
     else:
         name, folder, (text, tables) = str(source), Path(source).parent, read_toml(Path(source))
     with blame(f"{name}:"):
-        return Config(name, folder, text, validate(Sections, tables))
+        sections = validate(Sections, tables)
+        _require_lower_case(sections)
+    return Config(name, folder, text, sections)
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
-    text = read_text(path)
+    text = read_text(path, _LARGEST)
     try:
         return text, tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply.") from None
+    except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}.{_quote_line(text, error)}") from None
 
 
@@ -65,6 +83,16 @@ def validate(section: type[S], given: Any) -> S:
     except ValidationError as error:
         problems = [_explain(problem, section is Sections) for problem in error.errors()[:10]]
         raise InputError("\n".join(problems)) from None
+
+
+def _require_lower_case(sections: Sections) -> None:
+    """The models take any key, so there "Rock" would only be missed as "rock"."""
+    for name, section in sections:
+        for key in getattr(section, "model_extra", None) or ():
+            if key.lower() in type(section).model_fields:
+                raise InputError(
+                    f"[{name}] '{key}' is not a known key. Did you mean '{key.lower()}'?"
+                )
 
 
 def _explain(problem: Any, in_table: bool) -> str:
@@ -88,8 +116,11 @@ def _explain(problem: Any, in_table: bool) -> str:
 
 
 def _quote_line(text: str, error: Exception) -> str:
-    match = re.search(r"line (\d+)", str(error))
-    return " The line is: " + text.split("\n")[int(match[1]) - 1].strip()[:120] if match else ""
+    if not (match := re.search(r"at line (\d+)", str(error))):
+        return ""
+    line = text.split("\n")[int(match[1]) - 1].strip(" \t")[:120]
+    remedies = [f" {remedy}" for slip, remedy in _SLIPS.items() if re.search(slip, line)]
+    return f"{''.join(remedies[:1])} The line is: {line}"
 
 
 def plain(value: Any, path: tuple[str, ...] = ()) -> Any:

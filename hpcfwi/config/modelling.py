@@ -1,19 +1,28 @@
 """[modelling]: the frequencies to solve, as they are listed or as a record in time needs them."""
 
-import psutil
+from math import prod
 
 from hpcfwi.config.schema.waves import ModellingSection
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.survey import Record, Survey, Wavelet
 
-_MOST_FREQUENCIES = 20_000
+_MOST_PERIODS, _MOST_FREQUENCIES = 20_000, 30_000
 
 
-def listed_frequencies(given: list[float] | None) -> list[float]:
+def listed_frequencies(given: list[float] | None, survey: Survey) -> list[float]:
     if not given:
         raise InputError("[modelling] frequencies is missing.")
+    if len(given) > _MOST_FREQUENCIES:
+        raise InputError(
+            f"[modelling] frequencies gives {len(given):,}; the most is {_MOST_FREQUENCIES:,}."
+        )
     if len(set(given)) < len(given):
-        raise InputError(f"[modelling] frequencies: one is named twice in {given}.")
+        raise InputError(f"[modelling] frequencies: one is named twice in {given!r:.200}.")
+    what = f"[modelling] frequencies: holding data of shape {[len(given), *survey.shape]}"
+    require_memory(
+        16 * len(given) * prod(survey.shape), what, "Model fewer frequencies or shots at a time."
+    )
     return given
 
 
@@ -33,13 +42,17 @@ def build_record(
             f"time_step is {step:g} s, but frequencies up to {highest:.3g} Hz need"
             f" {min(0.5 / highest, length):.3g} s or less."
         )
-    if highest * length > _MOST_FREQUENCIES:
-        raise InputError(f"record_length is {length:g} s, or {highest * length:,.0f} periods.")
-    components, sources, receivers = survey.shape
-    size = 4 * components * sources * receivers * length / step
-    if 2.5 * size > psutil.virtual_memory().total:
+    if highest * length > _MOST_PERIODS:
         raise InputError(
-            f"the seismograms would take {size / 1e9:,.1f} GB, too much for this machine's memory."
-            " Raise time_step, or model fewer shots at a time."
+            f"record_length is {length:g} s, or {highest * length:,.0f} periods of"
+            f" {highest:.3g} Hz; the most is {_MOST_PERIODS:,}."
         )
-    return Record.plan(length, step, highest, lead=max(-wavelet.times[0], 0))
+    if highest * (lead := max(-float(wavelet.times[0]), 0)) > _MOST_PERIODS:
+        raise InputError(f"[sources] wavelet begins {lead:g} s before the record: too early.")
+    # For each sample: the traces as they are stored, and a row of the transform that gives them.
+    require_memory(
+        (10 * prod(survey.shape) + 48 * highest * (length + lead)) * length / step,
+        f"record_length of {length:g} s at a time_step of {step:g} s",
+        "Raise time_step, or model fewer shots at a time.",
+    )
+    return Record.plan(length, step, highest, lead)

@@ -114,9 +114,8 @@ def _model(
     values |= read_values(config, given, units, grid)
     files = {name: file_name(value) for name, value in given.items()}
     sea = _sea(config, section, grid)
-    if section.regions and (
-        others := section.model_fields_set & {"tops", "sea_floor", "preset", "smoothing"}
-    ):
+    layouts = {"tops", "sea_floor", "preset", "smoothing"} & section.model_fields_set
+    if section.regions and (others := [k for k in layouts if getattr(section, k) is not None]):
         raise InputError(f"regions take one value each, and do not go with {min(others)}.")
     setting = sea, section.reference_frequency, section.regions or ()
     model = Model(grid, rock, values, section.tops, files, *setting)

@@ -28,7 +28,8 @@ def _with_file(config: Config, section: ModelSection) -> ModelSection:
     with blame("rock:"):
         _, tables = read_toml(path := config.path(section.rock))
     with blame(f"rock: {path}:"):
-        if (version := tables.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        version = tables.get("format_version", FORMAT_VERSION)
+        if isinstance(version, int) and version != FORMAT_VERSION:
             raise InputError(f"format_version is {version}, not {FORMAT_VERSION}. Upgrade hpcfwi.")
         keys = validate(RockFile, tables).model_dump(exclude={"format_version"})
         _with_law(_named(ModelSection(**keys)), keys["fluid_law"])
@@ -46,7 +47,7 @@ def _with_law(rock: RockModel, given: Any) -> RockModel:
             return replace(rock, fluid_law=None)
         if not isinstance(given, dict):
             raise InputError(f'must be "wood" or a table of keys, not {given!r:.60}.')
-        if given.keys() & FluidNodes.model_fields:
+        if any(key.lower() in FluidNodes.model_fields for key in given):
             nodes = validate(FluidNodes, given)
             return replace(rock, fluid_law=FluidLaw((*nodes.saturation,), (*nodes.bulk_modulus,)))
         blend, fluids = (
@@ -82,9 +83,9 @@ def _named(section: ModelSection, also: Collection[str] = ()) -> RockModel:
                 )
         rock = kind(**section.constants)
     if kind is Biot:
-        return Biot.described_by(
-            [*(section.model_extra or ()), *also], **options, **section.constants
-        )
+        # A key in capitals is refused later, and the hint then needs the rock that was meant.
+        keys = [key.lower() for key in (*(section.model_extra or ()), *also)]
+        return Biot.described_by(keys, **options, **section.constants)
     return rock
 
 

@@ -1,6 +1,5 @@
 """[sources] and [receivers], on their own or together with a data file."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +13,8 @@ from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Data, Grid, Survey, Wavelet
 
-_MOST_STATIONS = 100_000
+_LONGEST_LINE, _MOST_STATIONS = 100_000, 1_000_000
+_FARTHEST = 1e100  # beyond it, a distance overflows
 
 
 def build_survey(config: Config, grid: Grid) -> Survey:
@@ -84,7 +84,7 @@ def read_points(config: Config, given: Any, solid: bool = False) -> Real:
     """Rows of x, z: from a table, or from points and lines. `solid` ones may be x, y, z."""
     if isinstance(given, str):
         return read_columns(config.path(given), {"x": "m", "z": "m"})
-    return _listed([given] if isinstance(given, dict) else given, solid)
+    return _listed([given] if isinstance(given, dict) else given, solid and _has_y(given))
 
 
 def read_positions(config: Config, section: str) -> Real | None:
@@ -95,11 +95,9 @@ def read_positions(config: Config, section: str) -> Real | None:
     in_3d = sections.grid and len(sections.grid.shape) == 3
     with blame(f"[{section}] positions:"):
         if isinstance(given, str) and (in_3d or sections.solver.method in ("reflectivity", "fd3d")):
-            with suppress(InputError):
-                points = read_columns(config.path(given), {"x": "m", "y": "m", "z": "m"})
-                other = getattr(sections, names[section == "sources"]).positions
-                if isinstance(other, str) or read_points(config, other, True).shape[1] == 3:
-                    return points
+            other = getattr(sections, names[section == "sources"]).positions
+            if isinstance(other, str) or _has_y(other) or (in_3d and other is None):
+                return read_columns(config.path(given), dict.fromkeys("xyz", "m"), optional=["y"])
         return read_points(config, given, solid=True)
 
 
@@ -117,31 +115,33 @@ def _as_points(config: Config, positions: Real) -> Real:
     return np.insert(positions, 1, 0, axis=1) if flat else positions
 
 
+def _has_y(given: Any) -> bool:
+    """Of points and lines, the first tells."""
+    entry = given[0] if isinstance(given, list) and given else given
+    point = entry.get("start") if isinstance(entry, dict) else entry
+    return isinstance(point, list) and len(point) == 3
+
+
 def _listed(entries: Any, solid: bool) -> Real:
     """Points [x, z] and lines, in any mixture."""
     if not isinstance(entries, list) or not entries:
         raise InputError(f"must list points [x, z] or lines, or name a table, not {entries!r}.")
-    parts = []
+    parts, count, form = [], 0, "[x, y, z]" if solid else "[x, z]"
     for number, entry in enumerate(entries, 1):
         with blame(f"entry {number}"):
-            first = entry.get("start") if isinstance(entry, dict) else entry
-            if number == 1:
-                form = (
-                    "[x, y, z]"
-                    if solid and isinstance(first, list) and len(first) == 3
-                    else "[x, z]"
-                )
             if isinstance(entry, dict):
                 line = validate(Line, entry)
                 parts.append(_line(_point(line.start, form), _point(line.stop, form), line.spacing))
             else:
-                parts.append(_point(entry, form))
+                parts.append(_point(entry, form)[None])
+        if (count := count + len(parts[-1])) > _MOST_STATIONS:
+            raise InputError(f"gives more than {_MOST_STATIONS:,} stations, which is the most.")
     return np.vstack(parts)
 
 
 def _point(entry: Any, form: str) -> Real:
     numbers = isinstance(entry, list) and all(type(value) in (int, float) for value in entry)
-    if not numbers or len(entry) != len(form.split()) or not np.isfinite(entry).all():
+    if not numbers or len(entry) != len(form.split()) or not all(abs(v) < _FARTHEST for v in entry):
         count = "three" if "y" in form else "two"
         raise InputError(f"must be {count} finite numbers {form}, not {entry!r:.60}.")
     return np.array(entry, float)
@@ -149,7 +149,7 @@ def _point(entry: Any, form: str) -> Real:
 
 def _line(start: Real, stop: Real, spacing: float) -> Real:
     span = stop - start
-    steps = np.linalg.norm(span) / spacing
-    if steps > _MOST_STATIONS:
-        raise InputError(f"spacing gives {steps:.3g} stations; the most is {_MOST_STATIONS:,}.")
+    steps = float(np.linalg.norm(span)) / spacing
+    if steps > _LONGEST_LINE:
+        raise InputError(f"spacing gives {steps:.3g} stations; the most is {_LONGEST_LINE:,}.")
     return start + np.arange(int(steps + 1e-6) + 1)[:, None] * span / (steps or 1)

@@ -79,9 +79,9 @@ def pseudo_well(
     config: Config, section: ModelSection, rock: ShalySand, top: float, base: float
 ) -> dict[str, Real]:
     """The logs of a layered model."""
-    if (count := round((base - top) / _SAMPLING)) > 1e6:
+    if base - top > 1e5:
         raise InputError("a pseudo-well may be 100 km deep at the most. Shorten [well] interval.")
-    grid = Grid((max(count, 1) + 1, 2), _SAMPLING, (0.0, top))
+    grid = Grid((max(round((base - top) / _SAMPLING), 1) + 1, 2), _SAMPLING, (0.0, top))
     values = read_values(config, section.model_extra or {}, units_of_keys(section, rock), grid)
     layers, depths = Model(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
     logs = layers.values[:, np.searchsorted(layers.tops or (), depths) - 1, 0]

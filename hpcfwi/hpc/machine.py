@@ -45,8 +45,8 @@ def require_memory(size: float, what: str, remedy: str = "") -> None:
     limit = _memory_limit(1)
     if size > (free := max(limit.size - psutil.Process().memory_info().rss, 0)):
         raise InputError(
-            f"{what} needs {min(size, 1e300) / 1e9:.3g} GB of memory, but {limit.source} leaves"
-            f" {free / 1e9:.3g} GB. {remedy}".rstrip()
+            f"{what} needs {min(size, 1e24) / 1e9:,.2f} GB of memory, but {limit.source} leaves"
+            f" {free / 1e9:,.2f} GB. {remedy}".rstrip()
         )
 
 

@@ -114,10 +114,15 @@ class Optimiser(ABC):
         return self.restore(trial)
 
 
+def unbound(objective: Objective, point: Real, gradient: Real) -> Mask:
+    """The unknowns that the gradient does not push against a bound."""
+    return np.where(gradient > 0, point > objective.lower, point < objective.upper)
+
+
 def _local(objective: Objective, point: Real) -> Local:
     penalty, own = objective.penalty(), objective.gradient()
     gradient = own + penalty.gradient
-    free = np.where(gradient > 0, point > objective.lower, point < objective.upper)
+    free = unbound(objective, point, gradient)
 
     def hessian(direction: Real) -> Real:
         return free * (objective.hessian(direction) + penalty.hessian(direction))

@@ -104,6 +104,11 @@ class Penalty:
         terms *= self._stiffness
         return mix(self._whitening.T, _transposed(terms))
 
+    def stiffen(self, factor: float) -> None:
+        """Shorten the steps: the Hessian grows, while the value and the gradient stay."""
+        self._stiffness *= factor
+        self.diagonal *= factor
+
     def probe(self, rng: np.random.Generator) -> Real:
         """A random field whose covariance is the Hessian by d."""
         return _transposed(np.sqrt(self._stiffness) * white_noise(rng, self._stiffness.shape))

@@ -1,12 +1,15 @@
 """data.h5"""
 
+from math import prod
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
 from hpcfwi.survey.stations import SPECTRUM_UNITS, TRACE_UNITS
@@ -51,6 +54,7 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
         if not isinstance(tree.get("data"), dict):
             raise InputError("the group 'data' is missing.")
+        _require_types(tree)
         kind, phase = kind or tree.get("source_kind"), tree.get("source_phase", "bulk")
         survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]), phase)
         frequencies = np.ravel(tree["frequencies"])
@@ -65,13 +69,35 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
             masks.append(np.asarray(tree.get("recorded", {}).get(name, np.ones(shape[1:])), bool))
             if masks[-1].shape != shape[1:]:
                 raise InputError(f"recorded/{name} must be [source, receiver] = {list(shape[1:])}.")
+        require_memory(16 * len(masks) * prod(shape), "a copy of its data")
         values = np.stack(list(tree["data"].values()), axis=1, dtype=complex)
         with blame("wavelet"):
-            if set(tree.get("wavelet", ["times", "values"])) != {"times", "values"}:
-                raise InputError("must be a group of times and values.")
+            parts = tree.get("wavelet", {"times": [0], "values": [0]})
+            if parts.keys() != {"times", "values"} or not _are_samples(*parts.values()):
+                raise InputError("must be a group of times and as many values.")
             wavelet = Wavelet(**tree["wavelet"]) if "wavelet" in tree else None
         damping, times = float(tree.get("damping", 0)), tree.get("times")
         return Data(survey, frequencies, values, np.stack(masks), damping, wavelet, times)
+
+
+def _require_types(tree: Tree) -> None:
+    """Of the optional parts, in a file that another program may have written."""
+    for name, kinds, what in (
+        ("source_kind", str, "text"),
+        ("source_phase", str, "text"),
+        ("damping", np.floating | np.integer, "one real number"),
+        ("recorded", dict, "a group"),
+        ("wavelet", dict, "a group"),
+    ):
+        if name in tree and not isinstance(tree[name], kinds):
+            raise InputError(f"'{name}' must be {what}.")
+    if "times" in tree and not _are_samples(tree["times"]):
+        raise InputError("'times' must be a list of real numbers.")
+
+
+def _are_samples(*parts: Any) -> bool:
+    arrays = [np.asarray(part) for part in parts]
+    return all(own.dtype.kind in "fiu" and own.shape == (arrays[0].size,) for own in arrays)
 
 
 def _seismograms(data: Data, component: str) -> Real:

@@ -2,17 +2,20 @@
 
 from math import prod
 from pathlib import Path
+from tokenize import TokenError
 
 import h5py
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError, suggest
+from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file
-from hpcfwi.io.hdf5 import open_hdf5
+from hpcfwi.io.hdf5 import member, open_hdf5
 from hpcfwi.io.segy import TraceFile
 
 RAW_TYPES = {"float32": "<f4", "float64": "<f8", "float32-big": ">f4", "float64-big": ">f8"}
+_BYTES_PER_VALUE = 16  # as it is stored, and again in SI units
 
 
 def read_field(path: Path, name: str, dataset: str | None = None) -> Real:
@@ -39,20 +42,42 @@ def read_raw(path: Path, shape: tuple[int, ...], dtype: str, fastest: str) -> Re
         raise InputError(
             f"{path} holds {size:,} bytes, but {dtype} of shape {list(shape)} takes {expected:,}."
         )
+    _require_room(path, shape)
     return np.fromfile(path, RAW_TYPES[dtype]).reshape(shape, order="F" if fastest == "z" else "C")
 
 
 def read_segy(path: Path) -> Real:
     """One trace for each x."""
+    require_file(path)
+    require_memory(_BYTES_PER_VALUE * path.stat().st_size / 4, str(path))
     return TraceFile(path).traces().T
 
 
+def _require_room(path: Path, shape: tuple[int, ...]) -> None:
+    require_memory(_BYTES_PER_VALUE * prod(shape), f"{path}, of shape {[*shape]},")
+
+
 def _read_npy(path: Path) -> Real:
-    try:
-        with path.open("rb") as file:
-            return np.lib.format.read_array(file, allow_pickle=False)
-    except (ValueError, EOFError, MemoryError) as error:
-        raise InputError(f"{path} is not a whole .npy file of numbers ({error}).") from None
+    """The header alone is read first, since it may claim any type and size."""
+    npy = np.lib.format
+    with path.open("rb") as file:
+        try:
+            if (version := npy.read_magic(file)) not in ((1, 0), (2, 0), (3, 0)):
+                raise ValueError(f"version {version}")
+            read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+            shape, _, dtype = read(file)
+        except (ValueError, TypeError, SyntaxError, TokenError) as error:
+            raise InputError(f"{path} is not a .npy file ({error}).") from None
+        if dtype.hasobject:
+            raise InputError(f"{path} holds pickled objects, which are never loaded. Save numbers.")
+        if not 0 <= dtype.itemsize * prod(shape) <= path.stat().st_size - file.tell():
+            raise InputError(f"{path} is cut short: its header claims shape {[*shape]}.")
+        _require_room(path, shape)
+        file.seek(0)
+        try:
+            return npy.read_array(file, allow_pickle=False)
+        except ValueError as error:
+            raise InputError(f"{path} is not a .npy file ({error}).") from None
 
 
 def _read_hdf5(path: Path, name: str, dataset: str | None) -> Real:
@@ -63,6 +88,9 @@ def _read_hdf5(path: Path, name: str, dataset: str | None) -> Real:
             [dataset.strip("/")] if dataset else [f"model/{name}", name, *held[: len(held) == 1]]
         )
         for key in wanted:
-            if key in held:
-                return np.asarray(file[key])
+            with blame(f"{path}:"):
+                found = isinstance(member(file, key), h5py.Dataset)
+            if found:
+                _require_room(path, file[key].shape or ())
+                return np.asarray(file[key][()])
     raise InputError(f"{path} has no dataset '{dataset or name}'. {suggest(dataset or name, held)}")

@@ -9,37 +9,57 @@ from pathlib import Path
 
 from hpcfwi.errors import InputError, WriteError
 
-_LARGEST_TEXT = 100e6  # bytes
+_MARKS = {  # UTF-32's first, since it begins as UTF-16's does
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx or .ods, and .xls, begin
 
 
 def require_file(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, not a file.")
-    if not path.exists():
-        raise InputError(f"{path} does not exist.")
+    try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a file.")
+        if not path.exists():
+            raise InputError(f"{path} does not exist.")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} may not be read.")
 
 
-def read_text(path: Path) -> str:
-    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or Windows-1252, any line ends."""
+def read_text(path: Path, megabytes: int = 100) -> str:
+    """Text as editors and spreadsheets save it: Unicode or a code page, with any line ends.
+
+    Any code page is taken for Windows-1252. That keeps the numbers and the keys, which are ASCII.
+    """
     require_file(path)
-    if path.stat().st_size > _LARGEST_TEXT:
-        raise InputError(f"{path} is over {_LARGEST_TEXT / 1e6:g} MB, too large for a text file.")
-    raw = path.read_bytes()
-    encodings = ["utf-8-sig", "cp1252"]
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError(f"{path} is not a text file.")
+    with path.open("rb") as file:
+        raw = file.read(megabytes * 10**6 + 1)
+    if len(raw) > megabytes * 10**6:
+        raise InputError(f"{path} is over {megabytes} MB, the most for such a file.")
+    text = raw.decode(_encoding(raw), errors="replace")
+    if "\0" in text:
+        hint = " Save a spreadsheet as CSV." * raw.startswith(_WORKBOOKS)
+        raise InputError(f"{path} is not a text file: it holds NUL bytes.{hint}")
+    # Files that were joined have a byte-order mark at each seam.
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    if b"\0" in raw[:2]:
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
 
 
 def claim(path: Path, overwrite: bool) -> None:

@@ -3,13 +3,15 @@
 import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file, whole_or_absent
 from hpcfwi.version import __version__
 
@@ -41,7 +43,8 @@ def read_tree(path: Path, skip: str = "") -> Tree:
                 f"{path} has format_version {version}, but hpcfwi {__version__} reads up to"
                 f" {FORMAT_VERSION}. Upgrade hpcfwi."
             )
-        return _read_group(file, skip)
+        with blame(f"{path}:"):
+            return _read_group(file, skip)
 
 
 def require_groups(path: Path, tree: Tree, names: list[str], maker: str) -> Tree:
@@ -62,6 +65,21 @@ def open_hdf5(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path} is not a whole HDF5 file ({error}).") from None
 
 
+def member(group: h5py.Group, name: str) -> Any:
+    """What has this name or path, or None. Links are followed within the file."""
+    item, steps = group.get(name), accumulate(name.split("/"), "{}/{}".format)
+    # Through a Python file HDF5 cannot open another. It would give this file's values, or zeros.
+    elsewhere = any(isinstance(group.get(s, getlink=True), h5py.ExternalLink) for s in steps) or (
+        isinstance(item, h5py.Dataset) and (item.is_virtual or item.id.fileno != group.id.fileno)
+    )
+    if elsewhere:
+        raise InputError(
+            f"'{name}' is a virtual dataset or a link to another file, and those are not followed."
+            " Copy its values into this file."
+        )
+    return item
+
+
 def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> None:
     for name, value in tree.items():
         if isinstance(value, dict):
@@ -75,13 +93,17 @@ def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> Non
 
 def _read_group(group: h5py.Group, skip: str = "") -> Tree:
     tree: Tree = {}
-    for name, item in group.items():
+    for name in group:
         if name == skip:
             continue
-        if isinstance(item, h5py.Group):
+        if isinstance(item := member(group, name), h5py.Group):
             tree[name] = _read_group(item)
-        elif h5py.check_string_dtype(item.dtype):
-            tree[name] = np.asarray(item.asstr()[()]).tolist()
+            continue
+        if not isinstance(item, h5py.Dataset) or item.shape is None:
+            raise InputError(f"'{name}' is a broken link, or holds no values.")
+        require_memory(item.nbytes, f"{item.name[1:]} of shape {list(item.shape)}")
+        if h5py.check_string_dtype(item.dtype):
+            tree[name] = np.asarray(item.asstr("utf-8", "replace")[()]).tolist()
         else:
             tree[name] = item[()]
     return tree

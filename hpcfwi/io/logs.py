@@ -10,15 +10,19 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.columns import Column, Columns, key, without_nulls
 from hpcfwi.io.curves import DEPTH, KINDS
 from hpcfwi.io.files import read_text
 from hpcfwi.io.las import Las, is_las, read_las
 from hpcfwi.io.tables import read_table
 from hpcfwi.survey.beds import Beds
-from hpcfwi.units import UNITS, factor
+from hpcfwi.units import FOOT, UNITS, factor, standard
 
 log = logging.getLogger(__name__)
+
+_STATE_DEPTH = 'State its unit in the file, or give [well] units = { depth = "m" } or "ft".'
+_BYTES_PER_CHARACTER = 20  # of a LAS file, while it is read
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,8 @@ def read_logs(
     for name in (*needed, *(name for name in optional if name in reading.mnemonics)):
         if not any(file.find(names[name]) for file in files):
             raise InputError(_lack(files, name, needed, names))
-    found = [_curves(file, names, reading) for file in files]
+    in_feet = any(factor(_depth(file, names, reading).unit, "m") == FOOT for file in files)
+    found = [_curves(file, names, reading, in_feet) for file in files]
     curves = {name: [own[name] for own in found if name in own] for name in (*needed, *optional)}
     for name in needed:
         if not curves[name]:
@@ -69,6 +74,7 @@ def read_logs(
 
 def _open(path: Path, names: Mapping[str, list[str]]) -> Columns:
     if is_las(text := read_text(path)):
+        require_memory(_BYTES_PER_CHARACTER * len(text), str(path))
         return read_las(path, text)
     table = read_table(path, [mnemonic for own in names.values() for mnemonic in own])
     if table is None or not table.find(names["depth"]):
@@ -90,10 +96,19 @@ def _lack(
     )
 
 
-def _curves(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> dict[str, _Curve]:
+def _depth(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> Column:
+    """A LAS file's first curve, unless another is named."""
+    named = "depth" in reading.mnemonics or not isinstance(file, Las)
+    found = file.find(names["depth"]) if named else None
+    return found or Column(0, file.headings[0], file.units[0])
+
+
+def _curves(
+    file: Columns, names: Mapping[str, list[str]], reading: Reading, in_feet: bool
+) -> dict[str, _Curve]:
+    """`in_feet` tells whether any file of the well states its depths so."""
     columns = {name: found for name, own in names.items() if (found := file.find(own))}
-    if isinstance(file, Las) and not ("depth" in columns and "depth" in reading.mnemonics):
-        columns["depth"] = Column(0, file.headings[0], file.units[0])
+    columns["depth"] = _depth(file, names, reading)
     raw = {
         name: without_nulls(values, reading.nulls, positive=name != "depth")
         for name, values in file.numbers(columns, gaps=True).items()
@@ -103,16 +118,23 @@ def _curves(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> 
         if not np.isnan(values).all():
             column = columns[name]
             logs[name], units[name] = _converted(file, name, column, values, reading, units, logs)
-    depths = depths * _depth_factor(file, columns["depth"], reading, [*units.values()])
+    unit = reading.units.get("depth", columns["depth"].unit)
+    if not unit and not isinstance(file, Las):
+        unit = _unstated(file, columns["depth"], depths, units, in_feet)
+    if not (size := factor(unit, "m")):
+        cause = f"cannot be a depth in '{unit}'" if unit else "has no unit"
+        raise InputError(f"{file.path}: {columns['depth'].heading} {cause}. {_STATE_DEPTH}")
+    depths, units = depths * size, {"depth": unit} | units
     # Rows may come in any order, and a depth twice.
     rising, places = np.unique(depths[(placed := np.isfinite(depths))], return_inverse=True)
     if len(rising) < 2:
         raise InputError(f"{file.path} has fewer than two depths.")
     told = (f"{name} from {columns[name].heading} ({unit})" for name, unit in units.items())
-    log.info(f"{file.path}: {', '.join(told) or 'no curve is used'}")
+    log.info(f"{file.path}: {', '.join(told)}")
     curves = {}
     for name, values in logs.items():
-        known = np.isfinite(values := values[placed])
+        if not (known := np.isfinite(values := values[placed])).any():
+            continue
         sums, counts = (np.bincount(places[known], w, len(rising)) for w in (values[known], None))
         curves[name] = _Curve(rising, sums / np.where(counts, counts, np.nan))
     return curves
@@ -160,17 +182,24 @@ def _converted(
     return values, unit
 
 
-def _depth_factor(file: Columns, column: Column, reading: Reading, others: list[str]) -> float:
-    unit = reading.units.get("depth", column.unit)
-    remedy = 'State its unit in the file, or give [well] units = { depth = "m" } or "ft".'
-    if not unit and not isinstance(file, Las) and "ft/s" not in others:
-        if column.heading != "depth":  # as hpcfwi writes it
-            log.warning(f"{file.path}: {column.heading} has no unit, and is taken as m. {remedy}")
-        return 1.0
-    if not (size := factor(unit, "m")):
-        cause = f"cannot be a depth in '{unit}'" if unit else "has no unit"
-        raise InputError(f"{file.path}: {column.heading} {cause}. {remedy}")
-    return size
+def _unstated(
+    file: Columns, column: Column, depths: Real, units: Mapping[str, str], in_feet: bool
+) -> str:
+    """A table's depth without a unit is in m, like all input. Other units put that in doubt."""
+    others = {standard(unit) or "fraction" for unit in units.values()}
+    # Slowness is given per foot in metric wells too, but 0.5 is the usual step in feet.
+    half_feet = "us/ft" in others and (abs(np.diff(depths)) == 0.5).sum() > len(depths) / 2
+    for sign, holds in (
+        ("its speeds are in ft/s", "ft/s" in others),
+        ("its steps of 0.5 beside slowness in us/ft suggest ft", half_feet),
+    ):
+        if holds:
+            raise InputError(
+                f"{file.path}: {column.heading} has no unit, and {sign}. {_STATE_DEPTH}"
+            )
+    if in_feet or not others <= {"m/s", "kg/m3", "fraction"}:
+        log.warning(f"{file.path}: {column.heading} has no unit, and is taken as m. {_STATE_DEPTH}")
+    return "m"
 
 
 def _depths(curves: list[_Curve]) -> Real:

@@ -37,7 +37,7 @@ class Result:
 
 
 def write_result(path: Path, result: Result, config: str) -> None:
-    units = dict.fromkeys(result.geometry.keys() - {"water"}, "m") | {
+    units = dict.fromkeys(result.geometry.keys() - {"water", "regions"}, "m") | {
         "correlation_length": "m",
         "frequencies": "Hz",
         "seconds": "s",

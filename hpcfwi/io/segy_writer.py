@@ -89,7 +89,9 @@ def _write(
         raise InputError(f"{path}: SEG-Y holds {_LARGEST:,} samples a trace, not {samples:,}.")
     spec = segyio.spec()
     spec.format, spec.samples, spec.tracecount = 5, np.arange(samples), count
-    lines = dict(enumerate([f"Written by hpcfwi {__version__}", *(line[:76] for line in about)], 1))
+    # segyio would write any other character as several bytes, and shift the lines below it.
+    about = [line.encode("ascii", "replace").decode()[:76] for line in about]
+    lines = dict(enumerate([f"Written by hpcfwi {__version__}", *about], 1))
     shared = {TraceField.TRACE_SAMPLE_COUNT: samples, TraceField.TRACE_SAMPLE_INTERVAL: interval}
     with whole_or_absent(path) as partial, segyio.create(str(partial), spec) as file:
         file.text[0] = segyio.tools.create_text_header(

@@ -4,8 +4,9 @@ import csv
 import logging
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.columns import Column, Columns, as_number, key, readings
 from hpcfwi.io.files import read_text, whole_or_absent
 from hpcfwi.units import standard
@@ -23,51 +25,180 @@ log = logging.getLogger(__name__)
 _COMMENT = re.compile(r"```|#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
 _MISSING = ("", "na", "nan", "null", "none")
 _DELIMITERS = (";", "\t", ",", " ", "|")
-_TITLE_LINES = 100
+_SUMMARY = re.compile(r"((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+# A cell in quotes, which may hold line ends.
+_QUOTED = re.compile(r'(?:^|(?<=[,;\t|])) ?"[^"]*(?:""[^"]*)*"(?=[,;\t|]|$)', re.MULTILINE)
+_TITLE_LINES, _MOST_LINES, _LONGEST_LINE = 100, 2_000_000, 100_000
+_BYTES_PER_LINE, _BYTES_PER_CELL = 350, 80  # as Python's objects
 
-#: The number of each line, and its cells.
+#: The number of each line, and its text or its cells.
+Lines = list[tuple[int, str]]
 Rows = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Table(Columns):
+    delimiter: str
     rows: Rows
     hollow: list[int]  # the lines between the rows that hold only delimiters
 
     def numbers(self, columns: Mapping[str, Column], gaps: bool = False) -> dict[str, Real]:
-        path, width = self.path, len(self.headings)
-        if not self.rows:
-            raise InputError(f"{path} has no rows below its header.")
-        values = np.full((len(columns), len(self.rows)), np.nan)
-        commas, words, points = [], [], False
-        for row, (line, cells) in enumerate(self.rows):
-            if len(cells) > width:
-                raise InputError(f"{path}, line {line}: {len(cells)} values in {width} columns.")
-            for k, (name, (place, _, _)) in enumerate(columns.items()):
-                cell = cells[place] if place < len(cells) else ""
-                if (value := as_number(cell)) is not None:
-                    values[k, row], points = value, points or cell.rfind(".") > cell.rfind(",")
-                elif not gaps or key(cell) not in _MISSING:
-                    words.append(f"{path}, line {line}: {name} is '{cell}', not a finite number.")
-                if value is not None and cell.rfind(",") > cell.rfind("."):
-                    commas.append((line, name, cell))
-        if words and not gaps:
-            raise InputError(words[0])
-        thousands = all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for *_, cell in commas)
-        if commas and (points or thousands):
-            line, name, cell = commas[0]
-            raise InputError(
-                f"{path}, line {line}: {name} is '{cell}', whose comma may mark decimals or"
-                " thousands. Save the numbers with decimal points and no separators."
-            )
+        self._require_even_rows()
+        self._require_no_summary()
+        texts = {
+            name: [cells[place] if place < len(cells) else "" for _, cells in self.rows]
+            for name, (place, _, _) in columns.items()
+        }
+        values = {name: np.array([*map(as_number, own)], float) for name, own in texts.items()}
+        words = []
+        for name, own in texts.items():
+            rows = np.flatnonzero(absent := np.isnan(values[name])).tolist()
+            rows = [row for row in rows if not gaps or key(own[row]) not in _MISSING]
+            # Such as "2800 m/s" throughout: those are no gaps.
+            misspelt = absent.all() and any(re.match(r"-?\d", own[row]) for row in rows)
+            if rows and (misspelt or not gaps):
+                raise InputError(f"{self._cell(name, own, rows[0])}, not a finite number.")
+            words += [(name, own, row) for row in rows]
+        self._require_clear_decimals(
+            {
+                name: [
+                    cell if known else ""
+                    for cell, known in zip(texts[name], own == own, strict=True)
+                ]
+                for name, own in values.items()
+            }
+        )
         if words:
-            log.warning(f"{words[0]} Such entries ({len(words)} in all) count as missing.")
-        return dict(zip(columns, values, strict=True))
+            log.warning(
+                f"{self._cell(*words[0])}, not a finite number. Such entries ({len(words)} in all)"
+                " count as missing."
+            )
+        return values
+
+    def _cell(self, name: str, cells: list[str], row: int) -> str:
+        return f"{self.path}, line {self.rows[row][0]}: {name} is '{cells[row]:.60}'"
+
+    def _require_even_rows(self) -> None:
+        if not self.rows:
+            raise InputError(f"{self.path} has no rows below its header.")
+        width, spaced = len(self.headings), self.delimiter == " "
+        for line, cells in self.rows:
+            # Between spaces, nothing shows which cell is the empty one.
+            if len(cells) > width or (spaced and len(cells) < width):
+                hint = " Separate them by commas if cells are empty or hold spaces." * spaced
+                raise InputError(
+                    f"{self.path}, line {line}: {len(cells)} values in {width} columns.{hint}"
+                )
+
+    def _require_no_summary(self) -> None:
+        """A word that the first row has too is a name."""
+        for line, cells in self.rows[1:][-3:]:
+            for cell in cells:
+                if _SUMMARY.fullmatch(cell) and cell not in self.rows[0][1]:
+                    raise InputError(
+                        f"{self.path}, line {line}: '{cell}' marks a summary of the other rows."
+                        " Remove that row, or if it holds data, rename it."
+                    )
+
+    def _require_clear_decimals(self, numbers: Mapping[str, list[str]]) -> None:
+        def ending_in(mark: str, other: str) -> Iterator[tuple[str, list[str], int]]:
+            for name, cells in numbers.items():
+                for row, cell in enumerate(cells):
+                    if mark in cell and cell.rfind(mark) > cell.rfind(other):
+                        yield name, cells, row
+
+        def doubtful(mark: str, other: str) -> bool:
+            return all(_THOUSANDS.fullmatch(own[row]) for _, own, row in ending_in(mark, other))
+
+        comma, point = next(ending_in(",", "."), None), next(ending_in(".", ","), None)
+        remedy = "Save the numbers with decimal points and no separators."
+        if comma and doubtful(",", "."):
+            raise InputError(
+                f"{self._cell(*comma)}, whose comma may mark decimals or thousands. {remedy}"
+            )
+        if comma and point:
+            raise InputError(
+                f"{self._cell(*comma)}, but line {self.rows[point[2]][0]} has"
+                f" '{point[1][point[2]]}': which mark is the decimal one? {remedy}"
+            )
+        # Where semicolons are usual, 500 is followed by 1.000.
+        if point and self.delimiter == ";" and doubtful(".", ","):
+            whole = [len(cell) for cell in point[1] if cell.isdigit()]
+            if 0 < max(whole, default=0) < 4:
+                raise InputError(
+                    f"{self._cell(*point)}, whose point may mark decimals or thousands. Save the"
+                    " numbers with no separators, and with commas between the columns."
+                )
 
 
 def read_table(path: Path, names: Collection[str]) -> Table | None:
     """Its header is the row with the most of these names. None if no row has any."""
-    lines, wanted = _lines(path), {key(name) for name in names}
+    return _headed(path, _lines(path), names)
+
+
+def read_columns(
+    path: Path, units: Mapping[str, str | None], optional: Collection[str] = ()
+) -> Real:
+    """The columns named in `units`, [row, column], converted to those. Others are ignored.
+
+    A column whose unit is None may have any, and `optional` ones are left out if the table lacks
+    them. A table needs no header if it has just these columns, in this order.
+    """
+    lines, needed = _lines(path), [name for name in units if name not in optional]
+    table = (
+        _headed(path, lines, units)
+        or _headless(path, lines, [*units])
+        or _headless(path, lines, needed)
+    )
+    columns = {name: found for name in units if table and (found := table.find([name]))}
+    if table is None or not columns.keys() >= {*needed}:
+        held = f" Its header is: {', '.join(table.headings):.200}" if table else ""
+        raise InputError(f"{path} has no header row with the columns {', '.join(needed)}.{held}")
+    scales = [table.scale(own, si) if (si := units[name]) else 1 for name, own in columns.items()]
+    return np.column_stack([*table.numbers(columns).values()]) * scales
+
+
+def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
+    """As CSV, with a blank for NaN. No spreadsheet takes its text for a formula."""
+    with whole_or_absent(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        for row in chain([columns], zip(*columns.values(), strict=True)):
+            file.write(",".join(map(_written, row)) + "\n")
+
+
+def _written(value: str | float) -> str:
+    if not isinstance(value, str):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    # A spreadsheet may be set to split at semicolons or tabs, whatever the quotes say.
+    text = re.sub(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])""", "'", value)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+
+
+def _lines(path: Path) -> Lines:
+    """Those that are not blank. A row whose quoted cell goes over several is one."""
+    text = read_text(path)
+    if (count := text.count("\n")) > _MOST_LINES:
+        raise InputError(f"{path} has {count:,} lines; the most for a table is {_MOST_LINES:,}.")
+    cells = count + max(text.count(delimiter) for delimiter in _DELIMITERS)
+    size = _BYTES_PER_LINE * count + _BYTES_PER_CELL * min(cells, len(text) // 4)
+    require_memory(size, f"{path}, a table of {len(text) / 1e6:.0f} MB,")
+
+    def joined(match: re.Match[str]) -> str:
+        return match[0].replace("\n", "\0")
+
+    # NUL, which no text holds, keeps count of the lines.
+    lines, number = [], 1
+    for line in (_QUOTED.sub(joined, text) if '"' in text else text).split("\n"):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(f"{path}, line {number}: more than {_LONGEST_LINE:,} characters.")
+        if line.strip():
+            lines.append((number, line.replace("\0", " ")))
+        number += 1 + line.count("\0")
+    return lines
+
+
+def _headed(path: Path, lines: Lines, names: Collection[str]) -> Table | None:
+    wanted = {key(name) for name in names}
 
     def known(cells: list[str]) -> int:
         return len(wanted & {name for cell in cells for name, _ in readings(cell)})
@@ -87,58 +218,28 @@ def read_table(path: Path, names: Collection[str]) -> Table | None:
         below = [row for row in below if row[1] is not first]
     rows = [row for row in _filled(below) if row[1] != headings]
     hollow = [n for n, cells in below if not cells and rows and rows[0][0] < n < rows[-1][0]]
-    return Table(path, headings, units, rows, hollow)
+    return Table(path, headings, units, delimiter, rows, hollow)
 
 
-def read_columns(path: Path, units: Mapping[str, str | None]) -> Real:
-    """The columns named in `units`, [row, column], converted to those. Others are ignored.
-
-    A column whose unit is None may have any. A table needs no header if it has just these
-    columns, in this order.
-    """
-    table = read_table(path, units) or _headless(path, [*units])
-    columns = {name: found for name in units if table and (found := table.find([name]))}
-    if table is None or len(columns) < len(units):
-        raise InputError(f"{path} has no header row with the columns {', '.join(units)}.")
-    scales = [table.scale(columns[name], si) if si else 1 for name, si in units.items()]
-    return np.column_stack([*table.numbers(columns).values()]) * scales
-
-
-def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """As CSV, with a blank for NaN. No spreadsheet takes its text for a formula."""
-
-    def cell(value: str | float) -> str:
-        if isinstance(value, str):
-            return "'" * value.startswith(tuple("=+-@")) + value
-        return "" if math.isnan(value) else f"{value:.10g}"
-
-    with whole_or_absent(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(cell, columns))
-        writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
-
-
-def _lines(path: Path) -> list[tuple[int, str]]:
-    return [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
-
-
-def _headless(path: Path, names: list[str]) -> Table | None:
-    lines = _lines(path)
+def _headless(path: Path, lines: Lines, names: list[str]) -> Table | None:
     for delimiter in _DELIMITERS:
-        rows = _filled(_split(lines, delimiter))
-        if rows and len(rows[0][1]) == len(names) and None not in map(as_number, rows[0][1]):
-            return Table(path, names, [""] * len(names), rows, [])
+        first = next((cells for _, cells in _filled(_split(lines[:_TITLE_LINES], delimiter))), [])
+        # Split at its commas, "0,5 100,25" would have 5100 in the middle.
+        doubtful = delimiter == "," and any(" " in cell for cell in first)
+        if len(first) == len(names) and None not in map(as_number, first) and not doubtful:
+            rows = _filled(_split(lines, delimiter))
+            return Table(path, names, [""] * len(names), delimiter, rows, [])
     return None
 
 
-def _split(lines: list[tuple[int, str]], delimiter: str) -> Rows:
+def _split(lines: Lines, delimiter: str) -> Rows:
     rows = []
     for number, line in lines:
         if delimiter == " ":
             cells = re.sub(r"\s+(?=[(\[])", "", line) if line.strip()[0] not in "([" else line
-            row = cells.replace("# ", "#").split()
+            row = re.sub(r"#\s+", "#", cells).split()
         elif '"' in line:
-            row = next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True))
+            row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         else:
             row = line.split(delimiter)
         row = [cell.strip() for cell in row]

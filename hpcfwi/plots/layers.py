@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
 from hpcfwi.plots.sections import LINES, first_survey, of_interest, shown
+from hpcfwi.rock.biot import SPAN_DECADES
 
 
 def profiles(result: Result) -> Figure:
@@ -18,6 +19,9 @@ def profiles(result: Result) -> Figure:
     figure = Figure((max(3.1 * len(panels), 5), 6.5), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axis, (label, name, own) in zip(axes, panels, strict=True):
+        axis.locator_params(axis="x", nbins=4)
+        if name.endswith(SPAN_DECADES) and own is models:
+            axis.set_xscale("log")
         for title, values in ((title, model[name]) for title, model in own.items() if model):
             if title == "True" and "truth_tops" not in geometry:
                 axis.plot(values.mean(axis=1), geometry["z"], color=LINES[title][0], label=title)
@@ -33,10 +37,10 @@ def profiles(result: Result) -> Figure:
             axis.set_xlim(limits)
         unit = f" ({result.units[name]})".removesuffix(" (1)")
         axis.set(xlabel=label + unit, ylim=geometry["z"][[-1, 0]])
-        axis.locator_params(axis="x", nbins=5)
-        if name.endswith("permeability") and own is models:
-            axis.set_xscale("log")
-    axes[0].set_ylabel("z (m)")
+    if "regions" in geometry:
+        axes[0].set_yticks(_middles(result, "tops"), geometry["regions"])
+    else:
+        axes[0].set_ylabel("z (m)")
     entries = {
         text: h for a in axes for h, text in zip(*a.get_legend_handles_labels(), strict=True)
     }
@@ -77,10 +81,11 @@ def resolution(result: Result) -> Figure:
 
 
 def _steps(axis: Axes, result: Result, values: Real, title: str) -> None:
-    (colour, style), edges = (
-        LINES[title],
-        _edges(result, "truth_tops" if title == "True" else "tops"),
-    )
+    geometry, tops = result.geometry, "truth_tops" if title == "True" else "tops"
+    (colour, style), edges = LINES[title], _edges(result, tops)
+    if "water" in geometry:
+        wet = np.interp(_middles(result, tops), geometry["z"], geometry["water"][:, 0]) > 0.5
+        values = np.where(wet, np.nan, values)
     width = 2.5 if title == "True" else 1.2
     axis.plot(
         np.repeat(values, 2), np.repeat(edges, 2)[1:-1], style, color=colour, lw=width, label=title
@@ -89,3 +94,8 @@ def _steps(axis: Axes, result: Result, values: Real, title: str) -> None:
 
 def _edges(result: Result, tops: str) -> Real:
     return np.r_[result.geometry[tops], result.geometry["z"][-1]]
+
+
+def _middles(result: Result, tops: str) -> Real:
+    edges = _edges(result, tops)
+    return (edges[1:] + edges[:-1]) / 2

@@ -67,8 +67,9 @@ def of_interest(result: Result) -> list[str]:
 
     def differ(name: str) -> bool:
         start, true = result.start[name], result.truth.get(name, result.start[name])
-        wrong = np.ptp([true.min(), start.min()]) + np.ptp([true.max(), start.max()]) > 0
-        return wrong or not np.array_equal(start, found[name])
+        pairs = (true.min(), start.min()), (true.max(), start.max()), (start, found[name])
+        # Smoothing leaves rounding errors in a uniform field.
+        return not all(np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)
 
     return [name for name in result.start if differ(name)]
 

@@ -9,6 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Index, Real
 from hpcfwi.config.importing import ImportOptions
 from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.segy import Headers, TraceFile
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Survey
@@ -19,6 +20,7 @@ from hpcfwi.units import FOOT
 log = logging.getLogger(__name__)
 
 _DEAD, _AUXILIARY, _SENSORS = (2, 3), range(4, 11), range(11, 18)  # trace identification codes
+_MOST_TRACES, _BYTES_PER_TRACE = 50_000_000, 500
 _COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
 
 
@@ -38,6 +40,7 @@ class Catalogue:
 
 def catalogue(options: ImportOptions) -> Catalogue:
     files = [TraceFile(Path(f), options.byte_order, options.sample_format) for f in options.files]
+    _require_room(files)
     headers = [file.headers() for file in files]
     steps = [_time_step(*pair, options) for pair in zip(files, headers, strict=True)]
     origins = np.vstack(
@@ -74,6 +77,14 @@ def catalogue(options: ImportOptions) -> Catalogue:
     places = np.column_stack([components, shot, receiver.ravel()])
     _require_single(places, origins, files)
     return Catalogue(survey, files, steps, origins, places, delays[kept], int(dead.sum()), line)
+
+
+def _require_room(files: list[TraceFile]) -> None:
+    """Told from the files' sizes, before any header is read."""
+    total, where = sum(file.count for file in files), f"{files[0].path}:"
+    if total > _MOST_TRACES:
+        raise InputError(f"{where} {total:,} traces in all are more than {_MOST_TRACES:,}.")
+    require_memory(_BYTES_PER_TRACE * total, f"{where} a catalogue of {total:,} traces")
 
 
 def _time_step(file: TraceFile, headers: Headers, options: ImportOptions) -> float:

@@ -53,6 +53,8 @@ def _of_folder(folder: Path) -> _Writers:
             writers[name] = partial(write_seismograms, data=data, component=name)
     if (folder / "result.h5").exists():
         result = read_result(folder / "result.h5")
+        if "regions" in result.geometry:
+            raise InputError(f"{folder}: its regions lie on a mesh, and SEG-Y needs a grid.")
         z, x = result.geometry["z"], result.geometry["x"]
         for name, values in result.on_grid(result.model).items():
             title = f"{name} ({result.units[name]})"

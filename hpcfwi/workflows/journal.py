@@ -80,11 +80,13 @@ class Journal:
     def result(self, fit: Tree, timing: Tree) -> Result:
         strategy, truth = self._inversion.strategy, self._inversion.truth
         start, survey = strategy.start, self._inversion.simulator.survey
-        geometry: dict[str, Real] = {"x": start.grid.x, "z": start.grid.z}
+        geometry: Tree = {"x": start.grid.x, "z": start.grid.z}
         geometry |= {"sources": survey.sources, "receivers": survey.receivers}
         for name, model in (("tops", start), ("truth_tops", truth)):
             if model and model.tops:
                 geometry[name] = np.array(model.tops)
+        if start.regions:
+            geometry["regions"] = list(start.regions)
         if start.cells.water.any():
             geometry["water"] = start.on_grid(start.cells.water[None])[0]
         parameters = (*start.rock.parameters, *self.model.rock.parameters)

@@ -10,8 +10,10 @@ from hpcfwi.config.inversion import Strategy
 from hpcfwi.hpc.team import Team
 from hpcfwi.inverse import markov
 from hpcfwi.inverse.inner import Operator
+from hpcfwi.inverse.marquardt import stiffening
+from hpcfwi.inverse.optimiser import unbound
 from hpcfwi.inverse.penalty import Penalty
-from hpcfwi.inverse.preconditioner import exact_inverse, learn_inverse
+from hpcfwi.inverse.preconditioner import as_matrix, exact_inverse, learn_inverse
 from hpcfwi.inverse.restraint import Restraint
 from hpcfwi.rock import speeds
 from hpcfwi.survey import Model
@@ -51,6 +53,8 @@ class BandObjective:
         wavelength = np.median(speeds(model.medium())[1][self.active]) / max(band.plan.frequencies)
         self.cells_per_wavelength = float(wavelength / model.grid.spacing)
         self._probes: list[Real] = []
+        self._whole: Real | None = None
+        self._start_misfit = 0.0
         team.gather("begin", band)
 
     def model(self, point: Real) -> Model:
@@ -64,7 +68,7 @@ class BandObjective:
         model, values = self._model, self._values(point)
         if model.unstable(values).any():
             return np.inf
-        self.point = point
+        self.point, self._whole = point, None
         chain = self._method.chain(model.rock, values, self._free)
         self._jacobian = np.where(self.active, chain * self.scales(point), 0)
         medium = self._method.medium(model.with_values(values, checked=True), self.names)
@@ -107,7 +111,15 @@ class BandObjective:
         restraint = replace(restraint, budget=strategy.regularisation * restraint.budget)
         length, held = strategy.correlation_length, (self.point, self._reference, self.root)
         gaussian = None if length is None else self.variance() * self.gaussian(length)
-        return Penalty(*held, restraint, strategy.weights, self.active, gaussian)
+        penalty = Penalty(*held, restraint, strategy.weights, self.active, gaussian)
+        if self._method.explicit:
+            gradient = self.gradient() + penalty.gradient
+            free = np.flatnonzero(unbound(self, self.point, gradient))
+            matrices = self.whole_hessian(), as_matrix(penalty.hessian, gradient.shape)
+            hessian, prior = (matrix[np.ix_(free, free)] for matrix in matrices)
+            if gradient.flat[free].any() and self._start_misfit:
+                penalty.stiffen(stiffening(hessian, prior, gradient.flat[free], self._start_misfit))
+        return penalty
 
     def gradient(self) -> Real:
         return self._to_parameters(self._team.sum("gradient"))
@@ -118,13 +130,15 @@ class BandObjective:
 
     def whole_hessian(self) -> Real:
         """As a matrix, for a method that is `explicit`."""
-        chain = self._jacobian[..., 0]
-        whole = self._team.sum("whole_hessian").reshape(chain.shape[::2] * 2)
-        found = np.einsum("ipz,izjy,jqy->pzqy", chain, whole, chain, optimize=True)
-        return found.reshape(self.start.size, -1)
+        if self._whole is None:
+            chain = self._jacobian[..., 0]
+            whole = self._team.sum("whole_hessian").reshape(chain.shape[::2] * 2)
+            self._whole = np.einsum("ipz,izjy,jqy->pzqy", chain, whole, chain, optimize=True)
+        return self._whole.reshape(self.start.size, -1)
 
     def draw_probes(self) -> None:
         """Once, before the first step: the waves' part of the Hessian changes little in a band."""
+        self._start_misfit = self.core
         seeds = range(0 if self._method.explicit else _PROBES)
         self._probes = [self._team.sum("probe", seed) for seed in seeds]
 

@@ -141,7 +141,7 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
         if section.snapshots and max(section.snapshots) > (section.record_length or -1):
             raise InputError("snapshots must be times in s within a record_length.")
     frequencies = (
-        record.frequencies if record else np.array(listed_frequencies(section.frequencies))
+        record.frequencies if record else np.array(listed_frequencies(section.frequencies, survey))
     )
     highest, damping = frequencies.max(), record.damping if record else section.damping or 0.0
     # A wavelet is weak at its highest frequencies.
@@ -168,5 +168,11 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
 def _require_tools(ranks: int) -> None:
     if not find_spec("devito"):
         raise InputError('[solver] method "fd3d" needs Devito: pip install "hpcfwi[fd3d]".')
-    if not which(compiler := environ.get("CC", "mpicc" if ranks > 1 else "gcc").split()[0]):
-        raise InputError(f'[solver] method "fd3d" needs the C compiler {compiler}.')
+    # Devito takes the variable's whole value for one program's name. DEVITO_ARCH overrules it.
+    variable, usual = ("MPICC", "mpicc") if ranks > 1 else ("CC", "gcc")
+    compiler = environ.get(variable, usual)
+    if environ.get("DEVITO_ARCH", "custom") == "custom" and not which(compiler):
+        raise InputError(
+            f"[solver] method \"fd3d\" needs the C compiler '{compiler}', which is not found."
+            f" Install it, or set {variable} to one program's name."
+        )

@@ -187,7 +187,7 @@ def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effor
         frequencies, times = record.frequencies.tolist(), record.times
         simulator = replace(simulator, damping=record.damping)
     else:
-        frequencies = listed_frequencies(section.frequencies or _in_bands(config))
+        frequencies = listed_frequencies(section.frequencies or _in_bands(config), simulator.survey)
     medium = simulator.method.medium(model)
     with blame(f"[modelling] {'record_length' if record else 'frequencies'}:"):
         plan = Plan(simulator, medium, frequencies, effort)

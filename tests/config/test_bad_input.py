@@ -21,6 +21,7 @@ def folder(tmp_path_factory):
     values.tofile(folder / "raw.bin")
     values[3, 4] = np.nan
     np.save(folder / "nan.npy", values)
+    (folder / "typo.csv").write_text("x,y,z\n5,5,5\n10,1O,5\n")
     (folder / "far.csv").write_text("x,z\n0,0\n10,151\n")
     return folder
 
@@ -67,6 +68,17 @@ def refused(folder, monkeypatch):
         ({"sources": {"positions": [[0, 0, 0]]}}, ["positions must be like the sources'"]),
         ({"sources": {"positions": [[0]]}}, ["[sources] positions: entry 1", "[x, z]"]),
         ({"receivers": {"positions": "far.csv"}}, ["[receivers] far.csv", "(z = 151 m)"]),
+        (
+            {
+                "solver": {"method": "reflectivity"},
+                "sources": {"positions": "typo.csv"},
+                "receivers": {"positions": "typo.csv"},
+            },
+            ["[sources] positions", "typo.csv, line 3: y is '1O'"],
+        ),
+        ({"receivers": {"positions": "data\top.csv"}}, ["[receivers] positions", "backslash"]),
+        ({"receivers": {"positions": "a" * 300}}, ["[receivers] positions", "name too long"]),
+        ({"receivers": {"positions": [[10**400, 0]]}}, ["[receivers] positions", "finite"]),
         ({"receivers": {"positions": []}}, ["[receivers] positions"]),
         ({"receivers": {"components": ["ux", "ux"]}}, ["[receivers] components"]),
         ({"modelling": {"frequencies": [5, 0]}}, ["frequencies entry 2", "greater than 0"]),
@@ -105,16 +117,10 @@ def test_inversion(refused, changes, words):
     assert all(word in message for word in words), message
 
 
-def test_broken_toml_is_quoted(tmp_path):
-    (path := tmp_path / "a.toml").write_text("[grid]\nspacing = 10,5\n")
-    assert refusal(hpcfwi.check, path).endswith("The line is: spacing = 10,5")
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_a_config_saved_on_windows_reads_as_a_clean_one(tmp_path, encoding):
-    clean = hpcfwi.check(path := write_config(tmp_path / "a.toml", SMALL))
-    path.write_text("# 5 \xb5m pores\n" + path.read_text(), encoding, newline="\r\n")
-    assert hpcfwi.check(path) == clean
+def test_a_known_parameter_of_attributes_names_its_file():
+    attributes = {"data": {"vp": 3600.0}, "bounds": {"porosity": [0.0, 0.4]}}
+    config = {"model": SMALL["model"] | {"clay": {"unit": "percent"}}, "attributes": attributes}
+    assert "[model] clay: file is missing" in refusal(hpcfwi.check, config)
 
 
 def test_speeds_in_km_per_s_are_not_guessed_at():

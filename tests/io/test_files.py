@@ -10,6 +10,7 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.io import marmousi2
 from hpcfwi.io.data_file import write_data
+from hpcfwi.io.fields import read_field
 from hpcfwi.io.files import whole_or_absent
 from hpcfwi.io.marmousi2 import read_marmousi2
 from hpcfwi.survey import Data, Grid, Survey
@@ -90,6 +91,28 @@ def test_damaged_and_newer_files_are_named(tmp_path):
     assert "Upgrade hpcfwi" in refusal(hpcfwi.read_data, path)
     path.write_bytes(path.read_bytes()[:3000])
     assert f"{path} is not a whole HDF5 file" in refusal(hpcfwi.read_data, path)
+
+
+def test_links_are_followed_within_a_file_and_refused_beyond_it(tmp_path):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["values"] = np.ones((2, 3))
+    layout = h5py.VirtualLayout((2, 3), "f8")
+    layout[:] = h5py.VirtualSource("other.h5", "values", (2, 3))
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["values"], file["soft"] = np.full((2, 3), 2.0), h5py.SoftLink("/values")
+        file["linked"] = h5py.ExternalLink("other.h5", "values")
+        file["group"] = h5py.ExternalLink("other.h5", "/")
+        file.create_virtual_dataset("virtual", layout)
+    np.testing.assert_array_equal(read_field(path, "soft"), 2)
+    for name in ("linked", "group/values", "virtual"):
+        assert f"{path}: '{name}' is a virtual dataset or a link" in refusal(read_field, path, name)
+    assert "link to another file" in refusal(hpcfwi.read_data, path)
+
+
+def test_a_config_larger_than_an_attribute_is_stored_whole(tmp_path):
+    write_data(path := tmp_path / "data.h5", masked_data(), config := "# Tr\xf8ll\n" * 20_000)
+    with h5py.File(path) as file:
+        assert file.attrs["config"] == config
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):

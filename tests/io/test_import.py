@@ -1,6 +1,7 @@
 """SEG-Y and SU files. Those made here are packed byte by byte, without segyio."""
 
 import logging
+import os
 import struct
 
 import h5py
@@ -12,6 +13,7 @@ from support import SMALL, changed, refusal, relative_error, run, write_config
 
 import hpcfwi
 from hpcfwi.io.segy import TraceFile
+from hpcfwi.io.segy_writer import write_section
 
 STEP, FREQUENCIES = 0.004, [5.0, 12.5]
 TIMES, OMEGAS = STEP * np.arange(250), 2 * np.pi * np.array(FREQUENCIES)
@@ -109,6 +111,79 @@ def test_a_wrong_sample_format_is_noticed_and_overridden(tmp_path, caplog, order
     right = read(write(tmp_path / "b.sgy", traces, order, ibm))
     assert not caplog.text
     np.testing.assert_allclose(read(path, sample_format=truth).values, right.values)
+
+
+def amend(path, order, fields, before=b"", after=b""):
+    """Set fields of the binary header, by their first byte, and put more around the traces."""
+    content = bytearray(path.read_bytes())
+    for first, (kind, value) in fields.items():
+        struct.pack_into(order + kind, content, first - 1, value)
+    path.write_bytes(content[:3600] + before + content[3600:] + after)
+    return path
+
+
+SECOND, TEXT = {3501: ("B", 2)}, b" " * 3200
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize(
+    ("fields", "before", "after"),
+    [
+        ({3505: ("h", 0x2020), 3269: ("i", 7)}, b"", b""),  # unassigned in revision 0
+        ({3221: ("H", 0)}, b"", b""),  # only the traces state their length
+        ({3501: ("H", 256), 3505: ("h", 1), 3269: ("i", 7)}, TEXT, b""),
+        (SECOND | {3221: ("H", 9), 3269: ("i", 250), 3217: ("H", 9), 3273: ("d", 4e3)}, b"", b""),
+        (SECOND | {3505: ("h", -1), 3521: ("Q", 6800), 3529: ("i", 1)}, TEXT, TEXT),
+    ],
+    ids=["blanks", "no count", "revision 1", "long fields", "stanzas"],
+)
+def test_every_revision_gives_the_exact_spectra(tmp_path, order, fields, before, after):
+    path = amend(write(tmp_path / "a.sgy", gather(), order), order, fields, before, after)
+    np.testing.assert_allclose(read(path)["uz"][:, 0], EXPECTED, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fields", "words"),
+    [
+        (SECOND | {3507: ("I", 1)}, "extended trace headers"),
+        (SECOND | {3502: ("B", 1), 3507: ("H", 1)}, "extended trace headers"),
+        (SECOND | {3505: ("h", -1)}, "how many extended text headers"),
+        (SECOND | {3269: ("i", 10**9)}, "the most is 250,000"),
+    ],
+)
+def test_a_layout_that_cannot_be_read_is_named(tmp_path, fields, words):
+    assert words in refusal(read, amend(write(tmp_path / "a.sgy", gather()), ">", fields))
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("name", ["a.sgy", "a.su"])
+def test_counts_and_intervals_use_all_sixteen_bits(tmp_path, name, order):
+    traces = [(np.arange(40_000.0), {"interval": 50_000})] * 2
+    file = TraceFile(write(tmp_path / name, traces, order))
+    np.testing.assert_array_equal(file.traces()[1], traces[1][0])
+    assert 0.05 in file.headers().time_steps
+
+
+def test_traces_of_unequal_length_are_refused_though_they_add_up(tmp_path):
+    first, longer = (write(tmp_path / "a.su", [(np.ones(n), {})]).read_bytes() for n in (100, 260))
+    (tmp_path / "a.su").write_bytes(2 * first + longer)
+    assert "trace 3 has 260" in refusal(read, tmp_path / "a.su")
+
+
+def test_what_is_no_scalar_does_not_scale_the_delay(tmp_path):
+    path = write(tmp_path / "a.sgy", gather(delay=100, time_scalar=0x2020))
+    assert set(TraceFile(path).headers().delays) == {0.1}
+
+
+def test_too_many_traces_are_refused_from_the_size_of_the_file(tmp_path):
+    path = write(tmp_path / "a.sgy", [(np.ones(1), {})])
+    os.truncate(path, 3600 + 244 * 50_000_001)  # a hole, which takes no room
+    assert "50,000,001 traces" in refusal(read, path)
+
+
+def test_a_title_of_any_letters_leaves_the_text_header_in_its_lines(tmp_path):
+    write_section(path := tmp_path / "a.sgy", np.ones((2, 2)), *[np.arange(2.0)] * 2, "Tr\xf8ll")
+    assert path.read_bytes()[3040:3054].decode("cp500") == "C39 SEG Y REV1"
 
 
 def test_scalars_feet_delay_and_datum_are_honoured(tmp_path):

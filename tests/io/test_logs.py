@@ -1,5 +1,9 @@
+import logging
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import refusal
 
 from hpcfwi.io.logs import Reading, read_logs
@@ -146,12 +150,54 @@ def test_mnemonics_and_units_can_be_given(tmp_path):
         (las(FIELD)[:-30], ["cannot be read as LAS"]),
         (las(FIELD).partition("~ASCII")[0], ["no data"]),
         ("vp,vs\n1,2", ["column of depth"]),
+        ("depth,vp,vs,rho\n1,,1400,2.2\n,2900,1500,2.2\n2,,1500,2.2", ["vp has no values"]),
+        ("depth,vp,vs,rho\n1,2800 m/s,1400,2.2\n2,2900 m/s,1500,2.2", ["vp is '2800 m/s'"]),
+        ("depth vp vs rho gr\n1 2800 1400 2.2 80\n2 1500 2.2 80", ["line 3: 4 values in 5"]),
+        (table(LOGS | {"vp": 4 * VP}).replace("vp", "vp (ft/s)"), ["depth has no unit", "ft/s"]),
+        (
+            table(
+                renamed(FIELD | {"DEPT.FT": 2 * DEPTH}, "depth|DT_us/ft|DTS_us/m|rho|phi|vsh|sw")
+            ),
+            ["depth has no unit", "steps of 0.5"],
+        ),
     ],
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
 def test_doubtful_logs_are_refused_by_name(tmp_path, text, causes):
     message = refusal(read, tmp_path, text)
     assert all(cause in message for cause in ["0.txt", *causes]), message
+
+
+@pytest.mark.parametrize("heading", ["depth", "DEPTH", "MD"])
+@pytest.mark.parametrize(
+    ("changes", "beside", "doubtful"),
+    [({}, [], False), ({"density": DENSITY / 1e3}, [], True), ({}, [las(FIELD)], True)],
+    ids=["all SI", "g/cm3", "beside a file in feet"],
+)
+def test_a_depth_without_a_unit_is_metres_and_silently_only_among_si(
+    tmp_path, caplog, monkeypatch, heading, changes, beside, doubtful
+):
+    monkeypatch.setattr(logging.getLogger("hpcfwi"), "handlers", [caplog.handler])
+    found = read(tmp_path, table(LOGS | changes).replace("depth", heading), *beside)
+    np.testing.assert_allclose(found["depth"], DEPTH)
+    assert (f"{heading} has no unit, and is taken as m" in caplog.text) == doubtful
+
+
+@given(
+    st.permutations(range(1, len(FIELD))),
+    st.booleans(),
+    st.sampled_from([str, str.lower, str.upper]),
+    st.sampled_from(["utf-8-sig", "utf-16", "cp1252", "cp850"]),
+    st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    st.sampled_from(["", "Exported logs\n"]),
+)
+def test_a_las_file_gives_the_same_logs_however_it_is_saved(
+    tmp_path_factory, order, wrap, case, encoding, end, title
+):
+    names = [[*FIELD][k] for k in (0, *order)]
+    text = case(title + las({name: FIELD[name] for name in names}, wrap)).replace("\n", end)
+    found = read(tmp_path_factory.getbasetemp(), text.encode(encoding))
+    np.testing.assert_allclose([*found.values()], [*LOGS.values()], rtol=1e-7, atol=1e-8)
 
 
 def test_the_samples_of_las_are_read_and_lack_vs(public_data):

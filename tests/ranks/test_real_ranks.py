@@ -19,22 +19,9 @@ from support import (
 
 import hpcfwi
 from hpcfwi.hpc.team import Team
-from hpcfwi.hpc.world import World, world
-from hpcfwi.workflows import run
+from hpcfwi.hpc.world import world
 
 pytestmark = pytest.mark.mpi(min_size=2)
-
-
-@pytest.fixture
-def alone(monkeypatch):
-    """Calls a command as if this rank were the only one."""
-
-    def call(command, config):
-        with monkeypatch.context() as patch:
-            patch.setattr(run, "world", World)
-            return command(config)
-
-    return call
 
 
 def test_workers_serve_rank_0_and_all_get_its_result():

@@ -95,3 +95,15 @@ def test_what_cannot_run_is_refused_beforehand(changes, words):
 def test_a_missing_tool_is_named(monkeypatch, finder, words):
     monkeypatch.setattr(stepping, finder, lambda name: None)
     assert words in refusal(hpcfwi.check, LAND)
+
+
+@pytest.mark.parametrize(("variable", "ranks"), [("CC", 1), ("MPICC", 2)])
+def test_the_compiler_that_devito_would_call_is_looked_for(monkeypatch, variable, ranks):
+    monkeypatch.setenv(variable, "env gcc")
+    assert f"set {variable}" in refusal(stepping._require_tools, ranks)
+
+
+@pytest.mark.slow
+def test_indices_of_64_bits_give_the_same_waves(monkeypatch):
+    monkeypatch.setattr("hpcfwi.waves.fd3d.kernel._MOST_INT32", 0)
+    assert max(VOLUME["CASES"]["slow_wave"]("standard").values()) < VOLUME["accepted"]("slow_wave")

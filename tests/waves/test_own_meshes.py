@@ -83,6 +83,26 @@ def test_named_regions_on_uneven_triangles_agree_with_reflectivity(tmp_path, upp
     assert max(field_errors(hpcfwi.model(own), by_method(flat, "reflectivity")).values()) < 0.01
 
 
+def test_the_porosity_of_each_region_is_found(tmp_path):
+    stations, options = (
+        ([[3, 4], [2, 15]], [[17, 3], [16, 17]]),
+        {"receivers": {"components": ["uz"]}},
+    )
+    flat = porous_config(BEADS | {"tops": [0, 10], "porosity": [0.41, 0.37]}, *stations, **options)
+    hpcfwi.model(changed(flat, solver={"method": "reflectivity"}), tmp_path)
+    own = flat | {
+        "model": BEADS | {"regions": ["lower", "upper"]},
+        "truth": {"porosity": [0.37, 0.41]},
+    }
+    own["mesh"] = write_mesh(tmp_path / "a.msh", 6, 20.0)
+    own["inversion"] = {"data": tmp_path / "data.h5", "parameters": ["porosity"], "bands": [[200]]}
+    hpcfwi.invert(own, folder := tmp_path / "found")
+    result = hpcfwi.read_result(folder / "result.h5")
+    np.testing.assert_allclose(result.model["porosity"], [0.37, 0.41], atol=1e-3)
+    assert result.geometry["regions"] == ["lower", "upper"]
+    assert "SEG-Y needs a grid" in refusal(hpcfwi.export, folder)
+
+
 def test_a_tilted_surface_gives_the_turned_data_of_a_level_one(tmp_path):
     """With damping, the bends where the absorbing layers begin are too far away to matter."""
     turn, options = np.exp(-0.1j), {"boundary": {"top": "free"}, "modelling": {"damping": 1000.0}}

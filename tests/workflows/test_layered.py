@@ -107,6 +107,24 @@ def test_posterior_and_resolution_are_tarantolas(tmp_path):
     assert min(drawn[name] for name in ("profiles", "resolution", "fit", "data")) > 0.02
 
 
+@pytest.mark.parametrize("reflections_only", [True, False])
+def test_a_strong_shallow_echo_does_not_throw_the_deep_layers_off(reflections_only):
+    """An undamped first step explains the error of linearising with them."""
+    tops, densities = np.arange(0, 400.0, 20), np.full(20, 2650.0)
+    densities[1:4], densities[7:10], densities[13:15] = 2520, 2780, 2560
+    config = changed(
+        LAYERS,
+        model={"tops": tops.tolist()},
+        truth={"porosity": None, "grain_density": densities},
+        receivers={"positions": [[x, 0] for x in range(40, 801, 40)]},
+        solver={"reflections_only": reflections_only},
+        inversion={"parameters": ["grain_density"], "bands": [[4.0, 8.0, 12.0]], "noise": 1e-4},
+    )
+    errors = hpcfwi.invert(config).history["error"]["grain_density"]
+    assert errors.max() < 1.2
+    assert errors[-1] < 0.3
+
+
 def test_reflectivity_inverts_the_data_of_dg(tmp_path):
     """Whole data, with their direct wave, from receivers in a well."""
     receivers = {"components": ["ux", "uz"], "positions": [[40, z] for z in range(5, 70, 10)]}
@@ -170,6 +188,13 @@ def test_the_share_of_a_facies_is_found_with_the_saturation():
         (
             {"inversion": {"parameters": ["permeability"], "spreads": {"permeability": 1e-12}}},
             "give that of its logarithm",
+        ),
+        (
+            {
+                "model": {"consolidation": 0},
+                "inversion": {"parameters": ["consolidation"], "logarithmic": ["consolidation"]},
+            },
+            "consolidation must start above 0",
         ),
         ({"receivers": {"positions": [[30, 25]]}}, "in the first layer, above z = 20 m"),
         (

@@ -84,11 +84,20 @@ POINTS = {
     "receivers": {"components": ["ux", "uy", "uz"], "positions": [[38, 9, 3], [35, -7, 18]]},
     "inversion": only("porosity", "grain_shear_modulus"),
 }
+ECHOES = {
+    "receivers": {"positions": [[38, 0], [25, 7]]},
+    "sources": {"positions": [[2, 0], [5, 4]]},
+    "solver": {"reflections_only": True},
+    "inversion": only("porosity", "permeability") | {"frozen": []},
+}
 CONFIGS = {
     f"{method}: {name}": changed(changed(BASE, **own), **changes)
     for method, own in METHODS.items()
     for name, changes in CASES.items()
-} | {"reflectivity: point sources": changed(changed(BASE, **METHODS["reflectivity"]), **POINTS)}
+} | {
+    f"reflectivity: {name}": changed(changed(BASE, **METHODS["reflectivity"]), **changes)
+    for name, changes in (("point sources", POINTS), ("reflections only", ECHOES))
+}
 
 
 class Case:

@@ -1,4 +1,4 @@
-"""One time step as Devito's equations. This is the only module that imports Devito.
+"""One time step as Devito's equations.
 
 With A the divergence of the stress, B minus the gradient of p, and e the rates of strain:
 
@@ -22,6 +22,7 @@ import numpy as np
 from devito.data.allocators import AbstractMemoryAllocator
 
 from hpcfwi.hpc.world import World
+from hpcfwi.waves.fd3d import compiled
 from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, pair, stress
 from hpcfwi.waves.fd3d.taps import WIDTH
 
@@ -29,6 +30,7 @@ from hpcfwi.waves.fd3d.taps import WIDTH
 _Derivative = Callable[[str, int, str], Any]
 _STENCIL = {0.5: 9 / 8, 1.5: -1 / 24}
 _PAGE = 4096  # bytes
+_MOST_INT32 = 2**31 - 1
 # Without Devito's fusing and tiling of loops, which are slower here.
 _PASSES = "factorize", "simd", "openmp", "denormals"
 
@@ -71,11 +73,18 @@ class Kernel:
                 axes, shape = (self._grid.time_dim, weights.dimensions[0]), (steps, hearing[name])
                 self.traces[name] = self._table(f"trace_{name}", axes, shape)
                 equations.append(devito.Inc(self.traces[name], weights * field))
-            passes = *_PASSES, *["mpi"] * bool(self._options["mpi"]), {"linearize": True}
+            large = max(np.prod(f.shape_allocated) for f in self.fields.values()) > _MOST_INT32
+            indexing = {"linearize": True, "index-mode": "int64" if large else "int32"}
+            passes = *_PASSES, *["mpi"] * bool(self._options["mpi"]), indexing
             self._operator = devito.Operator(equations, name="biot", opt=passes)
+            self._loaded = False
 
     def advance(self, steps: int, threads: int) -> None:
         with self._configured():
+            # Not sooner: loading sets the processor's arithmetic, as running does.
+            if not self._loaded:
+                compiled.load(self._operator)
+                self._loaded = True
             self._operator.apply(time_m=0, time_M=steps - 1, nthreads=threads)
 
     def rest(self) -> None:

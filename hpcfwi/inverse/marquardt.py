@@ -1,0 +1,26 @@
+"""Levenberg and Marquardt's damping of a Gauss-Newton step, where the whole Hessian is at hand.
+
+An exact step explains the last bit of the residual with the weakest unknowns. But that bit is
+mostly the error of linearising, which grows as the square of the residual that is removed.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from hpcfwi.arrays import Real
+
+_FORGONE = 0.2  # of a gain that is the whole starting misfit; of a smaller gain, a smaller share
+_FACTORS = np.logspace(0, 16, 161)
+
+
+def stiffening(hessian: Real, prior: Real, gradient: Real, start_misfit: float) -> float:
+    """The factor on the `prior`'s Hessian at which a step forgoes its share of the gain.
+
+    It falls to 1 on the way to a minimum, so that the minimum stays where it is.
+    """
+    scales = np.diag(prior) ** -0.5
+    values, vectors = eigh(*(matrix * np.outer(scales, scales) for matrix in (hessian, prior)))
+    values = np.maximum(values, 0)
+    gains = ((scales * gradient) @ vectors) ** 2 / (2 * (values + 1))
+    forgone = ((_FACTORS[:, None] - 1) / (_FACTORS[:, None] + values)) ** 2 @ gains
+    return float(_FACTORS[forgone * start_misfit <= _FORGONE * gains.sum() ** 2].max())
