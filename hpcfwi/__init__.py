@@ -5,9 +5,10 @@ These names are the whole public interface. Under MPI, every rank must make the 
 
 from hpcfwi.errors import InputError, Stopped
 from hpcfwi.io.data_file import read_data
-from hpcfwi.io.ensemble_file import Estimates
+from hpcfwi.io.ensemble_file import Estimates, read_estimates
 from hpcfwi.io.result_file import Result, read_result
-from hpcfwi.io.well_file import Calibration
+from hpcfwi.io.snapshot_file import read_snapshots
+from hpcfwi.io.well_file import Calibration, read_calibration
 from hpcfwi.rock import Parameter, RockModel
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
@@ -49,8 +50,11 @@ __all__ = [
     "plane_waves",
     "plot",
     "radiation",
+    "read_calibration",
     "read_data",
+    "read_estimates",
     "read_result",
+    "read_snapshots",
     "sensitivity",
     "well",
 ]

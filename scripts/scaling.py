@@ -18,12 +18,13 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from forecast import Forecast
+
 import hpcfwi
 from hpcfwi.config.load import load_config
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.io.data_file import write_data
 from hpcfwi.io.files import claim, read_text
-from hpcfwi.workflows.forecast import Forecast
 from hpcfwi.workflows.schedule import Capacity
 from hpcfwi.workflows.study import Inversion, prepare_inversion
 
@@ -73,8 +74,7 @@ def measure(options, path: Path, out: Path) -> Runs:
 
 
 def fewer_shots(path: Path, config: dict, fraction: float, folder: Path) -> dict:
-    kind = config.get("sources", {}).get("kind")
-    data = hpcfwi.read_data(load_config(path).path(config["inversion"]["data"]), kind)
+    data = hpcfwi.read_data(load_config(path).path(config["inversion"]["data"]))
     count = len(data.survey.sources)
     kept = np.linspace(0, count, max(round(fraction * count), 1), endpoint=False).astype(int)
     survey = replace(data.survey, sources=data.survey.sources[kept])

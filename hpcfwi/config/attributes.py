@@ -76,16 +76,16 @@ def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
 
 
 def _with_defaults(section: AttributesSection) -> AttributesSection:
-    resampled = section.resampled or (section.new_models + 1) // 2
-    initial = section.initial_models or min(max(100, resampled), section.models)
-    if resampled > section.new_models or not resampled <= initial <= section.models:
+    best_cells = section.best_cells or (section.new_models + 1) // 2
+    initial = section.initial_models or min(max(100, best_cells), section.models)
+    if best_cells > section.new_models or not best_cells <= initial <= section.models:
         raise InputError(
-            f"needs resampled ({resampled}) at most new_models ({section.new_models}), and"
-            f" initial_models ({initial}) between resampled and models ({section.models})."
+            f"needs best_cells ({best_cells}) at most new_models ({section.new_models}), and"
+            f" initial_models ({initial}) between best_cells and models ({section.models})."
         )
     if section.models * section.restarts > 10_000_000:
         raise InputError("models times restarts is over 10 million, too many for one cell.")
-    return section.model_copy(update={"resampled": resampled, "initial_models": initial})
+    return section.model_copy(update={"best_cells": best_cells, "initial_models": initial})
 
 
 def _box(section: AttributesSection, rock: RockModel) -> Box:

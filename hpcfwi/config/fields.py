@@ -12,7 +12,7 @@ from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.earth import FieldFile
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
-from hpcfwi.io.fields import read_field, read_raw
+from hpcfwi.io.fields import HDF5_SUFFIXES, read_field, read_raw
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.survey import Grid
 from hpcfwi.survey.resampling import Samples
@@ -71,6 +71,10 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         raise InputError("origin, shape and resampling need the file's own spacing too.")
     if field.spacing and grid.breadth:
         raise InputError("a file with its own spacing needs a grid in 2D.")
+    if bool(field.dtype) != bool(field.fastest):
+        raise InputError('a raw file needs both dtype and fastest, such as "float32" and "z".')
+    if field.dataset and (field.dtype or path.suffix.lower() not in HDF5_SUFFIXES):
+        raise InputError("dataset is for an HDF5 file or a log.")
     if field.dtype and field.fastest:
         if field.spacing is not None and field.shape is None:
             raise InputError("a raw file with its own spacing needs its shape [nz, nx] too.")

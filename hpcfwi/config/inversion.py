@@ -55,8 +55,14 @@ class Strategy:
 def build_strategy(
     config: Config, section: InversionSection, start: Model, prior: Model | None, method: Method
 ) -> Strategy:
-    lapse, later = config.sections.time_lapse, []
+    lapse, later, wanted = config.sections.time_lapse, [], config.sections.uncertainty
+    if start.tops and wanted and wanted.correlation_length and not method.explicit:
+        raise InputError(
+            '[uncertainty] correlation_length needs a model on the grid, or method "reflectivity".'
+        )
     with blame("[inversion]"):
+        if start.tops and section.regularisation:
+            raise InputError("regularisation: layers and regions have no automatic penalty.")
         stages = _stages(section, start)
     if lapse:
         with blame("[time_lapse]"):
@@ -79,9 +85,9 @@ def _strategy(
     monitor_band: int,
 ) -> Strategy:
     working, prior = start, prior or start
-    if section.route == "two-step":
+    if section.route == "two_step":
         if not isinstance(start.rock, Han) or any(len(names) < 3 for _, names in stages):
-            raise InputError('route = "two-step" needs rock = "han" and all three parameters.')
+            raise InputError('route = "two_step" needs rock = "han" and all three parameters.')
         working, prior = start.as_elastic(), prior.as_elastic()
         stages = [(band, list(working.rock.names)) for band, _ in stages]
     bands, released = [band for band, _ in stages], [names for _, names in stages]

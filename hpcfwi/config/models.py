@@ -156,23 +156,23 @@ def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
         if section.tops and not (flat and given in section.tops):
             raise InputError(f"must be one of the tops, {section.tops}.")
     floor = floor[:1] if section.tops else np.tile(floor, len(grid.y) or 1)
-    return Sea(floor, water.speed, water.density)
+    return Sea(floor, water.vp, water.density)
 
 
 def _preset(
     config: Config, section: ModelSection, grid: Grid, rock: RockModel, truth: Model | None
 ) -> dict[str, Any]:
-    if (section.preset == "marmousi2") != (section.folder is not None):
-        raise InputError('folder and preset = "marmousi2" go together.')
+    if (section.preset == "marmousi2") != (section.preset_folder is not None):
+        raise InputError('preset_folder and preset = "marmousi2" go together.')
     if section.preset is None:
         return {}
     if section.preset == "truth":
         if truth is None:
             raise InputError('preset = "truth" needs a [truth] to copy.')
         return dict(zip(rock.names, truth.on_grid(), strict=True))
-    if section.folder is not None:
-        with blame("folder:"):
-            values = presets.marmousi2(grid, config.path(section.folder))
+    if section.preset_folder is not None:
+        with blame("preset_folder:"):
+            values = presets.marmousi2(grid, config.path(section.preset_folder))
     else:
         values = getattr(presets, section.preset)(grid)
     if not set(values) & set(rock.names):

@@ -24,7 +24,7 @@ def build_survey(config: Config, grid: Grid) -> Survey:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
     with blame("[receivers]"):
         names = ("ux", "uz") if components is None else (*components,)
-        return Survey(sources, receivers, kind, names, config.sections.sources.phase)
+        return Survey(sources, receivers, kind, names, config.sections.sources.phase or "bulk")
 
 
 def build_wavelet(config: Config) -> Wavelet | None:
@@ -51,8 +51,8 @@ def observed_data(
     sections = config.sections
     with blame(f"{section} data:"):
         path = config.path(file)
-        data = read_data(path, sections.sources.kind)
-    changes: dict[str, Any] = {}
+        data = read_data(path)
+    changes = sections.sources.model_dump(include={"kind", "phase"}, exclude_none=True)
     for name in ("sources", "receivers"):
         stored, given = getattr(data.survey, name), _positions(config, name, grid)
         if given is None:

@@ -18,7 +18,7 @@ def require_no_hidden_difference(config: Config) -> None:
     def moved(name: str) -> bool:
         one, other = (getattr(data.survey, name) for data in (old, new))
         return one.shape != other.shape or bool(
-            np.linalg.norm(one - other, axis=1).max() > lapse.tolerance + 1e-9
+            np.linalg.norm(one - other, axis=1).max() > lapse.station_tolerance + 1e-9
         )
 
     # Seismograms are transformed anew, with whatever damping is asked for.
@@ -27,6 +27,7 @@ def require_no_hidden_difference(config: Config) -> None:
         ("sources", "positions", moved("sources")),
         ("receivers", "positions", moved("receivers")),
         ("sources", "kind", len({old.survey.kind, new.survey.kind} - {None}) > 1),
+        ("sources", "phase", old.survey.phase != new.survey.phase),
         ("sources", "wavelet", _wavelets_differ(old, new)),
         ("modelling", "damping", len(dampings) > 1),
     ):

@@ -20,7 +20,7 @@ class Search:
     models: int  # in all
     initial_models: int  # drawn uniformly
     new_models: int  # in each iteration: Sambridge's ns
-    resampled: int  # the best cells, which share them: his nr
+    best_cells: int  # the best cells, which share them: his nr
 
     def run(
         self, objective: Callable[[Real], Real], streams: Sequence[np.random.Generator], axes: int
@@ -32,7 +32,7 @@ class Search:
         # Each model starts as the random numbers from which it is later made.
         models = np.stack([stream.random((self.models, axes)) for stream in streams])
         misfits = np.empty(models.shape[:2])
-        best = np.empty((len(streams), self.resampled), np.int64)
+        best = np.empty((len(streams), self.best_cells), np.int64)
         # A model that is not yet known lies far away.
         groups = np.full((len(streams), self.models // _GROUP + 1, axes, _GROUP), 1e3)
         boxes = np.tile([1.0, 0.0], (*groups.shape[:3], 1))

@@ -11,13 +11,13 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.columns import without_nulls
+from hpcfwi.io.curves import KINDS
 from hpcfwi.io.result_file import read_result
 from hpcfwi.io.tables import read_table
 
 log = logging.getLogger(__name__)
 
 ATTRIBUTES = {"vp": "m/s", "vs": "m/s", "qp": "1", "qs": "1", "density": "kg/m3"}
-_ALIASES = {"density": ("rho", "rhob", "dens"), "porosity": ("phi",), "saturation": ("sw",)}
 _PLACES = dict.fromkeys(("x", "y", "z", "depth"), "m")
 
 
@@ -52,7 +52,7 @@ def listed(given: Mapping[str, Any]) -> Observations:
 def tabled(path: Path, others: Mapping[str, str]) -> Observations:
     """`others` holds the units of more columns to take, if the table has them."""
     units = ATTRIBUTES | _PLACES | dict(others)
-    names = {name: [name, *_ALIASES.get(name, ())] for name in units}
+    names = {name: KINDS[name].mnemonics.split() if name in KINDS else [name] for name in units}
     for name, unit in ATTRIBUTES.items():
         marks = [(own, mark) for own in names[name] for mark in ("deviation", "std", "sd", "sigma")]
         names[f"{name}_deviation"] = [*(a + b for a, b in marks), *(b + a for a, b in marks)]

@@ -82,7 +82,7 @@ def require_same(path: Path, tree: Tree, settings: Settings) -> None:
     then, now = json.loads(tree["settings"]), json.loads(json.dumps(settings))
     changes = []
     for key in {**then, **now}:
-        before, after = (values.get(key, "absent") for values in (then, now))
+        before, after = (values.get(key, "left out") for values in (then, now))
         if before != after:
             arrays = "sha256" in f"{before}{after}"
             changes.append(

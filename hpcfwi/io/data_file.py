@@ -10,11 +10,12 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.hdf5 import Tree, read_tree, write_tree
+from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
 from hpcfwi.survey.stations import SPECTRUM_UNITS, TRACE_UNITS
 
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
+_UNITS |= {"wavelet/times": "s", "line/origin": "m"} | TIMING_UNITS
 _COMPONENT_UNITS = {f"data/{name}": unit for name, unit in SPECTRUM_UNITS.items()}
 _COMPONENT_UNITS |= {f"seismograms/{name}": unit for name, unit in TRACE_UNITS.items()}
 
@@ -42,12 +43,12 @@ def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -
     write_tree(path, tree | (notes or {}), config, _UNITS | _COMPONENT_UNITS)
 
 
-def read_data(path: str | PathLike[str], kind: str | None = None) -> Data:
-    """Read a data.h5. `kind` is the kind of source, in place of the one that the file states."""
-    return as_data(Path(path), read_tree(Path(path), skip="seismograms"), kind)
+def read_data(path: str | PathLike[str]) -> Data:
+    """Read a data.h5."""
+    return as_data(Path(path), read_tree(Path(path), skip="seismograms"))
 
 
-def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
+def as_data(path: Path, tree: Tree) -> Data:
     with blame(f"{path}:"):
         for name in ("frequencies", "sources", "receivers"):
             if np.asarray(tree.get(name)).dtype.kind not in "fiu":
@@ -55,7 +56,7 @@ def as_data(path: Path, tree: Tree, kind: str | None = None) -> Data:
         if not isinstance(tree.get("data"), dict):
             raise InputError("the group 'data' is missing.")
         _require_types(tree)
-        kind, phase = kind or tree.get("source_kind"), tree.get("source_phase", "bulk")
+        kind, phase = tree.get("source_kind"), tree.get("source_phase", "bulk")
         survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]), phase)
         frequencies = np.ravel(tree["frequencies"])
         shape = len(frequencies), *survey.shape[1:]

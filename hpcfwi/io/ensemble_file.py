@@ -1,6 +1,7 @@
 """ensemble.h5"""
 
 from dataclasses import dataclass, fields
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,13 @@ class Estimates:
 
 
 def write_estimates(path: Path, found: Estimates, config: str) -> None:
-    write_tree(path, vars(found), config, found.units)
+    groups = "estimates", "solutions", "model", "bounds", "ensembles/*"
+    units = {f"{group}/{name}": unit for group in groups for name, unit in found.units.items()}
+    write_tree(path, vars(found), config, units)
 
 
-def read_estimates(path: Path) -> Estimates:
+def read_estimates(path: str | PathLike[str]) -> Estimates:
+    """Read an ensemble.h5."""
+    path = Path(path)
     names = [field.name for field in fields(Estimates)]
     return Estimates(**require_groups(path, read_tree(path), names, "hpcfwi attributes"))

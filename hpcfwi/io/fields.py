@@ -15,6 +15,7 @@ from hpcfwi.io.hdf5 import member, open_hdf5
 from hpcfwi.io.segy import TraceFile
 
 RAW_TYPES = {"float32": "<f4", "float64": "<f8", "float32-big": ">f4", "float64-big": ">f8"}
+HDF5_SUFFIXES = ".h5", ".hdf5", ".hdf"
 _BYTES_PER_VALUE = 16  # as it is stored, and again in SI units
 
 
@@ -24,7 +25,7 @@ def read_field(path: Path, name: str, dataset: str | None = None) -> Real:
     suffix = path.suffix.lower()
     if suffix == ".npy":
         return _read_npy(path)
-    if suffix in (".h5", ".hdf5", ".hdf"):
+    if suffix in HDF5_SUFFIXES:
         return _read_hdf5(path, name, dataset)
     if suffix in (".sgy", ".segy", ".su"):
         return read_segy(path)

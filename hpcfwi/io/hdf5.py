@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,13 @@ from hpcfwi.version import __version__
 
 FORMAT_VERSION = 1
 _UNITS = "SI; fractions from 0 to 1; x to the right, z down; time factor exp(-i omega t)"
+TIMING_UNITS = {"timing/seconds": "s", "timing/phases/*": "s", "timing/peak_memory": "bytes"}
 
 Tree = dict[str, Any]
 
 
 def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) -> None:
-    """Dictionaries become groups. `units` is keyed by a dataset's path, or by its last part."""
+    """Dictionaries become groups. `units` is keyed by the datasets' paths, with * for any text."""
     # Built in memory: HDF5 neither locks the file then, nor meets a full disk half-way.
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
@@ -87,8 +89,9 @@ def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> Non
             continue
         array = np.asarray(value)
         group[name] = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
-        if unit := units.get(group[name].name[1:], units.get(name)):
-            group[name].attrs["units"] = unit
+        for pattern, unit in units.items():
+            if fnmatchcase(group[name].name[1:], pattern):
+                group[name].attrs["units"] = unit
 
 
 def _read_group(group: h5py.Group, skip: str = "") -> Tree:

@@ -1,13 +1,17 @@
 """result.h5"""
 
 from dataclasses import dataclass, fields
+from functools import reduce
+from operator import getitem
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from hpcfwi.arrays import Real
-from hpcfwi.io.hdf5 import Tree, read_tree, require_groups, write_tree
+from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, require_groups, write_tree
 from hpcfwi.survey.model import layers_on_grid
+
+_UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +30,10 @@ class Result:
     uncertainty: dict[str, Any]  # empty if it was not asked for
     time_lapse: dict[str, Any]  # empty without a monitor survey
 
-    def on_grid(self, model: dict[str, Real]) -> dict[str, Real]:
-        """One of this result's groups as [z, x], also if it has one value per layer."""
-        true = model is self.truth or model is self.time_lapse.get("true_change")
+    def on_grid(self, group: str = "model") -> dict[str, Real]:
+        """A group such as "uncertainty/deviation" as [z, x], also if it has one value per layer."""
+        model: Any = reduce(getitem, group.split("/"), vars(self))
+        true = group in ("truth", "time_lapse/true_change")
         tops = self.geometry.get("truth_tops" if true else "tops")
         if tops is None:
             return model
@@ -37,12 +42,10 @@ class Result:
 
 
 def write_result(path: Path, result: Result, config: str) -> None:
-    units = dict.fromkeys(result.geometry.keys() - {"water", "regions"}, "m") | {
-        "correlation_length": "m",
-        "frequencies": "Hz",
-        "seconds": "s",
-    }
-    write_tree(path, vars(result), config, units | result.units)
+    units = {f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "regions"}}
+    for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation"):
+        units |= {f"{group}/{name}": unit for name, unit in result.units.items()}
+    write_tree(path, vars(result), config, units | _UNITS | TIMING_UNITS)
 
 
 def read_result(path: str | PathLike[str]) -> Result:
@@ -52,4 +55,4 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 def as_result(path: Path, tree: Tree) -> Result:
     names = [field.name for field in fields(Result)]
-    return Result(**require_groups(path, {"time_lapse": {}} | tree, names, "an inversion"))
+    return Result(**require_groups(path, tree, names, "an inversion"))

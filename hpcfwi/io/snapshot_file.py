@@ -1,5 +1,6 @@
 """snapshots.h5"""
 
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,12 @@ def write_snapshots(path: Path, shots: list[Tree], sources: Real, config: str) -
         name: own | {"values": np.stack([shot[name]["values"] for shot in shots])}
         for name, own in shots[0].items()
     }
-    units = dict.fromkeys(("x", "y", "z", "sources"), "m") | {"times": "s"}
+    units = dict.fromkeys(("fields/*/[xyz]", "sources"), "m") | {"fields/*/times": "s"}
     units |= {f"fields/{name}/values": "Pa" if name == "p" else "m/s" for name in fields}
     write_tree(path, {"sources": sources, "fields": fields}, config, units)
 
 
-def read_snapshots(path: Path) -> Tree:
+def read_snapshots(path: str | PathLike[str]) -> Tree:
+    """Read a snapshots.h5, whose groups become dictionaries."""
+    path = Path(path)
     return require_groups(path, read_tree(path), ["sources", "fields"], "modelling in time")

@@ -1,6 +1,7 @@
 """well.h5"""
 
 from dataclasses import dataclass, fields
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +21,11 @@ class Calibration:
 
 
 def write_calibration(path: Path, found: Calibration, config: str) -> None:
-    write_tree(path, vars(found), config, _UNITS)
+    write_tree(path, vars(found), config, {f"wells/*/{n}": own for n, own in _UNITS.items()})
 
 
-def read_calibration(path: Path) -> Calibration:
+def read_calibration(path: str | PathLike[str]) -> Calibration:
+    """Read a well.h5."""
+    path = Path(path)
     names = [field.name for field in fields(Calibration)]
     return Calibration(**require_groups(path, read_tree(path), names, "hpcfwi well"))

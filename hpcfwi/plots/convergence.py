@@ -25,7 +25,7 @@ def convergence(result: Result) -> Figure:
     axes[0].set_ylabel("misfit (relative)")
     if errors:
         for name, values in errors.items():
-            axes[1].plot(np.r_[1, values], ".-", label=name)
+            axes[1].plot(np.r_[1, values], ".-", label=name.replace("_", " "))
         axes[1].set(ylabel="model error / that of the start", ylim=(0, None))
         axes[1].legend()
     axes[-1].set_xlabel("iteration")

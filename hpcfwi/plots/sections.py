@@ -27,16 +27,16 @@ def sections(result: Result) -> Figure:
         top.set_title(title)
     start = axes[0, list(models).index("Start")]
     _draw_stations(start, result.geometry)
-    start.legend(loc="center", fontsize="small")
+    figure.legend(*start.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 
 def changes(results: dict[str, Result]) -> Figure:
     """Between two surveys, as one or more inversions found them."""
     first = next(iter(results.values()))
-    found = {title: own.on_grid(own.time_lapse["change"]) for title, own in results.items()}
+    found = {title: own.on_grid("time_lapse/change") for title, own in results.items()}
     if "true_change" in first.time_lapse:
-        found = {"True": first.on_grid(first.time_lapse["true_change"])} | found
+        found = {"True": first.on_grid("time_lapse/true_change")} | found
     names = list(first.time_lapse["change"])
     figure, axes = section_grid(first.geometry, len(names), len(found))
     for row, name in zip(axes, names, strict=True):
@@ -144,9 +144,11 @@ def profiles(result: Result) -> Figure:
 def _models(result: Result) -> dict[str, dict[str, Real]]:
     """On the grid, with NaN in the water."""
     water = result.geometry.get("water", False)
+    found = "time_lapse/baseline" if result.time_lapse else "model"
+    groups = {"True": "truth", "Start": "start", "Found": found}
     return {
-        title: {name: np.where(water, np.nan, own) for name, own in result.on_grid(model).items()}
-        for title, model in first_survey(result).items()
+        title: {n: np.where(water, np.nan, own) for n, own in result.on_grid(groups[title]).items()}
+        for title in first_survey(result)
     }
 
 

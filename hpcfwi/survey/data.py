@@ -1,5 +1,6 @@
 """Spectra recorded by a survey."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -46,6 +47,29 @@ class Data:
 
     def __getitem__(self, component: str) -> Complex:
         return dict(zip(self.survey.components, self.values.swapaxes(0, 1), strict=True))[component]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.components)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return self.survey.components
+
+    @property
+    def sources(self) -> Real:
+        return self.survey.sources
+
+    @property
+    def receivers(self) -> Real:
+        return self.survey.receivers
+
+    @property
+    def source_kind(self) -> str | None:
+        return self.survey.kind
+
+    @property
+    def source_phase(self) -> str:
+        return self.survey.phase
 
     def seismograms(self, component: str, sources: int | slice = slice(None)) -> Real:
         """Traces at `times`, [source, receiver, time]."""

@@ -80,6 +80,14 @@ class Model:
         """Each parameter of this model, or of `values` that are stacked as its own are."""
         return dict(zip(self.rock.names, self._unstacked(values), strict=True))
 
+    def with_sea(self, values: Real | None = None) -> dict[str, Real]:
+        """`by_name`, with the water's own values if the parameters are speeds and density."""
+        values = self.values if values is None else values
+        if (sea := self.sea) and isinstance(self.rock, Elastic):
+            water = np.reshape([sea.speed, 0, sea.density], (3, 1, 1))
+            values = np.where(self._flooded, water, values)
+        return self.by_name(values)
+
     def medium(self, values: Real | None = None) -> Real:
         """Bulk modulus, shear modulus and density of each cell."""
         medium = self.rock.medium(self.values if values is None else values)

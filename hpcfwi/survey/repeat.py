@@ -59,6 +59,6 @@ def _partners(new: Real, old: Real, tolerance: float, name: str) -> tuple[Index,
     if not (near := distances <= tolerance + 1e-9).any():
         raise InputError(
             f"its {name} lie {distances.min():.3g} m or more from the baseline's, beyond the"
-            f" tolerance of {tolerance:g} m. {_REMEDY}"
+            f" station_tolerance of {tolerance:g} m. {_REMEDY}"
         )
     return nearest, near

@@ -79,3 +79,8 @@ class Survey:
     def offsets(self) -> Real:
         """Distances (m), [source, receiver]."""
         return cdist(self.sources, self.receivers)
+
+
+def placed_as(component: str) -> str:
+    """All geophones share one place beside a sea floor, and hydrophones have another."""
+    return "p" if component == "p" else "uz"

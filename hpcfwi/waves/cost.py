@@ -7,7 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 
 #: The columns of an array of work.
-PHASES = ("factorisation", "solves", "dense products", "assembly")
+PHASES = ("factorisation", "solves", "dense_products", "assembly")
 
 
 def by_phase(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import cdist
 
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.survey import Cells, Survey
 from hpcfwi.waves.axis import Axis
@@ -56,7 +57,7 @@ def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
     """In elements: how far a source's error reaches, and how far its receivers should be."""
     # A geophone in water takes a derivative, as a dipole does; so do p and w in rock.
     names = survey.components
-    sensors = {name: "p" if name == "p" else "uz" for name in names}
+    sensors = {name: placed_as(name) for name in names}
     wet = {
         name: cells.water.flat[cells.settle(survey.receivers, sensors[name])[1]] for name in names
     }

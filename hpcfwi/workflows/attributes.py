@@ -52,10 +52,9 @@ def attributes(
         settings = _settings(study)
         if output:
             output.claim(_FILE, "estimates.csv", "solutions.csv")
-        if output and resume and (path := output.finished(_FILE)):
-            require_same(path, vars(found := read_estimates(path)), settings)
-            log.info(f"{path} is finished already.")
-            return found
+        if output and (finished := output.resumed(_FILE, settings)):
+            log.info(f"{finished[0]} is finished already.")
+            return read_estimates(finished[0])
         log.info("\n".join(describe(study)))
         found = estimates.collect(study, data, _invert(team, study, loaded, output), settings)
         estimates.warn(found)
@@ -95,10 +94,8 @@ def describe(study: AttributeStudy) -> list[str]:
 def _invert(team: Team, study: AttributeStudy, config: Config, output: Output | None) -> list[Tree]:
     section, sound, settings = study.section, study.sound, _settings(study)
     checkpoints, done = output and output.checkpoints(_FILE), dict[int, Tree]()
-    for path in checkpoints.paths() if checkpoints else ():
-        if checkpoints and (tree := checkpoints.load(path)):
-            require_same(path, tree, settings)
-            done |= {int(first): block for first, block in tree["blocks"].items()}
+    for tree in checkpoints.all_of(settings) if checkpoints else ():
+        done |= {int(first): block for first, block in tree["blocks"].items()}
     blocks = [cells for cells in _blocks(study) if cells[0] not in done]
     if done:
         log.info(f"Resuming, with {count(sum(map(len, blocks)), 'cell')} left")
@@ -131,7 +128,8 @@ def _merged(parts: list[dict]) -> dict:
 
 
 def _settings(study: AttributeStudy) -> Settings:
-    keys = study.section.model_dump(exclude={"data", "deviations", "relative_deviations"})
+    apart = {"data", "deviations", "relative_deviations"}
+    keys = study.section.model_dump(exclude=apart, exclude_defaults=True)
     keys |= {"data": digest(study.cells.observed), "deviations": digest(study.deviations)}
     keys |= {"bounds": [*study.box.bounds.items()]}
     known = {n: digest(v) if v.ndim else float(v) for n, v in study.cells.known.items()}

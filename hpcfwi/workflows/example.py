@@ -10,14 +10,13 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.workflows.attributes import attributes
-from hpcfwi.workflows.comparisons import radii, solvers
+from hpcfwi.workflows.recipes.comparisons import radii, solvers
 from hpcfwi.workflows.invert import invert
-from hpcfwi.workflows.monitoring import cross_well, plume
+from hpcfwi.workflows.recipes.monitoring import cross_well, plume
 from hpcfwi.workflows.plot import plot
-from hpcfwi.workflows.reservoir import well_to_section
+from hpcfwi.workflows.recipes.reservoir import well_to_section
 from hpcfwi.workflows.well import well
 
-#: The examples that take more than one command.
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-cross-well": cross_well,
     "co2-plume": plume,

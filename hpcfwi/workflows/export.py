@@ -6,6 +6,8 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.errors import InputError, blame
@@ -56,7 +58,7 @@ def _of_folder(folder: Path) -> _Writers:
         if "regions" in result.geometry:
             raise InputError(f"{folder}: its regions lie on a mesh, and SEG-Y needs a grid.")
         z, x = result.geometry["z"], result.geometry["x"]
-        for name, values in result.on_grid(result.model).items():
+        for name, values in result.on_grid("model").items():
             title = f"{name} ({result.units[name]})"
             writers[name] = partial(write_section, values=values, z=z, x=x, title=title)
     if not writers:
@@ -75,7 +77,8 @@ def _of_config(path: Path) -> _Writers:
         if model.grid.breadth:
             raise InputError("[grid] is in 3D, and only sections can be exported.")
     write = partial(write_section, z=model.grid.z, x=model.grid.x)
+    stacked = np.reshape([*model.with_sea().values()], model.values.shape)
     return {
         p.name: partial(write, values=values, title=f"{p.name} ({p.unit or 'fraction'})")
-        for p, values in zip(model.rock.parameters, model.on_grid(), strict=True)
+        for p, values in zip(model.rock.parameters, model.on_grid(stacked), strict=True)
     }

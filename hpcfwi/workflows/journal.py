@@ -91,9 +91,9 @@ class Journal:
             geometry["water"] = start.on_grid(start.cells.water[None])[0]
         parameters = (*start.rock.parameters, *self.model.rock.parameters)
         return Result(
-            model=start.by_name(strategy.rock_values(self.model)) | self.model.by_name(),
-            start=start.by_name(),
-            truth=truth.by_name() if truth else {},
+            model=start.with_sea(strategy.rock_values(self.model)) | self.model.with_sea(),
+            start=start.with_sea(),
+            truth=truth.with_sea() if truth else {},
             units={parameter.name: parameter.unit or "fraction" for parameter in parameters},
             geometry=geometry,
             history=self._history,
@@ -107,7 +107,7 @@ class Journal:
     def _time_lapse(self) -> Tree:
         if not self.baseline:
             return {}
-        inversion, before, after = self._inversion, self.baseline.by_name(), self.model.by_name()
+        inversion, before, after = self._inversion, self.baseline.with_sea(), self.model.with_sea()
         tree = {
             "baseline": before,
             "change": {n: after[n] - before[n] for n in inversion.strategy.released[-1]},
@@ -131,7 +131,7 @@ class Journal:
         if later := inversion.monitor_truth:
             changes = self.model.values - baseline.values, 0 * start.values
             own = _relative_errors(start, *changes, truth, later.values - truth.values)
-            errors |= {f"{name} change": error for name, error in own.items()}
+            errors |= {f"{name}_change": error for name, error in own.items()}
         return errors
 
     def _save(self) -> None:

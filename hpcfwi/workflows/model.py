@@ -130,8 +130,7 @@ def _saved(output: Output, settings: Settings) -> Spectra:
 
 
 def _written(output: Output, settings: Settings) -> Spectra:
-    if not (path := output.finished("data.h5")):
+    if not (finished := output.resumed("data.h5", settings)):
         return {}
-    require_same(path, tree := read_tree(path, skip="seismograms"), settings)
-    data = as_data(path, tree)
+    data = as_data(*finished)
     return dict(zip(data.frequencies.tolist(), data.values, strict=True))

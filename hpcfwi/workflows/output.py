@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.io.checkpoints import Checkpoints
+from hpcfwi.io.checkpoints import Checkpoints, Settings, require_same
+from hpcfwi.io.hdf5 import Tree, read_tree
 from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.io.tables import write_columns
 
@@ -55,6 +56,13 @@ class Output:
         """The result of this work, and not one that an --overwrite has set out to replace."""
         path = self.folder / name
         return path if path.exists() and not self._superseded(name).exists() else None
+
+    def resumed(self, name: str, settings: Settings) -> tuple[Path, Tree] | None:
+        """The finished result, if this run resumes. It must have been made with these settings."""
+        if not (self.resume and (path := self.finished(name))):
+            return None
+        require_same(path, tree := read_tree(path, skip="seismograms"), settings)
+        return path, tree
 
     def wrote(self, name: str) -> None:
         self._superseded(name).unlink(missing_ok=True)

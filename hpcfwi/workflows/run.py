@@ -46,6 +46,7 @@ class Run:
         busy = np.sum([phases[name] for name in PHASES], axis=0)
         imbalance = float(busy.max() / busy.mean() - 1) if busy.any() else 0.0
         shares = ", ".join(f"{name} {100 * s.mean() / wall:.0f} %" for name, s in phases.items())
+        shares = shares.replace("_", " ")
         log.info(
             f"Time {wall:.1f} s: {shares}; imbalance {100 * imbalance:.0f} %;"
             f" peak memory {max(peaks) / 1e9:.2f} GB per rank"

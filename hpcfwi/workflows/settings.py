@@ -2,6 +2,8 @@
 
 Left out as harmless: paths, the ranks, memory and direct solver, the limit on iterations, and
 bands or frequencies that are not yet begun, and [uncertainty].
+
+A key that is added later must be left out at its default, or older files would no longer resume.
 """
 
 from dataclasses import asdict, astuple
@@ -31,8 +33,8 @@ def modelling_settings(modelling: Modelling) -> Settings:
 
 def stepping_settings(stepping: Stepping) -> Settings:
     sections = stepping.config.sections
-    keys = sections.model_dump(include={"boundary", "solver", "modelling"})
-    keys["solver"] = {k: v for k, v in keys["solver"].items() if k not in _OF_THE_MACHINE}
+    keys = sections.model_dump(include={"boundary", "solver", "modelling"}, exclude_defaults=True)
+    keys["solver"] = {k: v for k, v in keys.get("solver", {}).items() if k not in _OF_THE_MACHINE}
     settings = {f"[{name}] {key}": v for name, own in keys.items() for key, v in own.items()}
     earth = _model("[truth]" if sections.truth else "[model]", stepping.model)
     return settings | _survey(stepping.survey) | earth | _wavelet(stepping.wavelet)
@@ -46,7 +48,7 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
         settings |= _model("[truth]", inversion.truth)
     if inversion.config.sections.prior:
         settings |= _model("[prior]", strategy.prior)
-    keys = strategy.section.model_dump() | asdict(strategy.optimiser)
+    keys = strategy.section.model_dump(exclude_defaults=True) | asdict(strategy.optimiser)
     keys = {key: value for key, value in keys.items() if key not in _PER_BAND_OR_HARMLESS}
     keys |= {"frozen": _values(strategy.active * 1), "regularisation": strategy.regularisation}
     for number, band in enumerate(strategy.bands[:bands_begun], 1):
@@ -58,7 +60,7 @@ def inversion_settings(inversion: Inversion, bands_begun: int) -> Settings:
             if isinstance(own, Data) and (held := [f for f in band if own.holds(f)]):
                 keys |= {f"{title} at {f:g} Hz": digest(own.values[own.index(f)]) for f in held}
     if (lapse := inversion.config.sections.time_lapse) and bands_begun > strategy.monitor_band:
-        own_keys = lapse.model_dump(include={"double_differences", "tolerance"})
+        own_keys = lapse.model_dump(include={"double_differences", "station_tolerance"})
         settings |= {f"[time_lapse] {key}": value for key, value in own_keys.items()}
         settings["[time_lapse] first band"] = strategy.monitor_band + 1
         settings |= _model("[monitor]", inversion.monitor_truth) if inversion.monitor_truth else {}
@@ -69,7 +71,7 @@ def rock_settings(rock: RockModel) -> dict[str, Any]:
     settings: dict[str, Any] = {"[model] rock": rock.name}
     for key, value in vars(rock).items():
         if isinstance(value, int | float | np.ndarray):
-            settings[f"[model] constants {key}"] = _values(np.asarray(value))
+            settings[f"[model] constants {key}"] = _values(np.asarray(value) * 1.0)
         elif isinstance(value, str):
             settings[f"[model] {key}"] = value
         elif isinstance(value, FluidLaw):

@@ -106,7 +106,7 @@ class ShotWorker:
         for batch in self._batches:
             parts = [self._fields(block).matrix for block in batch.blocks]
             parts = [part.reshape(size, *part.shape[3:]) for part in parts]
-            with timing.phase("dense products"):
+            with timing.phase("dense_products"):
                 rows = [
                     batch.misfit.forward(self._stacked([p[k] for p in parts])) for k in range(size)
                 ]

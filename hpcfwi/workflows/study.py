@@ -155,7 +155,7 @@ def _repeat(monitor: _Survey, baseline: _Survey, section: TimeLapseSection) -> _
     if not (section.double_differences and isinstance(first, Data)):
         return monitor
     with blame(f"[time_lapse] data: {section.data}:"):
-        return matched(data, first, section.tolerance), baseline[1]
+        return matched(data, first, section.station_tolerance), baseline[1]
 
 
 def _simulator(

@@ -37,9 +37,8 @@ def step_through(run: Run, stepping: Stepping, output: Output | None) -> Data:
         output.claim("data.h5", "snapshots.h5")
         checkpoints = output.checkpoints("snapshots.h5")
         with blame(f"{stepping.config.name}:"):
-            if output.resume and (path := output.finished("data.h5")):
-                require_same(path, tree := read_tree(path, skip="seismograms"), settings)
-                return as_data(path, tree)
+            if finished := output.resumed("data.h5", settings):
+                return as_data(*finished)
             shots = {int(tree["shot"]): tree for tree in checkpoints.all_of(settings)}
     log.info("\n".join([f"hpcfwi {__version__}", *stepping.describe()]))
     for warning in stepping.warnings():

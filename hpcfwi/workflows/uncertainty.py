@@ -87,8 +87,8 @@ def _low_rank(
         f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m,"
         f" {np.prod(prior.shape):,} modes"
     )
-    with Progress(min(section.rank, int(np.prod(prior.shape)))) as progress:
-        products = iter(range(1, section.rank + 1))
+    with Progress(min(section.hessian_products, int(np.prod(prior.shape)))) as progress:
+        products = iter(range(1, section.hessian_products + 1))
 
         def hessian(direction: Real) -> Real:
             product = objective.hessian(direction) / variance
@@ -96,12 +96,12 @@ def _low_rank(
                 progress.advance(25, f"  {done} products")
             return product
 
-        covariances, eigenvalues, complete = posterior(hessian, prior, section.rank)
+        covariances, eigenvalues, complete = posterior(hessian, prior, section.hessian_products)
     if not complete:
         log.warning(
-            f"The data fix more than [uncertainty] rank = {section.rank} combinations: the least"
-            f" eigenvalue found is {eigenvalues[-1]:.3g}, not below 1. The deviations are upper"
-            " bounds. Raise rank or correlation_length."
+            f"The data fix more than {section.hessian_products} combinations: the least eigenvalue"
+            f" found is {eigenvalues[-1]:.3g}, not below 1. The deviations are upper bounds. Raise"
+            " [uncertainty] hessian_products or correlation_length."
         )
     return {
         "cells": covariances,

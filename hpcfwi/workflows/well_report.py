@@ -60,5 +60,5 @@ def _well(number: str, section: WellSection, own: Tree) -> list[str]:
             lines.append(f"  {law:14}" + "".join(f"{cell:>16}" for cell in cells))
         known = (upscaled[name][np.isfinite(upscaled[name])] for name in PETROPHYSICAL)
         spreads = (f"{values.std():.3f}{'':8}" if values.size else "" for values in known)
-        lines.append(f"  {'(their mean)':14}{''.join(f'{cell:>16}' for cell in spreads)}".rstrip())
+        lines.append(f"  {'mean as guess':14}{''.join(f'{cell:>16}' for cell in spreads)}".rstrip())
     return lines

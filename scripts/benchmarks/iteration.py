@@ -17,7 +17,7 @@ with tempfile.TemporaryDirectory() as folder:
     config["inversion"]["data"] = f"{folder}/data.h5"
     total = hpcfwi.invert(config).history["seconds"].sum()
 
-shares = {name: timing.seconds[name] for name in ("factorisation", "solves", "dense products")}
+shares = {name: timing.seconds[name] for name in ("factorisation", "solves", "dense_products")}
 shares["assembly and all else"] = total - sum(shares.values())
 for name, seconds in shares.items():
     print(f"{name:22} {seconds:6.1f} s {100 * seconds / total:4.0f} %")

@@ -105,7 +105,7 @@ def test_modelling(refused, changes, words):
         ({"inversion": {"bounds": {"clay": [0.3, 0.5]}}}, ["bounds: clay starts"]),
         ({"inversion": {"bounds": {"clay": [0, 50]}}}, ["bounds: clay must"]),
         ({"inversion": {"min_offset": 900}}, ["min_offset", "no recorded pair"]),
-        ({"inversion": {"route": "two-step"}, "model": {"rock": "kt"}}, ["route", "han"]),
+        ({"inversion": {"route": "two_step"}, "model": {"rock": "kt"}}, ["route", "han"]),
         ({"receivers": {"components": ["vz"]}}, ["components", "has no vz"]),
         ({"sources": {"positions": [[5, 5]]}}, ["[sources] positions gives 1", "has 4"]),
         ({"grid": {"shape": [16, 12]}}, ["data.h5: sources position 2", "outside"]),

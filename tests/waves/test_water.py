@@ -16,7 +16,7 @@ MARINE = {
         "vs": VS,
         "density": RHO,
         "sea_floor": 205.0,
-        "water": {"speed": C, "density": RHO_W},
+        "water": {"vp": C, "density": RHO_W},
     },
     "sources": {"kind": "pressure", "positions": [[100.0, 120.0]]},
     "receivers": {"components": ["p"], "positions": [[x, 180.0] for x in range(200, 1000, 90)]},

@@ -197,7 +197,7 @@ def test_an_elastic_result_gives_sections_with_its_deviations(tmp_path):
     vs[4:7, 3:6] = 2030
     survey = {"sources": {"positions": [[0, 30], [70, 70]]}, "grid": {"shape": [9, 8]}}
     survey["receivers"] = {"positions": [[70, 30], [0, 70], [35, 80]]}
-    config = changed(SMALL, **survey, uncertainty={"rank": 5}) | {"model": elastic}
+    config = changed(SMALL, **survey, uncertainty={"hessian_products": 5}) | {"model": elastic}
     config["truth"] = {"vp": 3600.0, "vs": vs, "density": 2190.0}
     result = hpcfwi.invert(config, tmp_path)
     np.save(tmp_path / "saturation.npy", np.full((9, 8), 0.5))
@@ -229,7 +229,7 @@ def test_an_elastic_result_gives_sections_with_its_deviations(tmp_path):
         ({"attributes": {"data": "absent.csv"}}, "absent.csv does not exist"),
         ({"attributes": {"use": ["qs"]}}, "no values of qs"),
         ({"attributes": {"logarithmic": ["clay"]}}, "both above 0"),
-        ({"attributes": {"resampled": 30}}, "at most new_models"),
+        ({"attributes": {"best_cells": 30}}, "at most new_models"),
         ({"attributes": {"deviations": {"rho": 5}}}, "'rho' is no attribute"),
         ({"model": {"saturation": 50}}, "saturation is 50, outside 0 to 1"),
         ({"model": {"tops": [0]}}, "tops has no meaning"),

@@ -48,7 +48,7 @@ def test_noise_is_left_unfitted():
 
 
 def test_two_step_route_converts_the_speeds_that_it_found():
-    result = hpcfwi.invert(changed(SMALL, inversion={"route": "two-step"}))
+    result = hpcfwi.invert(changed(SMALL, inversion={"route": "two_step"}))
     model = result.model
     unclipped = (model["clay"] > 0) & (model["porosity"] > 0.01)
     han = 6000 - 7000 * model["porosity"] - 2000 * model["clay"]

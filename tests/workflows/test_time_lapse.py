@@ -65,7 +65,7 @@ def test_the_monitor_survey_changes_the_saturation_alone(tmp_path, double_differ
     np.testing.assert_array_equal(result.model["porosity"], lapse["baseline"]["porosity"])
     np.testing.assert_allclose(lapse["true_change"]["saturation"], [0, 0, -0.2, 0])
     np.testing.assert_allclose(lapse["change"]["saturation"], [0, 0, -0.2, 0], atol=2e-3)
-    assert result.history["error"]["saturation change"][-1] < 0.01
+    assert result.history["error"]["saturation_change"][-1] < 0.01
 
 
 def test_double_differences_cancel_what_both_surveys_share(from_files):
@@ -76,7 +76,7 @@ def test_double_differences_cancel_what_both_surveys_share(from_files):
     errors = {}
     for double in (False, True):
         config = from_files(after, before, time_lapse={"double_differences": double})
-        errors[double] = hpcfwi.invert(config).history["error"]["saturation change"][-1]
+        errors[double] = hpcfwi.invert(config).history["error"]["saturation_change"][-1]
     assert errors[True] < errors[False] / 2
 
 
@@ -215,7 +215,7 @@ def test_gas_is_found_on_a_grid(tmp_path, method):
     result = hpcfwi.invert(config, tmp_path)
     change = result.time_lapse["change"]["saturation"]
     assert np.hypot(depth - 6, across - 9).flat[change.argmin()] < 1.5
-    assert result.history["error"]["saturation change"][-1] < 0.5
+    assert result.history["error"]["saturation_change"][-1] < 0.5
     if method == "sem":
         assert imread(next(p for p in hpcfwi.plot(tmp_path) if p.stem == "change")).std() > 0.02
 
@@ -223,7 +223,7 @@ def test_gas_is_found_on_a_grid(tmp_path, method):
 @pytest.mark.slow
 def test_flow_reveals_the_co2_between_two_wells(tmp_path):
     results = hpcfwi.example("co2-cross-well", tmp_path)
-    errors = {name: own.history["error"]["saturation change"][-1] for name, own in results.items()}
+    errors = {name: own.history["error"]["saturation_change"][-1] for name, own in results.items()}
     assert errors["poroelastic"] < 0.5 < errors["elastic"]
     lapse = results["poroelastic"].time_lapse
     found, true = (center_of_mass(lapse[n]["saturation"] ** 2) for n in ("change", "true_change"))

@@ -55,7 +55,7 @@ def test_deviations_and_correlations_are_those_of_a_dense_hessian(dense, tmp_pat
 
 
 def test_too_low_a_rank_gives_upper_bounds_and_says_so(dense, caplog):
-    found = appraised(rank=10)
+    found = appraised(hessian_products=10)
     assert not found["complete"]
     assert "upper bounds" in caplog.text
     assert np.all(found["deviation"]["porosity"].ravel() > np.sqrt(dense[0, 0]))

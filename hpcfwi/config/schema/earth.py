@@ -91,7 +91,7 @@ class FieldFile(Section):
 
 
 class Water(Section):
-    speed: Annotated[float, Field(ge=20)] = Sea.speed
+    vp: Annotated[float, Field(ge=20)] = Sea.speed
     density: Annotated[float, Field(ge=25)] = Sea.density
 
 
@@ -151,7 +151,7 @@ class ModelSection(Section):
     """Values for the parameters not given: the models of the examples, or a copy of `[truth]`.
     `"injection"` is `"aquifer"` with CO2, and `"plume"` is `"reservoir"` with it.
     """
-    folder: str | None = None
+    preset_folder: str | None = None
     """Where `"marmousi2"` finds [its files](install.md#marmousi2)."""
     smoothing: NotNegative = 0.0
     """In m: the standard deviation of a Gaussian applied to all parameters. Water and rock do not

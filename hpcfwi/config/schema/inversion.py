@@ -52,9 +52,11 @@ class InversionSection(Section):
     """Expected [between the parameters' changes](inversion.md#priors), such as `{ vp-vs = 0.9 }`.
     """
     frozen: Any = None
-    """Regions with ranges of `x` and `z`, or a mask. Default: the water."""
-    route: Literal["direct", "two-step"] = "direct"
-    """`"two-step"` inverts for vp, vs and density, then applies Han's inverse."""
+    """Regions with ranges of `x` and `z`, or a mask. Water is always frozen. Default: with
+    `reflections_only`, the first layer.
+    """
+    route: Literal["direct", "two_step"] = "direct"
+    """`"two_step"` inverts for vp, vs and density, then applies Han's inverse."""
 
     optimiser: Literal["gauss_newton", "lbfgs"] = "gauss_newton"
     """See [the method](method.md)."""
@@ -98,11 +100,11 @@ class InversionSection(Section):
     permeability and viscosity.
     """
     noise: Annotated[float, Field(gt=0, le=1)] | None = None
-    """For [generalized least squares](layered.md): the data's deviation, as a fraction of their
-    RMS. Default: see there.
+    """The data's deviation, as a fraction of their RMS. It brings in a [Gaussian
+    prior](inversion.md#a-gaussian-prior). Default: that of the residual.
     """
     correlation_length: NotNegative | None = None
-    """In m, of its Gaussian prior. Default: the median layer's or cell's thickness."""
+    """In m, of that prior, which it brings in too. Default: the median layer's or cell's thickness."""
 
     @field_validator("estimate_source", mode="before")
     @classmethod
@@ -133,15 +135,15 @@ class TimeLapseSection(Section):
     """Fit the difference between the surveys, not the second survey itself."""
     invert_baseline: bool = True
     """`false` takes `[model]` as the baseline."""
-    tolerance: NotNegative = 0.01
+    station_tolerance: NotNegative = 0.01
     """In m. Stations of the two surveys that are this close are the same."""
 
 
 class UncertaintySection(Section):
     """Even if it is empty, `invert` then ends with the [deviations](inversion.md#uncertainty)."""
 
-    rank: Annotated[int, Field(ge=1, le=10_000)] = 300
-    """Hessian products, at most."""
+    hessian_products: Annotated[int, Field(ge=1, le=10_000)] = 300
+    """At most."""
     noise: Annotated[float, Field(gt=0, le=1)] | None = None
     """Its RMS, as a fraction of the weighted data's. Default: that of the final residual."""
     correlation_length: NotNegative | None = None

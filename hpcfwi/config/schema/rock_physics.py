@@ -47,7 +47,7 @@ class AttributesSection(Section):
     """Those drawn uniformly. Default: 100."""
     new_models: Count = 20
     """In each iteration."""
-    resampled: Count | None = None
+    best_cells: Count | None = None
     """The Voronoi cells that share them. Default: half as many."""
 
     appraisal: Literal["refined", "voronoi", "none"] = "refined"

@@ -56,8 +56,8 @@ class SourcesSection(Section):
     """A force is 1 N/m and an explosion 1 N m/m; at a point, 1 N and 1 N m. `"pressure"` is a unit
     source in the [equation of water](method.md#waves), and in rock an explosion.
     """
-    phase: SourcePhase = "bulk"
-    """In porous rock, what the sources act on."""
+    phase: SourcePhase | None = None
+    """In porous rock, what the sources act on. Default: `"bulk"`."""
     wavelet: Any = None
     """`{ ricker = 10.0, delay = 0.15 }`, with its peak frequency and by default a delay of 1.5
     periods; or evenly spaced samples, as a table of `time` and `amplitude` or a list of such pairs.

@@ -60,7 +60,7 @@ class Interiors:
         weights = np.einsum("ps,psfu->sfu", change[:, self._stations.cells], self._weight_slopes)
         loads = np.zeros((self._mesh.unknowns + 1, strengths.shape[1]), complex)
         heard = np.zeros(strengths.shape, complex)
-        with phase("dense products"):
+        with phase("dense_products"):
             for batch, own in zip(self._batches, fields, strict=True):
                 forces = batch.apply(-moments[..., batch.triangles], own)
                 for place, numbers, local in batch.weights(weights):
@@ -76,7 +76,7 @@ class Interiors:
         count = len(self._batches[0].shapes.unit.products)
         moments = np.zeros((self._table.shape[1], count, len(self._mesh.kinds)), complex)
         weights = np.zeros(self._weight_slopes.shape[1:], complex)
-        with phase("dense products"):
+        with phase("dense_products"):
             for batch, one, other in zip(self._batches, fields, adjoint, strict=True):
                 moments[..., batch.triangles] = batch.correlate(other, one)
                 for place, numbers, _ in batch.stations:

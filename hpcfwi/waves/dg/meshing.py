@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Index, Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import plane_waves
@@ -93,7 +94,7 @@ class Mesher:
     def _mesh(self, triangles: Triangles, order: int) -> Mesh:
         survey, kinds = self._survey, self._kinds.flat[triangles.cells]
         stations = {survey.source_kind: self._place(triangles, "sources", survey.source_kind)}
-        sensors = {name: "p" if name == "p" else "uz" for name in survey.components}
+        sensors = {name: placed_as(name) for name in survey.components}
         placed = {kind: self._place(triangles, "receivers", kind) for kind in {*sensors.values()}}
         stations |= {name: placed[kind] for name, kind in sensors.items()}
         sources = stations[survey.source_kind][1]

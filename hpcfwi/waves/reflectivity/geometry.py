@@ -4,6 +4,7 @@ from copy import copy
 
 import numpy as np
 
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Index, Real
 from hpcfwi.rock.porous import Porous
 from hpcfwi.survey import Model, Survey
@@ -26,7 +27,7 @@ class Geometry:
 
         #: positions and their layers; the receivers' for geophones and for hydrophones
         self.sources = settle(survey.sources, survey.source_kind)
-        kinds = {"p" if name == "p" else "uz" for name in survey.components}
+        kinds = {placed_as(name) for name in survey.components}
         self.receivers = {kind: settle(survey.receivers, kind) for kind in sorted(kinds)}
 
     def with_medium(self, medium: Porous) -> "Geometry":

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.timing import phase
 from hpcfwi.rock.dual import slopes
@@ -124,7 +125,7 @@ class Sensitivities:
         synthesis, geometry = response.synthesis, response.geometry
         changes = [slopes(own, model.cells.shape) for own in model.tangents(synthesis.omega)]
         changes = np.array(changes)[..., 0] * ~model.cells.fixed[:, 0]
-        with phase("dense products"):
+        with phase("dense_products"):
             found = derivatives(synthesis, geometry, self.shots, changes)
         for layer in self._singular():
             for own, change in zip(found, changes, strict=True):
@@ -148,7 +149,7 @@ class Sensitivities:
         if survey.phase != "bulk" or not survey.source_kind.startswith("force"):
             layers += [*geometry.sources[1][self.shots]]
         for name in (name for name in survey.components if name[0] in "wp"):
-            layers += [*geometry.receivers["p" if name == "p" else "uz"][1]]
+            layers += [*geometry.receivers[placed_as(name)][1]]
         return set(layers)
 
     def _difference(self, change: Complex) -> Complex:

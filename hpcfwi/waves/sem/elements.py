@@ -133,7 +133,7 @@ class Elements:
         blocks[:, :, 2] += factors.take(mirrored[2], axis=2, mode="clip")
         pieces = np.zeros((3, *self._cells.shape), np.result_type(self._dtype, factors))
         for block, (along_outer, groups) in enumerate(self._blocks[:3]):
-            with phase("dense products"):
+            with phase("dense_products"):
                 strips = along_outer @ blocks[:, :, block]
             for k, terms in enumerate(groups):
                 for weights, along_inner in terms:

@@ -46,7 +46,7 @@ class Patch:
         """The loads that a change of the coefficients puts on the ports: dA u, condensed."""
         with phase("assembly"):
             matrices = self.elements.matrices(change)
-        with phase("dense products"):
+        with phase("dense_products"):
             condensed = transposed(response) @ matrices[:, self.edge :]
             condensed[:, : self.edge] += matrices[:, : self.edge]
             return product(condensed, fields)
@@ -55,7 +55,7 @@ class Patch:
         self, response: Complex, fields: Complex, adjoint: Complex, gradient: Complex
     ) -> None:
         """The transpose of `scatter`: add q^T dA/dm u, given q at the ports."""
-        with phase("dense products"):
+        with phase("dense_products"):
             if np.iscomplexobj(response):
                 products = adjoint @ transposed(fields)
             else:

@@ -33,7 +33,7 @@ def cross_well(config: Path, folder: Path, overwrite: bool, resume: bool) -> dic
     def draw() -> None:
         from hpcfwi.plots.sections import changes
 
-        errors = {n: own.history["error"]["saturation change"][-1] for n, own in results.items()}
+        errors = {n: own.history["error"]["saturation_change"][-1] for n, own in results.items()}
         titled = {f"{n.capitalize()}: E = {errors[n]:.2f}": own for n, own in results.items()}
         write_figure(folder / "change.png", changes(titled))
 

@@ -1,0 +1,1 @@
+"""The examples that take more than one command."""
