@@ -16,9 +16,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
-
 from forecast import Forecast
+from matplotlib.figure import Figure
 
 import hpcfwi
 from hpcfwi.config.load import load_config

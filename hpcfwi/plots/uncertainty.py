@@ -9,7 +9,9 @@ from hpcfwi.plots.sections import draw_section, section_grid
 
 def uncertainty(result: Result) -> Figure:
     found = result.uncertainty
-    deviations, correlations = (result.on_grid(f"uncertainty/{key}") for key in ("deviation", "correlation"))
+    deviations, correlations = (
+        result.on_grid(f"uncertainty/{key}") for key in ("deviation", "correlation")
+    )
     figure, axes = section_grid(
         result.geometry, max(len(deviations), len(correlations)), 1 + bool(correlations), bars=2
     )

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import cdist
 
-from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.survey import Cells, Survey
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.waves.axis import Axis
 from hpcfwi.waves.profile import Profile
 

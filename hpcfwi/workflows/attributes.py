@@ -12,7 +12,7 @@ from hpcfwi.errors import blame
 from hpcfwi.hpc import blas, signals
 from hpcfwi.hpc.team import Team
 from hpcfwi.hpc.world import world
-from hpcfwi.io.checkpoints import Settings, digest, require_same
+from hpcfwi.io.checkpoints import Settings, digest
 from hpcfwi.io.ensemble_file import Estimates, read_estimates, write_estimates
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.tables import write_columns

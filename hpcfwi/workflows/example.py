@@ -10,10 +10,10 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.world import world
 from hpcfwi.io.files import claim, whole_or_absent
 from hpcfwi.workflows.attributes import attributes
-from hpcfwi.workflows.recipes.comparisons import radii, solvers
 from hpcfwi.workflows.invert import invert
-from hpcfwi.workflows.recipes.monitoring import cross_well, plume
 from hpcfwi.workflows.plot import plot
+from hpcfwi.workflows.recipes.comparisons import radii, solvers
+from hpcfwi.workflows.recipes.monitoring import cross_well, plume
 from hpcfwi.workflows.recipes.reservoir import well_to_section
 from hpcfwi.workflows.well import well
 

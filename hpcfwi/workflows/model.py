@@ -10,9 +10,8 @@ from hpcfwi.arrays import Complex
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.methods import steps_in_time
 from hpcfwi.errors import blame
-from hpcfwi.io.checkpoints import Settings, require_same
+from hpcfwi.io.checkpoints import Settings
 from hpcfwi.io.data_file import as_data, write_data
-from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.survey import Data
 from hpcfwi.workflows.output import Output
 from hpcfwi.workflows.progress import Progress

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints, Settings, require_same
-from hpcfwi.io.hdf5 import Tree, read_tree
 from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.hdf5 import Tree, read_tree
 from hpcfwi.io.tables import write_columns
 
 if TYPE_CHECKING:

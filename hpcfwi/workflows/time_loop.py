@@ -7,9 +7,8 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.errors import InputError, blame
-from hpcfwi.io.checkpoints import require_same
 from hpcfwi.io.data_file import as_data, write_data
-from hpcfwi.io.hdf5 import Tree, read_tree
+from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.snapshot_file import write_snapshots
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__

@@ -104,7 +104,7 @@ class InversionSection(Section):
     prior](inversion.md#a-gaussian-prior). Default: that of the residual.
     """
     correlation_length: NotNegative | None = None
-    """In m, of that prior, which it brings in too. Default: the median layer's or cell's thickness."""
+    """In m. It brings in that prior too. Default: the median layer's or cell's thickness."""
 
     @field_validator("estimate_source", mode="before")
     @classmethod

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Index, Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import plane_waves
 from hpcfwi.survey import Model, Survey
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.waves.dg.elements import kinds_of
 from hpcfwi.waves.dg.mesh import POROUS, WATER, Mesh, Triangles, halved
 from hpcfwi.waves.dg.skins import Skins, Top

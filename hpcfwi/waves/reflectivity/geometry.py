@@ -4,10 +4,10 @@ from copy import copy
 
 import numpy as np
 
-from hpcfwi.survey.stations import placed_as
 from hpcfwi.arrays import Index, Real
 from hpcfwi.rock.porous import Porous
 from hpcfwi.survey import Model, Survey
+from hpcfwi.survey.stations import placed_as
 from hpcfwi.waves.reflectivity.layers import Layers
 
 
