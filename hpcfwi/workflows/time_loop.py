@@ -77,7 +77,7 @@ class _Loop:
         for name, values in stepping.volume.coefficients(lattice):
             run.team.gather("stepper.fill", name, values.astype(np.float32))
         usual = timeline.highest / 3 if stepping.record else stepping.frequencies.min()
-        run.team.gather("stepper.absorb", stepping.speeds.fastest, usual)
+        run.team.gather("stepper.absorb", stepping.speeds.fastest, stepping.speeds.contrast, usual)
         if survey.source_kind.startswith("force"):
             pulse = timeline.pulse(rate=False) / lattice.spacing**2
         else:

@@ -133,7 +133,7 @@ def test_a_coarse_mesh_gets_a_higher_order_or_a_warning(tmp_path):
         ({"model": {"regions": ["upper"]}}, "also has 'lower'"),
         ({"mesh": {"depth": "y"}}, "Is [mesh] depth right?"),
         ({"mesh": {"depth": "z"}}, "does not lie in the plane"),
-        ({"mesh": {"file": "absent.msh"}}, "absent.msh cannot be read"),
+        ({"mesh": {"file": "absent.msh"}}, "absent.msh does not exist"),
         ({"boundary": {"top": "absorbing"}}, "Topography needs"),
         ({"receivers": {"positions": [[0.5, -1.9]]}}, "lies outside the mesh"),
     ],

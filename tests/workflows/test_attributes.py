@@ -183,7 +183,7 @@ def test_a_stopped_run_resumes_to_the_same_estimates(tmp_path, monkeypatch):
         hpcfwi.attributes(config, out := tmp_path / "out")
     assert "--resume" in refusal(hpcfwi.attributes, config, out)
     other = changed(config, attributes={"seed": 1})
-    assert "seed was 0" in refusal(hpcfwi.attributes, other, out, resume=True)
+    assert "seed was left out, and is 1" in refusal(hpcfwi.attributes, other, out, resume=True)
     for _ in range(2):
         hpcfwi.attributes(config, out, resume=True)
         assert len(done) == 8

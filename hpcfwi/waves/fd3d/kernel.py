@@ -9,12 +9,14 @@ With A the divergence of the stress, B minus the gradient of p, and e the rates 
 
 The coefficients hold the time step and the spacing. Every field is updated in place. An absorbing
 layer then adds the same terms once more, with its memory of each derivative across it.
+The stresses in it also fade by a factor `friction` at each step.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
+from math import prod
 from typing import Any
 
 import devito
@@ -145,6 +147,8 @@ class Kernel:
                 field = self.fields[name]
                 if change != 0:
                     before = field.forward if layer else field
+                    if not layer and name in self._lattice.stresses:
+                        before *= prod(self._profile("friction", k, name) for k in range(3))
                     equations.append(devito.Eq(field.forward, before + change, subdomain=layer))
             yield from equations
 
@@ -203,11 +207,15 @@ class Kernel:
         if axis != layer.axis:
             return 0
         self._memories.append(memory := self._field(f"{name}_{layer.name}", 0, layer))
-        where = f"{AXES[axis]}{round(2 * self._lattice.offsets(target)[axis])}"
-        decay, gain = (self.coefficient(f"{n}_{where}", AXES[axis]) for n in ("decay", "gain"))
+        decay, gain = (self._profile(kind, axis, target) for kind in ("decay", "gain"))
         update = decay * memory + gain * self._difference(name, axis, target)
         equations.append(devito.Eq(memory.forward, update, subdomain=layer))
         return memory.forward
+
+    def _profile(self, kind: str, axis: int, field: str) -> Any:
+        """A coefficient of the absorbing layers across an axis, at the nodes of a field."""
+        halves = round(2 * self._lattice.offsets(field)[axis])
+        return self.coefficient(f"{kind}_{AXES[axis]}{halves}", AXES[axis])
 
     def _surface(self) -> Iterator[Any]:
         """Pass the forces on the ghosts down, and then extrapolate their velocities."""

@@ -85,16 +85,23 @@ class Lattice:
         return shares
 
     def absorption(
-        self, axis: int, offset: float, speed: float, frequency: float
-    ) -> tuple[Real, Real]:
-        """The decay and the gain of a convolutional PML's memory (Komatitsch & Martin 2007)."""
+        self, axis: int, offset: float, speed: float, contrast: float, frequency: float
+    ) -> dict[str, Real]:
+        """The decay and the gain of a convolutional PML's memory (Komatitsch & Martin 2007).
+
+        A PML feeds guided waves whose energy runs against their phase. A `contrast` of speeds
+        brings such waves, and so do the rotated grid's checkerboards. The stresses therefore lose a
+        little to friction too. It reflects, so it is no stronger than such waves need.
+        """
         at, last = np.arange(self.shape[axis]) + offset, self.shape[axis] - 1
         start = -np.inf if axis == 2 and self.free_top else ABSORBING - 0.5
         depth = np.clip(np.maximum(start - at, at - (last - ABSORBING + 0.5)) / ABSORBING, 0, 1)
         rate = 1.5 * np.log(1e5) * speed / (ABSORBING * self.spacing) * depth**2
         shift = np.pi * frequency * (1.05 - depth)
         decay = np.exp(-(rate + shift) * self.time_step)
-        return decay, rate * (decay - 1) / (rate + shift)
+        share = min(0.01 * (contrast - 1) ** 2, 0.3) + 0.015 * self.rotated
+        friction = np.exp(-share * rate * self.time_step)
+        return {"decay": decay, "gain": rate * (decay - 1) / (rate + shift), "friction": friction}
 
 
 def courant_limit(rotated: bool, free_top: bool) -> float:

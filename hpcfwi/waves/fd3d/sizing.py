@@ -38,6 +38,7 @@ class Speeds:
     slowest: float  # of the waves that travel
     usual: float  # the slowest in the typical cell, or at the typical station
     surface: float  # the slowest in the top cells
+    contrast: float  # the largest of the cells' slowest speeds, over the least
 
     @staticmethod
     def of(volume: Volume, stations: Real, frequency: float) -> "Speeds":
@@ -53,11 +54,13 @@ class Speeds:
         rows = [np.s_[:, :, k] for k in range(len(volume.edges[2]) - 1)]
         lows, highs = np.transpose([edges[[0, -1]] for edges in volume.edges])
         anywhere = np.random.default_rng(0).uniform(lows, highs, (1001, 3))
+        extremes = np.array([(own.min(), own.max()) for own in map(slowest, rows)])
         return Speeds(
             float(max(map(fastest, rows))),
-            float(min(slowest(row).min() for row in rows)),
+            float(extremes.min()),
             float(min(np.median(slowest(volume.cells(at))) for at in (anywhere, stations))),
-            float(slowest(rows[0]).min()),
+            float(extremes[0, 0]),
+            float(extremes.max() / extremes.min()),
         )
 
 

@@ -47,12 +47,12 @@ class Stepper:
         target = self._kernel.coefficients[name]
         _own(target)[...] = (values.ravel() if target.ndim == 1 else values)[target.local_indices]
 
-    def absorb(self, speed: float, frequency: float) -> None:
+    def absorb(self, speed: float, contrast: float, frequency: float) -> None:
         for name in self._kernel.coefficients:
-            if (kind := name[:-3]) in ("decay", "gain"):
+            if (kind := name[:-3]) in ("decay", "gain", "friction"):
                 axis, offset = AXES.index(name[-2]), int(name[-1]) / 2
-                both = self._lattice.absorption(axis, offset, speed, frequency)
-                self.fill(name, both[kind == "gain"])
+                profiles = self._lattice.absorption(axis, offset, speed, contrast, frequency)
+                self.fill(name, profiles[kind])
 
     def load(self, shot: int) -> None:
         """Bring all to rest, and put a unit source in place."""
