@@ -91,7 +91,8 @@ class Lattice:
 
         A PML feeds guided waves whose energy runs against their phase. A `contrast` of speeds
         brings such waves, and so do the rotated grid's checkerboards. The stresses therefore lose a
-        little to friction too. It reflects, so it is no stronger than such waves need.
+        little to friction too. It reflects, so it is no stronger than such waves need. That for
+        checkerboards acts at the far end only, where little else arrives.
         """
         at, last = np.arange(self.shape[axis]) + offset, self.shape[axis] - 1
         start = -np.inf if axis == 2 and self.free_top else ABSORBING - 0.5
@@ -99,7 +100,7 @@ class Lattice:
         rate = 1.5 * np.log(1e5) * speed / (ABSORBING * self.spacing) * depth**2
         shift = np.pi * frequency * (1.05 - depth)
         decay = np.exp(-(rate + shift) * self.time_step)
-        share = min(0.01 * (contrast - 1) ** 2, 0.3) + 0.015 * self.rotated
+        share = min(0.01 * (contrast - 1) ** 2, 0.3) + 0.08 * depth**8 * self.rotated
         friction = np.exp(-share * rate * self.time_step)
         return {"decay": decay, "gain": rate * (decay - 1) / (rate + shift), "friction": friction}
 
