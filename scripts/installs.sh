@@ -11,7 +11,7 @@ pip() { "$route/bin/python" -m pip --quiet --disable-pip-version-check "$@"; }
 hpcfwi() { env -i HOME="$work" PATH="$work/$route/bin" OMP_NUM_THREADS=1 hpcfwi "$@"; }
 
 check() {
-    local route=$1 source="hpcfwi @ git+file://$root"
+    local route=$1 source="git+file://$root"
     "${PYTHON:-python3}" -m venv "$route"
     if [ "$route" = wheel ]; then
         pip wheel --no-deps --wheel-dir dist "$source"
