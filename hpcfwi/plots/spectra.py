@@ -36,17 +36,17 @@ def fit(result: Result) -> Figure:
             axes, titles, (observed, predicted, observed - predicted), strict=True
         ):
             image = _gather(axis, values, observed if axis is not axes[2] else values, title, rows)
-            if axis is not axes[0]:
-                figure.colorbar(image, ax=axis, label=_label(component))
+            figure.colorbar(image, ax=axis, label=_label(component))
         shot, axis = len(observed) // 2, figure.add_subplot(grid[2 * c + 1, :])
         receivers = np.arange(observed.shape[1]) + 1
         axis.plot(receivers, observed[shot].real, "k.", label="observed")
         axis.plot(receivers, predicted[shot].real, "-", color="tab:red", lw=1, label="predicted")
         which = f"for source {shot + 1}" if rows is None else f"at {rows[shot]:g} Hz"
         axis.set(xlabel=f"receiver, {which}", ylabel=_label(component))
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axis.legend(loc="upper right", ncols=2)
     where = f" at {fit['frequencies'][f]:g} Hz" * (rows is None)
-    figure.suptitle(f"Data fit{where}; grey pairs are muted")
+    figure.suptitle(f"Data fit{where}" + "; grey pairs are muted" * (not fit["used"].all()))
     return figure
 
 
