@@ -53,18 +53,20 @@ def condensed(solver, observed, weights):
 def whole(solver, observed, weights):
     """Nothing is condensed: elements of order 1 have no interior, and MUMPS gets them all."""
     patches, stations = solver.patches, len(solver.stations)
-    size = 1 + max(patch.ports[:, :8].max() for patch in patches)
+    # The ports' numbers have gaps, which would be empty rows.
+    used = np.unique(np.concatenate([patch.ports[:, :8] for patch in patches]))
+    size, rows = len(used), [np.searchsorted(used, patch.ports[:, :8]) for patch in patches]
 
     def assemble(blocks, columns, width):
         parts = [
-            [a.ravel() for a in np.broadcast_arrays(block, p.ports[:, :8, None], across[:, None])]
-            for p, block, across in zip(patches, blocks, columns, strict=True)
+            [a.ravel() for a in np.broadcast_arrays(block, own[..., None], across[:, None])]
+            for own, block, across in zip(rows, blocks, columns, strict=True)
         ]
         values, *places = map(np.concatenate, zip(*parts, strict=True))
         return coo_array((values.astype(complex), places), (size, width)).tocsr()
 
     matrices = (patch.elements.matrices(medium) for patch in patches)
-    matrix = assemble(matrices, (patch.ports[:, :8] for patch in patches), size)
+    matrix = assemble(matrices, rows, size)
     numbers = (patch.ports[:, 8:] - FIRST_STATION for patch in patches)
     loads = assemble((patch.weights for patch in patches), numbers, stations + 1)
     receivers, sources = loads[:, : stations - len(shots)], loads[:, -1 - len(shots) : -1]
@@ -75,8 +77,7 @@ def whole(solver, observed, weights):
         forces = np.concatenate(-misfit.adjoint(misfit.residuals).conj().swapaxes(1, 2))
         adjoint = np.ascontiguousarray(factor.solve(receivers @ forces))
     slope = np.zeros_like(medium)
-    for patch in patches:
-        own = patch.ports[:, :8]
+    for patch, own in zip(patches, rows, strict=True):
         patch.elements.add_gradient(slope, adjoint[own] @ fields[own].swapaxes(1, 2))
     return data, slope
 
