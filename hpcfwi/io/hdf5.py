@@ -33,7 +33,7 @@ def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) ->
         )
         _write_group(file, tree, units)
     with whole_or_absent(path) as partial:
-        partial.write_bytes(image.getbuffer())
+        partial.write_bytes(image.getvalue())
 
 
 def read_tree(path: Path, skip: str = "") -> Tree:
