@@ -118,7 +118,7 @@ if [ -n "$petsc_dir" ]; then
     fi
 else
     say "going on with what pip alone gives: SciPy's SuperLU takes the place of MUMPS."
-    say "The results are the same; expect a third more time, more memory, and no shared matrices."
+    say "The results are the same, but large cases take more time and memory."
     say "For MUMPS, run this again as root, or set PETSC_DIR to a complex PETSc that has it."
     if [ -e .venv/petsc ]; then pip uninstall --yes petsc4py && rm .venv/petsc; fi
     if [ -n "${HPCFWI_PIP_ONLY:-}" ] || ! command -v mpiexec >/dev/null; then
