@@ -129,6 +129,11 @@ def _curves(
     rising, places = np.unique(depths[(placed := np.isfinite(depths))], return_inverse=True)
     if len(rising) < 2:
         raise InputError(f"{file.path} has fewer than two depths.")
+    if stray := np.sum(~placed & np.isfinite([*logs.values()]).any(axis=0)):
+        log.warning(
+            f"{file.path}: {columns['depth'].heading} is missing in {stray} of the rows that have"
+            " values. Those rows are left out."
+        )
     told = (f"{name} from {columns[name].heading} ({unit})" for name, unit in units.items())
     log.info(f"{file.path}: {', '.join(told)}")
     curves = {}

@@ -116,6 +116,19 @@ def test_nulls_declared_or_not_are_gaps_of_their_own_curve(tmp_path):
     np.testing.assert_allclose(found["vs"], VS)
 
 
+@pytest.mark.parametrize("saved", [table, las])
+def test_rows_without_a_depth_are_counted_unless_they_are_empty(
+    tmp_path, caplog, monkeypatch, saved
+):
+    monkeypatch.setattr(logging.getLogger("hpcfwi"), "handlers", [caplog.handler])
+    columns = LOGS if saved is table else FIELD
+    columns = {name: np.where(STEPS == 39, -999.25, values) for name, values in columns.items()}
+    next(iter(columns.values()))[[5, 6]] = -999.25
+    found = read(tmp_path, saved(columns))
+    np.testing.assert_allclose(found["vp"], np.delete(VP, [5, 6, 39]))
+    assert "is missing in 2 of the rows that have values" in caplog.text
+
+
 def test_another_grid_is_resampled_and_its_gaps_and_ends_are_kept(tmp_path):
     depths = np.r_[1502.1:1505:0.05, 1507.1:1512:0.05]
     other = table({"depth": depths, "clay": (depths - 1500) / 25})
