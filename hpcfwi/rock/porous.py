@@ -6,6 +6,8 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Mask, Real
 
+_TRAVELLING_LOSS = 0.25  # in a radian
+
 
 class Porous(NamedTuple):
     """With u the solid's displacement, and w the fluid's relative to it times the porosity:
@@ -82,6 +84,11 @@ def plane_waves(medium: Porous) -> tuple[Wave, Wave, Wave]:
         ),
         Wave(~medium.is_water, square, -fluid / flow, shear, 0 * shear),
     )
+
+
+def travels(medium: Porous, slow: Complex) -> Mask:
+    """Where the slow wave, of this wavenumber or slowness, is meshed as the other waves are."""
+    return medium.has_pores & (slow.imag < _TRAVELLING_LOSS * slow.real)
 
 
 def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.rock.porous import Porous
+from hpcfwi.rock.porous import Porous, travels
 from hpcfwi.survey import Cells, Survey
 from hpcfwi.waves.dg.mesh import POROUS, Mesh, Shortfall
 
-_TRAVELS = 0.25  # a slow wave that loses less in a radian is meshed as the other waves are
 _REACH = 12  # skin depths: beyond them it is weaker than the flow of the other waves
 _MATTERS = 1e-3  # the part of a passing wave that a skin may alter, and yet stay unresolved
 _THINNEST = 1e-6  # wavelengths: in thinner triangles rounding would spoil the other waves
@@ -27,7 +26,7 @@ class Skins:
 
     def __init__(self, cells: Cells, medium: Porous, slow: Complex, other: Real) -> None:
         self._cells, self._other, self._pores = cells, other, medium.has_pores
-        self.travels = self._pores & (slow.imag < _TRAVELS * slow.real)
+        self.travels = travels(medium, slow)
         self._wavelength = np.where(self._pores, 2 * np.pi / abs(slow), np.inf)
         self._depth = np.where(self._pores, 1 / np.maximum(slow.imag, 1e-300), 0)
         # The pressure that a unit stress causes, whose jumps drive the flow.

@@ -7,7 +7,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.rock.porous import plane_waves
+from hpcfwi.rock.porous import plane_waves, travels
 from hpcfwi.waves.fd3d.lattice import ABSORBING, MARGIN, SURFACE, Lattice, courant_limit
 from hpcfwi.waves.fd3d.volume import Volume
 
@@ -45,8 +45,8 @@ class Speeds:
         def slowest(cells: Any) -> Real:
             medium = volume.at(cells, 2 * np.pi * frequency)
             fast, slow, shear = (np.sqrt(wave.slowness_squared) for wave in plane_waves(medium))
-            travels = medium.has_pores & (slow.imag < 0.3 * slow.real)
-            return 1 / np.maximum(np.where(medium.is_water, fast, shear).real, travels * slow.real)
+            other = np.where(medium.is_water, fast, shear)
+            return 1 / np.maximum(other.real, travels(medium, slow) * slow.real)
 
         def fastest(cells: Any) -> float:
             return 1 / np.sqrt(plane_waves(volume.at(cells, np.inf))[0].slowness_squared).real.min()
