@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from os import environ
 from shutil import which
+from subprocess import run
 
 import numpy as np
 
@@ -171,8 +172,18 @@ def _require_tools(ranks: int) -> None:
     # Devito takes the variable's whole value for one program's name. DEVITO_ARCH overrules it.
     variable, usual = ("MPICC", "mpicc") if ranks > 1 else ("CC", "gcc")
     compiler = environ.get(variable, usual)
-    if environ.get("DEVITO_ARCH", "custom") == "custom" and not which(compiler):
+    if environ.get("DEVITO_ARCH", "custom") == "custom" and (fault := _fault_of(compiler)):
         raise InputError(
-            f"[solver] method \"fd3d\" needs the C compiler '{compiler}', which is not found."
+            f"[solver] method \"fd3d\" needs the C compiler '{compiler}', which {fault}."
             f" Install it, or set {variable} to one program's name."
         )
+
+
+def _fault_of(compiler: str) -> str:
+    """An mpicc may be there without the compiler that it calls, as conda's is."""
+    if not which(compiler):
+        return "is not found"
+    # Devito asks the same before it compiles.
+    done = run([compiler, "--version"], capture_output=True, text=True, errors="replace")
+    said = " ".join(word for word in done.stderr.split() if word.strip("-"))
+    return f"fails ({said[:300] or 'without a word'})" if done.returncode else ""

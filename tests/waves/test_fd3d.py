@@ -103,6 +103,14 @@ def test_the_compiler_that_devito_would_call_is_looked_for(monkeypatch, variable
     assert f"set {variable}" in refusal(stepping._require_tools, ranks)
 
 
+def test_a_wrapper_without_its_compiler_is_refused_with_its_own_words(tmp_path, monkeypatch):
+    wrapper = tmp_path / "mpicc"
+    wrapper.write_text("#!/bin/sh\nprintf -- '-----\\nno cc\\nhere\\n' >&2\nexit 1\n")
+    wrapper.chmod(0o755)
+    monkeypatch.setenv("MPICC", str(wrapper))
+    assert "fails (no cc here)" in refusal(stepping._require_tools, 2)
+
+
 @pytest.mark.slow
 def test_indices_of_64_bits_give_the_same_waves(monkeypatch):
     monkeypatch.setattr("hpcfwi.waves.fd3d.kernel._MOST_INT32", 0)
