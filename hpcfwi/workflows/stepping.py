@@ -66,11 +66,14 @@ class Stepping:
     def memory(self) -> float:
         """Of rank 0, which also holds the model, the traces and the snapshots."""
         lattice, (components, sources, receivers) = self.lattice, self.survey.shape
-        rock = (not lattice.flat) * 130 * lattice.cells + 3 * self.model.values.nbytes
+        model, volume = self.model.values.nbytes, 40 * self.volume.medium.bulk.size
+        averaging = (not lattice.flat) * (90 if lattice.porous else 55)  # bytes for each node
         pictures = len(self.config.sections.modelling.snapshots) * sources * components
         data = 80 * len(self.frequencies) * components * sources * receivers
-        own = sizing.memory(lattice, self.topology)
-        return 2 * PROCESS_MEMORY + own + rock + data + 10 * pictures * lattice.cells
+        held = sizing.memory(lattice, self.topology) + model + volume + data
+        # The model is built first, then averaged onto the nodes, and only then pictured.
+        passing = max(averaging, 10 * pictures) * lattice.cells
+        return 2 * PROCESS_MEMORY + max(3 * model, held + passing)
 
     def describe(self) -> list[str]:
         lattice, survey, (along_x, along_y) = self.lattice, self.survey, self.topology

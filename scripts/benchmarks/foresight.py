@@ -1,6 +1,6 @@
 """The peak memory per rank that `hpcfwi check` foresees, against what runs take.
 
-The last case is refused on one rank, and runs on four. Needs HPCFWI_DATA.
+The last inversion is refused on one rank, and runs on four. Needs HPCFWI_DATA.
 """
 
 import json
@@ -29,6 +29,8 @@ if world().is_root:
 BASE = tomllib.loads((Path(__file__).parent / "marmousi2-strip.toml").read_text())
 MODELLING = {key: value for key, value in BASE.items() if key != "inversion"}
 MODELLING["modelling"] = {"frequencies": [6.0, 18.0]}
+PLUME = tomllib.loads((Path(__file__).parents[2] / "configs/co2-plume.toml").read_text())
+PLUME["modelling"] |= {"record_length": 0.1, "snapshots": [0.02, 0.04, 0.06]}
 
 
 def case(title: str, command: str, config: dict, ranks: int, **solver) -> None:
@@ -60,3 +62,7 @@ with tempfile.TemporaryDirectory() as folder:
     for ranks in (1, 4):
         title = f"inversion under 0.75 GB, {ranks} of them"
         case(title, "invert", inversion, ranks, memory_per_rank="0.75 GB")
+    case("3D", "model", PLUME, 1, method="fd3d")
+    case("3D, elastic", "model", PLUME, 1, method="fd3d", equivalent_elastic=True)
+    case("3D, on four ranks", "model", PLUME, 4, method="fd3d")
+    case("3D, finer than the model", "model", PLUME, 2, method="fd3d", points_per_wavelength=7)
