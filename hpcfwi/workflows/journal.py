@@ -1,7 +1,6 @@
 """Where an inversion stands and how it got there. A checkpoint is the journal, written down."""
 
 import logging
-from dataclasses import asdict
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,17 @@ from hpcfwi.workflows.settings import inversion_settings
 from hpcfwi.workflows.study import Inversion
 
 log = logging.getLogger(__name__)
+
+#: The name that a checkpoint gives each field of the optimiser's state.
+_STORED_NAMES = {
+    "point": "point",
+    "misfit": "misfit",
+    "iteration": "iteration",
+    "step_length": "step_length",
+    "products": "products",
+    "stop": "stop",
+    "memory": "memory",
+}
 
 
 class Journal:
@@ -141,7 +151,8 @@ class Journal:
             checkpoints = self._output.checkpoints("result.h5")
             models = {"band_start": self.band_start.values, "current": self.model.values}
             models |= {"baseline": self.baseline.values} if self.baseline else {}
-            tree = vars(self.result({}, {})) | {"optimiser": asdict(self.state), "models": models}
+            state = {stored: getattr(self.state, name) for name, stored in _STORED_NAMES.items()}
+            tree = vars(self.result({}, {})) | {"optimiser": state, "models": models}
             label = f"{len(self._history.get('misfit', [])):06}"
             settings = self._settings(self.band + 1)
             if path := checkpoints.save(label, tree, settings, self._inversion.config.text):
@@ -167,7 +178,8 @@ class Journal:
         self.model = self.model.with_values(tree["models"]["current"])
         if "baseline" in tree["models"]:
             self.baseline = self.model.with_values(tree["models"]["baseline"])
-        self.state = self._inversion.strategy.optimiser.restore(State(**tree["optimiser"]))
+        state = State(**{name: tree["optimiser"][stored] for name, stored in _STORED_NAMES.items()})
+        self.state = self._inversion.strategy.optimiser.restore(state)
         self._history, self._bands = tree["history"], tree["bands"]
         self._bands["stop"][-1] = self.state.stop
         log.info(

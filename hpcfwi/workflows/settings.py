@@ -101,7 +101,12 @@ def _wavelet(wavelet: Wavelet | None) -> dict[str, Any]:
 
 def _model(section: str, model: Model) -> dict[str, Any]:
     rock, sea, losses = model.rock, model.sea, model.cells.attenuation
-    settings = {f"[grid] {key}": value for key, value in asdict(model.grid).items()}
+    settings = {
+        "[grid] shape": model.grid.shape,
+        "[grid] spacing": model.grid.spacing,
+        "[grid] origin": model.grid.origin,
+        "[grid] breadth": model.grid.breadth,
+    }
     keys: dict[str, Any] = {"tops": model.tops, "regions": model.regions}
     keys |= {name: _values(model[name]) for name in rock.names}
     if sea:
