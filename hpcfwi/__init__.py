@@ -3,6 +3,19 @@
 These names are the whole public interface. Under MPI, every rank must make the same calls.
 """
 
+from hpcfwi.commands.attributes import attributes
+from hpcfwi.commands.check import check
+from hpcfwi.commands.dispersion import dispersion
+from hpcfwi.commands.example import example, examples
+from hpcfwi.commands.export import export
+from hpcfwi.commands.import_data import import_data
+from hpcfwi.commands.info import info
+from hpcfwi.commands.invert import invert
+from hpcfwi.commands.model import model
+from hpcfwi.commands.plot import plot
+from hpcfwi.commands.radiation import radiation, sensitivity
+from hpcfwi.commands.uniform import green, plane_waves
+from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, Stopped
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.ensemble_file import Estimates, read_estimates
@@ -12,19 +25,6 @@ from hpcfwi.io.well_file import Calibration, read_calibration
 from hpcfwi.rock import Parameter, RockModel
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
-from hpcfwi.workflows.attributes import attributes
-from hpcfwi.workflows.check import check
-from hpcfwi.workflows.dispersion import dispersion
-from hpcfwi.workflows.example import example, examples
-from hpcfwi.workflows.export import export
-from hpcfwi.workflows.import_data import import_data
-from hpcfwi.workflows.info import info
-from hpcfwi.workflows.invert import invert
-from hpcfwi.workflows.model import model
-from hpcfwi.workflows.plot import plot
-from hpcfwi.workflows.radiation import radiation, sensitivity
-from hpcfwi.workflows.uniform import green, plane_waves
-from hpcfwi.workflows.well import well
 
 __all__ = [
     "Calibration",

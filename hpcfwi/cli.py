@@ -11,7 +11,7 @@ from tqdm import tqdm
 import hpcfwi
 from hpcfwi.errors import WriteError
 from hpcfwi.hpc import signals
-from hpcfwi.hpc.world import launched_rank
+from hpcfwi.hpc.communicator import launched_rank
 
 _FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75
 

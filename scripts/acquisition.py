@@ -11,7 +11,7 @@ import tomllib
 from pathlib import Path
 
 import hpcfwi
-from hpcfwi.hpc.world import world
+from hpcfwi.hpc.communicator import world
 
 TOP, RIGHT, BOTTOM, LEFT = range(4)
 # The sides that have sources, and those that have receivers.

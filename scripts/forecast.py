@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.config.problems import Inversion
+from hpcfwi.simulation.frequency_domain import Plan
+from hpcfwi.simulation.schedule import work
 from hpcfwi.waves.cost import PHASES
-from hpcfwi.workflows.plan import Plan
-from hpcfwi.workflows.schedule import work
-from hpcfwi.workflows.study import Inversion
 
 BANDWIDTH = 5e9  # bytes/s for each rank: assumed, since one machine cannot measure it
 

@@ -24,10 +24,10 @@ from numpy.linalg import norm
 from threadpoolctl import threadpool_limits
 
 import hpcfwi
+from hpcfwi.config.problems import prepare_inversion
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.io.data_file import write_data
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_inversion
+from hpcfwi.simulation.schedule import Capacity
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 SMALL, FULL, LAPSE = (

@@ -21,11 +21,11 @@ from matplotlib.figure import Figure
 
 import hpcfwi
 from hpcfwi.config.load import load_config
+from hpcfwi.config.problems import Inversion, prepare_inversion
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.io.data_file import write_data
 from hpcfwi.io.files import claim, read_text
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import Inversion, prepare_inversion
+from hpcfwi.simulation.schedule import Capacity
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
 WORKER = "import hpcfwi, json, sys; _, name, config, out = sys.argv\n"

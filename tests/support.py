@@ -14,8 +14,8 @@ import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.rock.base import medium_from_speeds
 from hpcfwi.rock.porous import Porous
+from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.exact import green
-from hpcfwi.workflows.schedule import Capacity
 
 ONE_RANK = Capacity(1, MemoryLimit(8e9, "the test"))
 
@@ -53,8 +53,8 @@ def patched(code):
 def on_call(method, number, rank, action):
     """A `program` in which one rank takes an action at a worker's call of that number."""
     return patched(f"""
-from hpcfwi.hpc.world import world
-from hpcfwi.workflows.shots import ShotWorker
+from hpcfwi.hpc.communicator import world
+from hpcfwi.simulation.shot_worker import ShotWorker
 plain, calls = ShotWorker.{method}, iter(range(1, 10**6))
 def hooked(*arguments):
     if next(calls) == {number} and world().rank == {rank}:

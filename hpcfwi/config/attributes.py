@@ -11,14 +11,14 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock, require_within_limits
 from hpcfwi.config.schema.rock_physics import AttributesSection
+from hpcfwi.earth import Grid, Model
+from hpcfwi.earth.rock_cells import RockCells
 from hpcfwi.errors import InputError, blame, suggest
-from hpcfwi.inverse.box import Box
+from hpcfwi.inverse.sampling.box import Box
 from hpcfwi.io import attribute_data
 from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
 from hpcfwi.rock import Biot, Elastic, RockModel
 from hpcfwi.rock.biot import SPAN_DECADES
-from hpcfwi.survey import Grid, Model
-from hpcfwi.survey.rock_cells import RockCells
 
 log = logging.getLogger(__name__)
 

@@ -9,11 +9,11 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config
 from hpcfwi.config.surveys import read_positions
+from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.gmsh import read_gmsh
-from hpcfwi.survey import Grid
 from hpcfwi.waves.dg.mesh import Triangles
 
 _BYTES_PER_SAMPLE = 300  # the least that a model and the arrays derived from it take

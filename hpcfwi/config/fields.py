@@ -10,12 +10,12 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.earth import FieldFile
+from hpcfwi.earth import Grid
+from hpcfwi.earth.resampling import Samples
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.fields import HDF5_SUFFIXES, read_field, read_raw
 from hpcfwi.io.logs import Reading, read_logs
-from hpcfwi.survey import Grid
-from hpcfwi.survey.resampling import Samples
 from hpcfwi.units import UNITS, factor
 
 log = logging.getLogger(__name__)

@@ -11,14 +11,14 @@ from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.rocks import require_within_limits
 from hpcfwi.config.schema.inversion import InversionSection, Region
+from hpcfwi.earth import Model
 from hpcfwi.errors import InputError, blame, suggest
-from hpcfwi.inverse.gauss_newton import GaussNewton
-from hpcfwi.inverse.lbfgs import LBFGS
-from hpcfwi.inverse.optimiser import Optimiser
-from hpcfwi.inverse.penalty import Weights
+from hpcfwi.inverse.optimisers.base import Optimiser
+from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.inverse.optimisers.lbfgs import LBFGS
+from hpcfwi.inverse.priors.differences import Weights
 from hpcfwi.rock import Elastic, Han, RockModel
 from hpcfwi.rock.biot import SPAN_DECADES
-from hpcfwi.survey import Model
 from hpcfwi.waves.method import Method
 
 

@@ -2,9 +2,10 @@
 
 from hpcfwi.config.extent import read_own_mesh
 from hpcfwi.config.load import Config
+from hpcfwi.earth import Model
 from hpcfwi.errors import InputError
 from hpcfwi.rock import Biot
-from hpcfwi.survey import Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.dg.method import Galerkin
 from hpcfwi.waves.method import Method
 from hpcfwi.waves.reflectivity.method import Reflectivity

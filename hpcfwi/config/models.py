@@ -12,11 +12,11 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, rock_options
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points
+from hpcfwi.earth import Grid, Model, Sea
+from hpcfwi.earth.model import QUALITIES
+from hpcfwi.earth.resampling import smooth
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.rock import RockModel
-from hpcfwi.survey import Grid, Model, Sea
-from hpcfwi.survey.model import QUALITIES
-from hpcfwi.survey.resampling import smooth
 
 # What no inversion changes. One model takes it from another, unless it gives its own.
 _SETTING = ("regions", "sea_floor", "water", "qp", "qs", "reference_frequency")

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.earth import Grid
+from hpcfwi.earth.resampling import Samples
 from hpcfwi.errors import blame
 from hpcfwi.io.marmousi2 import SPACING, read_marmousi2
-from hpcfwi.survey import Grid
-from hpcfwi.survey.resampling import Samples
 
 
 def discs(grid: Grid) -> dict[str, Real]:

@@ -8,12 +8,12 @@ import numpy as np
 
 from hpcfwi.config.load import Config, read_toml, validate
 from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
+from hpcfwi.earth import Model
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.rock_file import FORMAT_VERSION
 from hpcfwi.rock import ROCK_MODELS, Biot, Parameter, RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.granular import Granular
-from hpcfwi.survey import Model
 
 
 def build_rock(config: Config, section: ModelSection, also: Collection[str] = ()) -> RockModel:

@@ -8,10 +8,11 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.waves import Line, Ricker
+from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, blame
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns
-from hpcfwi.survey import Data, Grid, Survey, Wavelet
+from hpcfwi.survey import Data, Survey, Wavelet
 
 _LONGEST_LINE, _MOST_STATIONS = 100_000, 1_000_000
 _FARTHEST = 1e100  # beyond it, a distance overflows

@@ -12,13 +12,13 @@ from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.schema.rock_physics import WellSection
+from hpcfwi.earth import Grid, Model
 from hpcfwi.errors import InputError, blame, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.rock import speeds
 from hpcfwi.rock.granular import Granular, WollnerDvorkin
 from hpcfwi.rock.shaly_sand import ShalySand
-from hpcfwi.survey import Grid, Model
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex
 from hpcfwi.errors import InputError
 from hpcfwi.hpc import mumps, superlu
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 
 
 class Factor(Protocol):

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 
 _USABLE = 0.9  # of a limit whose breach kills the job: a forecast is not exact
 _CPUS = Path("/sys/devices/system/cpu")

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc import blas
+from hpcfwi.hpc.communicator import World, starting_alone, world
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World, starting_alone, world
 
 _REMEDY = (
     "Build petsc4py against a PETSc configured with --with-scalar-type=complex and MUMPS,"

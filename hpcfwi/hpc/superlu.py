@@ -5,8 +5,8 @@ from scipy.sparse import csr_array, triu
 from scipy.sparse.linalg import splu
 
 from hpcfwi.arrays import Complex
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World
 
 
 def description() -> str:

@@ -7,8 +7,8 @@ With the prior covariance L L^T, and L^T H L = U diag(e) U^T, it is L (I - U e /
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.inverse.inner import Operator
-from hpcfwi.inverse.penalty import mix
+from hpcfwi.inverse.optimisers.krylov import Operator
+from hpcfwi.inverse.priors.differences import mix
 
 _NEGLIGIBLE = 0.01  # an eigenvalue that narrows the prior by half a percent
 

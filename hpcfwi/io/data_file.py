@@ -12,7 +12,7 @@ from hpcfwi.errors import InputError, blame
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
-from hpcfwi.survey.stations import SPECTRUM_UNITS, TRACE_UNITS
+from hpcfwi.survey.survey import SPECTRUM_UNITS, TRACE_UNITS
 
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
 _UNITS |= {"wavelet/times": "s", "line/origin": "m"} | TIMING_UNITS

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth.beds import Beds
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.columns import Column, Columns, key, without_nulls
@@ -16,7 +17,6 @@ from hpcfwi.io.curves import DEPTH, KINDS
 from hpcfwi.io.files import read_text
 from hpcfwi.io.las import Las, is_las, read_las
 from hpcfwi.io.tables import read_table
-from hpcfwi.survey.beds import Beds
 from hpcfwi.units import FOOT, UNITS, factor, standard
 
 log = logging.getLogger(__name__)

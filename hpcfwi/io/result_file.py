@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth.model import layers_on_grid
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, require_groups, write_tree
-from hpcfwi.survey.model import layers_on_grid
 
 _UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
 

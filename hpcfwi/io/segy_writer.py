@@ -12,7 +12,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.files import whole_or_absent
 from hpcfwi.survey import Data
-from hpcfwi.survey.stations import SENSOR_CODES, TRACE_UNITS
+from hpcfwi.survey.survey import SENSOR_CODES, TRACE_UNITS
 from hpcfwi.version import __version__
 
 _LARGEST = 2**15 - 1  # of the sample count and the interval, which some programs read as signed

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth.model import layers_on_grid
 from hpcfwi.io.ensemble_file import Estimates
 from hpcfwi.plots.sections import COLOURS, draw_section, section_grid
-from hpcfwi.survey.model import layers_on_grid
 
 _MOST_DOTS = 20_000
 _TICKS = np.array([[5, 3, 1], [1, 3, 5]]) / 6  # between the ends of an axis

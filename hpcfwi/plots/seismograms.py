@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hpcfwi.arrays import Real
 from hpcfwi.survey import Data
-from hpcfwi.survey.stations import TRACE_UNITS
+from hpcfwi.survey.survey import TRACE_UNITS
 
 _STYLES: tuple[str, ...] = ("k-", "C3--", "C0-.", "C2:", "C1-", "C4--")
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.io.result_file import Result
 from hpcfwi.survey import Data
-from hpcfwi.survey.stations import SPECTRUM_UNITS
+from hpcfwi.survey.survey import SPECTRUM_UNITS
 
 
 def fit(result: Result) -> Figure:

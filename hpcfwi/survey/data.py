@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.survey.record import Record
-from hpcfwi.survey.stations import Survey
+from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Complex
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
 # grows as 1/d, and so does the error of rounding. Such a body is detuned.

@@ -7,7 +7,7 @@ from scipy.special import hankel1
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.rock.porous import Porous, Wave, plane_waves
-from hpcfwi.survey.stations import PHASE_SHARES
+from hpcfwi.survey.survey import PHASE_SHARES
 
 _DEAD = 700  # e-foldings, beyond which a wave underflows
 

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.earth import Cells, Model
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.hpc.world import World
 from hpcfwi.rock import Biot, RockModel
-from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.sizing import MODELLING, Effort
 

@@ -7,8 +7,9 @@ from scipy.ndimage import binary_dilation
 from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Mask, Real
-from hpcfwi.survey import Cells, Survey
-from hpcfwi.survey.stations import placed_as
+from hpcfwi.earth import Cells
+from hpcfwi.survey import Survey
+from hpcfwi.survey.survey import placed_as
 from hpcfwi.waves.axis import Axis
 from hpcfwi.waves.profile import Profile
 

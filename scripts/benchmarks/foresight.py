@@ -16,7 +16,7 @@ from hpcfwi.io.hdf5 import read_tree
 
 WORKER = """
 import json, sys, hpcfwi
-from hpcfwi.hpc.world import world
+from hpcfwi.hpc.communicator import world
 command, config, out = sys.argv[1], json.loads(sys.argv[2]), sys.argv[3]
 try:
     text = hpcfwi.check(config)

@@ -15,17 +15,17 @@ import numpy as np
 from scipy.sparse import coo_array
 from threadpoolctl import threadpool_limits
 
+from hpcfwi.config.problems import prepare_inversion
 from hpcfwi.hpc import mumps, timing
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import resources
-from hpcfwi.hpc.world import World
-from hpcfwi.inverse.misfit import Misfit
+from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.rock import speeds
+from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.sem.method import SpectralElements
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 from hpcfwi.waves.sizing import INVERSION
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_inversion
 
 FREQUENCY = 15.0
 study = prepare_inversion(

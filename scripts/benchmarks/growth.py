@@ -10,9 +10,9 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hpcfwi.config.problems import prepare_modelling
 from hpcfwi.hpc.machine import MemoryLimit, peak_memory
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_modelling
+from hpcfwi.simulation.schedule import Capacity
 
 CONFIG = {
     "grid": {"shape": [101, 101], "spacing": 40.0},

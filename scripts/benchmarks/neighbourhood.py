@@ -18,8 +18,8 @@ import numpy as np
 import hpcfwi
 from hpcfwi.config.attributes import build_study
 from hpcfwi.config.load import load_config
-from hpcfwi.inverse.neighbourhood import Search
-from hpcfwi.inverse.polish import misfit
+from hpcfwi.inverse.sampling.batched_lm import misfit
+from hpcfwi.inverse.sampling.neighbourhood import Search
 from hpcfwi.io.tables import write_columns
 
 TEXT = (Path(__file__).parents[2] / "configs/dupuy-saturation.toml").read_text()

@@ -20,12 +20,12 @@ import numpy as np
 import hpcfwi
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
+from hpcfwi.config.problems import prepare_modelling
 from hpcfwi.hpc.machine import MemoryLimit, peak_memory
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.rock.mixing import hill, voigt
+from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.dg.reference import polynomials, quadrature
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_modelling
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 PLONA = tomllib.loads((CONFIGS / "plona-low.toml").read_text())

@@ -18,10 +18,10 @@ import numpy as np
 import hpcfwi
 from hpcfwi.config.load import load_config
 from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.simulation.schedule import Capacity
+from hpcfwi.simulation.time_domain import prepare_stepping
 from hpcfwi.waves.fd3d.lattice import ABSORBING
 from hpcfwi.waves.fd3d.sizing import coefficient_count
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.stepping import prepare_stepping
 
 PLUME = tomllib.loads((Path(__file__).parents[2] / "configs/co2-plume.toml").read_text())
 

@@ -15,12 +15,12 @@ from time import perf_counter
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hpcfwi.config.problems import prepare_modelling
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.machine import resources
-from hpcfwi.hpc.world import World
-from hpcfwi.inverse.misfit import Misfit
+from hpcfwi.inverse.misfits import Misfit
+from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.sizing import INVERSION, MODELLING
-from hpcfwi.workflows.schedule import Capacity
-from hpcfwi.workflows.study import prepare_modelling
 
 FREQUENCIES = [4.0, 7.0, 10.0]
 parser = argparse.ArgumentParser(description=__doc__)

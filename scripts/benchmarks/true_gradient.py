@@ -10,11 +10,11 @@ from time import perf_counter
 
 import numpy as np
 
+from hpcfwi.config.problems import prepare_inversion
+from hpcfwi.fwi.objective import BandObjective
+from hpcfwi.fwi.weighting import make_band
+from hpcfwi.hpc.run import Run, lead
 from hpcfwi.survey import Data
-from hpcfwi.workflows.band import make_band
-from hpcfwi.workflows.objective import BandObjective
-from hpcfwi.workflows.run import Run, lead
-from hpcfwi.workflows.study import prepare_inversion
 
 FREQUENCY = 6.0
 config = tomllib.loads((Path(__file__).parents[2] / "configs/marmousi2-marine.toml").read_text())

@@ -12,8 +12,8 @@ from support import ONE_RANK, changed
 import hpcfwi
 from hpcfwi.config.load import load_config
 from hpcfwi.io.checkpoints import Checkpoints
-from hpcfwi.workflows.settings import stepping_settings
-from hpcfwi.workflows.stepping import prepare_stepping
+from hpcfwi.simulation.fingerprints import stepping_settings
+from hpcfwi.simulation.time_domain import prepare_stepping
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)

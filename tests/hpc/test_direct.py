@@ -6,8 +6,8 @@ from scipy import sparse
 from support import refusal, relative_error
 
 from hpcfwi.hpc import mumps
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import direct_solver
-from hpcfwi.hpc.world import World
 
 
 def symmetric(size=300):

@@ -1,7 +1,7 @@
 import pytest
 
 from hpcfwi.hpc import machine
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 
 
 @pytest.mark.parametrize(("cpus", "cores"), [({0, 1, 2, 3}, 4), ({0, 1, 4, 5}, 2)])

@@ -3,7 +3,7 @@ from support import run
 
 LARGE = """
 import numpy as np
-from hpcfwi.hpc.world import world
+from hpcfwi.hpc.communicator import world
 ranks, size = world(), 2**31 + 8
 
 def large():

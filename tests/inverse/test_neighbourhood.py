@@ -6,10 +6,10 @@ from scipy.optimize import least_squares
 from scipy.spatial import cKDTree
 from scipy.stats import kstest
 
-from hpcfwi.inverse import metropolis
-from hpcfwi.inverse.appraisal import resample, scale_reduction
-from hpcfwi.inverse.neighbourhood import Search
-from hpcfwi.inverse.polish import polish
+from hpcfwi.inverse.sampling import metropolis
+from hpcfwi.inverse.sampling.appraisal import resample, scale_reduction
+from hpcfwi.inverse.sampling.batched_lm import polish
+from hpcfwi.inverse.sampling.neighbourhood import Search
 
 MEAN, DEVIATIONS, CORRELATION = np.array([0.4, 0.6]), np.array([0.1, 0.05]), 0.6
 COVARIANCE = np.outer(DEVIATIONS, DEVIATIONS) * [[1, CORRELATION], [CORRELATION, 1]]

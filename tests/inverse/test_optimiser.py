@@ -6,14 +6,14 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import least_squares
 
-from hpcfwi.inverse.gauss_newton import GaussNewton
-from hpcfwi.inverse.inner import INNER_SOLVERS
-from hpcfwi.inverse.lbfgs import LBFGS
-from hpcfwi.inverse.line_search import line_search
-from hpcfwi.inverse.optimiser import State
-from hpcfwi.inverse.penalty import Penalty, Weights
-from hpcfwi.inverse.preconditioner import learn_inverse
-from hpcfwi.inverse.restraint import Restraint
+from hpcfwi.inverse.optimisers.base import State
+from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.inverse.optimisers.krylov import INNER_SOLVERS
+from hpcfwi.inverse.optimisers.lbfgs import LBFGS
+from hpcfwi.inverse.optimisers.line_search import line_search
+from hpcfwi.inverse.optimisers.preconditioner import learn_inverse
+from hpcfwi.inverse.priors.adaptive import Restraint
+from hpcfwi.inverse.priors.differences import Penalty, Weights
 from hpcfwi.io.hdf5 import read_tree, write_tree
 
 SHAPE = 2, 2, 3

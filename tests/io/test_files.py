@@ -8,12 +8,13 @@ import hpcfwi
 from hpcfwi.config import presets
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
+from hpcfwi.earth import Grid
 from hpcfwi.io import marmousi2
 from hpcfwi.io.data_file import write_data
 from hpcfwi.io.fields import read_field
 from hpcfwi.io.files import whole_or_absent
 from hpcfwi.io.marmousi2 import read_marmousi2
-from hpcfwi.survey import Data, Grid, Survey
+from hpcfwi.survey import Data, Survey
 
 
 def test_every_kind_of_model_file_gives_the_same_values(tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 import pytest
 
-from hpcfwi.hpc.world import World
-from hpcfwi.workflows import run
+from hpcfwi.hpc import run
+from hpcfwi.hpc.communicator import World
 
 
 @pytest.fixture

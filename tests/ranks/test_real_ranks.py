@@ -18,8 +18,8 @@ from support import (
 )
 
 import hpcfwi
-from hpcfwi.hpc.team import Team
-from hpcfwi.hpc.world import world
+from hpcfwi.hpc.communicator import world
+from hpcfwi.hpc.ranks import Team
 
 pytestmark = pytest.mark.mpi(min_size=2)
 

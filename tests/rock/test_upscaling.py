@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hpcfwi.earth.beds import Beds
 from hpcfwi.rock import speeds
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.granular import WollnerDvorkin
 from hpcfwi.rock.mixing import gassmann, reuss
 from hpcfwi.rock.upscaling import upscale
-from hpcfwi.survey.beds import Beds
-from hpcfwi.waves.convolution import synthetic, two_way_times
+from hpcfwi.wells.tie import synthetic, two_way_times
 
 ROCK, SAND, SHALE = WollnerDvorkin(), (0.3, 0.05, 0.2), (0.18, 0.8, 1.0)
 FLUIDS = 2.61e9, 0.06e9

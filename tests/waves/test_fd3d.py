@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from support import changed, refusal, relative_error
 
 import hpcfwi
+from hpcfwi.simulation import time_domain as stepping
+from hpcfwi.simulation import time_loop
 from hpcfwi.waves.fd3d.lattice import Lattice
 from hpcfwi.waves.fd3d.taps import WIDTH, Taps
-from hpcfwi.workflows import stepping, time_loop
 
 VOLUME = runpy.run_path(str(Path(__file__).parents[2] / "scripts/volume.py"))
 LAND = changed(VOLUME["land"](), solver={"method": "fd3d"})

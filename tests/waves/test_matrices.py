@@ -7,8 +7,9 @@ import pytest
 from scipy.linalg import eigh
 from support import relative_error
 
+from hpcfwi.earth import Cells
 from hpcfwi.hpc.direct import direct_solver
-from hpcfwi.survey import Cells, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.axis import Axis
 from hpcfwi.waves.sem.cost import cost
 from hpcfwi.waves.sem.mesh import Mesh

@@ -13,9 +13,9 @@ from hpcfwi.config.schema.base import (
     Section,
     spelled_out,
 )
+from hpcfwi.earth import Sea
 from hpcfwi.rock.biot import Composite, Flow, FluidMixing
 from hpcfwi.rock.fluid_law import BLEND
-from hpcfwi.survey import Sea
 
 Preset = Literal[
     "discs", "layers", "marmousi2", "reservoir", "plume", "aquifer", "injection", "truth"

@@ -13,7 +13,7 @@ from hpcfwi.config.schema.base import (
     Positive,
     Section,
 )
-from hpcfwi.inverse.misfit import Loss
+from hpcfwi.inverse.misfits import Loss
 
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
 Table = Annotated[list[Pair], Field(min_length=1)]

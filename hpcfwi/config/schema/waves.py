@@ -12,7 +12,7 @@ from hpcfwi.config.schema.base import (
     Positive,
     Section,
 )
-from hpcfwi.survey.stations import Component, SourceKind, SourcePhase
+from hpcfwi.survey.survey import Component, SourceKind, SourcePhase
 
 
 class BoundarySection(Section):

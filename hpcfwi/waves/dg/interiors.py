@@ -11,9 +11,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.earth import Model
 from hpcfwi.hpc.timing import phase
 from hpcfwi.rock.dual import slopes
-from hpcfwi.survey import Model
 from hpcfwi.waves.dg.elements import Coefficients, Shapes
 from hpcfwi.waves.dg.mesh import Mesh
 from hpcfwi.waves.dg.moments import Projection

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.earth import Model
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import plane_waves
-from hpcfwi.survey import Model, Survey
-from hpcfwi.survey.stations import placed_as
+from hpcfwi.survey import Survey
+from hpcfwi.survey.survey import placed_as
 from hpcfwi.waves.dg.elements import kinds_of
 from hpcfwi.waves.dg.mesh import POROUS, WATER, Mesh, Triangles, halved
 from hpcfwi.waves.dg.skins import Skins, Top

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth import Cells, Model
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.hpc.world import World
-from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.dg.mesh import FIELDS, Mesh, Triangles
 from hpcfwi.waves.dg.meshing import Mesher

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.survey import Cells
+from hpcfwi.earth import Cells
 from hpcfwi.waves.dg.mesh import Mesh
 from hpcfwi.waves.dg.reference import reference, sampling
 from hpcfwi.waves.elimination import product

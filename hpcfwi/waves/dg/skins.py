@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.earth import Cells
 from hpcfwi.rock.porous import Porous, travels
-from hpcfwi.survey import Cells, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.dg.mesh import POROUS, Mesh, Shortfall
 
 _REACH = 12  # skin depths: beyond them it is weaker than the flow of the other waves

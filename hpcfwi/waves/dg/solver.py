@@ -8,10 +8,11 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.earth import Model
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World
-from hpcfwi.survey import Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.dg.elements import Elements, kinds_of, pressure_unit, tabulate, unknowns
 from hpcfwi.waves.dg.interiors import Interiors
 from hpcfwi.waves.dg.mesh import FIELDS, WATER, Mesh

@@ -6,8 +6,9 @@ A force is the transpose of a receiver of u or w, and an explosion of one of the
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index
-from hpcfwi.survey import Cells, Survey
-from hpcfwi.survey.stations import PHASE_SHARES
+from hpcfwi.earth import Cells
+from hpcfwi.survey import Survey
+from hpcfwi.survey.survey import PHASE_SHARES
 from hpcfwi.waves.dg.elements import Coefficients, pressure_unit
 from hpcfwi.waves.dg.mesh import ELASTIC, POROUS, WATER, Mesh
 from hpcfwi.waves.dg.reference import polynomials, reference

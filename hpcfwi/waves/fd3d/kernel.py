@@ -23,7 +23,7 @@ import devito
 import numpy as np
 from devito.data.allocators import AbstractMemoryAllocator
 
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 from hpcfwi.waves.fd3d import compiled
 from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, pair, stress
 from hpcfwi.waves.fd3d.taps import WIDTH

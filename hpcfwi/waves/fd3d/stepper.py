@@ -7,10 +7,10 @@ from ctypes import CDLL, create_string_buffer
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World
 from hpcfwi.survey import Survey
-from hpcfwi.survey.stations import PHASE_SHARES
+from hpcfwi.survey.survey import PHASE_SHARES
 from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
 from hpcfwi.waves.fd3d.taps import Taps
 

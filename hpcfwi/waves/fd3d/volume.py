@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import exprel
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.earth import Model
+from hpcfwi.earth.grid import between
+from hpcfwi.earth.resampling import overlaps
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import Porous
-from hpcfwi.survey import Model
-from hpcfwi.survey.grid import between
-from hpcfwi.survey.resampling import overlaps
 from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice, pair, stress
 
 _SEALED = 1e30  # the resistance to flow where there are no pores

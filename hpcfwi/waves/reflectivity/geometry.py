@@ -5,9 +5,10 @@ from copy import copy
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
+from hpcfwi.earth import Model
 from hpcfwi.rock.porous import Porous
-from hpcfwi.survey import Model, Survey
-from hpcfwi.survey.stations import placed_as
+from hpcfwi.survey import Survey
+from hpcfwi.survey.survey import placed_as
 from hpcfwi.waves.reflectivity.layers import Layers
 
 

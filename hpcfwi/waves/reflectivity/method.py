@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth import Cells, Model
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.hpc.world import World
-from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.method import Method, require_pores
 from hpcfwi.waves.reflectivity.contour import Contour

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.earth import Model
 from hpcfwi.hpc.timing import phase
 from hpcfwi.rock.dual import slopes
 from hpcfwi.rock.porous import Porous
-from hpcfwi.survey import Model
-from hpcfwi.survey.stations import placed_as
+from hpcfwi.survey.survey import placed_as
 from hpcfwi.waves.exact import green
 from hpcfwi.waves.reflectivity.born import derivatives
 from hpcfwi.waves.reflectivity.contour import Contour

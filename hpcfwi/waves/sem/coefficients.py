@@ -7,8 +7,8 @@ water, its two coefficients and the sea floor's normal at each cell's left and u
 import numpy as np
 
 from hpcfwi.arrays import Complex, Real
-from hpcfwi.survey import Cells
-from hpcfwi.survey.attenuation import lossy
+from hpcfwi.earth import Cells
+from hpcfwi.earth.attenuation import lossy
 
 # An element that the sea floor cuts has displacement and pressure throughout. Each runs on beyond
 # its own medium, through a massless one that is this much softer (Parvizian, Duester & Rank 2007).

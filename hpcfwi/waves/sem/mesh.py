@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.survey import Cells, Survey
+from hpcfwi.earth import Cells
+from hpcfwi.survey import Survey
 from hpcfwi.waves.axis import SLACK, Axis
 
 #: The unknowns at a node: displacement along x (0) and z (1), and pressure (2).

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth import Cells, Model
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.hpc.world import World
 from hpcfwi.rock import RockModel, speeds
-from hpcfwi.survey import Cells, Model, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
 from hpcfwi.waves.sem.coefficients import Coefficients

@@ -7,8 +7,8 @@ each has the whole response. So no rank repeats another's products, at any level
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World
 from hpcfwi.waves.elimination import Body, condense
 from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.front import Front, LoadsIn, Responses, Visit

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 from hpcfwi.waves.sem.front import Front
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 

@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.earth import Cells
+from hpcfwi.hpc.communicator import World
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
-from hpcfwi.hpc.world import World
-from hpcfwi.survey import Cells, Survey
+from hpcfwi.survey import Survey
 from hpcfwi.waves.elimination import product
 from hpcfwi.waves.sem.arrivals import Arrivals
 from hpcfwi.waves.sem.coefficients import Coefficients

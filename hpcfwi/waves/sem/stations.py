@@ -7,7 +7,8 @@ In water the displacement is grad p / (rho omega^2), and its divergence -p / K.
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.survey import Cells, Survey
+from hpcfwi.earth import Cells
+from hpcfwi.survey import Survey
 from hpcfwi.waves.sem import basis
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.unknowns import PRESSURE, element_unknowns

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import product
 
-from hpcfwi.hpc.world import World
+from hpcfwi.hpc.communicator import World
 from hpcfwi.waves.sem.front import Front
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch

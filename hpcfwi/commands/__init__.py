@@ -1,0 +1,1 @@
+"""The commands: each loads a config, calls the engine and writes files."""

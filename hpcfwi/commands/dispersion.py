@@ -1,0 +1,67 @@
+"""hpcfwi dispersion"""
+
+from os import PathLike
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.config.load import ConfigSource, load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.earth import Model
+from hpcfwi.errors import blame
+from hpcfwi.hpc.communicator import world
+from hpcfwi.io.output import write_curves
+from hpcfwi.rock.porous import attributes
+
+#: By the name of a layer and by attribute, the values at each "frequency".
+Curves = dict[str, dict[str, Real]]
+_FREQUENCIES = np.logspace(-1, 8, 181)
+
+
+def dispersion(
+    config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> Curves:
+    """The speeds and Q of the [model]'s waves, from 0.1 Hz to 100 MHz.
+
+    There is an entry for each layer or region, such as `["layer 2"]["qp"]`, or else one for the
+    typical "rock" of a grid. `out` gets dispersion.csv and dispersion.png.
+    """
+
+    def task() -> Curves:
+        loaded = load_config(config)
+        with blame(f"{loaded.name}:"):
+            curves = model_curves(build_models(loaded).model)
+        if out is not None:
+            write_dispersion(curves, out, overwrite)
+        return curves
+
+    with world().failing_together():
+        return world().from_root(task)
+
+
+def model_curves(model: Model) -> Curves:
+    if model.tops:
+        names = model.regions or [f"layer {k + 1}" for k in range(len(model.tops))]
+        cells = list(range(len(names)))
+    else:
+        names, cells = ["rock"], [model.typical_cell()]
+    model = model.of_cells(np.array(cells))
+    found = attributes(model.porous(2 * np.pi * _FREQUENCIES))
+    shape = len(cells), len(_FREQUENCIES)
+    return {
+        name: {"frequency": _FREQUENCIES}
+        | {key: np.broadcast_to(values, shape)[k] for key, values in found.items()}
+        for k, name in enumerate(names)
+    }
+
+
+def write_dispersion(curves: Curves, out: str | PathLike[str], overwrite: bool) -> None:
+    from hpcfwi.plots.dispersion import speeds_and_losses
+
+    columns = {"frequency": _FREQUENCIES} | {
+        f"{name} {key}".replace(" ", "_"): values
+        for name, own in curves.items()
+        for key, values in own.items()
+        if key != "frequency"
+    }
+    write_curves(out, "dispersion", columns, speeds_and_losses(curves), overwrite)

@@ -1,0 +1,81 @@
+"""hpcfwi example"""
+
+import tomllib
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcfwi.commands.attributes import attributes
+from hpcfwi.commands.invert import invert
+from hpcfwi.commands.plot import plot
+from hpcfwi.commands.recipes.comparisons import radii, solvers
+from hpcfwi.commands.recipes.monitoring import cross_well, plume
+from hpcfwi.commands.recipes.reservoir import well_to_section
+from hpcfwi.commands.well import well
+from hpcfwi.errors import InputError, suggest
+from hpcfwi.hpc.communicator import world
+from hpcfwi.io.files import claim, whole_or_absent
+
+_RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
+    "co2-cross-well": cross_well,
+    "co2-plume": plume,
+    "co2-plume-full": plume,
+    "double-porosity": radii,
+    "gas-reservoir": well_to_section,
+    "plona-high": solvers,
+    "plona-low": solvers,
+}
+
+
+def examples() -> dict[str, str]:
+    """The name of each example, and a line about it."""
+    return {name: path.read_text().split("\n")[0].lstrip("# ") for name, path in _configs().items()}
+
+
+def example(
+    name: str,
+    out: str | PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+    resume: bool = False,
+) -> Any:
+    """Run an example to its figures, in `out` or else ./`name`, and leave its config there.
+
+    Returns what its command does; or of an example with variants, that of each by name.
+    """
+    configs, folder = _configs(), Path(name if out is None else out)
+    if name not in configs:
+        raise InputError(f"'{name}' is not an example. {suggest(name, configs)}")
+    copy, text = folder / "config.toml", configs[name].read_bytes()
+
+    def require_unedited() -> None:
+        if copy.exists() and copy.read_bytes() != text:
+            claim(copy, overwrite)
+
+    def leave_config() -> None:
+        with whole_or_absent(copy) as partial:
+            partial.write_bytes(text)
+
+    result: Any
+    tables = tomllib.loads(text.decode())
+    with world().failing_together():
+        world().from_root(require_unedited)
+        if name in _RECIPES:
+            result = _RECIPES[name](configs[name], folder, overwrite, resume)
+        elif "well" in tables:
+            result = well(configs[name], folder, overwrite=overwrite or resume)
+        else:
+            command = attributes if "attributes" in tables else invert
+            result = command(configs[name], folder, overwrite=overwrite, resume=resume)
+            plot(folder)
+        world().from_root(leave_config)
+    return result
+
+
+def _configs() -> dict[str, Path]:
+    # A wheel has them inside the package, and a checkout beside it.
+    package = Path(__file__).parents[1]
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    paths = sorted(folder.glob("*.toml"), key=lambda path: (path.stem != "quickstart", path.stem))
+    return {path.stem: path for path in paths}

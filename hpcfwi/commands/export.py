@@ -1,0 +1,84 @@
+"""hpcfwi export"""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from hpcfwi.config.load import load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.communicator import world
+from hpcfwi.io.data_file import read_data
+from hpcfwi.io.files import claim
+from hpcfwi.io.result_file import read_result
+from hpcfwi.io.segy_writer import write_section, write_seismograms
+
+log = logging.getLogger(__name__)
+
+#: By the name of each file, what writes it.
+_Writers = dict[str, Callable[[Path], None]]
+
+
+def export(
+    source: str | PathLike[str], out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> list[Path]:
+    """Write SEG-Y files into `out`, or else beside the `source`. Returns their paths.
+
+    Of a folder these are the seismograms of data.h5 and the model of result.h5. Of a config they
+    are its [model], as it stands on the grid.
+    """
+    path = Path(source)
+
+    def task() -> list[Path]:
+        writers = _of_folder(path) if path.is_dir() else _of_config(path)
+        folder = Path(out) if out is not None else path if path.is_dir() else path.parent
+        paths = [folder / f"{name}.sgy" for name in writers]
+        for target in paths:
+            claim(target, overwrite)
+        for target, write in zip(paths, writers.values(), strict=True):
+            write(target)
+            log.info(f"Wrote {target}")
+        return paths
+
+    with world().failing_together():
+        return world().from_root(task)
+
+
+def _of_folder(folder: Path) -> _Writers:
+    writers: _Writers = {}
+    if (folder / "data.h5").exists() and (data := read_data(folder / "data.h5")).times is not None:
+        for name in data.survey.components:
+            writers[name] = partial(write_seismograms, data=data, component=name)
+    if (folder / "result.h5").exists():
+        result = read_result(folder / "result.h5")
+        if "regions" in result.geometry:
+            raise InputError(f"{folder}: its regions lie on a mesh, and SEG-Y needs a grid.")
+        z, x = result.geometry["z"], result.geometry["x"]
+        for name, values in result.on_grid("model").items():
+            title = f"{name} ({result.units[name]})"
+            writers[name] = partial(write_section, values=values, z=z, x=x, title=title)
+    if not writers:
+        raise InputError(
+            f"{folder} holds neither a result.h5, nor a data.h5 with seismograms. Those need"
+            " [modelling] record_length."
+        )
+    return writers
+
+
+def _of_config(path: Path) -> _Writers:
+    config = load_config(path)
+    with blame(f"{path}:"):
+        if (model := build_models(config).model).regions:
+            raise InputError("[model] regions lie on a mesh, and SEG-Y needs a grid.")
+        if model.grid.breadth:
+            raise InputError("[grid] is in 3D, and only sections can be exported.")
+    write = partial(write_section, z=model.grid.z, x=model.grid.x)
+    stacked = np.reshape([*model.with_sea().values()], model.values.shape)
+    return {
+        p.name: partial(write, values=values, title=f"{p.name} ({p.unit or 'fraction'})")
+        for p, values in zip(model.rock.parameters, model.on_grid(stacked), strict=True)
+    }

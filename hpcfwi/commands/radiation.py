@@ -1,0 +1,100 @@
+"""hpcfwi radiation and hpcfwi sensitivity: what each parameter of a rock does to a wave."""
+
+from collections.abc import Callable
+from os import PathLike
+
+import numpy as np
+
+from hpcfwi.arrays import Complex
+from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.models import build_models
+from hpcfwi.config.rocks import require_derivatives
+from hpcfwi.earth import Model
+from hpcfwi.errors import InputError, blame
+from hpcfwi.hpc.communicator import world
+from hpcfwi.io.output import write_curves
+from hpcfwi.rock import Biot
+from hpcfwi.rock.dual import slopes
+from hpcfwi.rock.porous import Porous
+from hpcfwi.waves.scattering import MODES, radiation_patterns, thin_layer
+
+#: By parameter and by mode, the amplitude at each whole degree from 0 on.
+Patterns = dict[str, dict[str, Complex]]
+_FREQUENCY = 25.0  # Hz
+
+
+def radiation(
+    config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> Patterns:
+    """What a change of each parameter by its spread scatters, in the [model]'s typical rock.
+
+    The result holds amplitudes such as `["porosity"]["PS"]`, at each whole degree from 0 to 360
+    between the incident and the scattered direction. `out` gets radiation.csv and radiation.png.
+    """
+
+    def task(_: Config, model: Model) -> Patterns:
+        values, rock, degrees = model.values, model.rock, np.arange(361)
+        medium, jacobian = rock.medium(values).ravel(), rock.jacobian(values)[..., 0, 0]
+        patterns = {}
+        for parameter, slope in zip(rock.parameters, jacobian.T, strict=True):
+            amplitudes = radiation_patterns(medium, parameter.spread * slope, np.radians(degrees))
+            patterns[parameter.name] = dict(zip(MODES, amplitudes, strict=True))
+        if out is not None:
+            from hpcfwi.plots.radiation import lobes
+
+            figure = lobes(patterns, [p.spread for p in rock.parameters], _about(model))
+            columns = {f"{n}_{mode}": own[mode] for n, own in patterns.items() for mode in own}
+            write_curves(out, "radiation", {"degrees": degrees} | columns, figure, overwrite)
+        return patterns
+
+    return _for_typical_rock(config, task)
+
+
+def sensitivity(
+    config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
+) -> Patterns:
+    """What a layer 1 m thick reflects, in the [model]'s typical rock, if a parameter is 1 % larger.
+
+    The result holds complex amplitudes such as `["porosity"]["PP"]` and "SS", at each whole degree
+    of incidence from 0 to 60. They are for the first of the [modelling] frequencies, or 25 Hz.
+    `out` gets their sizes as sensitivity.csv and sensitivity.png.
+    """
+
+    def task(loaded: Config, model: Model) -> Patterns:
+        rock, degrees, patterns = model.rock, np.arange(61), {}
+        frequency = (loaded.sections.modelling.frequencies or [_FREQUENCY])[0]
+        medium = model.porous(omega := 2 * np.pi * frequency).take(0)
+        changes = np.array([slopes(t, (1, 1)) for t in model.varying(rock.names).tangents(omega)])
+        if not isinstance(rock, Biot):
+            changes = np.einsum("ipzx,iczx->pczx", rock.jacobian(model.values), changes)
+        for name, change in zip(rock.names, 0.01 * model.values[:, None] * changes, strict=True):
+            both = thin_layer(medium, Porous(*change[:, 0, 0]), omega, np.radians(degrees))
+            patterns[name] = dict(zip(("PP", "SS"), both, strict=True))
+        if out is not None:
+            from hpcfwi.plots.radiation import reflections
+
+            figure = reflections(patterns, f"{_about(model)}; {frequency:g} Hz")
+            columns = {f"{n}_{mode}": abs(own[mode]) for n, own in patterns.items() for mode in own}
+            write_curves(out, "sensitivity", {"degrees": degrees} | columns, figure, overwrite)
+        return patterns
+
+    return _for_typical_rock(config, task)
+
+
+def _for_typical_rock(config: ConfigSource, task: Callable[[Config, Model], Patterns]) -> Patterns:
+    def run() -> Patterns:
+        loaded = load_config(config)
+        with blame(f"{loaded.name}:"):
+            model = build_models(loaded).model
+            if model.cells.water.all():
+                raise InputError("[model] holds only water.")
+            require_derivatives(model)
+        return task(loaded, model.of_cells(np.array([model.typical_cell()])))
+
+    with world().failing_together():
+        return world().from_root(run)
+
+
+def _about(model: Model) -> str:
+    pairs = zip(model.rock.names, model.values.flat, strict=True)
+    return f"Rock '{model.rock.name}' at " + ", ".join(f"{n} {v:.4g}" for n, v in pairs)

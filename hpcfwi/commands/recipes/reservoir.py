@@ -1,0 +1,54 @@
+"""The example that goes from a well to a saturation section."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from hpcfwi.commands.invert import invert
+from hpcfwi.commands.model import model
+from hpcfwi.commands.plot import plot
+from hpcfwi.commands.well import well
+from hpcfwi.hpc.communicator import world
+from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.output import write_figure
+from hpcfwi.io.result_file import Result
+
+log = logging.getLogger(__name__)
+
+
+def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -> dict[str, Result]:
+    """The result under each fluid law."""
+    text = (config.with_suffix("") / "calibrated.toml").read_text()
+    texts = {"calibrated": text, "wood": text.replace("# fluid_law", "fluid_law")}
+
+    def write_configs() -> None:
+        for law, own in texts.items():
+            path = folder / f"{law}.toml"
+            claim(path, overwrite or (path.is_file() and path.read_text() == own))
+            with whole_or_absent(path) as partial:
+                partial.write_text(own)
+
+    world().from_root(write_configs)
+    well(config, folder / "well", overwrite=overwrite or resume)
+    model(config, folder / "observed", overwrite=overwrite, resume=resume)
+    results = {}
+    for law in texts:
+        results[law] = invert(
+            folder / f"{law}.toml", folder / law, overwrite=overwrite, resume=resume
+        )
+        plot(folder / law)
+    world().from_root(lambda: _compare(results, folder))
+    return results
+
+
+def _compare(results: dict[str, Result], folder: Path) -> None:
+    from hpcfwi.plots.sections import rivals
+
+    write_figure(folder / "saturation.png", rivals(results, "saturation"))
+    log.info("RMS error in the reservoir, against the upscaled logs")
+    truth, start = results["wood"].truth, results["wood"].start
+    inside = truth["saturation"] < 0.99
+    for title, found in ({"start": start} | {n: own.model for n, own in results.items()}).items():
+        errors = {n: np.sqrt(np.mean((found[n] - true)[inside] ** 2)) for n, true in truth.items()}
+        log.info(f"  {title:12}" + ", ".join(f"{name} {own:.3f}" for name, own in errors.items()))

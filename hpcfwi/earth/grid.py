@@ -1,0 +1,121 @@
+"""The model's grid, and the cells of constant properties that it defines."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcfwi.arrays import Index, Mask, Real
+from hpcfwi.earth.attenuation import Attenuation
+from hpcfwi.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """A box cut into rectangles by edges (m) along z and x. The outer cells go on beyond it.
+
+    They hold what no inversion changes: where the water is, and the attenuation.
+    """
+
+    z: Real
+    x: Real
+    water: Mask = field(default_factory=lambda: np.array(False))
+    attenuation: Attenuation | None = None
+    rounding: float = 0.0  # m, by which the cells' sea floor may miss the true one
+    fixed: Mask = field(default_factory=lambda: np.array(False))  # needs no derivatives
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "water", np.broadcast_to(self.water, self.shape))
+        object.__setattr__(self, "fixed", self.fixed | self.water)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.z) - 1, len(self.x) - 1
+
+    def index(self, positions: Real) -> Index:
+        """The row and the column of the cells at [..., (x, z)]. An edge counts with the first."""
+        x, z = positions[..., 0], positions[..., -1]
+        return np.array([np.searchsorted(self.z[1:-1], z), np.searchsorted(self.x[1:-1], x)])
+
+    def settle(self, positions: Real, kind: str) -> tuple[Real, Index]:
+        """Positions of one kind of source or receiver, and the flat index of each one's cell.
+
+        Within rounding of the sea floor, geophones and forces sink onto it, and hydrophones and
+        pressure sources rise to it. An explosion on the sea floor is in the water.
+        """
+        (rows, columns), z, slack = self.index(positions), positions[:, -1], 1e-7 * np.ptp(self.z)
+        if rises := kind in ("p", "pressure", "explosion"):
+            floor, others = self.z[rows], np.maximum(rows - 1, 0)
+            reach = slack + self.rounding * (kind != "explosion")
+        else:
+            floor, others = self.z[rows + 1], np.minimum(rows + 1, self.shape[0] - 1)
+            reach = max(self.rounding - slack, slack)
+        moves = (self.water[rows, columns] != rises) & (self.water[others, columns] == rises)
+        moves &= abs(z - floor) <= reach
+        cells = np.where(moves, others, rows) * self.shape[1] + columns
+        return np.column_stack([positions[:, :-1], np.where(moves, floor, z)]), cells
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Sample [k, i] sits at x = origin[0] + i * spacing, z = origin[1] + k * spacing, in m.
+
+    A grid with a `breadth`, its count of samples along y and the first y, is in 3D.
+    """
+
+    shape: tuple[int, int]
+    spacing: float
+    origin: tuple[float, float] = (0.0, 0.0)
+    breadth: tuple[int, float] | None = None
+
+    def __post_init__(self) -> None:
+        if min(self.samples) < 2:
+            raise InputError(f"shape must be at least 2 along each axis, not {[*self.samples]}.")
+        if not 0 < self.spacing < np.inf:
+            raise InputError(f"spacing must be a positive length in m, not {self.spacing}.")
+
+    @property
+    def x(self) -> Real:
+        return self.origin[0] + self.spacing * np.arange(self.shape[1])
+
+    @property
+    def y(self) -> Real:
+        count, first = self.breadth or (0, 0)
+        return first + self.spacing * np.arange(count)
+
+    @property
+    def samples(self) -> tuple[int, ...]:
+        """The shape of a model's arrays."""
+        return (self.shape[0], self.breadth[0], self.shape[1]) if self.breadth else self.shape
+
+    @property
+    def z(self) -> Real:
+        return self.origin[1] + self.spacing * np.arange(self.shape[0])
+
+    @property
+    def cells(self) -> Cells:
+        """Every point takes the nearest sample's value, so the outer cells are half as wide.
+
+        In 3D the sections at each y stand side by side.
+        """
+        x = self.x[0] + self.spacing * np.arange(np.prod(self.samples[1:]))
+        return Cells(between(self.z), between(x), rounding=self.spacing / 2)
+
+    def require_inside(self, positions: Real) -> None:
+        """Refuse positions that lie outside. The edge, to within rounding, is inside."""
+        slack = 1e-6 * self.spacing
+        if self.breadth and positions.shape[1] == 2:
+            raise InputError("positions must be x, y, z, since the grid is in 3D.")
+        for name, column in {"x": 0, **({"y": 1} if self.breadth else {}), "z": -1}.items():
+            values, axis = positions[:, column], getattr(self, name)
+            (outside,) = np.nonzero((values < axis[0] - slack) | (values > axis[-1] + slack))
+            if len(outside):
+                others = f" So do {len(outside) - 1} more." if len(outside) > 1 else ""
+                raise InputError(
+                    f"position {outside[0] + 1} ({name} = {values[outside[0]]:.10g} m) lies outside"
+                    f" the grid ({name} from {axis[0]:.10g} to {axis[-1]:.10g} m).{others}"
+                )
+
+
+def between(samples: Real) -> Real:
+    """The edges of their cells, from the first sample to the last."""
+    return np.r_[samples[0], (samples[:-1] + samples[1:]) / 2, samples[-1]]

@@ -1,0 +1,1 @@
+"""Full-waveform inversion: the inverse problem, and the loop that solves it band by band."""

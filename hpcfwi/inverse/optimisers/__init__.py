@@ -1,0 +1,1 @@
+"""Local optimisers with bounds, which advance by one step at a time."""

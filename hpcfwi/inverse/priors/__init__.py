@@ -1,0 +1,1 @@
+"""Priors: terms that are added to a misfit, and to each other."""

@@ -1,0 +1,1 @@
+"""Global searches and posterior sampling, for many small problems at once."""

@@ -1,0 +1,1 @@
+"""Rock-physics inversion: from velocities, Q and density to rock properties, cell by cell."""

@@ -1,0 +1,202 @@
+"""What each rank does for `attributes`: search, polish and appraise blocks of cells.
+
+A block's result depends on the seed and its cells alone, and so not on the rank that has it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtri
+
+from hpcfwi.arrays import Index, Real
+from hpcfwi.config.attributes import AttributeStudy
+from hpcfwi.inverse.sampling import appraisal, metropolis
+from hpcfwi.inverse.sampling.batched_lm import Minima, linearise, misfit, polish
+from hpcfwi.inverse.sampling.neighbourhood import Search
+from hpcfwi.io.hdf5 import Tree
+
+#: The models of some searches, [search, model, axis], and their residuals.
+Searched = tuple[Real, Real]
+
+_SEARCH, _WALK = range(2)
+_WALKERS, _PEAKS = 32, 8
+# Besides its best model, so many of a search's first, uniform ones are polished.
+_SPARE_STARTS = 3
+# Data without stated deviations count as this precise when solutions are told apart.
+_PRECISION = 1e-4
+# In the unit cube, minima nearer than this are one.
+_APART = 1e-3
+_QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
+
+
+class CellWorker:
+    def __init__(self, rank: int, ranks: int) -> None:
+        self._share = slice(rank, None, ranks)
+
+    def prepare(self, study: AttributeStudy, shown: Index) -> None:
+        """The cells that are `shown` keep their whole ensembles."""
+        self._study, self._section, self._shown = study, study.section, shown
+        self._axes, self._sharpness = len(study.box.bounds), 1 / study.deviations
+
+    def search(self, cells: Sequence[int]) -> dict[tuple[int, int], Searched]:
+        """This rank's share of the restarts, by cell and restart."""
+        found: dict[tuple[int, int], Searched] = {}
+        for restart in range(self._section.restarts)[self._share]:
+            pairs = [(cell, restart) for cell in cells]
+            models, residuals = self._search(pairs)
+            found |= {pair: (models[[k]], residuals[[k]]) for k, pair in enumerate(pairs)}
+        return found
+
+    def invert(
+        self, blocks: Sequence[Index], searched: dict[tuple[int, int], Searched]
+    ) -> dict[int, Tree]:
+        """This rank's share of the blocks, by their first cells. All or none are `searched`."""
+        found = {}
+        for cells in blocks[self._share]:
+            pairs = [(int(cell), k) for cell in cells for k in range(self._section.restarts)]
+            parts = [searched[pair] for pair in pairs] if searched else [self._search(pairs)]
+            models, residuals = map(np.concatenate, zip(*parts, strict=True))
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                found[int(cells[0])] = self._conclude(cells, models, residuals)
+        return found
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self._section.seed, spawn_key=key))
+
+    def _relative(self, points: Real, cells: Index, logarithmic: bool = False) -> Real:
+        logarithmic = logarithmic or self._section.residuals == "logarithmic"
+        return self._study.cells.residuals(self._study.box.values(points), cells, logarithmic)
+
+    def _weighted(self, residuals: Real, cells: Index) -> Real:
+        """As the misfit counts them."""
+        return residuals * self._sharpness[cells, None] if self._study.stated else residuals
+
+    def _search(self, pairs: Sequence[tuple[int, int]]) -> Searched:
+        cells, residuals = np.array(pairs)[:, 0], []
+
+        def objective(points: Real) -> Real:
+            residuals.append(self._relative(points, cells))
+            return misfit(self._weighted(residuals[-1], cells))
+
+        keys = self._section.model_dump(include=set(Search.__annotations__))
+        streams = [self._stream(_SEARCH, *pair) for pair in pairs]
+        return Search(**keys).run(objective, streams, self._axes)[0], np.hstack(residuals)
+
+    def _polish(self, cells: Index, models: Real, residuals: Real) -> Minima:
+        """Each as [cell, minimum, ...]."""
+
+        def descend(starts: Real, logarithmic: bool) -> Minima:
+            owners = np.repeat(cells, starts.size // self._axes // len(cells))
+
+            def own(points: Real, k: Index) -> Real:
+                return self._weighted(self._relative(points, owners[k], logarithmic), owners[k])
+
+            found = polish(own, starts.reshape(-1, self._axes))
+            return Minima(*(part.reshape(len(cells), -1, *part.shape[1:]) for part in found))
+
+        misfits = misfit(self._weighted(residuals, np.repeat(cells, self._section.restarts)))
+        best = models[np.arange(len(models)), misfits.argmin(axis=1)]
+        # From afar, logarithmic residuals lead the way better where Q spans decades.
+        spare = descend(models[:, :_SPARE_STARTS], logarithmic=True).points
+        return descend(np.hstack([best.reshape(len(cells), -1, self._axes), spare]), False)
+
+    def _conclude(self, cells: Index, models: Real, residuals: Real) -> Tree:
+        study, box, minima = self._study, self._study.box, self._polish(cells, models, residuals)
+        # In these units of misfit, differences of 2 are within two standard deviations.
+        unit = 1 if study.stated else _PRECISION**2
+        chosen = [_distinct(Minima(*own), 2 * unit) for own in zip(*minima, strict=True)]
+        rows = np.arange(len(cells))[:, None]
+        peaks = minima.points[rows, [np.resize(own, _PEAKS) for own in chosen]]
+        owners = np.repeat(cells, _PEAKS)
+        fits, slopes = linearise(self._relative, peaks.reshape(len(owners), -1), owners)
+        _, weakest, directions = np.linalg.svd(
+            self._weighted(slopes, owners)[::_PEAKS].swapaxes(1, 2)
+        )
+        weakest = np.pad(weakest, [(0, 0), (0, self._axes - weakest.shape[1])]) ** 2 < unit
+        free = np.einsum("ck,cka->ca", weakest, directions**2) > 0.01
+        best = minima.misfits[rows[:, 0], [own[0] for own in chosen]]
+        columns = box.values(peaks[:, 0]) | {"misfit": best}
+
+        models = np.hstack([models.reshape(len(cells), -1, self._axes), peaks])
+        residuals = residuals.reshape(len(cells), -1, fits.shape[-1])
+        residuals = np.hstack([residuals, fits.reshape(len(cells), _PEAKS, -1)])
+        heights = -misfit(residuals * self._sharpness[cells, None])
+        samples = self._appraise(cells, models, heights, peaks)
+        pooled = box.values(samples.reshape(len(cells), _WALKERS * samples.shape[2], self._axes))
+        covariance = np.full((len(cells), self._axes, self._axes), np.nan)
+        if samples.size:
+            columns |= _statistics(pooled)
+            covariance[:] = [np.atleast_2d(np.cov(own)) for own in np.stack([*pooled.values()], 1)]
+            columns["convergence"] = appraisal.scale_reduction(samples).max(axis=1)
+
+        counts = [len(own) for own in chosen]
+        which = np.repeat(rows, counts), np.concatenate(chosen)
+        return {
+            "cells": cells,
+            "columns": columns | {"solutions": np.array(counts)},
+            "covariance": covariance,
+            "free": free,
+            "poor": -2 * heights[:, -_PEAKS] > chdtri(fits.shape[-1], 1e-3),
+            "solutions": {"row": cells[which[0]] + 1}
+            | box.values(minima.points[which])
+            | {"misfit": minima.misfits[which]},
+            "ensembles": {
+                str(cells[k] + 1): {
+                    "models": box.values(models[k, :-_PEAKS]),
+                    "misfit": misfit(self._weighted(residuals[[k], :-_PEAKS], cells[[k]]))[0],
+                    "samples": {name: values[k] for name, values in pooled.items()},
+                }
+                for k in np.flatnonzero(np.isin(cells, self._shown))
+            },
+        }
+
+    def _appraise(self, cells: Index, models: Real, heights: Real, peaks: Real) -> Real:
+        """Samples of the posterior, [cell, walker, sample, axis]."""
+        method, kept = self._section.appraisal, -(-self._section.resamples // _WALKERS)
+        if method == "none":
+            return np.empty((len(cells), _WALKERS, 0, self._axes))
+
+        def whitened(points: Real, owners: Index) -> Real:
+            return self._relative(points, owners) * self._sharpness[owners, None]
+
+        def slopes(points: Real) -> Real:
+            owners = np.repeat(cells, points.shape[1])
+            _, found = linearise(whitened, points.reshape(len(owners), -1), owners)
+            return found.reshape(*points.shape, -1)
+
+        passes = kept + metropolis.BURN_IN if method == "voronoi" else 2
+        shape = passes + metropolis.BURN_IN + kept, self._axes + metropolis.EXTRA_DRAWS
+        streams = (self._stream(_WALK, cell, k) for cell in cells.tolist() for k in range(_WALKERS))
+        draws = np.reshape([own.random(shape) for own in streams], (len(cells), _WALKERS, *shape))
+        # The best of the uniform models lie all along a ridge, where a search keeps to one place.
+        section, number = self._section, np.arange(models.shape[1] - _PEAKS)
+        uniform = number[number % section.models < (section.initial_models or 0)]
+        ranks = np.arange(_WALKERS - _PEAKS) % len(uniform)
+        best = uniform[np.argsort(-heights[:, uniform], axis=1, kind="stable")[:, ranks]]
+        starts = np.hstack([peaks, np.take_along_axis(models, best[..., None], 1)])
+        parts = zip(models, heights, starts, draws[:, :, :passes, : self._axes], strict=True)
+        samples = np.array([appraisal.resample(*own) for own in parts])
+        if method == "voronoi":
+            return samples[:, :, -kept:]
+        rest = slopes, samples[:, :, -1], peaks, draws[:, :, passes:]
+        return metropolis.refine(lambda points: -misfit(whitened(points, cells)), *rest)
+
+
+def _distinct(minima: Minima, tolerance: float) -> list[int]:
+    """The best minimum, and all others that fit as well and lie apart, best first."""
+    order = np.argsort(minima.misfits, kind="stable")
+    good = order[(minima.misfits <= minima.misfits[order[0]] + tolerance)[order]]
+    apart = abs(minima.points[:, None] - minima.points).max(axis=-1) > _APART
+    chosen = [int(order[0])]
+    for k in good[minima.converged[good] & apart[order[0], good]].tolist():
+        chosen += [k] * bool(apart[k, chosen].all())
+    return chosen
+
+
+def _statistics(samples: dict[str, Real]) -> dict[str, Real]:
+    columns: dict[str, Real] = {}
+    for name, values in samples.items():
+        columns |= {f"{name}_deviation": values.std(axis=1), f"{name}_mean": values.mean(axis=1)}
+        quantiles = np.quantile(values, [*_QUANTILES.values()], axis=1)
+        columns |= {f"{name}_{key}": own for key, own in zip(_QUANTILES, quantiles, strict=True)}
+    return columns

@@ -1,0 +1,1 @@
+"""Wave simulations spread over the ranks, with their derivatives."""

@@ -1,0 +1,1 @@
+"""Well logs: upscaling them, and calibrating a rock model on them."""
