@@ -18,11 +18,11 @@ class Stopped(Exception):
 
 
 #: Rank 0 raises these between collectives, so all ranks can raise them and none need be aborted.
-ORDERLY = (InputError, WriteError, Stopped)
+COLLECTIVE_ERRORS = (InputError, WriteError, Stopped)
 
 
 @contextmanager
-def blame(where: str) -> Iterator[None]:
+def error_context(where: str) -> Iterator[None]:
     """Put a file's or a key's name before the message of any InputError raised inside."""
     try:
         yield

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.problems import Inversion
-from hpcfwi.simulation.frequency_domain import Plan
+from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.schedule import work
 from hpcfwi.waves.cost import PHASES
 
@@ -50,7 +50,7 @@ class Forecast:
         return seconds | {"messages": trips * 2 * (1 - 1 / ranks) * size / BANDWIDTH}
 
 
-def _group_work(plan: Plan, calls: Calls) -> Real:
+def _group_work(plan: SolvePlan, calls: Calls) -> Real:
     """[group, phase]"""
     schedule, sweeps = plan.schedule, calls["gradient"] + calls["probe"] + 2 * calls["hessian"]
     total, sharing = np.zeros((len(schedule.shares), len(PHASES))), schedule.ranks_per_solve

@@ -24,7 +24,7 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.problems import Inversion, prepare_inversion
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.io.data_file import write_data
-from hpcfwi.io.files import claim, read_text
+from hpcfwi.io.files import read_text, reserve_output
 from hpcfwi.simulation.schedule import Capacity
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
@@ -183,7 +183,7 @@ def main() -> int:
     try:
         for path in filter(None, (options.config, options.predict, options.verify)):
             last_band(path, options.iterations)
-        claim(options.out / "scaling.md", options.overwrite)
+        reserve_output(options.out / "scaling.md", options.overwrite)
         runs = measure(options, options.config, options.out)
         unseen = options.verify and measure(options, options.verify, options.out / "verify")
         report(options, runs, unseen)

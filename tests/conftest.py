@@ -24,7 +24,7 @@ def one_blas_thread():
 
 @pytest.fixture
 def real_mumps():
-    require(not mumps.obstacle(), mumps.obstacle())
+    require(not mumps.unavailable_reason(), mumps.unavailable_reason())
     return direct_solver("mumps")
 
 

@@ -12,7 +12,7 @@ import pytest
 
 import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.rock.base import medium_from_speeds
+from hpcfwi.rock.base import medium_from_velocities
 from hpcfwi.rock.porous import Porous
 from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.exact import green
@@ -122,7 +122,7 @@ SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequen
 
 
 def elastic_green(offsets, omega, vp, vs, density, kind):
-    medium = Porous.without_pores(*medium_from_speeds(*np.array([vp, vs, density], complex)))
+    medium = Porous.without_pores(*medium_from_velocities(*np.array([vp, vs, density], complex)))
     return green(offsets, omega, medium, kind).u
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi.arrays import Index
 from hpcfwi.config.attributes import AttributeStudy, build_study
 from hpcfwi.config.load import Config, ConfigSource, load_config
-from hpcfwi.errors import blame
+from hpcfwi.errors import error_context
 from hpcfwi.hpc import blas, signals
 from hpcfwi.hpc.communicator import world
 from hpcfwi.hpc.progress import Progress
@@ -47,11 +47,11 @@ def attributes(
 
     def task() -> Estimates:
         output, loaded = Output.of(out, overwrite, resume), load_config(config)
-        with blame(f"{loaded.name}:"):
+        with error_context(f"{loaded.name}:"):
             study, data = build_study(loaded)
         settings = _settings(study)
         if output:
-            output.claim(_FILE, "estimates.csv", "solutions.csv")
+            output.reserve(_FILE, "estimates.csv", "solutions.csv")
         if output and (finished := output.resumed(_FILE, settings)):
             log.info(f"{finished[0]} is finished already.")
             return read_estimates(finished[0])
@@ -69,7 +69,7 @@ def attributes(
 
     everyone = world()
     team = Team(everyone, CellWorker(everyone.rank, everyone.size))
-    with everyone.failing_together(), blas.allowing(1), signals.catching():
+    with everyone.abort_on_error(), blas.allowing(1), signals.catching():
         return team.lead(task)
 
 

@@ -10,11 +10,11 @@ from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.methods import steps_in_time
 from hpcfwi.config.problems import Modelling, prepare_inversion, prepare_modelling
 from hpcfwi.config.wells import build_wells
-from hpcfwi.earth import Model
-from hpcfwi.errors import blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import error_context
 from hpcfwi.hpc.run import Run, count, lead
-from hpcfwi.rock import speeds
-from hpcfwi.simulation.frequency_domain import Plan, Simulator
+from hpcfwi.rock import velocities
+from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.schedule import Schedule
 from hpcfwi.simulation.time_domain import prepare_stepping
 
@@ -61,7 +61,7 @@ def check(config: ConfigSource) -> str:
 def _without_waves(config: Config) -> list[str]:
     """Nothing, unless the config is only for `attributes` or `well`."""
     sections, lines = config.sections, []
-    with blame(f"{config.name}:"):
+    with error_context(f"{config.name}:"):
         if sections.attributes:
             lines += describe(build_study(config)[0])
         for number, logs in enumerate(build_wells(config).logs if sections.well else (), 1):
@@ -73,8 +73,8 @@ def _without_waves(config: Config) -> list[str]:
     return [] if sections.inversion or sections.sources.positions else lines
 
 
-def _summary(earth: Model, simulator: Simulator, peak: float) -> list[str]:
-    grid, survey, (vp, vs) = earth.grid, simulator.survey, speeds(earth.medium())
+def _summary(earth: EarthModel, simulator: Simulation, peak: float) -> list[str]:
+    grid, survey, (vp, vs) = earth.grid, simulator.survey, velocities(earth.medium())
     water, losses = earth.cells.water, earth.cells.attenuation
     rock = f"{earth.rock.name}; vp {vp.min():.0f} to {vp.max():.0f} m/s"
     rock += "" if water.all() else f", vs {vs[~water].min():.0f} to {vs.max():.0f} m/s"
@@ -101,7 +101,7 @@ def _modelling(modelling: Modelling) -> Part:
     return lines + [f"  Warning: {warning}" for warning in modelling.warnings()], peak
 
 
-def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Part:
+def _plan(title: str, plan: SolvePlan, schedules: list[Schedule], earth: EarthModel) -> Part:
     method = plan.simulator.method
     lines = ["", title, f"  frequency  {method.heading}"]
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
@@ -111,7 +111,7 @@ def _plan(title: str, plan: Plan, schedules: list[Schedule], earth: Model) -> Pa
     return lines, max(schedule.memory for schedule in schedules)
 
 
-def _ranks(plan: Plan, schedule: Schedule) -> list[str]:
+def _ranks(plan: SolvePlan, schedule: Schedule) -> list[str]:
     def work(rank: int) -> str:
         parts = (
             f"{plan.frequencies[task.frequency]:g} Hz,"

@@ -7,8 +7,8 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.earth import Model
-from hpcfwi.errors import blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import error_context
 from hpcfwi.hpc.communicator import world
 from hpcfwi.io.output import write_curves
 from hpcfwi.rock.porous import attributes
@@ -29,17 +29,17 @@ def dispersion(
 
     def task() -> Curves:
         loaded = load_config(config)
-        with blame(f"{loaded.name}:"):
+        with error_context(f"{loaded.name}:"):
             curves = model_curves(build_models(loaded).model)
         if out is not None:
             write_dispersion(curves, out, overwrite)
         return curves
 
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(task)
 
 
-def model_curves(model: Model) -> Curves:
+def model_curves(model: EarthModel) -> Curves:
     if model.tops:
         names = model.regions or [f"layer {k + 1}" for k in range(len(model.tops))]
         cells = list(range(len(names)))

@@ -15,7 +15,7 @@ from hpcfwi.commands.recipes.reservoir import well_to_section
 from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.hpc.communicator import world
-from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.files import reserve_output, whole_or_absent
 
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-cross-well": cross_well,
@@ -51,7 +51,7 @@ def example(
 
     def require_unedited() -> None:
         if copy.exists() and copy.read_bytes() != text:
-            claim(copy, overwrite)
+            reserve_output(copy, overwrite)
 
     def leave_config() -> None:
         with whole_or_absent(copy) as partial:
@@ -59,7 +59,7 @@ def example(
 
     result: Any
     tables = tomllib.loads(text.decode())
-    with world().failing_together():
+    with world().abort_on_error():
         world().from_root(require_unedited)
         if name in _RECIPES:
             result = _RECIPES[name](configs[name], folder, overwrite, resume)

@@ -10,10 +10,10 @@ import numpy as np
 
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.communicator import world
 from hpcfwi.io.data_file import read_data
-from hpcfwi.io.files import claim
+from hpcfwi.io.files import reserve_output
 from hpcfwi.io.result_file import read_result
 from hpcfwi.io.segy_writer import write_section, write_seismograms
 
@@ -38,13 +38,13 @@ def export(
         folder = Path(out) if out is not None else path if path.is_dir() else path.parent
         paths = [folder / f"{name}.sgy" for name in writers]
         for target in paths:
-            claim(target, overwrite)
+            reserve_output(target, overwrite)
         for target, write in zip(paths, writers.values(), strict=True):
             write(target)
             log.info(f"Wrote {target}")
         return paths
 
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(task)
 
 
@@ -71,10 +71,10 @@ def _of_folder(folder: Path) -> _Writers:
 
 def _of_config(path: Path) -> _Writers:
     config = load_config(path)
-    with blame(f"{path}:"):
+    with error_context(f"{path}:"):
         if (model := build_models(config).model).regions:
             raise InputError("[model] regions lie on a mesh, and SEG-Y needs a grid.")
-        if model.grid.breadth:
+        if model.grid.ny:
             raise InputError("[grid] is in 3D, and only sections can be exported.")
     write = partial(write_section, z=model.grid.z, x=model.grid.x)
     stacked = np.reshape([*model.with_sea().values()], model.values.shape)

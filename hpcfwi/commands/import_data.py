@@ -15,7 +15,7 @@ from hpcfwi.hpc.communicator import world
 from hpcfwi.hpc.run import count
 from hpcfwi.io.data_file import write_data
 from hpcfwi.io.output import Output
-from hpcfwi.io.trace_index import Catalogue, catalogue
+from hpcfwi.io.trace_index import TraceIndex, catalogue
 from hpcfwi.survey import Data
 from hpcfwi.survey.wavelet import spectra
 
@@ -64,7 +64,7 @@ def import_data(
         options, output = validate(ImportOptions, given), Output.of(out, overwrite, resume=False)
         traces = catalogue(options)
         if output:
-            output.claim("data.h5")
+            output.reserve("data.h5")
         data, counts = _transform(traces, options)
         if output:
             notes = {"traces": counts} | ({"line": traces.line._asdict()} if traces.line else {})
@@ -72,11 +72,11 @@ def import_data(
             output.wrote("data.h5")
         return data
 
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(task)
 
 
-def _transform(traces: Catalogue, options: ImportOptions) -> tuple[Data, dict[str, int]]:
+def _transform(traces: TraceIndex, options: ImportOptions) -> tuple[Data, dict[str, int]]:
     survey, frequencies = traces.survey, np.array(options.frequencies)
     values = np.zeros((len(frequencies), *survey.shape), complex)
     recorded, offsets = np.zeros(survey.shape, bool), survey.offsets()
@@ -113,7 +113,7 @@ def _transform(traces: Catalogue, options: ImportOptions) -> tuple[Data, dict[st
     return Data(survey, frequencies, values, recorded, options.damping), counts
 
 
-def _runs(traces: Catalogue) -> list[Index]:
+def _runs(traces: TraceIndex) -> list[Index]:
     """Rows of the catalogue that lie together in one file."""
     starts = np.flatnonzero(np.diff(traces.origins[:, 0])) + 1
     rows = np.arange(len(traces.origins))

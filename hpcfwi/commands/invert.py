@@ -35,10 +35,10 @@ def invert(
         surveys = [inversion.observed, *filter(None, [inversion.monitor])]
         outputs = output, output and replace(output, folder=output.folder / "monitor")
         if output:
-            output.claim("result.h5")
+            output.reserve("result.h5")
         for own, data in zip(outputs, surveys, strict=False):
             if own and isinstance(data, Modelling):
-                own.claim("data.h5")
+                own.reserve("data.h5")
         run.announce(inversion.simulator)
         journal = Journal(inversion, output)
         observed = [

@@ -10,7 +10,7 @@ from hpcfwi.arrays import Complex
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.methods import steps_in_time
 from hpcfwi.config.problems import Modelling, prepare_modelling
-from hpcfwi.errors import blame
+from hpcfwi.errors import error_context
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.run import Run, count, lead
 from hpcfwi.io.checkpoints import Settings
@@ -46,7 +46,7 @@ def model(
             return step_through(run, prepare_stepping(loaded, run.capacity), output)
         modelling = prepare_modelling(loaded, run.capacity)
         if output:
-            output.claim("data.h5")
+            output.reserve("data.h5")
         run.announce(modelling.simulator)
         return simulate(run, modelling, output)
 
@@ -57,7 +57,7 @@ def simulate(run: Run, modelling: Modelling, output: Output | None) -> Data:
     plan, survey, text = modelling.plan, modelling.simulator.survey, modelling.config.text
     settings, saved, written = modelling_settings(modelling), {}, {}
     if output and output.resume:
-        with blame(f"{modelling.config.name}:"):
+        with error_context(f"{modelling.config.name}:"):
             saved, written = _saved(output, settings), _written(output, settings)
     wanted = [k for k, f in enumerate(plan.frequencies) if f not in saved and f not in written]
     if saved or written:

@@ -31,7 +31,7 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
     Of an inversion that is still running, or was cut off, the newest checkpoint is drawn. Of
     a folder whose own folders hold seismograms of one survey, those are drawn over each other.
     """
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(lambda: _draw(Path(folder)))
 
 

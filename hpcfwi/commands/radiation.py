@@ -9,8 +9,8 @@ from hpcfwi.arrays import Complex
 from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.config.rocks import require_derivatives
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.communicator import world
 from hpcfwi.io.output import write_curves
 from hpcfwi.rock import Biot
@@ -32,7 +32,7 @@ def radiation(
     between the incident and the scattered direction. `out` gets radiation.csv and radiation.png.
     """
 
-    def task(_: Config, model: Model) -> Patterns:
+    def task(_: Config, model: EarthModel) -> Patterns:
         values, rock, degrees = model.values, model.rock, np.arange(361)
         medium, jacobian = rock.medium(values).ravel(), rock.jacobian(values)[..., 0, 0]
         patterns = {}
@@ -60,7 +60,7 @@ def sensitivity(
     `out` gets their sizes as sensitivity.csv and sensitivity.png.
     """
 
-    def task(loaded: Config, model: Model) -> Patterns:
+    def task(loaded: Config, model: EarthModel) -> Patterns:
         rock, degrees, patterns = model.rock, np.arange(61), {}
         frequency = (loaded.sections.modelling.frequencies or [_FREQUENCY])[0]
         medium = model.porous(omega := 2 * np.pi * frequency).take(0)
@@ -81,20 +81,22 @@ def sensitivity(
     return _for_typical_rock(config, task)
 
 
-def _for_typical_rock(config: ConfigSource, task: Callable[[Config, Model], Patterns]) -> Patterns:
+def _for_typical_rock(
+    config: ConfigSource, task: Callable[[Config, EarthModel], Patterns]
+) -> Patterns:
     def run() -> Patterns:
         loaded = load_config(config)
-        with blame(f"{loaded.name}:"):
+        with error_context(f"{loaded.name}:"):
             model = build_models(loaded).model
             if model.cells.water.all():
                 raise InputError("[model] holds only water.")
             require_derivatives(model)
         return task(loaded, model.of_cells(np.array([model.typical_cell()])))
 
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(run)
 
 
-def _about(model: Model) -> str:
+def _about(model: EarthModel) -> str:
     pairs = zip(model.rock.names, model.values.flat, strict=True)
     return f"Rock '{model.rock.name}' at " + ", ".join(f"{n} {v:.4g}" for n, v in pairs)

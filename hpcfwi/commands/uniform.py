@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.rock import Biot
 from hpcfwi.rock.dual import Dual, slope
 from hpcfwi.rock.porous import Porous, attributes
@@ -96,7 +96,7 @@ def _omega(frequency: ArrayLike) -> Real:
     return 2 * np.pi * hertz
 
 
-def _model(rock: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[Model, tuple[int, ...]]:
+def _model(rock: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[EarthModel, tuple[int, ...]]:
     """With each set of values in a cell of its own, so that all a model's checks apply."""
     for key in ("tops", "regions", "preset", "smoothing", "sea_floor"):
         if key in rock:
@@ -109,5 +109,5 @@ def _model(rock: Mapping[str, Any], shape: tuple[int, ...]) -> tuple[Model, tupl
     cells = (2, max(-(-int(np.prod(shape)) // 2), 2))
     spread = {k: np.resize(np.broadcast_to(v, shape), cells) for k, v in arrays.items()}
     config = load_config({"grid": {"shape": cells, "spacing": 1.0}, "model": {**rock, **spread}})
-    with blame("rock:"):
+    with error_context("rock:"):
         return build_models(config).model, shape

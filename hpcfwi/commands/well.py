@@ -14,9 +14,9 @@ from hpcfwi.commands.plot import draw_wells
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL, Wells, at_log_scale, build_wells
 from hpcfwi.earth.beds import Beds
-from hpcfwi.errors import blame
+from hpcfwi.errors import error_context
 from hpcfwi.hpc.communicator import world
-from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.files import reserve_output, whole_or_absent
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.rock_file import write_rock
 from hpcfwi.io.tables import write_columns
@@ -44,12 +44,12 @@ def well(
 
     def task() -> Calibration:
         loaded = load_config(config)
-        with blame(f"{loaded.name}:"):
+        with error_context(f"{loaded.name}:"):
             wells = build_wells(loaded)
         numbers = [str(k + 1) for k in range(len(wells.logs))]
         tables = {_name(table, number): (number, table) for number in numbers for table in _TABLES}
         for name in (*tables, "rock.toml", "report.txt", "well.h5") if out is not None else ():
-            claim(Path(out or "", name), overwrite)
+            reserve_output(Path(out or "", name), overwrite)
         found, rock = _calibrate(wells)
         log.info(found.report)
         if out is not None:
@@ -67,7 +67,7 @@ def well(
             draw_wells(folder, found)
         return found
 
-    with world().failing_together():
+    with world().abort_on_error():
         return world().from_root(task)
 
 

@@ -11,9 +11,9 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock, require_within_limits
 from hpcfwi.config.schema.rock_physics import AttributesSection
-from hpcfwi.earth import Grid, Model
+from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.earth.rock_cells import RockCells
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.inverse.sampling.box import Box
 from hpcfwi.io import attribute_data
 from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
@@ -47,19 +47,19 @@ def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
         raise InputError("[attributes] is missing.")
     model = config.sections.model
     given = {k: v for k, v in (model.model_extra or {}).items() if k not in section.bounds}
-    with blame("[model]"):
+    with error_context("[model]"):
         for key in model.model_fields_set & {"tops", "regions", "preset", "smoothing", "sea_floor"}:
             raise InputError(f"{key} has no meaning beside [attributes].")
         rock = build_rock(config, model, also=section.bounds)
         units = units_of_keys(model, rock)
-    with blame("[attributes]"):
+    with error_context("[attributes]"):
         section, box = _with_defaults(section), _box(section, rock)
         lacking = {n: units[n] for n in rock.names if n not in given and n not in box.bounds}
-        with blame("data:"):
+        with error_context("data:"):
             data = _observations(config, section, lacking)
         observed = _observed(section, rock, data)
         deviations, stated = _deviations(section, data, observed)
-    with blame("[model]"):
+    with error_context("[model]"):
         known = _known(config, given, rock, data) | data.others
         known = {name: known[name] for name in rock.names if name in known}
         for name in lacking.keys() - known.keys():
@@ -184,7 +184,7 @@ def _require_rock(rock: RockModel, box: Box, known: dict[str, Real], files: dict
     points, problems = np.random.default_rng(0).random((64, len(box.bounds))), []
     for point in (np.full(len(box.bounds), 0.5), *points):
         try:
-            Model(_ONE_CELL, rock, typical | box.values(point), origins=files)
+            EarthModel(_ONE_CELL, rock, typical | box.values(point), origins=files)
         except InputError as error:
             problems.append(str(error).replace(" everywhere", ""))
         else:

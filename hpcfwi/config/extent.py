@@ -10,7 +10,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config
 from hpcfwi.config.surveys import read_positions
 from hpcfwi.earth import Grid
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.gmsh import read_gmsh
@@ -34,13 +34,13 @@ def build_grid(config: Config) -> Grid:
         return _around(read_own_mesh(config, ()).points)
     if sections.grid is None:
         return _around_layers(config)
-    with blame("[grid]"):
+    with error_context("[grid]"):
         shape = sections.grid.shape
         origin = [0.0] * len(shape) if sections.grid.origin is None else sections.grid.origin
         if len(origin) != len(shape):
             raise InputError(f"origin must be [x, {'y, ' * (len(shape) - 2)}z], not {origin}.")
-        breadth = (shape[1], origin[1]) if len(shape) == 3 else None
-        grid = Grid((shape[0], shape[-1]), sections.grid.spacing, (origin[0], origin[-1]), breadth)
+        section = (shape[0], shape[-1]), sections.grid.spacing, (origin[0], origin[-1])
+        grid = Grid(*section, ny=shape[1], y0=origin[1]) if len(shape) == 3 else Grid(*section)
         # Layers in 3D are never spread over the grid.
         require_room(grid.shape)
         require_memory(_BYTES_PER_SAMPLE * max(shape), f"shape {shape}")
@@ -55,10 +55,10 @@ def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
     """Its `cells` are places in the list of `regions`, if that is given."""
     section = config.sections.mesh
     assert section
-    with blame("[mesh] file:"):
+    with error_context("[mesh] file:"):
         points, corners, names = read_gmsh(path := config.path(section.file), section.depth)
     used, cells = np.unique(names, return_inverse=True)
-    with blame("[model] regions:"):
+    with error_context("[model] regions:"):
         for name in regions:
             if name not in used or regions.count(name) > 1:
                 cause = "is named twice." if name in used else f"is not in {path}."
@@ -67,7 +67,7 @@ def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
             raise InputError(f"{path} also has {', '.join(map(repr, lacking))}.")
     cells = np.array([regions.index(name) for name in used])[cells] if regions else cells
     triangles = Triangles.plain(points, corners, cells)
-    with blame(f"[mesh] file: {path}"):
+    with error_context(f"[mesh] file: {path}"):
         _require_box(triangles, config.sections.boundary.top == "free")
     return triangles
 

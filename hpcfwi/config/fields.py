@@ -12,7 +12,7 @@ from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.earth import FieldFile
 from hpcfwi.earth import Grid
 from hpcfwi.earth.resampling import Samples
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.fields import HDF5_SUFFIXES, read_field, read_raw
 from hpcfwi.io.logs import Reading, read_logs
@@ -28,7 +28,7 @@ def read_values(
     read, problems = {}, []
     for name, value in given.items():
         try:
-            with blame(f"{name}:"):
+            with error_context(f"{name}:"):
                 read[name] = _read(config, name, value, units[name], grid)
         except InputError as error:
             problems.append(str(error))
@@ -37,7 +37,7 @@ def read_values(
     water = vs.values == 0 if isinstance(vs := read.get("vs"), Samples) else None
     values = {}
     for name, value in read.items():
-        with blame(f"{name}: {file_name(given[name])}"):
+        with error_context(f"{name}: {file_name(given[name])}"):
             if not isinstance(value, Samples):
                 values[name] = value
             elif given[name].get("resampling") == "mean":
@@ -69,7 +69,7 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         raise InputError(f"unit cannot be '{field.unit}'. {hint}")
     if field.spacing is None and (field.origin or field.shape or field.resampling):
         raise InputError("origin, shape and resampling need the file's own spacing too.")
-    if field.spacing and grid.breadth:
+    if field.spacing and grid.ny:
         raise InputError("a file with its own spacing needs a grid in 2D.")
     if bool(field.dtype) != bool(field.fastest):
         raise InputError('a raw file needs both dtype and fastest, such as "float32" and "z".')

@@ -11,8 +11,8 @@ from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.rocks import require_within_limits
 from hpcfwi.config.schema.inversion import InversionSection, Region
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.inverse.optimisers.lbfgs import LBFGS
@@ -27,9 +27,9 @@ class Strategy:
     """What is inverted for, and how."""
 
     section: InversionSection
-    start: Model  # in the rock's parameters
-    working_start: Model  # in those that the optimiser changes
-    prior: Model  # likewise
+    start: EarthModel  # in the rock's parameters
+    working_start: EarthModel  # in those that the optimiser changes
+    prior: EarthModel  # likewise
     bounds: dict[str, tuple[float, float]]  # of the parameters that it changes
     covariance: Real  # of all its parameters in a cell, before the data are known
     active: Mask  # the cells that it changes
@@ -44,7 +44,7 @@ class Strategy:
     #: The number of the first band of the monitor survey; that of all bands if there is none.
     monitor_band: int
 
-    def rock_values(self, working: Model) -> Real:
+    def rock_values(self, working: EarthModel) -> Real:
         """The rock's parameters for a model of the optimiser."""
         rock = self.start.rock
         if isinstance(rock, Han) and isinstance(working.rock, Elastic):
@@ -53,33 +53,37 @@ class Strategy:
 
 
 def build_strategy(
-    config: Config, section: InversionSection, start: Model, prior: Model | None, method: Method
+    config: Config,
+    section: InversionSection,
+    start: EarthModel,
+    prior: EarthModel | None,
+    method: Method,
 ) -> Strategy:
     lapse, later, wanted = config.sections.time_lapse, [], config.sections.uncertainty
     if start.tops and wanted and wanted.correlation_length and not method.explicit:
         raise InputError(
             '[uncertainty] correlation_length needs a model on the grid, or method "reflectivity".'
         )
-    with blame("[inversion]"):
+    with error_context("[inversion]"):
         if start.tops and section.regularisation:
             raise InputError("regularisation: layers and regions have no automatic penalty.")
         stages = _stages(section, start)
     if lapse:
-        with blame("[time_lapse]"):
+        with error_context("[time_lapse]"):
             if section.route != "direct":
                 raise InputError('needs [inversion] route = "direct".')
             bands = lapse.bands or section.bands or [stages[-1][0]]
             later = _stages(InversionSection(parameters=lapse.parameters, bands=bands), start)
             stages = stages if lapse.invert_baseline else []
-    with blame("[inversion]"):
+    with error_context("[inversion]"):
         return _strategy(config, section, start, prior, method, stages + later, len(stages))
 
 
 def _strategy(
     config: Config,
     section: InversionSection,
-    start: Model,
-    prior: Model | None,
+    start: EarthModel,
+    prior: EarthModel | None,
     method: Method,
     stages: list[tuple[list[float], list[str]]],
     monitor_band: int,
@@ -91,7 +95,7 @@ def _strategy(
         working, prior = start.as_elastic(), prior.as_elastic()
         stages = [(band, list(working.rock.names)) for band, _ in stages]
     bands, released = [band for band, _ in stages], [names for _, names in stages]
-    with blame("frozen:"):
+    with error_context("frozen:"):
         active = ~(start.cells.water | _frozen(config, section.frozen, start))
         if method.sees_flow(start.rock):
             # A cell without pores has other unknowns, and cannot become one that has them.
@@ -129,7 +133,7 @@ def _strategy(
     )
 
 
-def _stages(section: InversionSection, start: Model) -> list[tuple[list[float], list[str]]]:
+def _stages(section: InversionSection, start: EarthModel) -> list[tuple[list[float], list[str]]]:
     """Each band of each stage, with its parameters."""
     rock, found = start.rock, []
     stages = [(stage.parameters, stage.bands) for stage in section.stages or ()]
@@ -161,7 +165,10 @@ def _optimiser(section: InversionSection, method: Method) -> Optimiser:
 
 
 def _logarithmic(
-    section: InversionSection, start: Model, bounds: dict[str, tuple[float, float]], active: Mask
+    section: InversionSection,
+    start: EarthModel,
+    bounds: dict[str, tuple[float, float]],
+    active: Mask,
 ) -> tuple[str, ...]:
     if section.logarithmic is None:
         return tuple(n for n, (low, _) in bounds.items() if low > 0 and n.endswith(SPAN_DECADES))
@@ -195,7 +202,7 @@ def _covariance(section: InversionSection, rock: RockModel, logarithmic: tuple[s
     return np.outer(spreads, spreads) * correlations
 
 
-def _frozen(config: Config, given: Any, model: Model) -> Mask:
+def _frozen(config: Config, given: Any, model: EarthModel) -> Mask:
     grid, cells = model.grid, model.cells
     if given is None or isinstance(given, list):
         z, x = (
@@ -203,7 +210,7 @@ def _frozen(config: Config, given: Any, model: Model) -> Mask:
         )
         frozen = np.zeros(cells.shape, bool)
         for number, entry in enumerate(given or (), 1):
-            with blame(f"entry {number}"):
+            with error_context(f"entry {number}"):
                 region = validate(Region, entry)
                 inside = np.outer(_between(z, region.z), _between(x, region.x))
                 if not inside.any():
@@ -225,7 +232,7 @@ def _between(places: Real, ends: list[float] | None) -> Mask:
 
 
 def _bounds(
-    given: dict[str, list[float]], start: Model, names: set[str], active: Mask
+    given: dict[str, list[float]], start: EarthModel, names: set[str], active: Mask
 ) -> dict[str, tuple[float, float]]:
     for name in given:
         if name not in names:

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from hpcfwi.config.schema import Sections
 from hpcfwi.config.schema.base import Section
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.files import read_text
 
 #: A TOML file, or a dictionary of the same form, in which arrays may stand for files.
@@ -61,7 +61,7 @@ def load_config(source: ConfigSource) -> Config:
         text = json.dumps(tables, indent=1, default=_describe)
     else:
         name, folder, (text, tables) = str(source), Path(source).parent, read_toml(Path(source))
-    with blame(f"{name}:"):
+    with error_context(f"{name}:"):
         sections = validate(Sections, tables)
         _require_lower_case(sections)
     return Config(name, folder, text, sections)

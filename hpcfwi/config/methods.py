@@ -2,11 +2,11 @@
 
 from hpcfwi.config.extent import read_own_mesh
 from hpcfwi.config.load import Config
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
 from hpcfwi.rock import Biot
 from hpcfwi.survey import Survey
-from hpcfwi.waves.dg.method import Galerkin
+from hpcfwi.waves.dg.method import HDG
 from hpcfwi.waves.method import Method
 from hpcfwi.waves.reflectivity.method import Reflectivity
 from hpcfwi.waves.sem.method import SpectralElements
@@ -44,14 +44,14 @@ def require_own_keys(config: Config, name: str) -> None:
             raise InputError(f'[solver] {key} needs method = "{owners}", not "{name}".')
 
 
-def build_method(config: Config, model: Model) -> Method:
+def build_method(config: Config, model: EarthModel) -> Method:
     """One that solves frequency by frequency."""
     sections, solver, boundary = config.sections, config.sections.solver, config.sections.boundary
     if steps_in_time(config):
         raise InputError('[solver] method "fd3d", the default in 3D, models but does not invert.')
     porous = isinstance(model.rock, Biot) and not solver.equivalent_elastic
     require_own_keys(config, name := solver.method or ("dg" if porous or sections.mesh else "sem"))
-    if model.grid.breadth and name != "reflectivity":
+    if model.grid.ny and name != "reflectivity":
         raise InputError(f'[grid] is in 3D, which [solver] method "{name}" cannot model.')
     free, sealed = boundary.top == "free", boundary.pores == "sealed"
     resolution, elastic = (solver.order, solver.points_per_wavelength), solver.equivalent_elastic
@@ -61,7 +61,7 @@ def build_method(config: Config, model: Model) -> Method:
     if name == "sem":
         return SpectralElements(*resolution, free)
     own = read_own_mesh(config, model.regions) if sections.mesh else None
-    return Galerkin(*resolution, free, sealed, own, equivalent_elastic=elastic)
+    return HDG(*resolution, free, sealed, own, equivalent_elastic=elastic)
 
 
 def require_suitable(method: Method, survey: Survey) -> None:

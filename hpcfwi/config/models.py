@@ -12,10 +12,10 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, rock_options
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points
-from hpcfwi.earth import Grid, Model, Sea
+from hpcfwi.earth import EarthModel, Grid, WaterLayer
 from hpcfwi.earth.model import QUALITIES
 from hpcfwi.earth.resampling import smooth
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.rock import RockModel
 
 # What no inversion changes. One model takes it from another, unless it gives its own.
@@ -23,23 +23,23 @@ _SETTING = ("regions", "sea_floor", "water", "qp", "qs", "reference_frequency")
 
 
 class Models(NamedTuple):
-    model: Model
-    truth: Model | None
-    prior: Model | None
-    monitor: Model | None
+    model: EarthModel
+    truth: EarthModel | None
+    prior: EarthModel | None
+    monitor: EarthModel | None
 
 
 def build_models(config: Config) -> Models:
     sections, truth, prior, monitor = config.sections, None, None, None
     grid = build_grid(config)
-    with blame("[model]"):
+    with error_context("[model]"):
         rock = build_rock(config, section := sections.model)
     for name in ("truth", "prior", "monitor"):
         other = getattr(sections, name)
         if other and (other.rock or other.constants or other.fluid_law or rock_options(other)):
             raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
-        with blame("[truth]"):
+        with error_context("[truth]"):
             own, known = _in_setting(sections.truth, section), _numbers(section)
             uniform = len(_numbers(own)) == len(own.model_extra or {})
             inherits = uniform and _lists(section).keys() - _numbers(own)
@@ -48,15 +48,15 @@ def build_models(config: Config) -> Models:
             known |= _lists(section) if own.tops == section.tops else {}
             truth = _model(config, own, grid, rock, None, known)
         section = _in_setting(section, sections.truth) if section.preset == "truth" else section
-    with blame("[model]"):
+    with error_context("[model]"):
         model = _model(config, section, grid, rock, truth)
     if sections.prior:
-        with blame("[prior]"):
+        with error_context("[prior]"):
             own = _in_setting(sections.prior, section)
             own = _in_layers(own, model, "[model]")
             prior = _model(config, own, grid, rock, truth, model.by_name())
     if sections.monitor:
-        with blame("[monitor]"):
+        with error_context("[monitor]"):
             if not (truth and sections.truth and sections.time_lapse):
                 raise InputError("needs a [truth], whose later state it is, and a [time_lapse].")
             own = _in_setting(sections.monitor, _in_setting(sections.truth, section))
@@ -77,7 +77,7 @@ def _lists(section: ModelSection) -> dict[str, Any]:
     return {n: v for n, v in given if isinstance(v, list) and v and not isinstance(v[0], list)}
 
 
-def _in_layers(section: ModelSection, other: Model, name: str) -> ModelSection:
+def _in_layers(section: ModelSection, other: EarthModel, name: str) -> ModelSection:
     tops = None if other.regions or not other.tops else list(other.tops)
     if section.tops not in (None, tops):
         raise InputError(f"tops must be those of {name}.")
@@ -104,11 +104,11 @@ def _model(
     section: ModelSection,
     grid: Grid,
     rock: RockModel,
-    truth: Model | None,
+    truth: EarthModel | None,
     defaults: dict[str, Real] | None = None,
-) -> Model:
+) -> EarthModel:
     given, units = section.model_extra or {}, units_of_keys(section, rock)
-    if grid.breadth and not section.tops:
+    if grid.ny and not section.tops:
         section = _in_3d(section, grid, any(map(np.ndim, (defaults or {}).values())))
     values = (defaults or {}) | _preset(config, section, grid, rock, truth)
     values |= read_values(config, given, units, grid)
@@ -118,7 +118,7 @@ def _model(
     if section.regions and (others := [k for k in layouts if getattr(section, k) is not None]):
         raise InputError(f"regions take one value each, and do not go with {min(others)}.")
     setting = sea, section.reference_frequency, section.regions or ()
-    model = Model(grid, rock, values, section.tops, files, *setting)
+    model = EarthModel(grid, rock, values, section.tops, files, *setting)
     if not section.smoothing:
         return model
     if section.tops:
@@ -138,13 +138,13 @@ def _in_3d(section: ModelSection, grid: Grid, inherits: bool) -> ModelSection:
     return section
 
 
-def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
+def _sea(config: Config, section: ModelSection, grid: Grid) -> WaterLayer | None:
     given, water = section.sea_floor, section.water
     if given is None:
         if "water" in section.model_fields_set:
             raise InputError("water needs a sea_floor.")
         return None
-    with blame("sea_floor:"):
+    with error_context("sea_floor:"):
         flat = type(given) in (int, float)
         x, z = read_points(config, [[0, given]] if flat else given).T
         if np.any(np.diff(x) <= 0):
@@ -156,11 +156,11 @@ def _sea(config: Config, section: ModelSection, grid: Grid) -> Sea | None:
         if section.tops and not (flat and given in section.tops):
             raise InputError(f"must be one of the tops, {section.tops}.")
     floor = floor[:1] if section.tops else np.tile(floor, len(grid.y) or 1)
-    return Sea(floor, water.vp, water.density)
+    return WaterLayer(floor, water.vp, water.density)
 
 
 def _preset(
-    config: Config, section: ModelSection, grid: Grid, rock: RockModel, truth: Model | None
+    config: Config, section: ModelSection, grid: Grid, rock: RockModel, truth: EarthModel | None
 ) -> dict[str, Any]:
     if (section.preset == "marmousi2") != (section.preset_folder is not None):
         raise InputError('preset_folder and preset = "marmousi2" go together.')
@@ -171,7 +171,7 @@ def _preset(
             raise InputError('preset = "truth" needs a [truth] to copy.')
         return dict(zip(rock.names, truth.on_grid(), strict=True))
     if section.preset_folder is not None:
-        with blame("preset_folder:"):
+        with error_context("preset_folder:"):
             values = presets.marmousi2(grid, config.path(section.preset_folder))
     else:
         values = getattr(presets, section.preset)(grid)

@@ -10,7 +10,7 @@ import numpy as np
 from hpcfwi.arrays import Index, Real
 from hpcfwi.earth import Grid
 from hpcfwi.earth.resampling import Samples
-from hpcfwi.errors import blame
+from hpcfwi.errors import error_context
 from hpcfwi.io.marmousi2 import SPACING, read_marmousi2
 
 
@@ -35,7 +35,7 @@ def marmousi2(grid: Grid, folder: Path) -> dict[str, Real]:
     """
     whole = read_marmousi2(folder)
     z, x = (SPACING * np.arange(count) for count in whole.shape[1:])
-    with blame("Marmousi2"):
+    with error_context("Marmousi2"):
         vp, vs, density = (Samples(values, z, x).nearest(grid) for values in whole)
     sand_density, shale_density = 273.6 * vp**0.261, 280.6 * vp**0.265
     shale = (density - sand_density) / (shale_density - sand_density)
@@ -62,7 +62,7 @@ def reservoir(grid: Grid) -> dict[str, Real]:
 def plume(grid: Grid) -> dict[str, Real]:
     """The same with CO2 in half the pores of the permeable beds, over up to 2/3 of the width."""
     values, across = reservoir(grid), (grid.x - grid.x.mean()) / np.ptp(grid.x)
-    if grid.breadth:
+    if grid.ny:
         across = np.hypot((grid.y - grid.y.mean())[:, None] / np.ptp(grid.x), across)
     reach = (values["permeability"] / 3e-12) ** 0.2 / 3 * (values["permeability"] >= 1e-13)
     return values | {"saturation": np.where(abs(across) < reach, 0.5, 1.0)}

@@ -15,15 +15,15 @@ from hpcfwi.config.rocks import require_derivatives
 from hpcfwi.config.schema.inversion import TimeLapseSection
 from hpcfwi.config.surveys import build_survey, build_wavelet, observed_data
 from hpcfwi.config.time_lapse import require_no_hidden_difference
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.direct import direct_solver
-from hpcfwi.simulation.frequency_domain import Plan, Simulator
+from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.survey import Data, Survey, Wavelet
 from hpcfwi.survey.repeat import matched
 from hpcfwi.waves.method import Method
-from hpcfwi.waves.sizing import INVERSION, MODELLING, SYNTHETIC, Effort
+from hpcfwi.waves.sizing import INVERSION, MODELLING, SYNTHETIC, MeshPolicy
 
 # Synthetic data for an inversion come from a mesh this much finer, so that it cannot cheat.
 _FINER = 1.25
@@ -32,9 +32,9 @@ _FINER = 1.25
 @dataclass(frozen=True)
 class Modelling:
     config: Config
-    model: Model
-    simulator: Simulator
-    plan: Plan
+    model: EarthModel
+    simulator: Simulation
+    plan: SolvePlan
     wavelet: Wavelet | None
     times: Real | None  # of seismograms
     medium: Any  # the model, as the method takes it
@@ -57,19 +57,19 @@ class Modelling:
 class Inversion:
     config: Config
     strategy: Strategy
-    truth: Model | None
-    simulator: Simulator
-    plans: list[Plan]  # of each band, for the starting model
+    truth: EarthModel | None
+    simulator: Simulation
+    plans: list[SolvePlan]  # of each band, for the starting model
     observed: Data | Modelling  # or how to make them
     monitor: Data | Modelling | None = None  # likewise, of a later survey
-    monitor_truth: Model | None = None
+    monitor_truth: EarthModel | None = None
 
     def of_band(self, band: int) -> Data | Modelling:
         return (
             self.monitor if self.monitor and band >= self.strategy.monitor_band else self.observed
         )
 
-    def weights(self, plan: Plan, data: Data | Modelling) -> Real:
+    def weights(self, plan: SolvePlan, data: Data | Modelling) -> Real:
         """By offset, [frequency, component, source, receiver]; zero for data that do not count."""
         survey, section = plan.simulator.survey, self.strategy.section
         offsets = survey.offsets()
@@ -81,13 +81,13 @@ class Inversion:
 
 
 #: Data or how to make them, and what simulates them in an inversion.
-_Survey = tuple[Data | Modelling, Simulator]
+_Survey = tuple[Data | Modelling, Simulation]
 
 
 def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Modelling:
     """For the truth if there is one, else the model; at the bands' frequencies if none is given."""
     config = source if isinstance(source, Config) else load_config(source)
-    with blame(f"{config.name}:"):
+    with error_context(f"{config.name}:"):
         model, truth, *_ = build_models(config)
         method, survey = build_method(config, truth or model), build_survey(config, model.grid)
         simulator = _simulator(config, method, truth or model, survey, capacity)
@@ -96,18 +96,18 @@ def prepare_modelling(source: ConfigSource | Config, capacity: Capacity) -> Mode
 
 def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inversion:
     config = source if isinstance(source, Config) else load_config(source)
-    with blame(f"{config.name}:"):
+    with error_context(f"{config.name}:"):
         if (section := config.sections.inversion) is None:
             raise InputError("[inversion] is missing.")
         start, truth, prior, later = build_models(config)
         method = build_method(config, start)
         if method.explicit and not start.tops:
             raise InputError(f'[model] tops is missing, which method "{method.name}" inverts.')
-        with blame("[model]"):
+        with error_context("[model]"):
             require_derivatives(start)
         strategy = build_strategy(config, section, start, prior, method)
 
-        def survey(file: str | None, earth: Model | None, name: str) -> _Survey:
+        def survey(file: str | None, earth: EarthModel | None, name: str) -> _Survey:
             if file is not None:
                 data = observed_data(config, start.grid, file, _in_bands(config), name)
                 simulator = _simulator(config, method, start, data.survey, capacity)
@@ -131,13 +131,13 @@ def prepare_inversion(source: ConfigSource | Config, capacity: Capacity) -> Inve
         for number, band in enumerate(strategy.bands):
             repeated = number >= strategy.monitor_band
             file = lapse.data if lapse and repeated else section.data
-            with blame("[time_lapse] bands:" if repeated else "[inversion] bands:"):
+            with error_context("[time_lapse] bands:" if repeated else "[inversion] bands:"):
                 for frequency in band:
                     where = file or "[modelling] frequencies"
                     _require_frequency(surveys[repeated][0], frequency, where)
                     if lapse and lapse.double_differences:
                         _require_frequency(surveys[0][0], frequency, section.data or where)
-                plans.append(Plan(surveys[repeated][1], medium, band, INVERSION))
+                plans.append(SolvePlan(surveys[repeated][1], medium, band, INVERSION))
         (observed, simulator), monitor = surveys[0], surveys[-1][0] if lapse else None
         inversion = Inversion(config, strategy, truth, simulator, plans, observed, monitor, later)
         for number, plan in enumerate(plans):
@@ -155,16 +155,16 @@ def _repeat(monitor: _Survey, baseline: _Survey, section: TimeLapseSection) -> _
         return replace(data, seed=data.seed + 1), simulator
     if not (section.double_differences and isinstance(first, Data)):
         return monitor
-    with blame(f"[time_lapse] data: {section.data}:"):
+    with error_context(f"[time_lapse] data: {section.data}:"):
         return matched(data, first, section.station_tolerance), baseline[1]
 
 
 def _simulator(
-    config: Config, method: Method, model: Model, survey: Survey, capacity: Capacity
-) -> Simulator:
+    config: Config, method: Method, model: EarthModel, survey: Survey, capacity: Capacity
+) -> Simulation:
     sections, solver = config.sections, config.sections.solver
     require_suitable(method, survey)
-    with blame("[solver] direct:"):
+    with error_context("[solver] direct:"):
         direct = direct_solver(solver.direct)
     if (sharing := solver.ranks_per_solve or 1) > capacity.ranks:
         raise InputError(
@@ -177,12 +177,14 @@ def _simulator(
         sharing=solver.ranks_per_solve if direct.parallel and method.factorises else 1,
     )
     damping, survey = sections.modelling.damping or 0.0, replace(survey, kind=survey.source_kind)
-    return Simulator(model.cells, survey, damping, method, direct, capacity)
+    return Simulation(model.cells, survey, damping, method, direct, capacity)
 
 
-def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effort) -> Modelling:
+def _modelling(
+    config: Config, model: EarthModel, simulator: Simulation, effort: MeshPolicy
+) -> Modelling:
     section, wavelet, times = config.sections.modelling, build_wavelet(config), None
-    with blame("[modelling]"):
+    with error_context("[modelling]"):
         record = build_record(section, wavelet, simulator.survey) if effort is MODELLING else None
     if record:
         frequencies, times = record.frequencies.tolist(), record.times
@@ -190,8 +192,8 @@ def _modelling(config: Config, model: Model, simulator: Simulator, effort: Effor
     else:
         frequencies = listed_frequencies(section.frequencies or _in_bands(config), simulator.survey)
     medium = simulator.method.medium(model)
-    with blame(f"[modelling] {'record_length' if record else 'frequencies'}:"):
-        plan = Plan(simulator, medium, frequencies, effort)
+    with error_context(f"[modelling] {'record_length' if record else 'frequencies'}:"):
+        plan = SolvePlan(simulator, medium, frequencies, effort)
     return Modelling(config, model, simulator, plan, wavelet, times, medium, section.seed)
 
 
@@ -205,13 +207,13 @@ def _in_bands(config: Config) -> list[float]:
 
 def _require_frequency(observed: Data | Modelling, frequency: float, where: str) -> None:
     if isinstance(observed, Data):
-        with blame(f"{where}:"):
+        with error_context(f"{where}:"):
             observed.index(frequency)
     elif frequency not in observed.plan.frequencies:
         raise InputError(f"{frequency:g} Hz is not among {where}.")
 
 
-def _require_signal(inversion: Inversion, plan: Plan, data: Data | Modelling) -> None:
+def _require_signal(inversion: Inversion, plan: SolvePlan, data: Data | Modelling) -> None:
     section = inversion.strategy.section
     for frequency, weights in zip(plan.frequencies, inversion.weights(plan, data), strict=True):
         if not weights.any():

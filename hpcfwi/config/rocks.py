@@ -8,8 +8,8 @@ import numpy as np
 
 from hpcfwi.config.load import Config, read_toml, validate
 from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.rock_file import FORMAT_VERSION
 from hpcfwi.rock import ROCK_MODELS, Biot, Parameter, RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
@@ -25,9 +25,9 @@ def build_rock(config: Config, section: ModelSection, also: Collection[str] = ()
 
 def _with_file(config: Config, section: ModelSection) -> ModelSection:
     """The config's own constants and law take the place of the file's."""
-    with blame("rock:"):
+    with error_context("rock:"):
         _, tables = read_toml(path := config.path(section.rock))
-    with blame(f"rock: {path}:"):
+    with error_context(f"rock: {path}:"):
         version = tables.get("format_version", FORMAT_VERSION)
         if isinstance(version, int) and version != FORMAT_VERSION:
             raise InputError(f"format_version is {version}, not {FORMAT_VERSION}. Upgrade hpcfwi.")
@@ -42,7 +42,7 @@ def _with_law(rock: RockModel, given: Any) -> RockModel:
         return rock
     if not isinstance(rock, Granular) or "saturation" not in rock.names:
         raise InputError(f"fluid_law needs a sand with a saturation, not rock '{rock.name}'.")
-    with blame("fluid_law"):
+    with error_context("fluid_law"):
         if given == "wood":
             return replace(rock, fluid_law=None)
         if not isinstance(given, dict):
@@ -75,7 +75,7 @@ def _named(section: ModelSection, also: Collection[str] = ()) -> RockModel:
         )
     kind: Any = ROCK_MODELS[section.rock]
     valid = [field.name for field in fields(kind) if isinstance(field.default, float)]
-    with blame("constants"):
+    with error_context("constants"):
         for name in section.constants:
             if name not in valid:
                 raise InputError(
@@ -102,7 +102,7 @@ def require_within_limits(parameter: Parameter, low: float, high: float) -> None
         )
 
 
-def require_derivatives(model: Model) -> None:
+def require_derivatives(model: EarthModel) -> None:
     """The complex step fails silently for a user's `medium` that is not analytic."""
     rock, values = model.rock, model.values[:, ~model.cells.water]
     values = values[:, :: values.shape[1] // 100 + 1, None]

@@ -9,7 +9,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.waves import Line, Ricker
 from hpcfwi.earth import Grid
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Data, Survey, Wavelet
@@ -23,7 +23,7 @@ def build_survey(config: Config, grid: Grid) -> Survey:
     kind, components = config.sections.sources.kind, config.sections.receivers.components
     if sources is None or receivers is None:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
-    with blame("[receivers]"):
+    with error_context("[receivers]"):
         names = ("ux", "uz") if components is None else (*components,)
         return Survey(sources, receivers, kind, names, config.sections.sources.phase or "bulk")
 
@@ -31,7 +31,7 @@ def build_survey(config: Config, grid: Grid) -> Survey:
 def build_wavelet(config: Config) -> Wavelet | None:
     if (given := config.sections.sources.wavelet) is None:
         return None
-    with blame("[sources] wavelet"):
+    with error_context("[sources] wavelet"):
         if isinstance(given, dict):
             ricker = validate(Ricker, given)
             delay = 1.5 / ricker.ricker if ricker.delay is None else ricker.delay
@@ -50,14 +50,14 @@ def observed_data(
 ) -> Data:
     """The file's data, with whatever the config says in place of what the file says."""
     sections = config.sections
-    with blame(f"{section} data:"):
+    with error_context(f"{section} data:"):
         path = config.path(file)
         data = read_data(path)
     changes = sections.sources.model_dump(include={"kind", "phase"}, exclude_none=True)
     for name in ("sources", "receivers"):
         stored, given = getattr(data.survey, name), _positions(config, name, grid)
         if given is None:
-            with blame(f"{section} data: {path}: {name}"):
+            with error_context(f"{section} data: {path}: {name}"):
                 grid.require_inside(_as_points(config, stored))
         elif len(given) != len(stored):
             raise InputError(
@@ -65,7 +65,7 @@ def observed_data(
             )
         changes[name] = _as_points(config, stored) if given is None else given
     held, wanted = data.survey.components, sections.receivers.components
-    with blame("[receivers]"):
+    with error_context("[receivers]"):
         survey = replace(data.survey, components=held if wanted is None else (*wanted,), **changes)
         for name in survey.components:
             if name not in held:
@@ -76,7 +76,7 @@ def observed_data(
         data, survey=survey, values=data.values[:, chosen], recorded=data.recorded[chosen]
     )
     if data.times is not None:
-        with blame(f"{section} bands: {path}:"):
+        with error_context(f"{section} bands: {path}:"):
             data = data.at(np.array(frequencies), damping)
     return replace(data, damping=damping, wavelet=build_wavelet(config) or data.wavelet)
 
@@ -94,7 +94,7 @@ def read_positions(config: Config, section: str) -> Real | None:
     if (given := getattr(sections, section).positions) is None:
         return None
     in_3d = sections.grid and len(sections.grid.shape) == 3
-    with blame(f"[{section}] positions:"):
+    with error_context(f"[{section}] positions:"):
         if isinstance(given, str) and (in_3d or sections.solver.method in ("reflectivity", "fd3d")):
             other = getattr(sections, names[section == "sources"]).positions
             if isinstance(other, str) or _has_y(other) or (in_3d and other is None):
@@ -106,7 +106,7 @@ def _positions(config: Config, section: str, grid: Grid) -> Real | None:
     given, positions = getattr(config.sections, section).positions, read_positions(config, section)
     if positions is None:
         return None
-    with blame(f"[{section}] {given}:" if isinstance(given, str) else f"[{section}]"):
+    with error_context(f"[{section}] {given}:" if isinstance(given, str) else f"[{section}]"):
         grid.require_inside(positions := _as_points(config, positions))
     return positions
 
@@ -129,7 +129,7 @@ def _listed(entries: Any, solid: bool) -> Real:
         raise InputError(f"must list points [x, z] or lines, or name a table, not {entries!r}.")
     parts, count, form = [], 0, "[x, y, z]" if solid else "[x, z]"
     for number, entry in enumerate(entries, 1):
-        with blame(f"entry {number}"):
+        with error_context(f"entry {number}"):
             if isinstance(entry, dict):
                 line = validate(Line, entry)
                 parts.append(_line(_point(line.start, form), _point(line.stop, form), line.spacing))

@@ -12,11 +12,11 @@ from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.schema.rock_physics import WellSection
-from hpcfwi.earth import Grid, Model
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.earth import EarthModel, Grid
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
-from hpcfwi.rock import speeds
+from hpcfwi.rock import velocities
 from hpcfwi.rock.granular import Granular, WollnerDvorkin
 from hpcfwi.rock.shaly_sand import ShalySand
 
@@ -46,7 +46,7 @@ def build_wells(config: Config) -> Wells:
     if (section := config.sections.well) is None:
         raise InputError("[well] is missing.")
     model = config.sections.model
-    with blame("[model]"):
+    with error_context("[model]"):
         rock = build_rock(
             config, model.model_copy(update={"rock": model.rock or WollnerDvorkin.name})
         )
@@ -56,7 +56,7 @@ def build_wells(config: Config) -> Wells:
                 " clay and saturation."
             )
         units_of_keys(model, rock)
-    with blame("[well]"):
+    with error_context("[well]"):
         fitted = _fitted(section, model, rock)
         top, base = section.interval or (-np.inf, np.inf)
         if top >= base:
@@ -66,12 +66,12 @@ def build_wells(config: Config) -> Wells:
         reading, constant = _reading(section)
         wells: list[dict[str, Real]] = []
         for files in [section.logs or [], *section.other_wells]:
-            with blame("other_wells:" if wells else "logs:"):
+            with error_context("other_wells:" if wells else "logs:"):
                 wells.append(_read(config, files, reading, constant) if files else {})
     if not section.logs:
-        with blame("[model]"):
+        with error_context("[model]"):
             wells[0] = pseudo_well(config, model, rock, top, base)
-    with blame("[well]"):
+    with error_context("[well]"):
         return Wells(section, rock, fitted, [_within(logs, top, base) for logs in wells])
 
 
@@ -83,10 +83,12 @@ def pseudo_well(
         raise InputError("a pseudo-well may be 100 km deep at the most. Shorten [well] interval.")
     grid = Grid((max(round((base - top) / _SAMPLING), 1) + 1, 2), _SAMPLING, (0.0, top))
     values = read_values(config, section.model_extra or {}, units_of_keys(section, rock), grid)
-    layers, depths = Model(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
+    layers, depths = EarthModel(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
     logs = layers.values[:, np.searchsorted(layers.tops or (), depths) - 1, 0]
     medium = at_log_scale(rock).medium(logs)
-    return dict(zip(("depth", *KINDS), (depths, *speeds(medium), medium[2], *logs), strict=True))
+    return dict(
+        zip(("depth", *KINDS), (depths, *velocities(medium), medium[2], *logs), strict=True)
+    )
 
 
 def at_log_scale(rock: ShalySand) -> ShalySand:

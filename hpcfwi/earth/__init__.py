@@ -1,7 +1,7 @@
 """The earth: a grid, and the rock and water that fill it."""
 
-from hpcfwi.earth.attenuation import Attenuation
+from hpcfwi.earth.attenuation import ConstantQ
 from hpcfwi.earth.grid import Cells, Grid
-from hpcfwi.earth.model import Model, Sea
+from hpcfwi.earth.model import EarthModel, WaterLayer
 
-__all__ = ["Attenuation", "Cells", "Grid", "Model", "Sea"]
+__all__ = ["Cells", "ConstantQ", "EarthModel", "Grid", "WaterLayer"]

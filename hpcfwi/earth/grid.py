@@ -1,11 +1,12 @@
 """The model's grid, and the cells of constant properties that it defines."""
 
+import numbers
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hpcfwi.arrays import Index, Mask, Real
-from hpcfwi.earth.attenuation import Attenuation
+from hpcfwi.earth.attenuation import ConstantQ
 from hpcfwi.errors import InputError
 
 
@@ -19,7 +20,7 @@ class Cells:
     z: Real
     x: Real
     water: Mask = field(default_factory=lambda: np.array(False))
-    attenuation: Attenuation | None = None
+    attenuation: ConstantQ | None = None
     rounding: float = 0.0  # m, by which the cells' sea floor may miss the true one
     fixed: Mask = field(default_factory=lambda: np.array(False))  # needs no derivatives
 
@@ -36,7 +37,7 @@ class Cells:
         x, z = positions[..., 0], positions[..., -1]
         return np.array([np.searchsorted(self.z[1:-1], z), np.searchsorted(self.x[1:-1], x)])
 
-    def settle(self, positions: Real, kind: str) -> tuple[Real, Index]:
+    def snap_to_sea_floor(self, positions: Real, kind: str) -> tuple[Real, Index]:
         """Positions of one kind of source or receiver, and the flat index of each one's cell.
 
         Within rounding of the sea floor, geophones and forces sink onto it, and hydrophones and
@@ -57,38 +58,64 @@ class Cells:
 
 @dataclass(frozen=True)
 class Grid:
-    """Sample [k, i] sits at x = origin[0] + i * spacing, z = origin[1] + k * spacing, in m.
+    """The evenly spaced samples on which a model is given. x points to the right, and z down.
 
-    A grid with a `breadth`, its count of samples along y and the first y, is in 3D.
+    Sample [k, i] lies at x = origin[0] + i * spacing, z = origin[1] + k * spacing. The grid holds
+    the model only: the solvers make their own meshes, and add absorbing layers outside it.
+
+    Parameters
+    ----------
+    shape
+        The numbers of samples (nz, nx).
+    spacing
+        The distance between samples, in m.
+    origin
+        The position (x, z) of sample [0, 0], in m.
+    ny, y0
+        For a grid in 3D, the number of samples along y, and the first y in m. A model's arrays
+        then have the shape (nz, ny, nx).
     """
 
     shape: tuple[int, int]
     spacing: float
     origin: tuple[float, float] = (0.0, 0.0)
-    breadth: tuple[int, float] | None = None
+    ny: int | None = field(default=None, kw_only=True)
+    y0: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        shape, origin = np.asarray(self.shape), np.asarray(self.origin)
+        if shape.shape != (2,) or shape.dtype.kind not in "iuO":
+            raise InputError(
+                f"shape must be two whole numbers (nz, nx), not {self.shape}. In 3D, give ny too."
+            )
+        if origin.shape != (2,) or origin.dtype.kind not in "fiu" or not np.isfinite(origin).all():
+            raise InputError(f"origin must be two finite numbers (x, z) in m, not {self.origin}.")
+        object.__setattr__(self, "shape", tuple(shape.tolist()))
+        object.__setattr__(self, "origin", tuple(origin.astype(float).tolist()))
         if min(self.samples) < 2:
             raise InputError(f"shape must be at least 2 along each axis, not {[*self.samples]}.")
-        if not 0 < self.spacing < np.inf:
+        if not isinstance(self.spacing, numbers.Real) or not 0 < self.spacing < np.inf:
             raise InputError(f"spacing must be a positive length in m, not {self.spacing}.")
+        object.__setattr__(self, "spacing", float(self.spacing))
 
     @property
     def x(self) -> Real:
+        """The samples' x in m, shape (nx,)."""
         return self.origin[0] + self.spacing * np.arange(self.shape[1])
 
     @property
     def y(self) -> Real:
-        count, first = self.breadth or (0, 0)
-        return first + self.spacing * np.arange(count)
+        """The samples' y in m, shape (ny,); empty in 2D."""
+        return self.y0 + self.spacing * np.arange(self.ny or 0)
 
     @property
     def samples(self) -> tuple[int, ...]:
-        """The shape of a model's arrays."""
-        return (self.shape[0], self.breadth[0], self.shape[1]) if self.breadth else self.shape
+        """The shape of a model's arrays: (nz, nx), or in 3D (nz, ny, nx)."""
+        return self.shape if self.ny is None else (self.shape[0], self.ny, self.shape[1])
 
     @property
     def z(self) -> Real:
+        """The samples' depths in m, shape (nz,)."""
         return self.origin[1] + self.spacing * np.arange(self.shape[0])
 
     @property
@@ -103,9 +130,9 @@ class Grid:
     def require_inside(self, positions: Real) -> None:
         """Refuse positions that lie outside. The edge, to within rounding, is inside."""
         slack = 1e-6 * self.spacing
-        if self.breadth and positions.shape[1] == 2:
+        if self.ny and positions.shape[1] == 2:
             raise InputError("positions must be x, y, z, since the grid is in 3D.")
-        for name, column in {"x": 0, **({"y": 1} if self.breadth else {}), "z": -1}.items():
+        for name, column in {"x": 0, **({"y": 1} if self.ny else {}), "z": -1}.items():
             values, axis = positions[:, column], getattr(self, name)
             (outside,) = np.nonzero((values < axis[0] - slack) | (values > axis[-1] + slack))
             if len(outside):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Index, Mask, Real
-from hpcfwi.earth.attenuation import Attenuation, lossy
+from hpcfwi.earth.attenuation import ConstantQ, viscoelastic_moduli
 from hpcfwi.earth.grid import Cells, Grid
 from hpcfwi.errors import InputError
-from hpcfwi.rock import Biot, Elastic, Parameter, RockModel, speeds
+from hpcfwi.rock import Biot, Elastic, Parameter, RockModel, velocities
 from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.porous import Porous
 
@@ -19,7 +19,7 @@ QUALITIES = tuple(Parameter(name, "1", (1, np.inf), (1, np.inf), 0) for name in 
 
 
 @dataclass(frozen=True, eq=False)
-class Sea:
+class WaterLayer:
     """Water that takes the place of the rock above a floor."""
 
     floor: Real  # its depth (m) in each column of cells
@@ -27,7 +27,7 @@ class Sea:
     density: float = 1010.0
 
 
-class Model:
+class EarthModel:
     """Values of every parameter of `rock`: each a number or an array [z, x].
 
     With `tops`, the depths (m) at which layers begin, each is a number or one value per layer,
@@ -46,7 +46,7 @@ class Model:
         values: Mapping[str, ArrayLike],
         tops: Sequence[float] | None = None,
         origins: Mapping[str, str] | None = None,
-        sea: Sea | None = None,
+        sea: WaterLayer | None = None,
         reference: float = 10.0,
         regions: Sequence[str] = (),
     ) -> None:
@@ -96,27 +96,27 @@ class Model:
             return np.where(self._flooded, water, medium)
         return medium
 
-    def as_elastic(self) -> "Model":
+    def as_elastic(self) -> "EarthModel":
         """The same speeds and density, without pores."""
         medium = self.medium()
-        return self.with_values(np.stack([*speeds(medium), medium[2]]), Elastic())
+        return self.with_values(np.stack([*velocities(medium), medium[2]]), Elastic())
 
     def porous(self, omega: complex | Complex) -> Porous:
         """Biot's coefficients in each cell. A rock of another kind has no pores."""
-        losses = self.cells.attenuation.factors(omega) if self.cells.attenuation else None
+        losses = self.cells.attenuation.modulus_factors(omega) if self.cells.attenuation else None
         if not isinstance(self.rock, Biot):
-            return Porous.without_pores(*lossy(self.medium(), losses))
+            return Porous.without_pores(*viscoelastic_moduli(self.medium(), losses))
         with np.errstate(all="ignore" if self.sea else None):
             rock = self.rock.porous(self.values, omega)
         return Porous.without_pores(*self.medium()).where(self._flooded, rock) if self.sea else rock
 
-    def varying(self, names: Sequence[str]) -> "Model":
+    def varying(self, names: Sequence[str]) -> "EarthModel":
         """For a solver that takes derivatives by these parameters of Biot's rock."""
         changed = copy(self)
         changed.varied = tuple(names)
         return changed
 
-    def fixing(self, cells: Mask) -> "Model":
+    def fixing(self, cells: Mask) -> "EarthModel":
         """For a solver that may leave out the derivatives by these cells."""
         changed = copy(self)
         changed.cells = replace(self.cells, fixed=cells)
@@ -133,10 +133,10 @@ class Model:
                 ]
             water = Porous.without_pores(*self.medium())
             return [water.where(self._flooded, rock) if self.sea else rock for rock in found]
-        losses = self.cells.attenuation.factors(omega) if self.cells.attenuation else None
+        losses = self.cells.attenuation.modulus_factors(omega) if self.cells.attenuation else None
         medium, units = self.porous(omega), np.eye(3)[..., None, None] * ~self.cells.water
         return [
-            Porous._make([*map(Dual, medium[:3], lossy(unit, losses)), *medium[3:]])
+            Porous._make([*map(Dual, medium[:3], viscoelastic_moduli(unit, losses)), *medium[3:]])
             for unit in units
         ]
 
@@ -155,7 +155,7 @@ class Model:
         distances = (values - np.median(values, axis=0)) / [p.spread for p in self.rock.parameters]
         return int(cells[np.argmin(np.linalg.norm(distances, axis=1))])
 
-    def of_cells(self, chosen: Index) -> "Model":
+    def of_cells(self, chosen: Index) -> "EarthModel":
         """With a layer for each of the cells that have these flat indices."""
         part, losses, at = copy(self), self.cells.attenuation, chosen[:, None]
         part.tops = tuple(edges := np.arange(len(chosen) + 1.0))[:-1]
@@ -177,7 +177,7 @@ class Model:
 
     def with_values(
         self, values: Real, rock: RockModel | None = None, checked: bool = False
-    ) -> "Model":
+    ) -> "EarthModel":
         """The same cells with other `values`, stacked as this model's are."""
         changed = copy(self)
         changed.values, changed.rock = values, rock or self.rock
@@ -233,7 +233,7 @@ class Model:
         values = np.where(fluid, 0, np.clip(values, low, high))
         return values if moot is None else np.where(moot, high, values)
 
-    def _attenuation(self, values: Mapping[str, ArrayLike], reference: float) -> Attenuation | None:
+    def _attenuation(self, values: Mapping[str, ArrayLike], reference: float) -> ConstantQ | None:
         if "qp" not in values and "qs" not in values:
             return None
         if isinstance(self.rock, Biot):
@@ -242,7 +242,7 @@ class Model:
             raise InputError("needs both qp and qs, or neither.")
         qp = self._checked(QUALITIES[0], values["qp"], self._flooded)
         qs = self._checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
-        return Attenuation(qp, qs, reference)
+        return ConstantQ(qp, qs, reference)
 
     def _require_solid(self) -> None:
         unstable = self.unstable(self.values)
@@ -258,7 +258,7 @@ class Model:
         if wrong.all():
             return "everywhere"
         k, i = np.argwhere(wrong)[0]
-        sample = [k, *divmod(i, self.grid.shape[1])] if self.grid.breadth else [k, i]
+        sample = [k, *divmod(i, self.grid.shape[1])] if self.grid.ny else [k, i]
         first = f"at sample {[*map(int, sample)]}" if self.tops is None else f"in layer {k + 1}"
         first = f"in region '{self.regions[k]}'" if self.regions else first
         return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")

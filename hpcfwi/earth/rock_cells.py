@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Index, Mask, Real
-from hpcfwi.rock import Biot, RockModel, speeds
+from hpcfwi.rock import Biot, RockModel, velocities
 from hpcfwi.rock.porous import attributes
 
 
@@ -49,7 +49,9 @@ class RockCells:
             found, sound = attributes(medium, slow=False), np.ones(shape, bool)
         else:
             medium, sound = rock.medium(values := stacked()), rock.is_solid(values)
-            found = dict(zip(("vp", "vs", "density"), (*speeds(medium), medium[2]), strict=True))
+            found = dict(
+                zip(("vp", "vs", "density"), (*velocities(medium), medium[2]), strict=True)
+            )
         for wrong, _, _ in rock.flaws(stacked()) if self.physical_only else ():
             sound &= ~wrong
         return found, sound

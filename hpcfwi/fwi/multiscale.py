@@ -8,14 +8,14 @@ import numpy as np
 
 from hpcfwi.arrays import Complex
 from hpcfwi.config.problems import Inversion
-from hpcfwi.earth import Model
-from hpcfwi.errors import blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import error_context
 from hpcfwi.fwi.objective import BandObjective
 from hpcfwi.fwi.state import Journal
 from hpcfwi.fwi.weighting import Band, double_differences, make_band
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.ranks import Team
-from hpcfwi.simulation.frequency_domain import Plan
+from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.survey import Data
 from hpcfwi.waves.sizing import INVERSION
 
@@ -56,7 +56,7 @@ def _objective(
         + f" {plan.schedule.describe()}"
     )
 
-    def fitted(band: Band, model: Model) -> Complex:
+    def fitted(band: Band, model: EarthModel) -> Complex:
         team.gather("begin", band)
         team.sum("misfit", plan.simulator.method.medium(model, names))
         return team.sum("predicted")
@@ -73,15 +73,15 @@ def _objective(
     return BandObjective(team, band, start, strategy, names, least, prior)
 
 
-def _plan(inversion: Inversion, journal: Journal) -> Plan:
+def _plan(inversion: Inversion, journal: Journal) -> SolvePlan:
     """Meshes for the model at the start of the band. They stay as they are within it."""
     simulator = inversion.plans[journal.band].simulator
     medium = simulator.method.medium(journal.band_start)
     if isinstance(medium, np.ndarray):
         # A few cells that stray towards zero stiffness must not refine the whole mesh.
         medium[:2] = np.maximum(medium[:2], 0.5 * inversion.strategy.start.medium()[:2])
-    with blame(f"{inversion.config.name}: [inversion] bands:"):
-        return Plan(simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
+    with error_context(f"{inversion.config.name}: [inversion] bands:"):
+        return SolvePlan(simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
 
 
 def _spare(inversion: Inversion, journal: Journal) -> float:

@@ -7,17 +7,21 @@ import numpy as np
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.config.inversion import Strategy
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.weighting import Band
 from hpcfwi.hpc.ranks import Team
 from hpcfwi.inverse.optimisers.base import unbound
 from hpcfwi.inverse.optimisers.krylov import Operator
 from hpcfwi.inverse.optimisers.marquardt import stiffening
-from hpcfwi.inverse.optimisers.preconditioner import as_matrix, exact_inverse, learn_inverse
+from hpcfwi.inverse.optimisers.preconditioner import (
+    as_matrix,
+    exact_inverse,
+    probing_preconditioner,
+)
 from hpcfwi.inverse.priors import gaussian as markov
-from hpcfwi.inverse.priors.adaptive import Restraint
+from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 from hpcfwi.inverse.priors.differences import Penalty
-from hpcfwi.rock import speeds
+from hpcfwi.rock import velocities
 
 _PROBES = 6
 _LEAST_NOISE = 1e-4  # that a residual is taken to show
@@ -32,11 +36,11 @@ class BandObjective:
         self,
         team: Team,
         band: Band,
-        model: Model,
+        model: EarthModel,
         strategy: Strategy,
         names: list[str],
         least_misfit: float = np.inf,
-        prior: Model | None = None,
+        prior: EarthModel | None = None,
     ) -> None:
         self._least_misfit = least_misfit  # of the earlier bands
         self._team, self._model, self.strategy = team, model, strategy
@@ -50,14 +54,16 @@ class BandObjective:
             np.where(self.active, self._as_point(b), self.start) for b in bounds
         )
         self.root = np.linalg.cholesky(strategy.covariance[np.ix_(self._free, self._free)])
-        wavelength = np.median(speeds(model.medium())[1][self.active]) / max(band.plan.frequencies)
+        wavelength = np.median(velocities(model.medium())[1][self.active]) / max(
+            band.plan.frequencies
+        )
         self.cells_per_wavelength = float(wavelength / model.grid.spacing)
         self._probes: list[Real] = []
         self._whole: Real | None = None
         self._start_misfit = 0.0
         team.gather("begin", band)
 
-    def model(self, point: Real) -> Model:
+    def model(self, point: Real) -> EarthModel:
         return self._model.with_values(self._values(point))
 
     def scales(self, point: Real) -> Real:
@@ -107,7 +113,7 @@ class BandObjective:
         strategy, least = self.strategy, min(self.core, self._least_misfit)
         # Layers are few and their tops are given, so they need no automatic penalty.
         misfits = (0.0, 0.0) if self._model.tops else (self.core, least)
-        restraint = Restraint.judge(*misfits, self.cells_per_wavelength)
+        restraint = AdaptiveTVWeights.judge(*misfits, self.cells_per_wavelength)
         restraint = replace(restraint, budget=strategy.regularisation * restraint.budget)
         length, held = strategy.correlation_length, (self.point, self._reference, self.root)
         gaussian = None if length is None else self.variance() * self.gaussian(length)
@@ -147,7 +153,7 @@ class BandObjective:
             return exact_inverse(self.whole_hessian(), penalty, free)
         probes = np.stack([self._to_parameters(probe) for probe in self._probes])
         smoothing = 0 if self._model.tops else max(_SMOOTHING * self.cells_per_wavelength, 1)
-        return learn_inverse(probes, penalty, free, smoothing)
+        return probing_preconditioner(probes, penalty, free, smoothing)
 
     def fit(self) -> dict[str, Any]:
         """How the data are fitted at the current point."""

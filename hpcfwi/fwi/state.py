@@ -9,8 +9,8 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.problems import Inversion
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.timing import phase
 from hpcfwi.inverse.optimisers.base import State
 from hpcfwi.io.checkpoints import require_same
@@ -49,7 +49,7 @@ class Journal:
         self._bands: Tree = {}
         self._saved: Path | None = None
         if output and output.resume:
-            with blame(f"{inversion.config.name}:"):
+            with error_context(f"{inversion.config.name}:"):
                 self._resume(output)
 
     def next_band(self) -> None:
@@ -71,7 +71,7 @@ class Journal:
         if not self.band:
             self._save()
 
-    def record(self, state: State, model: Model, seconds: float) -> dict[str, float]:
+    def record(self, state: State, model: EarthModel, seconds: float) -> dict[str, float]:
         """Note an iteration, and save a checkpoint. Returns the model's errors."""
         self.state, self.model = state, model
         self._bands["stop"][-1] = state.stop
@@ -189,7 +189,7 @@ class Journal:
 
 
 def _relative_errors(
-    model: Model, found: Real, start: Real, truth: Model, true: Real
+    model: EarthModel, found: Real, start: Real, truth: EarthModel, true: Real
 ) -> dict[str, float]:
     """Layers that both have count alike; other models are compared on the grid."""
     own, exact = np.array([found, start, ~model.cells.water + 0 * start]), true

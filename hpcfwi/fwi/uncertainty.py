@@ -7,19 +7,21 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.schema.inversion import UncertaintySection
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.objective import BandObjective
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.inverse.optimisers.preconditioner import as_matrix, scaled_inverse
 from hpcfwi.inverse.posterior import GaussianPrior, posterior
-from hpcfwi.inverse.priors.adaptive import Restraint
+from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 from hpcfwi.inverse.priors.differences import Penalty, Weights
 from hpcfwi.io.hdf5 import Tree
 
 log = logging.getLogger(__name__)
 
 
-def appraise(objective: BandObjective, model: Model, section: UncertaintySection | None) -> Tree:
+def appraise(
+    objective: BandObjective, model: EarthModel, section: UncertaintySection | None
+) -> Tree:
     """The objective must stand at the model. The noise is taken as even in the weighted data.
 
     It costs nothing where the whole Hessian is at hand, and is then given unasked.
@@ -48,12 +50,16 @@ def appraise(objective: BandObjective, model: Model, section: UncertaintySection
 
 
 def _whole(
-    objective: BandObjective, model: Model, section: UncertaintySection, variance: float, _: float
+    objective: BandObjective,
+    model: EarthModel,
+    section: UncertaintySection,
+    variance: float,
+    _: float,
 ) -> Tree:
     """Tarantola's posterior covariance and resolution, with the prior of the inversion."""
     length, start = section.correlation_length, objective.start
     length = objective.strategy.correlation_length or 0 if length is None else length
-    nothing, gaussian = Restraint(0, 1, 0, 0, 0), objective.gaussian(length)
+    nothing, gaussian = AdaptiveTVWeights(0, 1, 0, 0, 0), objective.gaussian(length)
     prior = Penalty(start, start, objective.root, nothing, Weights(), objective.active, gaussian)
     chosen = np.ix_(*[np.flatnonzero(np.broadcast_to(objective.active, start.shape))] * 2)
     data, (covariance, resolution) = (
@@ -74,7 +80,7 @@ def _whole(
 
 def _low_rank(
     objective: BandObjective,
-    model: Model,
+    model: EarthModel,
     section: UncertaintySection,
     variance: float,
     noise: float,

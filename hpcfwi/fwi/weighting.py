@@ -7,7 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.config.problems import Inversion
 from hpcfwi.inverse.misfits import Loss
-from hpcfwi.simulation.frequency_domain import Plan, Simulator
+from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.survey import Data
 
 _THRESHOLD = 2.0  # of a robust loss, in median residuals
@@ -17,8 +17,8 @@ _THRESHOLD = 2.0  # of a robust loss, in median residuals
 class Band:
     """Frequencies that are inverted together. Arrays are [frequency, component, shot, receiver]."""
 
-    simulator: Simulator
-    plan: Plan
+    simulator: Simulation
+    plan: SolvePlan
     observed: Complex
     weights: Real
     strengths: Complex  # [frequency]: of the sources, unless they are estimated
@@ -27,7 +27,9 @@ class Band:
     thresholds: Real  # [frequency]
 
 
-def make_band(inversion: Inversion, data: Data, plan: Plan, fitted: Complex | None = None) -> Band:
+def make_band(
+    inversion: Inversion, data: Data, plan: SolvePlan, fitted: Complex | None = None
+) -> Band:
     """A robust loss is scaled by the data, or better by how a first model has `fitted` them."""
     section, simulator = inversion.strategy.section, plan.simulator
     observed = data.values[[data.index(frequency) for frequency in plan.frequencies]]

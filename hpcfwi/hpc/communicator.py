@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import ORDERLY, InputError
+from hpcfwi.errors import COLLECTIVE_ERRORS, InputError
 from hpcfwi.hpc.timing import phase
 
 T = TypeVar("T")
@@ -27,14 +27,14 @@ _SIZE_VARIABLES = (
 _RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
 
 
-class World:
+class Communicator:
     """A few collective operations on an mpi4py communicator, or on none."""
 
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self._parts: dict[tuple[str, int], World] = {}
+        self._parts: dict[tuple[str, int], Communicator] = {}
 
     @property
     def is_root(self) -> bool:
@@ -57,12 +57,12 @@ class World:
         with phase("waiting"):
             return [value] if self.size == 1 else self._bulk.gather(value) or []
 
-    def everyone(self, value: T) -> list[T]:
+    def allgather(self, value: T) -> list[T]:
         """Every rank's value, on every rank. Together they must be under 2 GB."""
         with phase("waiting"):
             return [value] if self.size == 1 else self.comm.allgather(value)
 
-    def exchange(self, values: list[T]) -> list[T]:
+    def alltoall(self, values: list[T]) -> list[T]:
         """Send each rank its item of the list. Returns what each rank sent to this one."""
         with phase("waiting"):
             return values if self.size == 1 else self._bulk.alltoall(values)
@@ -77,7 +77,7 @@ class World:
             self.comm.Reduce(values, total)
         return total
 
-    def sum_everywhere(self, values: Real) -> Real:
+    def allreduce(self, values: Real) -> Real:
         """The sum over ranks, on every rank."""
         if self.size == 1:
             return values
@@ -92,18 +92,18 @@ class World:
         with phase("waiting"):
             return value if self.size == 1 else self.comm.reduce(value, max) or 0
 
-    def group(self, size: int) -> "World":
+    def group(self, size: int) -> "Communicator":
         """This rank's run of `size` consecutive ranks. Every rank must call this."""
         return self._part("group", size, self.rank // size)
 
-    def split(self, count: int) -> tuple["World", "World"]:
+    def split(self, count: int) -> tuple["Communicator", "Communicator"]:
         """Into so many equal groups: this rank's, and the ranks that have its place in theirs."""
         size = self.size // count
         return self.group(size), self._part("partners", count, self.rank % size)
 
-    def _part(self, kind: str, size: int, colour: int) -> "World":
+    def _part(self, kind: str, size: int, colour: int) -> "Communicator":
         if (kind, size) not in self._parts:
-            self._parts[kind, size] = World(
+            self._parts[kind, size] = Communicator(
                 self.comm.Split(colour, self.rank) if size > 1 else None
             )
         return self._parts[kind, size]
@@ -115,7 +115,7 @@ class World:
         from mpi4py import MPI
 
         node = self.comm.Split_type(MPI.COMM_TYPE_SHARED)
-        values = World(node).everyone(value)
+        values = Communicator(node).allgather(value)
         node.Free()
         return values
 
@@ -125,22 +125,22 @@ class World:
         if self.is_root:
             try:
                 outcome = task()
-            except ORDERLY as error:
+            except COLLECTIVE_ERRORS as error:
                 outcome = error
         outcome = self.broadcast(outcome)
-        if isinstance(outcome, ORDERLY):
+        if isinstance(outcome, COLLECTIVE_ERRORS):
             raise outcome
         return outcome
 
     @contextmanager
-    def failing_together(self) -> Iterator[None]:
+    def abort_on_error(self) -> Iterator[None]:
         """End every rank if this one fails: the others would wait for it for ever.
 
         An orderly error passes, so it must be raised on all ranks, as `from_root` does.
         """
         try:
             yield
-        except ORDERLY:
+        except COLLECTIVE_ERRORS:
             raise
         except BaseException:
             if self.size > 1:
@@ -151,7 +151,7 @@ class World:
 
 
 @cache
-def world() -> World:
+def world() -> Communicator:
     """All the ranks that the launcher started."""
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
     launched = sizes[0] if sizes else None
@@ -159,7 +159,7 @@ def world() -> World:
     # Devito imports mpi4py without starting MPI.
     started = "mpi4py.MPI" in sys.modules and sys.modules["mpi4py.MPI"].Is_initialized()
     if (launched or 1) == 1 and not maybe_launched and not started:
-        return World()
+        return Communicator()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -175,7 +175,7 @@ def world() -> World:
             f"The launcher started {launched} tasks, but each is alone in {mpi_library()}."
             " Use that library's own mpiexec, or give srun the matching --mpi option."
         )
-    return World(MPI.COMM_WORLD)
+    return Communicator(MPI.COMM_WORLD)
 
 
 def _finalise() -> None:

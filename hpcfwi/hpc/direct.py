@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex
 from hpcfwi.errors import InputError
 from hpcfwi.hpc import mumps, superlu
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 
 
 class Factor(Protocol):
@@ -30,7 +30,7 @@ class DirectSolver:
     description: str
     #: Takes the upper triangle of a matrix.
     #: The ranks of a group each bring a part of the matrix, and the parts are summed.
-    factorise: Callable[[csr_array, World], Factor]
+    factorise: Callable[[csr_array, Communicator], Factor]
     #: Whether a group may have more than one rank.
     parallel: bool
     #: Memory of a factor, per entry of a triangular factor.
@@ -41,7 +41,7 @@ class DirectSolver:
 
 def direct_solver(name: str = "auto") -> DirectSolver:
     """ "mumps", "superlu", or "auto": MUMPS if it can be used."""
-    obstacle = "" if name == "superlu" else mumps.obstacle()
+    obstacle = "" if name == "superlu" else mumps.unavailable_reason()
     if name == "mumps" and obstacle:
         raise InputError(f"MUMPS cannot be used: {obstacle}")
     if name == "superlu" or obstacle:

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 
 _USABLE = 0.9  # of a limit whose breach kills the job: a forecast is not exact
 _CPUS = Path("/sys/devices/system/cpu")
@@ -29,7 +29,7 @@ class Resources:
     memory: MemoryLimit
 
 
-def resources(world: World) -> Resources:
+def resources(world: Communicator) -> Resources:
     """Every rank must call this."""
     cpus = _allowed_cpus()
     neighbours = world.on_node(cpus)

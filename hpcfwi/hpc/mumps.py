@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc import blas
-from hpcfwi.hpc.communicator import World, starting_alone, world
+from hpcfwi.hpc.communicator import Communicator, starting_alone, world
 from hpcfwi.hpc.timing import phase
 
 _REMEDY = (
@@ -40,7 +40,7 @@ def petsc() -> Any:
     return PETSc
 
 
-def obstacle() -> str:
+def unavailable_reason() -> str:
     """Why MUMPS cannot be used, with the remedy; empty if it can."""
     try:
         PETSc = petsc()
@@ -66,13 +66,13 @@ class Factor:
     baseline of the benchmarks.
     """
 
-    def __init__(self, upper: csr_array, group: World, tuned: bool = True) -> None:
+    def __init__(self, upper: csr_array, group: Communicator, tuned: bool = True) -> None:
         PETSc, size = petsc(), upper.shape[0]
         self._group, self._comm = group, PETSc.COMM_SELF if group.comm is None else group.comm
         #: where each rank's rows begin
         self._bounds = np.linspace(0, size, group.size + 1).astype(int)
         if group.size > 1:
-            parts = group.exchange([upper[a:b] for a, b in pairwise(self._bounds)])
+            parts = group.alltoall([upper[a:b] for a, b in pairwise(self._bounds)])
             upper = sum(parts[1:], start=parts[0])
         if upper.nnz > _MOST_ENTRIES and np.dtype(PETSc.IntType).itemsize == 4:
             raise OverflowError(

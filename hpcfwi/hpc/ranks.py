@@ -7,9 +7,9 @@ from signal import Signals
 from typing import Any, TypeVar
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import ORDERLY, Stopped
+from hpcfwi.errors import COLLECTIVE_ERRORS, Stopped
 from hpcfwi.hpc import signals
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.timing import phase
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ class Team:
     Once any rank has caught a signal to stop, the next call raises Stopped instead.
     """
 
-    def __init__(self, world: World, worker: object) -> None:
+    def __init__(self, world: Communicator, worker: object) -> None:
         self.world, self._worker = world, worker
         self.calls: Counter[str] = Counter()
         self._signal = 0
@@ -36,7 +36,7 @@ class Team:
             # After any other error the workers may be inside a collective, and must be aborted.
             try:
                 result = task()
-            except ORDERLY:
+            except COLLECTIVE_ERRORS:
                 self.world.broadcast(None)
                 raise
             self.world.broadcast(None)

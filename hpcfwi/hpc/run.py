@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hpcfwi.errors import ORDERLY
+from hpcfwi.errors import COLLECTIVE_ERRORS
 from hpcfwi.hpc import blas, mumps, signals, timing
 from hpcfwi.hpc.communicator import world
 from hpcfwi.hpc.machine import resources
 from hpcfwi.hpc.ranks import Team
-from hpcfwi.simulation.frequency_domain import Simulator
+from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.version import __version__
@@ -30,7 +30,7 @@ class Run:
     threads: int
     start: float = field(default_factory=perf_counter)
 
-    def announce(self, simulator: Simulator) -> None:
+    def announce(self, simulator: Simulation) -> None:
         log.info(
             f"hpcfwi {__version__} with {simulator.describe()}, on"
             f" {count(self.capacity.ranks, 'rank')} of up to {count(self.threads, 'BLAS thread')}"
@@ -63,9 +63,9 @@ class Run:
 def lead(task: Callable[[Run], T]) -> T:
     """Run `task` on rank 0, with all ranks at its service. Every rank gets its result."""
     everyone = world()
-    with everyone.failing_together():
+    with everyone.abort_on_error():
         # PETSc must start on all ranks together, and its BLAS be loaded before it can be limited.
-        mumps.obstacle()
+        mumps.unavailable_reason()
         own, worker = resources(everyone), ShotWorker(everyone)
         capacity = Capacity(everyone.size, min(everyone.gather(own.memory) or [own.memory]))
         run = Run(Team(everyone, worker), capacity, own.threads)
@@ -75,7 +75,7 @@ def lead(task: Callable[[Run], T]) -> T:
                 outcome = run.team.lead(lambda: task(run))
             except BaseException as error:
                 # Freeing a shared factor is collective, so a rank that failed alone must not.
-                if everyone.size == 1 or isinstance(error, ORDERLY):
+                if everyone.size == 1 or isinstance(error, COLLECTIVE_ERRORS):
                     worker.release()
                 raise
             worker.release()

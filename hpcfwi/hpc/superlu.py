@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, triu
 from scipy.sparse.linalg import splu
 
 from hpcfwi.arrays import Complex
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.timing import phase
 
 
@@ -16,7 +16,7 @@ def description() -> str:
 class Factor:
     """LU that orders for symmetry, and leaves the diagonal only for a tiny pivot."""
 
-    def __init__(self, upper: csr_array, group: World) -> None:
+    def __init__(self, upper: csr_array, group: Communicator) -> None:
         if group.size > 1:
             raise ValueError("SuperLU cannot share a matrix between ranks.")
         matrix = (upper + triu(upper, 1).T).tocsc()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
@@ -49,7 +49,7 @@ def read_data(path: str | PathLike[str]) -> Data:
 
 
 def as_data(path: Path, tree: Tree) -> Data:
-    with blame(f"{path}:"):
+    with error_context(f"{path}:"):
         for name in ("frequencies", "sources", "receivers"):
             if np.asarray(tree.get(name)).dtype.kind not in "fiu":
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
@@ -72,7 +72,7 @@ def as_data(path: Path, tree: Tree) -> Data:
                 raise InputError(f"recorded/{name} must be [source, receiver] = {list(shape[1:])}.")
         require_memory(16 * len(masks) * prod(shape), "a copy of its data")
         values = np.stack(list(tree["data"].values()), axis=1, dtype=complex)
-        with blame("wavelet"):
+        with error_context("wavelet"):
             parts = tree.get("wavelet", {"times": [0], "values": [0]})
             if parts.keys() != {"times", "values"} or not _are_samples(*parts.values()):
                 raise InputError("must be a group of times and as many values.")

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError, blame, suggest
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file
 from hpcfwi.io.hdf5 import member, open_hdf5
@@ -89,7 +89,7 @@ def _read_hdf5(path: Path, name: str, dataset: str | None) -> Real:
             [dataset.strip("/")] if dataset else [f"model/{name}", name, *held[: len(held) == 1]]
         )
         for key in wanted:
-            with blame(f"{path}:"):
+            with error_context(f"{path}:"):
                 found = isinstance(member(file, key), h5py.Dataset)
             if found:
                 _require_room(path, file[key].shape or ())

@@ -62,7 +62,7 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def claim(path: Path, overwrite: bool) -> None:
+def reserve_output(path: Path, overwrite: bool) -> None:
     """Make sure, before the work, that its result can be written and will replace nothing."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, where the result should go.")

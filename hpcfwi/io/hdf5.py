@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file, whole_or_absent
 from hpcfwi.version import __version__
@@ -45,7 +45,7 @@ def read_tree(path: Path, skip: str = "") -> Tree:
                 f"{path} has format_version {version}, but hpcfwi {__version__} reads up to"
                 f" {FORMAT_VERSION}. Upgrade hpcfwi."
             )
-        with blame(f"{path}:"):
+        with error_context(f"{path}:"):
             return _read_group(file, skip)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints, Settings, require_same
-from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.files import reserve_output, whole_or_absent
 from hpcfwi.io.hdf5 import Tree, read_tree
 from hpcfwi.io.tables import write_columns
 
@@ -38,10 +38,10 @@ class Output:
     def checkpoints(self, name: str) -> Checkpoints:
         return Checkpoints(self.folder, _KINDS.get(name, name))
 
-    def claim(self, *names: str) -> None:
+    def reserve(self, *names: str) -> None:
         """Make sure that these results can be written, and that no earlier work is lost unasked."""
         for name in names:
-            claim(self.folder / name, self.overwrite or self.resume)
+            reserve_output(self.folder / name, self.overwrite or self.resume)
             if self.checkpoints(name).paths() and not (self.overwrite or self.resume):
                 raise InputError(
                     f"{self.folder} holds the checkpoints of an earlier run. Give --resume to go"
@@ -73,7 +73,7 @@ class Output:
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
-    claim(path, overwrite=True)
+    reserve_output(path, overwrite=True)
     with whole_or_absent(path) as partial:
         figure.savefig(partial, format="png", dpi=110)
     log.info(f"Wrote {path}")
@@ -85,7 +85,7 @@ def write_curves(
     """As `name`.csv and `name`.png."""
     table, picture = Path(out, f"{name}.csv"), Path(out, f"{name}.png")
     for path in (table, picture):
-        claim(path, overwrite)
+        reserve_output(path, overwrite)
     write_columns(table, columns)
     log.info(f"Wrote {table}")
     write_figure(picture, figure)

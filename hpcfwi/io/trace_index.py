@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Index, Real
 from hpcfwi.config.importing import ImportOptions
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.segy import Headers, TraceFile
 from hpcfwi.io.tables import read_columns
@@ -25,7 +25,7 @@ _COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class TraceIndex:
     """The arrays have one row for each trace that is wanted."""
 
     survey: Survey
@@ -38,7 +38,7 @@ class Catalogue:
     line: Line | None
 
 
-def catalogue(options: ImportOptions) -> Catalogue:
+def catalogue(options: ImportOptions) -> TraceIndex:
     files = [TraceFile(Path(f), options.byte_order, options.sample_format) for f in options.files]
     _require_room(files)
     headers = [file.headers() for file in files]
@@ -72,11 +72,11 @@ def catalogue(options: ImportOptions) -> Catalogue:
     sources, shot = shots(np.round(positions[:, :2], 3) + 0.0, records[kept], components)
     snapped = np.round(options.snap * np.round(positions[:, 2:] / options.snap), 6) + 0.0
     receivers, receiver = np.unique(snapped, axis=0, return_inverse=True)
-    with blame("Limit the offsets or the shots, or let --snap merge nearby receivers:"):
+    with error_context("Limit the offsets or the shots, or let --snap merge nearby receivers:"):
         survey = Survey(sources, receivers, options.source_kind, tuple(options.component))
     places = np.column_stack([components, shot, receiver.ravel()])
     _require_single(places, origins, files)
-    return Catalogue(survey, files, steps, origins, places, delays[kept], int(dead.sum()), line)
+    return TraceIndex(survey, files, steps, origins, places, delays[kept], int(dead.sum()), line)
 
 
 def _require_room(files: list[TraceFile]) -> None:
@@ -126,7 +126,7 @@ def _components(codes: Index, files: Index, options: ImportOptions) -> Index:
 
 
 def _from_table(path: Path, count: int) -> Real:
-    with blame("geometry:"):
+    with error_context("geometry:"):
         positions = read_columns(path, _COLUMNS)
         if len(positions) != count:
             raise InputError(f"{path} has {len(positions):,} rows, for {count:,} traces.")

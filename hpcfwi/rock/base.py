@@ -70,13 +70,13 @@ class RockModel(ABC):
         return tuple(parameter.name for parameter in self.parameters)
 
 
-def speeds(medium: Real) -> tuple[Real, Real]:
+def velocities(medium: Real) -> tuple[Real, Real]:
     """P and S wave speeds (m/s) of a medium."""
     bulk, shear, density = medium
     return np.sqrt((bulk + 4 * shear / 3) / density), np.sqrt(shear / density)
 
 
-def medium_from_speeds(vp: Real, vs: Real, density: Real) -> Real:
+def medium_from_velocities(vp: Real, vs: Real, density: Real) -> Real:
     """The medium with these speeds (m/s) and this density (kg/m3)."""
     shear = density * vs**2
     return np.stack([density * vp**2 - 4 * shear / 3, shear, density])

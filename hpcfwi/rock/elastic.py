@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hpcfwi.arrays import Real
-from hpcfwi.rock.base import Parameter, RockModel, medium_from_speeds
+from hpcfwi.rock.base import Parameter, RockModel, medium_from_velocities
 
 
 @dataclass(frozen=True)
@@ -21,4 +21,4 @@ class Elastic(RockModel):
     )
 
     def medium(self, values: Real) -> Real:
-        return medium_from_speeds(*values)
+        return medium_from_velocities(*values)

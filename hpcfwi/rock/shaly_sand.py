@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
-from hpcfwi.rock.base import Parameter, RockModel, medium_from_speeds
+from hpcfwi.rock.base import Parameter, RockModel, medium_from_velocities
 from hpcfwi.rock.mixing import Moduli, hashin_shtrikman, hill, reuss, voigt
 
 # By the last word of a constant's name. Each least value lies above any in GPa, MPa, km/s or g/cm3.
@@ -93,7 +93,7 @@ class Han(ShalySand):
         )
 
     def medium(self, values: Real) -> Real:
-        return medium_from_speeds(*self._speeds(values), self.density(values))
+        return medium_from_velocities(*self._speeds(values), self.density(values))
 
     def is_solid(self, values: Real) -> Mask:
         # Squaring would hide a negative speed.

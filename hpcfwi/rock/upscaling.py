@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.rock.base import medium_from_speeds
+from hpcfwi.rock.base import medium_from_velocities
 from hpcfwi.rock.fluid_law import BLEND
 from hpcfwi.rock.mixing import dry_modulus, fluid_modulus, reuss
 from hpcfwi.rock.shaly_sand import Mixture
@@ -41,7 +41,7 @@ def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
 
 def _fluid(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
     """The fluid with which Gassmann's equation turns the upscaled dry rock into the wet one."""
-    bulk, shear, _ = medium_from_speeds(logs["vp"], logs["vs"], logs["density"])
+    bulk, shear, _ = medium_from_velocities(logs["vp"], logs["vs"], logs["density"])
     porosity, grains = logs["porosity"], rock.grains(logs["clay"])[0]
     wood = reuss(logs["saturation"], rock.water_bulk_modulus, rock.gas_bulk_modulus)
     dry = dry_modulus(porosity, bulk, grains, wood)

@@ -11,7 +11,12 @@ from scipy.special import chdtri
 from hpcfwi.arrays import Index, Real
 from hpcfwi.config.attributes import AttributeStudy
 from hpcfwi.inverse.sampling import appraisal, metropolis
-from hpcfwi.inverse.sampling.batched_lm import Minima, linearise, misfit, polish
+from hpcfwi.inverse.sampling.batched_lm import (
+    Minima,
+    batched_levenberg_marquardt,
+    linearise,
+    misfit,
+)
 from hpcfwi.inverse.sampling.neighbourhood import Search
 from hpcfwi.io.hdf5 import Tree
 
@@ -91,7 +96,7 @@ class CellWorker:
             def own(points: Real, k: Index) -> Real:
                 return self._weighted(self._relative(points, owners[k], logarithmic), owners[k])
 
-            found = polish(own, starts.reshape(-1, self._axes))
+            found = batched_levenberg_marquardt(own, starts.reshape(-1, self._axes))
             return Minima(*(part.reshape(len(cells), -1, *part.shape[1:]) for part in found))
 
         misfits = misfit(self._weighted(residuals, np.repeat(cells, self._section.restarts)))

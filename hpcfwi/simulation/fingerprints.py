@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.config.problems import Inversion, Modelling
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.io.checkpoints import Settings, digest
 from hpcfwi.rock import RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
-from hpcfwi.simulation.frequency_domain import Simulator
-from hpcfwi.simulation.time_domain import Stepping
+from hpcfwi.simulation.frequency_domain import Simulation
+from hpcfwi.simulation.time_domain import TimeDomainSimulation
 from hpcfwi.survey import Data, Survey, Wavelet
 
 _MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequency")
@@ -32,7 +32,7 @@ def modelling_settings(modelling: Modelling) -> Settings:
     return _simulator(modelling.simulator) | earth | keys | _wavelet(modelling.wavelet)
 
 
-def stepping_settings(stepping: Stepping) -> Settings:
+def stepping_settings(stepping: TimeDomainSimulation) -> Settings:
     sections = stepping.config.sections
     keys = sections.model_dump(include={"boundary", "solver", "modelling"}, exclude_defaults=True)
     keys["solver"] = {k: v for k, v in keys.get("solver", {}).items() if k not in _OF_THE_MACHINE}
@@ -80,7 +80,7 @@ def rock_settings(rock: RockModel) -> dict[str, Any]:
     return settings
 
 
-def _simulator(simulator: Simulator) -> dict[str, Any]:
+def _simulator(simulator: Simulation) -> dict[str, Any]:
     own = simulator.method.settings() | {"[modelling] damping": simulator.damping}
     own = {key: _values(v) if isinstance(v, np.ndarray) else v for key, v in own.items()}
     return own | _survey(simulator.survey)
@@ -100,13 +100,13 @@ def _wavelet(wavelet: Wavelet | None) -> dict[str, Any]:
     return {"[sources] wavelet": wavelet and _values(np.r_[wavelet.times, wavelet.values])}
 
 
-def _model(section: str, model: Model) -> dict[str, Any]:
+def _model(section: str, model: EarthModel) -> dict[str, Any]:
     rock, sea, losses = model.rock, model.sea, model.cells.attenuation
     settings = {
         "[grid] shape": model.grid.shape,
         "[grid] spacing": model.grid.spacing,
         "[grid] origin": model.grid.origin,
-        "[grid] breadth": model.grid.breadth,
+        "[grid] breadth": model.grid.ny and (model.grid.ny, model.grid.y0),
     }
     keys: dict[str, Any] = {"tops": model.tops, "regions": model.regions}
     keys |= {name: _values(model[name]) for name in rock.names}
@@ -114,7 +114,7 @@ def _model(section: str, model: Model) -> dict[str, Any]:
         keys |= {"sea_floor": _values(sea.floor), "water": [sea.speed, sea.density]}
     if losses:
         keys |= {"qp": _values(losses.qp), "qs": _values(losses.qs)}
-        keys |= {"reference_frequency": losses.reference}
+        keys |= {"reference_frequency": losses.reference_frequency}
     return settings | rock_settings(rock) | {f"{section} {k}": v for k, v in keys.items()}
 
 

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.earth import Cells
-from hpcfwi.errors import blame
-from hpcfwi.hpc.communicator import World
+from hpcfwi.errors import error_context
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.simulation.schedule import Capacity, Overhead, Schedule, Scheduler
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
-from hpcfwi.waves.sizing import Effort
+from hpcfwi.waves.sizing import MeshPolicy
 
 
 @dataclass(frozen=True)
-class Simulator:
+class Simulation:
     """What all frequencies of a run share."""
 
     cells: Cells
@@ -34,21 +34,21 @@ class Simulator:
     def describe(self) -> str:
         return self.method.name + f" and {self.direct.description}" * self.method.factorises
 
-    def solver(self, frequency: float, mesh: Any, group: World | None = None) -> Any:
+    def solver(self, frequency: float, mesh: Any, group: Communicator | None = None) -> Any:
         omega = self.omega(frequency)
         return self.method.solver(mesh, self.cells, self.survey, omega, self.direct, group)
 
 
-class Plan:
+class SolvePlan:
     """Raises InputError if the frequencies cannot be solved in the memory that there is."""
 
     def __init__(
-        self, simulator: Simulator, medium: Any, frequencies: Sequence[float], effort: Effort
+        self, simulator: Simulation, medium: Any, frequencies: Sequence[float], effort: MeshPolicy
     ) -> None:
         self.frequencies, self.meshes, self.simulator = tuple(frequencies), [], simulator
         cells, survey = simulator.cells, simulator.survey
         for frequency in frequencies:
-            with blame(f"at {frequency:g} Hz"):
+            with error_context(f"at {frequency:g} Hz"):
                 omega = simulator.omega(frequency)
                 self.meshes.append(simulator.method.mesh(cells, medium, survey, omega, effort))
 
@@ -61,7 +61,7 @@ class Plan:
             simulator.capacity, self.cost, len(survey.sources), overhead, effort.inverting
         )
         unknowns, frequency = max(zip((m.unknowns for m in self.meshes), frequencies, strict=True))
-        with blame(
+        with error_context(
             f"at {frequency:g} Hz the mesh has {unknowns:,} {simulator.method.counted}, and"
         ):
             self.schedule = self._scheduler.schedule(range(len(frequencies)))

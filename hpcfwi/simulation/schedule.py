@@ -36,7 +36,7 @@ class Overhead(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Share:
+class GroupAssignment:
     """What one group of ranks does."""
 
     tasks: list[Task]
@@ -57,16 +57,16 @@ class Schedule:
     """Consecutive ranks form groups, and each group has a share. Ranks left over are idle."""
 
     ranks_per_solve: int
-    shares: list[Share]
+    shares: list[GroupAssignment]
     duration: float  # the work of the slowest group, for modelling or for one iteration
 
     @property
     def memory(self) -> float:
         return max(own.memory for own in self.shares)
 
-    def share(self, rank: int) -> Share:
+    def share(self, rank: int) -> GroupAssignment:
         group = rank // self.ranks_per_solve
-        return self.shares[group] if group < len(self.shares) else Share([], 1, True, 0)
+        return self.shares[group] if group < len(self.shares) else GroupAssignment([], 1, True, 0)
 
     def describe(self) -> str:
         busy = [own for own in self.shares if own.tasks]
@@ -77,7 +77,7 @@ class Schedule:
         return text + (f", recomputing wavefields in blocks of {min(blocks)}" if blocks else "")
 
 
-def work(needs: Cost, own: Share, shots: int, factorisations: int, sweeps: int) -> Real:
+def work(needs: Cost, own: GroupAssignment, shots: int, factorisations: int, sweeps: int) -> Real:
     """Of each rank of a group for one task, by phase. Each factorisation includes its shots."""
     if not sweeps:
         return factorisations * (needs.factorisation + shots * needs.data_per_shot)
@@ -125,7 +125,7 @@ class Scheduler:
     def _with_groups(self, frequencies: Sequence[int], size: int) -> Schedule:
         costs, whole = (
             {f: self._cost(f, size) for f in frequencies},
-            Share([], self._shots, True, 0),
+            GroupAssignment([], self._shots, True, 0),
         )
         one, two = (
             np.array([work(c, whole, n, 1, self._sweeps).sum() for c in costs.values()])
@@ -146,10 +146,10 @@ class Scheduler:
         ]
         return Schedule(size, shares, float(max(durations)))
 
-    def _fit(self, tasks: list[Task], costs: Sequence[Cost]) -> Share:
+    def _fit(self, tasks: list[Task], costs: Sequence[Cost]) -> GroupAssignment:
         """Keep all wavefields if they fit; else solve in the largest blocks that do."""
         if not tasks:
-            return Share([], 1, True, self._overhead + self._passing)
+            return GroupAssignment([], 1, True, self._overhead + self._passing)
         shots = np.array([len(task.shots) for task in tasks])
         if self._inverting:
             fixed = self._overhead + sum(c.memory + c.response_memory for c in costs)
@@ -166,4 +166,4 @@ class Scheduler:
         needs = np.maximum(needs, (kept if keep else blocks * fields.max()) + self._passing)
         best = max(int(np.sum(needs <= room)) - 1, 0)
         peak = fixed + max(needs[best], *(c.passing_memory for c in costs))
-        return Share(tasks, int(blocks[best]), keep or not self._inverting, peak)
+        return GroupAssignment(tasks, int(blocks[best]), keep or not self._inverting, peak)

@@ -10,10 +10,10 @@ import numpy as np
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.fwi.weighting import Band
 from hpcfwi.hpc import timing
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.machine import peak_memory
 from hpcfwi.inverse.misfits import Misfit
-from hpcfwi.simulation.frequency_domain import Simulator
+from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.simulation.layout import Task
 from hpcfwi.simulation.schedule import Schedule
 from hpcfwi.waves.fd3d.stepper import Stepper
@@ -40,7 +40,7 @@ class ShotWorker:
     part of a derivative.
     """
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: Communicator) -> None:
         self._world, self.stepper = world, Stepper(world)
         self._factors: dict[int, Any] = {}
         self._batches: list[_Batch] = []
@@ -48,7 +48,7 @@ class ShotWorker:
 
     def simulate(
         self,
-        simulator: Simulator,
+        simulator: Simulation,
         jobs: dict[int, tuple[float, Any]],
         schedule: Schedule,
         medium: Any,
@@ -178,7 +178,7 @@ class ShotWorker:
                 return values
             sums = np.zeros(len(band.observed), complex)
             np.add.at(sums, frequencies, self._reports * values)
-            return self._world.sum_everywhere(sums)[frequencies]
+            return self._world.allreduce(sums)[frequencies]
 
         strengths, thresholds = band.strengths[frequencies], band.thresholds[frequencies]
         pooling = pool if band.estimate_source else None

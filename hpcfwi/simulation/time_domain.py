@@ -14,13 +14,13 @@ from hpcfwi.config.methods import require_no_flow, require_own_keys
 from hpcfwi.config.modelling import build_record, listed_frequencies
 from hpcfwi.config.models import build_models
 from hpcfwi.config.surveys import build_survey, build_wavelet
-from hpcfwi.earth import Model
-from hpcfwi.errors import InputError, blame
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.run import count
 from hpcfwi.simulation.schedule import PROCESS_MEMORY, Capacity
 from hpcfwi.survey import Record, Survey, Wavelet
 from hpcfwi.waves.fd3d import sizing
-from hpcfwi.waves.fd3d.lattice import Lattice
+from hpcfwi.waves.fd3d.lattice import StaggeredGrid
 from hpcfwi.waves.fd3d.timeline import Timeline, broad_pulse
 from hpcfwi.waves.fd3d.volume import Volume
 from hpcfwi.waves.method import require_pores
@@ -31,9 +31,9 @@ _MOST_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
-class Stepping:
+class TimeDomainSimulation:
     config: Config
-    model: Model
+    model: EarthModel
     survey: Survey
     wavelet: Wavelet | None
     frequencies: Real
@@ -41,7 +41,7 @@ class Stepping:
     record: Record | None
     volume: Volume
     speeds: sizing.Speeds
-    lattice: Lattice
+    lattice: StaggeredGrid
     timeline: Timeline
     capacity: Capacity
 
@@ -108,8 +108,8 @@ class Stepping:
         return found
 
 
-def prepare_stepping(config: Config, capacity: Capacity) -> Stepping:
-    with blame(f"{config.name}:"):
+def prepare_stepping(config: Config, capacity: Capacity) -> TimeDomainSimulation:
+    with error_context(f"{config.name}:"):
         _require_tools(capacity.ranks)
         require_own_keys(config, "fd3d")
         if config.sections.boundary.pores == "sealed":
@@ -131,7 +131,7 @@ def prepare_stepping(config: Config, capacity: Capacity) -> Stepping:
         return stepping
 
 
-def _stepping(config: Config, capacity: Capacity) -> Stepping:
+def _stepping(config: Config, capacity: Capacity) -> TimeDomainSimulation:
     sections, solver, section = config.sections, config.sections.solver, config.sections.modelling
     models, wavelet = build_models(config), build_wavelet(config)
     model, survey = models.truth or models.model, build_survey(config, models.model.grid)
@@ -141,7 +141,7 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
     if solver.equivalent_elastic:
         require_no_flow(survey, "pores, which [solver] equivalent_elastic removes")
         model = model.as_elastic()
-    with blame("[modelling]"):
+    with error_context("[modelling]"):
         record = build_record(section, wavelet, survey)
         if section.snapshots and max(section.snapshots) > (section.record_length or -1):
             raise InputError("snapshots must be times in s within a record_length.")
@@ -152,10 +152,10 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
     # A wavelet is weak at its highest frequencies.
     strong = 0.55 * highest if record else highest
     stations = np.vstack([survey.sources, survey.receivers])
-    with blame("[model]"):
+    with error_context("[model]"):
         volume = Volume.of(model, 2 * np.pi * strong, stations)
     require_pores(survey, volume.medium.has_pores[volume.cells(survey.sources)])
-    wishes = sizing.Wishes(
+    wishes = sizing.GridOptions(
         solver.staggering == "rotated",
         sections.boundary.top == "free",
         solver.points_per_wavelength,
@@ -167,7 +167,7 @@ def _stepping(config: Config, capacity: Capacity) -> Stepping:
     fired = wavelet if record and wavelet else broad_pulse(highest)
     timeline = Timeline(fired.times[0], lattice.time_step, fired, highest)
     arguments = frequencies, damping, record, volume, speeds, lattice, timeline, capacity
-    return Stepping(config, model, survey, wavelet, *arguments)
+    return TimeDomainSimulation(config, model, survey, wavelet, *arguments)
 
 
 def _require_tools(ranks: int) -> None:

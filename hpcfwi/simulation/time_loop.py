@@ -6,7 +6,7 @@ import logging
 import numpy as np
 
 from hpcfwi.arrays import Complex, Real
-from hpcfwi.errors import InputError, blame
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.run import Run
 from hpcfwi.io.data_file import as_data, write_data
@@ -14,7 +14,7 @@ from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
 from hpcfwi.io.snapshot_file import write_snapshots
 from hpcfwi.simulation.fingerprints import stepping_settings
-from hpcfwi.simulation.time_domain import Stepping
+from hpcfwi.simulation.time_domain import TimeDomainSimulation
 from hpcfwi.survey import Data
 from hpcfwi.version import __version__
 from hpcfwi.waves.fd3d.lattice import MARGIN
@@ -29,13 +29,13 @@ _LONGEST = 10  # times the fewest steps
 _UPDATES = 1e9  # of each rank, between two chances to stop
 
 
-def step_through(run: Run, stepping: Stepping, output: Output | None) -> Data:
+def step_through(run: Run, stepping: TimeDomainSimulation, output: Output | None) -> Data:
     settings, text, shots = stepping_settings(stepping), stepping.config.text, dict[int, Tree]()
     section = stepping.config.sections.modelling
     if output:
-        output.claim("data.h5", "snapshots.h5")
+        output.reserve("data.h5", "snapshots.h5")
         checkpoints = output.checkpoints("snapshots.h5")
-        with blame(f"{stepping.config.name}:"):
+        with error_context(f"{stepping.config.name}:"):
             if finished := output.resumed("data.h5", settings):
                 return as_data(*finished)
             shots = {int(tree["shot"]): tree for tree in checkpoints.all_of(settings)}
@@ -68,7 +68,7 @@ def step_through(run: Run, stepping: Stepping, output: Output | None) -> Data:
 
 
 class _Loop:
-    def __init__(self, run: Run, stepping: Stepping, progress: Progress) -> None:
+    def __init__(self, run: Run, stepping: TimeDomainSimulation, progress: Progress) -> None:
         self._run, self._stepping, self._progress = run, stepping, progress
         lattice, survey, timeline = stepping.lattice, stepping.survey, stepping.timeline
         self._omegas = 2 * np.pi * stepping.frequencies + 1j * stepping.damping

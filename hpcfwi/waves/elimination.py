@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Complex
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
 # grows as 1/d, and so does the error of rounding. Such a body is detuned.
 _LARGEST_RESPONSE = 1e7
 _DETUNING = 1e-7  # of its diagonal
-_ALONE = World()
+_ALONE = Communicator()
 
 
 class Body(NamedTuple):
@@ -21,7 +21,7 @@ class Body(NamedTuple):
     loads: Complex  # [..., unknown, station]
 
 
-def condense(body: Body, edge: int, team: World = _ALONE) -> tuple[Body, Complex]:
+def condense(body: Body, edge: int, team: Communicator = _ALONE) -> tuple[Body, Complex]:
     """Keep the first `edge` unknowns. Also returns the others' response to them and the stations.
 
     Each rank of a `team` may bring only some of the kept columns, and of the stations.
@@ -33,7 +33,7 @@ def condense(body: Body, edge: int, team: World = _ALONE) -> tuple[Body, Complex
     sides = np.concatenate([-stiffness[..., edge:, :kept], loads[..., edge:, :]], axis=-1)
     response = _solve(interior, sides)
     size = abs(response[..., :kept].real).max(axis=(-2, -1), initial=0, keepdims=True)
-    if (resonant := ~(team.sum_everywhere(size) < _LARGEST_RESPONSE)).any():
+    if (resonant := ~(team.allreduce(size) < _LARGEST_RESPONSE)).any():
         response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides)
     coupled = stiffness[..., :edge, kept:] @ response
     coupled[..., :kept] += stiffness[..., :edge, :kept]

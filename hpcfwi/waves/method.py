@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.earth import Cells, Model
+from hpcfwi.earth import Cells, EarthModel
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.rock import Biot, RockModel
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
-from hpcfwi.waves.sizing import MODELLING, Effort
+from hpcfwi.waves.sizing import MODELLING, MeshPolicy
 
 
 class Discretisation(Protocol):
@@ -57,7 +57,7 @@ class Method(ABC):
     sealed: bool = False  # whether the pores are closed at a free top
     equivalent_elastic: bool = field(default=False, kw_only=True)
 
-    def medium(self, model: Model, varied: Sequence[str] = ()) -> Any:
+    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Any:
         """The model as `mesh` and the solver take it. It travels to all ranks."""
         # A user's own rock model need not survive the journey.
         return model.varying(varied) if self.sees_flow(model.rock) else model.as_elastic()
@@ -80,7 +80,12 @@ class Method(ABC):
 
     @abstractmethod
     def mesh(
-        self, cells: Cells, medium: Any, survey: Survey, omega: complex, effort: Effort = MODELLING
+        self,
+        cells: Cells,
+        medium: Any,
+        survey: Survey,
+        omega: complex,
+        effort: MeshPolicy = MODELLING,
     ) -> Any:
         """A `Discretisation`."""
 
@@ -97,11 +102,11 @@ class Method(ABC):
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
-        group: World | None = None,
+        group: Communicator | None = None,
     ) -> Any: ...
 
     @abstractmethod
-    def describe(self, mesh: Any, model: Model, frequency: float) -> str: ...
+    def describe(self, mesh: Any, model: EarthModel, frequency: float) -> str: ...
 
     def warnings(self, meshes: list[Any], frequencies: Real) -> list[str]:
         """About what these meshes cannot resolve."""

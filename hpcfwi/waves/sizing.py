@@ -21,7 +21,7 @@ _GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch b
 
 
 @dataclass(frozen=True)
-class Effort:
+class MeshPolicy:
     """How much a mesh may spend beyond what the wavelength asks for."""
 
     pairs_given_up: float  # the nearest sources and receivers, as a fraction of all pairs
@@ -33,9 +33,9 @@ class Effort:
 
 # An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models. The
 # synthetic data that it makes for itself need not resolve the offsets that it will mute.
-MODELLING = Effort(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
-SYNTHETIC = Effort(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
-INVERSION = Effort(
+MODELLING = MeshPolicy(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
+SYNTHETIC = MeshPolicy(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
+INVERSION = MeshPolicy(
     pairs_given_up=0.1, weakest_contrast=0.25, elements=400, factor=1.3, inverting=True
 )
 
@@ -60,7 +60,8 @@ def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
     names = survey.components
     sensors = {name: placed_as(name) for name in names}
     wet = {
-        name: cells.water.flat[cells.settle(survey.receivers, sensors[name])[1]] for name in names
+        name: cells.water.flat[cells.snap_to_sea_floor(survey.receivers, sensors[name])[1]]
+        for name in names
     }
     derivatives = any(np.any(wet[name] == (name[0] in "uv")) for name in names)
     return _SEPARATION["dipole" if derivatives or len(_dipoles(cells, survey)) else "monopole"]
@@ -88,12 +89,12 @@ def absorbing_lengths(
 
 
 def _dipoles(cells: Cells, survey: Survey) -> Real:
-    in_water = cells.water.flat[cells.settle(survey.sources, survey.source_kind)[1]]
+    in_water = cells.water.flat[cells.snap_to_sea_floor(survey.sources, survey.source_kind)[1]]
     dipoles = in_water == survey.source_kind.startswith("force")
     return survey.sources[dipoles | (survey.phase != "bulk")]
 
 
-class Sizer:
+class MeshDesigner:
     """From the wavelengths in each cell. Pairs hold what belongs to z, then to x."""
 
     def __init__(
@@ -103,7 +104,7 @@ class Sizer:
         s_waves: Real,
         contrasts: list[Real],
         survey: Survey,
-        effort: Effort,
+        effort: MeshPolicy,
         free: bool,
     ) -> None:
         self._survey, self._effort, self._free_top = survey, effort, free

@@ -11,10 +11,10 @@ from hpcfwi.arrays import Index, Real
 from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL
 from hpcfwi.earth.rock_cells import RockCells
 from hpcfwi.errors import InputError
-from hpcfwi.inverse.sampling.batched_lm import polish
+from hpcfwi.inverse.sampling.batched_lm import batched_levenberg_marquardt
 from hpcfwi.inverse.sampling.box import Box
 from hpcfwi.io.hdf5 import Tree
-from hpcfwi.rock import speeds
+from hpcfwi.rock import velocities
 from hpcfwi.rock.shaly_sand import ShalySand, constant_range
 
 _MOST_SAMPLES = 20_000  # of a fit, and of a batch that is interpreted
@@ -59,7 +59,7 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         except InputError:
             return np.ones_like(elastic)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(np.array([*speeds(medium), medium[2]]) / elastic - 1, nan=1)
+            return np.nan_to_num(np.array([*velocities(medium), medium[2]]) / elastic - 1, nan=1)
 
     def residuals(shifts: Real) -> Real:
         scaled = (errors(shifts) / _SCATTER).ravel()
@@ -124,7 +124,9 @@ def interpret(rock: ShalySand, logs: Mapping[str, Real], fit: Tree) -> dict[str,
             away = (np.stack([*values.values()], axis=-1) - mean) @ prior
             return np.dstack([cells.residuals(values, owners[k], True) @ whiten, away])
 
-        points, misfits, _ = polish(residuals, np.tile(starts, (len(rows), 1)), tolerance=1e-7)
+        points, misfits, _ = batched_levenberg_marquardt(
+            residuals, np.tile(starts, (len(rows), 1)), tolerance=1e-7
+        )
         best = misfits.reshape(len(rows), -1).argmin(axis=1) + len(starts) * np.arange(len(rows))
         values = box.values(points[best, None])
         left = np.linalg.norm(cells.residuals(values, rows, True) @ _TO_IMPEDANCES, axis=-1)

@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from hpcfwi.config.problems import prepare_inversion
 from hpcfwi.hpc import mumps, timing
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.machine import resources
 from hpcfwi.inverse.misfits import Misfit
-from hpcfwi.rock import speeds
+from hpcfwi.rock import velocities
 from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.sem.method import SpectralElements
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
@@ -29,7 +29,8 @@ from hpcfwi.waves.sizing import INVERSION
 
 FREQUENCY = 15.0
 study = prepare_inversion(
-    Path(__file__).parents[2] / "configs/marmousi2-han.toml", Capacity(1, resources(World()).memory)
+    Path(__file__).parents[2] / "configs/marmousi2-han.toml",
+    Capacity(1, resources(Communicator()).memory),
 )
 simulator, medium = study.simulator, study.strategy.start.medium()
 shots = range(len(simulator.survey.sources))
@@ -38,7 +39,7 @@ shots = range(len(simulator.survey.sources))
 def mesh_for(meshing: SpectralElements):
     omega = simulator.omega(FREQUENCY)
     # Pratt's finite differences have one spacing throughout, that of the slowest cell.
-    slowest = medium.reshape(3, -1)[:, speeds(medium)[1].argmin(), None, None]
+    slowest = medium.reshape(3, -1)[:, velocities(medium)[1].argmin(), None, None]
     sizing = slowest * np.ones_like(medium) if meshing.order == 1 else medium
     return meshing.mesh(simulator.cells, sizing, simulator.survey, omega, INVERSION)
 
@@ -70,7 +71,7 @@ def whole(solver, observed, weights):
     numbers = (patch.ports[:, 8:] - FIRST_STATION for patch in patches)
     loads = assemble((patch.weights for patch in patches), numbers, stations + 1)
     receivers, sources = loads[:, : stations - len(shots)], loads[:, -1 - len(shots) : -1]
-    with closing(mumps.Factor(matrix, World(), tuned=False)) as factor:
+    with closing(mumps.Factor(matrix, Communicator(), tuned=False)) as factor:
         fields = np.ascontiguousarray(factor.solve(sources.toarray()))
         data = (receivers.T @ fields).reshape(2, -1, len(shots)).swapaxes(1, 2)
         misfit = Misfit(data, observed, weights)

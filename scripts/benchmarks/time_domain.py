@@ -16,7 +16,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hpcfwi.config.problems import prepare_modelling
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.machine import resources
 from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.simulation.schedule import Capacity
@@ -29,7 +29,7 @@ timed_shots = parser.parse_args().shots
 
 config = tomllib.loads((Path(__file__).parents[1] / "ocean-bottom/survey.toml").read_text())
 config["modelling"] = {"frequencies": FREQUENCIES}
-study = prepare_modelling(config, Capacity(1, resources(World()).memory))
+study = prepare_modelling(config, Capacity(1, resources(Communicator()).memory))
 simulator, model, survey = study.simulator, study.model, study.simulator.survey
 medium, shots = model.medium(), range(len(survey.sources))
 

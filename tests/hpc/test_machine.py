@@ -1,7 +1,7 @@
 import pytest
 
 from hpcfwi.hpc import machine
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 
 
 @pytest.mark.parametrize(("cpus", "cores"), [({0, 1, 2, 3}, 4), ({0, 1, 4, 5}, 2)])
@@ -13,7 +13,7 @@ def test_a_rank_has_a_thread_for_each_core_that_it_may_use(tmp_path, monkeypatch
     monkeypatch.setattr(machine, "_allowed_cpus", lambda: cpus)
     monkeypatch.setattr(machine, "_asked_threads", list)
     monkeypatch.setattr(machine, "_cpu_quota", lambda: 8)
-    assert machine.resources(World()).threads == cores
+    assert machine.resources(Communicator()).threads == cores
 
 
 @pytest.mark.parametrize(("nodes", "mebibytes"), [("1", 25), ("2", 100)])
@@ -21,5 +21,5 @@ def test_ranks_on_a_fuller_node_than_the_first_keep_their_memory(monkeypatch, no
     stated = {"MEM_PER_CPU": "100", "CPUS_ON_NODE": "1", "JOB_NUM_NODES": nodes}
     for name, value in (stated | {"MEM_PER_NODE": "", "CPUS_PER_TASK": ""}).items():
         monkeypatch.setenv(f"SLURM_{name}", value)
-    monkeypatch.setattr(World, "on_node", lambda _, value: [value] * 4)
-    assert machine.resources(World()).memory.size == pytest.approx(0.9 * mebibytes * 2**20)
+    monkeypatch.setattr(Communicator, "on_node", lambda _, value: [value] * 4)
+    assert machine.resources(Communicator()).memory.size == pytest.approx(0.9 * mebibytes * 2**20)

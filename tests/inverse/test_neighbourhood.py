@@ -8,7 +8,7 @@ from scipy.stats import kstest
 
 from hpcfwi.inverse.sampling import metropolis
 from hpcfwi.inverse.sampling.appraisal import resample, scale_reduction
-from hpcfwi.inverse.sampling.batched_lm import polish
+from hpcfwi.inverse.sampling.batched_lm import batched_levenberg_marquardt
 from hpcfwi.inverse.sampling.neighbourhood import Search
 
 MEAN, DEVIATIONS, CORRELATION = np.array([0.4, 0.6]), np.array([0.1, 0.05]), 0.6
@@ -116,7 +116,7 @@ def test_polish_finds_scipys_minima_inside_the_cube_and_on_its_faces():
     def residuals(points, k):
         return (points + 0.3 * points**2) @ matrices[k] - targets[k]
 
-    found = polish(residuals, np.full((40, 3), 0.5))
+    found = batched_levenberg_marquardt(residuals, np.full((40, 3), 0.5))
     assert found.converged.all()
     assert 10 < np.isin(found.points, [0, 1]).sum() < 110
     for k, point in enumerate(found.points):

@@ -11,8 +11,8 @@ from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.inverse.optimisers.krylov import INNER_SOLVERS
 from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.optimisers.line_search import line_search
-from hpcfwi.inverse.optimisers.preconditioner import learn_inverse
-from hpcfwi.inverse.priors.adaptive import Restraint
+from hpcfwi.inverse.optimisers.preconditioner import probing_preconditioner
+from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 from hpcfwi.inverse.priors.differences import Penalty, Weights
 from hpcfwi.io.hdf5 import read_tree, write_tree
 
@@ -21,7 +21,9 @@ SHAPE = 2, 2, 3
 
 def no_penalty(shape):
     root, everywhere = np.eye(shape[0]), np.ones(shape[1:], bool)
-    return Penalty(np.zeros(shape), 0, root, Restraint.judge(0, 0, 8), Weights(), everywhere)
+    return Penalty(
+        np.zeros(shape), 0, root, AdaptiveTVWeights.judge(0, 0, 8), Weights(), everywhere
+    )
 
 
 class Exponentials:
@@ -138,7 +140,7 @@ def test_line_search_backs_out_of_a_forbidden_region():
 def test_penalty_passes_the_taylor_and_the_dot_test(budget, weights):
     reference, point, first, second = np.random.default_rng(2).standard_normal((4, 2, 5, 6))
     root, active = np.array([[0.5, 0], [1.0, 2.0]]), np.arange(30).reshape(5, 6) % 7 > 0
-    restraint = Restraint(budget, 0.2, 0.3, 0.5, 0)
+    restraint = AdaptiveTVWeights(budget, 0.2, 0.3, 0.5, 0)
     penalty = Penalty(point, reference, root, restraint, weights, active)
     assert not penalty.gradient[:, ~active].any()
     value, slope = penalty.value(point), np.vdot(penalty.gradient, first)
@@ -172,7 +174,7 @@ def test_preconditioner_evens_out_parameters_places_and_wavenumbers():
 
     gradient = rng.standard_normal(shape)
     probes = np.stack([transposed(rng.standard_normal(shape)) for _ in range(6)])
-    learnt = learn_inverse(probes, no_penalty(shape), np.ones(shape, bool), 3.0)
+    learnt = probing_preconditioner(probes, no_penalty(shape), np.ones(shape, bool), 3.0)
     assert residual_after_eight(learnt) < 0.1 * residual_after_eight(np.copy)
     other = rng.standard_normal(shape)
     assert np.vdot(learnt(gradient), other) == pytest.approx(np.vdot(learnt(other), gradient))

@@ -10,7 +10,7 @@ from support import SMALL, changed, refusal, run, write_config
 
 import hpcfwi
 from hpcfwi.commands import attributes as command
-from hpcfwi.rock import Han, speeds
+from hpcfwi.rock import Han, velocities
 from hpcfwi.rock_inversion.worker import CellWorker
 
 ROOT = Path(__file__).parents[2]
@@ -40,7 +40,7 @@ def published(name, **keys):
 def han_table(folder, rows):
     porosity = np.linspace(0.1, 0.3, rows)
     medium = Han().medium(np.array([porosity, 0 * porosity + 0.4, 0 * porosity + 0.5]))
-    columns = np.column_stack([*speeds(medium), medium[2]])
+    columns = np.column_stack([*velocities(medium), medium[2]])
     np.savetxt(folder / "cells.csv", columns, delimiter=",", header="vp,vs,density", comments="")
     return changed(HAN, attributes={"data": str(folder / "cells.csv")}), porosity
 

@@ -9,7 +9,7 @@ from support import ONE_RANK, SMALL, changed
 from hpcfwi.config.problems import prepare_inversion
 from hpcfwi.fwi.objective import BandObjective
 from hpcfwi.fwi.weighting import make_band
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.ranks import Team
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data
@@ -66,7 +66,7 @@ class Case:
         config = changed(changed(SMALL, inversion={"bands": [[30.0]]}), **changes)
         config["truth"] = {key: value for key, value in config["model"].items() if key != "rock"}
         self.inversion = prepare_inversion(config, ONE_RANK)
-        self.rng, self.worker = np.random.default_rng(0), ShotWorker(World())
+        self.rng, self.worker = np.random.default_rng(0), ShotWorker(Communicator())
         self.model = self.inversion.strategy.start
         self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
         self.point = self.objective.start + self.direction() / 5
@@ -79,7 +79,7 @@ class Case:
         data = Data(simulator.survey, [30.0], values, wavelet=self.inversion.observed.wavelet)
         self.band = make_band(self.inversion, data, self.inversion.plans[0], fitted)
         return BandObjective(
-            Team(World(), self.worker), self.band, self.model, strategy, strategy.released[0]
+            Team(Communicator(), self.worker), self.band, self.model, strategy, strategy.released[0]
         )
 
     def predicted(self, point):

@@ -9,7 +9,7 @@ from support import ONE_RANK, SANDSTONE, changed
 from hpcfwi.config.problems import prepare_inversion
 from hpcfwi.fwi.objective import BandObjective
 from hpcfwi.fwi.weighting import make_band
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.ranks import Team
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data
@@ -105,7 +105,7 @@ class Case:
 
     def __init__(self, config):
         self.inversion = prepare_inversion(config, ONE_RANK)
-        self.rng, self.worker = np.random.default_rng(0), ShotWorker(World())
+        self.rng, self.worker = np.random.default_rng(0), ShotWorker(Communicator())
         self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
         self.fitting = self.objective.start + self.direction() / 3
         self.objective.misfit(self.fitting)
@@ -116,7 +116,7 @@ class Case:
         data = Data(simulator.survey, [FREQUENCY], values, damping=simulator.damping)
         band, team = (
             make_band(self.inversion, data, self.inversion.plans[0]),
-            Team(World(), self.worker),
+            Team(Communicator(), self.worker),
         )
         return BandObjective(team, band, strategy.working_start, strategy, strategy.released[0])
 

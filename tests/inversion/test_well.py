@@ -8,7 +8,7 @@ from support import SMALL, changed, refusal, run, write_config
 
 import hpcfwi
 from hpcfwi.io.tables import write_columns
-from hpcfwi.rock import ROCK_MODELS, speeds
+from hpcfwi.rock import ROCK_MODELS, velocities
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 PSEUDO = tomllib.loads((CONFIGS / "pseudo-well.toml").read_text())
@@ -114,7 +114,7 @@ def test_the_fit_finds_the_constants_of_noisy_logs(tmp_path, name, constants):
     stream = np.random.default_rng(0)
     values = stream.uniform([0.05, 0, 0], [0.3, 0.6, 1], (600, 3)).T
     medium = ROCK_MODELS[name](**constants).medium(values)
-    elastic = np.array([*speeds(medium), medium[2]]) * stream.normal(1, 0.005, (3, 600))
+    elastic = np.array([*velocities(medium), medium[2]]) * stream.normal(1, 0.005, (3, 600))
     names = "depth", "vp", "vs", "density", *ROCK
     logs = dict(zip(names, (0.2 * np.arange(600), *elastic, *values), strict=True))
     config = logged(tmp_path / "a.csv", logs) | {"model": {"rock": name}}

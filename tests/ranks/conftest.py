@@ -1,7 +1,7 @@
 import pytest
 
 from hpcfwi.hpc import run
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 
 
 @pytest.fixture
@@ -10,7 +10,7 @@ def alone(monkeypatch):
 
     def call(command, config):
         with monkeypatch.context() as patch:
-            patch.setattr(run, "world", World)
+            patch.setattr(run, "world", Communicator)
             return command(config)
 
     return call

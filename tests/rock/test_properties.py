@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from hpcfwi.rock import ROCK_MODELS, Biot, speeds
+from hpcfwi.rock import ROCK_MODELS, Biot, velocities
 
 ROCKS = {name: kind() for name, kind in ROCK_MODELS.items() if kind is not Biot}
 ROCKS["biot"] = Biot.described_by(["saturation"])
@@ -46,4 +46,4 @@ def test_gas_makes_a_rock_lighter_and_no_harder_to_squeeze(name, data):
     assert gassy[0] <= wet[0]
     if name in GASSMANN:
         assert gassy[1] == pytest.approx(wet[1])
-        assert speeds(gassy)[1] > speeds(wet)[1]
+        assert velocities(gassy)[1] > velocities(wet)[1]

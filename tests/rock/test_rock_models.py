@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import refusal
 
-from hpcfwi.rock import KT, ROCK_MODELS, VRH, Biot, Han, speeds
+from hpcfwi.rock import KT, ROCK_MODELS, VRH, Biot, Han, velocities
 
 # Porosity, clay, saturation; density; then vp and vs of Han, VRH and KT.
 CHECK_VALUES = np.array(
@@ -22,7 +22,7 @@ in_bounds = st.tuples(st.floats(0.01, 0.4), st.floats(0, 1), st.floats(0, 1)).ma
 @pytest.mark.parametrize(("rock", "column"), [(Han(), 4), (VRH(), 6), (KT(), 8)])
 def test_speeds_and_density_match_the_check_values(rock, column):
     medium = rock.medium(CHECK_VALUES[:3])
-    np.testing.assert_allclose(speeds(medium), CHECK_VALUES[column : column + 2], atol=1e-3)
+    np.testing.assert_allclose(velocities(medium), CHECK_VALUES[column : column + 2], atol=1e-3)
     np.testing.assert_allclose(medium[2], CHECK_VALUES[3])
 
 
@@ -50,7 +50,7 @@ def test_every_rock_within_the_bounds_is_a_solid_with_finite_derivatives(values)
 @given(in_bounds)
 def test_hans_inverse_undoes_hans_model(values):
     medium = Han().medium(values)
-    np.testing.assert_allclose(Han().inverse(*speeds(medium), medium[2]), values, atol=1e-9)
+    np.testing.assert_allclose(Han().inverse(*velocities(medium), medium[2]), values, atol=1e-9)
 
 
 def test_vrh_gives_two_rocks_the_same_medium():
@@ -59,7 +59,7 @@ def test_vrh_gives_two_rocks_the_same_medium():
 
 
 def test_constants_change_the_speeds():
-    vp, _ = speeds(Han(vp_intercept=5590, vp_porosity=6930).medium(np.array([0.1, 0.0, 1.0])))
+    vp, _ = velocities(Han(vp_intercept=5590, vp_porosity=6930).medium(np.array([0.1, 0.0, 1.0])))
     assert vp == pytest.approx(4897)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hpcfwi.earth.beds import Beds
-from hpcfwi.rock import speeds
+from hpcfwi.rock import velocities
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.granular import WollnerDvorkin
 from hpcfwi.rock.mixing import gassmann, reuss
@@ -23,7 +23,7 @@ rocks = st.tuples(st.floats(0.05, 0.38), st.floats(0, 1), st.floats(0, 1))
 def logs_of(layers):
     medium = ROCK.medium(values := np.array(layers, float).T)
     names = "vp", "vs", "density", "porosity", "clay", "saturation"
-    return dict(zip(names, (*speeds(medium), medium[2], *values), strict=True))
+    return dict(zip(names, (*velocities(medium), medium[2], *values), strict=True))
 
 
 def whole(layers):

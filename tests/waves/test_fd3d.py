@@ -13,8 +13,8 @@ from support import changed, refusal, relative_error
 import hpcfwi
 from hpcfwi.simulation import time_domain as stepping
 from hpcfwi.simulation import time_loop
-from hpcfwi.waves.fd3d.lattice import Lattice
-from hpcfwi.waves.fd3d.taps import WIDTH, Taps
+from hpcfwi.waves.fd3d.lattice import StaggeredGrid
+from hpcfwi.waves.fd3d.taps import WIDTH, InterpolationWeights
 
 VOLUME = runpy.run_path(str(Path(__file__).parents[2] / "scripts/volume.py"))
 LAND = changed(VOLUME["land"](), solver={"method": "fd3d"})
@@ -67,8 +67,8 @@ def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeyp
 
 @given(st.booleans(), st.lists(st.floats(5, 20), min_size=3, max_size=3))
 def test_stations_sample_a_cubic_field_exactly(rotated, position):
-    lattice = Lattice((30, 30, 30), 1.0, (0, 0, 0), 1e-3, rotated, False, True, True)
-    starts, weights = Taps.at(lattice, "vx", np.array([position]))
+    lattice = StaggeredGrid((30, 30, 30), 1.0, (0, 0, 0), 1e-3, rotated, False, True, True)
+    starts, weights = InterpolationWeights.at(lattice, "vx", np.array([position]))
     for axis, places in enumerate(lattice.places("vx")):
         nodes = places[starts[axis, 0] :][:WIDTH]
         assert weights[axis, 0] @ nodes**3 == pytest.approx(position[axis] ** 3)

@@ -3,7 +3,7 @@ import pytest
 from support import SMALL, changed, elastic_green, relative_error, run, write_config
 
 import hpcfwi
-from hpcfwi.rock import KT, speeds
+from hpcfwi.rock import KT, velocities
 
 ROCK = {"rock": "kt", "porosity": 0.2, "clay": 0.5, "saturation": 0.5}
 CONFIG = changed(SMALL, truth=None, inversion=None, model=ROCK)
@@ -13,7 +13,7 @@ CONFIG = changed(SMALL, truth=None, inversion=None, model=ROCK)
 def test_patterns_are_what_the_solver_scatters_from_one_cell(incident):
     """A force far to the left sends the wave. A ring of receivers hears P and S apart."""
     medium, omega, radius = KT().medium(np.array([0.2, 0.5, 0.5])), 2 * np.pi * 25, 990.0
-    rock, degrees = (*speeds(medium), medium[2]), np.arange(0, 160, 15)
+    rock, degrees = (*velocities(medium), medium[2]), np.arange(0, 160, 15)
     outward = np.column_stack([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
     kind, porosity = {"P": "force_x", "S": "force_z"}[incident], np.full((111, 201), 0.2)
     config = changed(

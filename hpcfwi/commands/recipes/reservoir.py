@@ -10,7 +10,7 @@ from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.well import well
 from hpcfwi.hpc.communicator import world
-from hpcfwi.io.files import claim, whole_or_absent
+from hpcfwi.io.files import reserve_output, whole_or_absent
 from hpcfwi.io.output import write_figure
 from hpcfwi.io.result_file import Result
 
@@ -25,7 +25,7 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
     def write_configs() -> None:
         for law, own in texts.items():
             path = folder / f"{law}.toml"
-            claim(path, overwrite or (path.is_file() and path.read_text() == own))
+            reserve_output(path, overwrite or (path.is_file() and path.read_text() == own))
             with whole_or_absent(path) as partial:
                 partial.write_text(own)
 

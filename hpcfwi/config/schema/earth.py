@@ -13,7 +13,7 @@ from hpcfwi.config.schema.base import (
     Section,
     spelled_out,
 )
-from hpcfwi.earth import Sea
+from hpcfwi.earth import WaterLayer
 from hpcfwi.rock.biot import Composite, Flow, FluidMixing
 from hpcfwi.rock.fluid_law import BLEND
 
@@ -91,8 +91,8 @@ class FieldFile(Section):
 
 
 class Water(Section):
-    vp: Annotated[float, Field(ge=20)] = Sea.speed
-    density: Annotated[float, Field(ge=25)] = Sea.density
+    vp: Annotated[float, Field(ge=20)] = WaterLayer.speed
+    density: Annotated[float, Field(ge=25)] = WaterLayer.density
 
 
 class FluidNodes(Section):

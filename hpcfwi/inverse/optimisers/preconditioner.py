@@ -18,7 +18,9 @@ from hpcfwi.inverse.priors.differences import Penalty, mix, white_noise
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 
 
-def learn_inverse(probes: Real, penalty: Penalty, free: Mask, smoothing: float) -> Operator:
+def probing_preconditioner(
+    probes: Real, penalty: Penalty, free: Mask, smoothing: float
+) -> Operator:
     """A rough inverse of the misfit's Hessian plus the penalty's, for the free unknowns.
 
     `smoothing` is the distance, in cells, over which the Hessian changes little; 0 for layers.

@@ -8,7 +8,7 @@ _STRUCTURE_ERROR = 0.012**2 / 2  # about the most that is taken for structure to
 
 
 @dataclass(frozen=True)
-class Restraint:
+class AdaptiveTVWeights:
     """Lengths are in cells, and parameters in units of their prior spreads."""
 
     budget: float  # the value of the penalty
@@ -18,7 +18,9 @@ class Restraint:
     damping: float  # of the preconditioner, as a fraction of the Hessian's diagonal
 
     @staticmethod
-    def judge(misfit: float, least_misfit: float, cells_per_wavelength: float) -> "Restraint":
+    def judge(
+        misfit: float, least_misfit: float, cells_per_wavelength: float
+    ) -> "AdaptiveTVWeights":
         """Data that have been fitted to the solver's own error are trusted with weak parameters.
 
         Others hold noise, or layers too thin to resolve. A weak parameter would soak those up, so
@@ -27,7 +29,7 @@ class Restraint:
         caution = least_misfit**2 / (least_misfit**2 + _SOLVER_ERROR**2)
         # The fewer wavenumbers the data reach, the further the Hessian there exceeds its diagonal.
         focus = max(cells_per_wavelength / 8, 1) ** 2
-        return Restraint(
+        return AdaptiveTVWeights(
             # Noise hardly reaches the model, and needs a small share. Coherent errors need more.
             budget=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, _STRUCTURE_ERROR),
             # A model that is still far off must be free to take long steps.

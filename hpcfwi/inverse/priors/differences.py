@@ -9,7 +9,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.inverse.priors.adaptive import Restraint
+from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 
 
 def white_noise(rng: np.random.Generator, shape: tuple[int, ...]) -> Real:
@@ -49,7 +49,7 @@ class Penalty:
         point: Real,
         reference: Real,
         root: Real,
-        restraint: Restraint,
+        restraint: AdaptiveTVWeights,
         weights: Weights,
         active: Mask,
         gaussian: Real | None = None,

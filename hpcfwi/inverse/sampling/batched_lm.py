@@ -21,7 +21,9 @@ class Minima(NamedTuple):
     converged: Mask
 
 
-def polish(residuals: Residuals, starts: Real, tolerance: float = 1e-11) -> Minima:
+def batched_levenberg_marquardt(
+    residuals: Residuals, starts: Real, tolerance: float = 1e-11
+) -> Minima:
     """The local minimum of half the squared residuals below each start, [problem, axis].
 
     A descent ends once a step changes its misfit by less than that fraction, the `tolerance`.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.hpc.timing import phase
 from hpcfwi.rock.dual import slopes
 from hpcfwi.waves.dg.elements import Coefficients, Shapes
@@ -29,7 +29,7 @@ class Interiors:
         mesh: Mesh,
         projection: Projection,
         stations: Stations,
-        model: Model,
+        model: EarthModel,
         table: Complex,
         omega: complex,
     ) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import plane_waves
 from hpcfwi.survey import Survey
@@ -14,7 +14,7 @@ from hpcfwi.waves.dg.elements import kinds_of
 from hpcfwi.waves.dg.mesh import POROUS, WATER, Mesh, Triangles, halved
 from hpcfwi.waves.dg.skins import Skins, Top
 from hpcfwi.waves.method import require_pores
-from hpcfwi.waves.sizing import Effort, Sizer, absorbing_lengths, contrasts, separation
+from hpcfwi.waves.sizing import MeshDesigner, MeshPolicy, absorbing_lengths, contrasts, separation
 
 _BOX = ((0, 0), (0, -1), (1, 0), (1, -1))  # the axis and the end of each side, left to bottom
 _OFF_THE_MESH = 0.1  # of a triangle: a curved surface may lie so far outside its straight sides
@@ -22,7 +22,7 @@ _OFF_THE_MESH = 0.1  # of a triangle: a curved surface may lie so far outside it
 
 class Mesher:
     def __init__(
-        self, model: Model, survey: Survey, omega: complex, top: Top, changing: bool
+        self, model: EarthModel, survey: Survey, omega: complex, top: Top, changing: bool
     ) -> None:
         """In a model that is `changing`, cells that are alike will not stay so."""
         self._changing = changing
@@ -35,7 +35,7 @@ class Mesher:
         #: wavelengths in each cell
         self.shortest = 2 * np.pi / np.maximum(slowest, abs(slow) * self._skins.travels)
 
-    def sizer(self, effort: Effort) -> Sizer:
+    def sizer(self, effort: MeshPolicy) -> MeshDesigner:
         cells, medium = self._model.cells, self._medium
         moduli = np.log(abs(np.array([medium.shear + medium.is_water, medium.p_modulus])))
         moduli = np.concatenate([moduli, self._skins.properties(), [self._kinds == POROUS]])
@@ -44,11 +44,11 @@ class Mesher:
             # A triangle is all water or all rock; and layers are few, and mean their tops.
             shore = np.diff(cells.water, axis=axis).any(axis=1 - axis)
             own[shore | (bool(self._model.tops) & ((own > 0) | self._changing))] = np.inf
-        return Sizer(
+        return MeshDesigner(
             cells, self._longest, self.shortest, jumps, self._survey, effort, self._top.free
         )
 
-    def from_cells(self, sizer: Sizer, order: int, size: float, finer: float) -> Mesh:
+    def from_cells(self, sizer: MeshDesigner, order: int, size: float, finer: float) -> Mesh:
         """Rectangles of `size` wavelengths, each cut in two."""
         z, x = sizer.axes(order, size, finer)
         depths, places = self._skins.refine(z.edges, x.edges, size, self._survey, self._top)
@@ -127,7 +127,7 @@ class Mesher:
                 (afloat,) = np.nonzero(self._kinds.flat[triangles.cells[hosts]] == WATER)
                 hosts[afloat] = triangles.locate(positions[afloat] - nudge)[0]
         else:
-            positions, own = cells.settle(positions, kind)
+            positions, own = cells.snap_to_sea_floor(positions, kind)
             row, column = np.unravel_index(own, cells.shape)
             centres = (
                 np.c_[cells.x[column] + cells.x[column + 1], cells.z[row] + cells.z[row + 1]] / 2

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.earth import Cells, Model
-from hpcfwi.hpc.communicator import World
+from hpcfwi.earth import Cells, EarthModel
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
@@ -16,7 +16,7 @@ from hpcfwi.waves.dg.meshing import Mesher
 from hpcfwi.waves.dg.skins import Top
 from hpcfwi.waves.dg.solver import PorousSolver
 from hpcfwi.waves.method import Method
-from hpcfwi.waves.sizing import MODELLING, Effort
+from hpcfwi.waves.sizing import MODELLING, MeshPolicy
 
 # Points per wavelength that give each order an error near 0.3 % in u.
 _POINTS = {1: 60, 2: 22, 3: 13, 4: 9.5, 5: 8, 6: 7}
@@ -25,7 +25,7 @@ _ORDERS = (4, 6)
 
 
 @dataclass(frozen=True, eq=False)
-class Galerkin(Method):
+class HDG(Method):
     """On the user's `own` triangles, or else on ones that follow the model."""
 
     name = "dg"
@@ -36,10 +36,10 @@ class Galerkin(Method):
     def mesh(
         self,
         cells: Cells,
-        medium: Model,
+        medium: EarthModel,
         survey: Survey,
         omega: complex,
-        effort: Effort = MODELLING,
+        effort: MeshPolicy = MODELLING,
     ) -> Mesh:
         mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed), effort.inverting)
         usual = _POINTS.get(self.order or 0, _FEWEST_POINTS)
@@ -63,7 +63,7 @@ class Galerkin(Method):
         )
         return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
 
-    def finer(self, factor: float) -> "Galerkin":
+    def finer(self, factor: float) -> "HDG":
         points = self.points_per_wavelength or _POINTS.get(self.order or 0, _FEWEST_POINTS)
         return replace(self, points_per_wavelength=factor * points)
 
@@ -100,11 +100,11 @@ class Galerkin(Method):
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
-        group: World | None = None,
+        group: Communicator | None = None,
     ) -> PorousSolver:
-        return PorousSolver(mesh, survey, omega, direct, group or World())
+        return PorousSolver(mesh, survey, omega, direct, group or Communicator())
 
-    def describe(self, mesh: Mesh, model: Model, frequency: float) -> str:
+    def describe(self, mesh: Mesh, model: EarthModel, frequency: float) -> str:
         return (
             f"{mesh.order:5} {len(mesh.kinds):10,} {mesh.unknowns:12,}  {mesh.points:.1f} or more"
         )

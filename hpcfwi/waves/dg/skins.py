@@ -41,7 +41,7 @@ class Skins:
     def refine(self, z: Real, x: Real, size: float, survey: Survey, top: Top) -> tuple[Real, Real]:
         """The edges of elements, with more towards each skin that matters or holds a station."""
         refined, diffuses = [], self._pores & ~self.travels
-        sources = self._cells.settle(survey.sources, survey.source_kind)[1]
+        sources = self._cells.snap_to_sea_floor(survey.sources, survey.source_kind)[1]
         nearest = cdist(survey.sources, survey.receivers)
         nearest = np.where(nearest > 0, nearest, np.inf).min(axis=1)
         heard = diffuses.flat[sources] & (nearest < _REACH * self._depth.flat[sources])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.earth import Model
-from hpcfwi.hpc.communicator import World
+from hpcfwi.earth import EarthModel
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
@@ -34,7 +34,7 @@ class PorousSolver:
     survey: Survey
     omega: complex
     direct: DirectSolver
-    group: World
+    group: Communicator
     _projection: Projection | None = None
 
     def own(self, shots: range) -> range:
@@ -49,7 +49,7 @@ class PorousSolver:
         """This rank's."""
         return np.array_split(np.arange(len(self.mesh.kinds)), self.group.size)[self.group.rank]
 
-    def factorise(self, model: Model, wavefields: bool = True) -> "Impedance":
+    def factorise(self, model: EarthModel, wavefields: bool = True) -> "Impedance":
         """Data alone need no `wavefields`, and then far less memory."""
         medium = model.porous(self.omega)
         kinds, table = kinds_of(medium).ravel(), tabulate(medium, self.omega)
@@ -70,7 +70,7 @@ class Impedance:
     def __init__(
         self,
         solver: PorousSolver,
-        model: Model,
+        model: EarthModel,
         table: Complex,
         moments: Callable[[Index], Complex],
         projection: Projection | None = None,
@@ -86,7 +86,7 @@ class Impedance:
         )
         upper = _assemble([*self._condensed(own), self._sea_floor(own)], (mesh.unknowns,) * 2)
         # The flow's rows may be many decades smaller than the others.
-        scale = abs(group.sum_everywhere(upper.diagonal())) ** -0.5
+        scale = abs(group.allreduce(upper.diagonal())) ** -0.5
         upper.data *= np.repeat(scale, np.diff(upper.indptr)) * scale[upper.indices]
         self.factor = solver.direct.factorise(upper, group)
 
@@ -127,7 +127,7 @@ class Impedance:
         with phase("solves"):
             used = np.unique(self._hearing.indices)
             heard = inside + self._hearing[:, used] @ traces[used]
-        heard = self._solver.group.sum_everywhere(heard)
+        heard = self._solver.group.allreduce(heard)
         return heard.reshape(self._solver.survey.shape[0], -1, heard.shape[1]).swapaxes(1, 2)
 
     def _batches(self, triangles: Index) -> Iterator[Index]:

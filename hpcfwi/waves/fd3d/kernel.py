@@ -23,9 +23,17 @@ import devito
 import numpy as np
 from devito.data.allocators import AbstractMemoryAllocator
 
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.waves.fd3d import compiled
-from hpcfwi.waves.fd3d.lattice import ABSORBING, AXES, EXTRAPOLATION, SURFACE, Lattice, pair, stress
+from hpcfwi.waves.fd3d.lattice import (
+    ABSORBING,
+    AXES,
+    EXTRAPOLATION,
+    SURFACE,
+    StaggeredGrid,
+    pair,
+    stress,
+)
 from hpcfwi.waves.fd3d.taps import WIDTH
 
 #: From a field, an axis, and the field at whose nodes it is wanted.
@@ -40,7 +48,9 @@ _PASSES = "factorize", "simd", "openmp", "denormals"
 class Kernel:
     """This rank's fields and coefficients, and the operator that advances them."""
 
-    def __init__(self, lattice: Lattice, world: World, topology: tuple[int, int]) -> None:
+    def __init__(
+        self, lattice: StaggeredGrid, world: Communicator, topology: tuple[int, int]
+    ) -> None:
         self._lattice, self._allocator = lattice, _Allocator()
         self._options: dict[str, Any] = {"language": "openmp", "log_level": "ERROR"}
         self._options |= {"mpi": "diag" if world.size > 1 else 0}

@@ -39,7 +39,7 @@ def stress(first: str, second: str) -> str:
 
 
 @dataclass(frozen=True)
-class Lattice:
+class StaggeredGrid:
     shape: tuple[int, ...]
     spacing: float  # m
     origin: tuple[float, ...]  # m

@@ -6,13 +6,13 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.survey import Survey
-from hpcfwi.waves.fd3d.lattice import Lattice
+from hpcfwi.waves.fd3d.lattice import StaggeredGrid
 from hpcfwi.waves.fd3d.stepper import NORMAL
 from hpcfwi.waves.fd3d.timeline import Timeline
 from hpcfwi.waves.fd3d.volume import Volume
 
 
-def fields_of(lattice: Lattice, components: Sequence[str]) -> dict[str, list[str]]:
+def fields_of(lattice: StaggeredGrid, components: Sequence[str]) -> dict[str, list[str]]:
     """The rates and the pressure that these components need, each with the fields that give it."""
     names = [name.replace("u", "v").replace("w", "q") for name in components]
     parts = {name: [name] for name in names if name in lattice.velocities}
@@ -27,7 +27,12 @@ def pressure(fields: Sequence[Real]) -> Real:
 
 class Sensors:
     def __init__(
-        self, lattice: Lattice, volume: Volume, survey: Survey, timeline: Timeline, omegas: Complex
+        self,
+        lattice: StaggeredGrid,
+        volume: Volume,
+        survey: Survey,
+        timeline: Timeline,
+        omegas: Complex,
     ) -> None:
         self._survey, self._timeline, self._omegas = survey, timeline, omegas
         self._volume, self._cells = volume, volume.cells(survey.receivers)

@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import plane_waves, travels
-from hpcfwi.waves.fd3d.lattice import ABSORBING, MARGIN, SURFACE, Lattice, courant_limit
+from hpcfwi.waves.fd3d.lattice import ABSORBING, MARGIN, SURFACE, StaggeredGrid, courant_limit
 from hpcfwi.waves.fd3d.volume import Volume
 
 # Points per wavelength on the standard grid: of the slowest wave, and of surface waves.
@@ -20,7 +20,7 @@ _SAFETY = 0.9  # of the longest stable time step
 
 
 @dataclass(frozen=True)
-class Wishes:
+class GridOptions:
     """What the user asks of the lattice."""
 
     rotated: bool
@@ -65,8 +65,13 @@ class Speeds:
 
 
 def choose_lattice(
-    volume: Volume, own: Speeds, wishes: Wishes, frequency: float, highest: float, farthest: float
-) -> Lattice:
+    volume: Volume,
+    own: Speeds,
+    wishes: GridOptions,
+    frequency: float,
+    highest: float,
+    farthest: float,
+) -> StaggeredGrid:
     """Accurate up to a `frequency` and an offset. Points per wavelength count at the `highest`."""
     box = np.array([edges[[0, -1]] for edges in volume.edges])
     spacing = _spacing(own, wishes, frequency, farthest)
@@ -91,7 +96,7 @@ def choose_lattice(
     before = np.full(3, MARGIN + 0.5 * wishes.rotated)
     before[2] = SURFACE if wishes.free_top else before[2]
     shape = np.ceil(before + np.ptp(box, axis=1) / spacing - 1e-6) + MARGIN + 1
-    return Lattice(
+    return StaggeredGrid(
         tuple(int(count) for count in shape),
         float(spacing),
         tuple((box[:, 0] - before * spacing).tolist()),
@@ -103,7 +108,7 @@ def choose_lattice(
     )
 
 
-def _spacing(own: Speeds, wishes: Wishes, frequency: float, farthest: float) -> float:
+def _spacing(own: Speeds, wishes: GridOptions, frequency: float, farthest: float) -> float:
     """The phase speed errs by 3 (k h)^4 / 640."""
     wavenumber = 2 * np.pi * frequency / own.usual
     for_phase = (640 / 3 * _PHASE_ERROR / (wavenumber * farthest + 1)) ** 0.25 / wavenumber
@@ -113,7 +118,7 @@ def _spacing(own: Speeds, wishes: Wishes, frequency: float, farthest: float) -> 
     return finest / (_ROTATED if wishes.rotated else 1)
 
 
-def topology(lattice: Lattice, ranks: int) -> tuple[int, int]:
+def topology(lattice: StaggeredGrid, ranks: int) -> tuple[int, int]:
     """The ranks along x and y, with the least to send."""
     nx, ny, _ = lattice.shape
     pairs = [(k, ranks // k) for k in range(ranks, 0, -1) if ranks % k == 0]
@@ -122,13 +127,13 @@ def topology(lattice: Lattice, ranks: int) -> tuple[int, int]:
     raise InputError(f"{nx} x {ny} columns of nodes cannot be divided among {ranks} ranks.")
 
 
-def coefficient_count(lattice: Lattice) -> int:
+def coefficient_count(lattice: StaggeredGrid) -> int:
     """Of those that are as large as a field."""
     motion = (4 if lattice.porous else 1) * (1 if lattice.rotated else 3)
     return (not lattice.flat) * (motion + 9 + 4 * lattice.porous)
 
 
-def memory(lattice: Lattice, ranks: tuple[int, int]) -> float:
+def memory(lattice: StaggeredGrid, ranks: tuple[int, int]) -> float:
     """Bytes of a rank in a corner, which has the most absorbing layers."""
     own: Real = np.ceil(np.divide(lattice.shape, (*ranks, 1)))
     fields = len(lattice.velocities + lattice.stresses) * np.prod(own + 4)

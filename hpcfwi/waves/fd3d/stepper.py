@@ -7,12 +7,12 @@ from ctypes import CDLL, create_string_buffer
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import PHASE_SHARES
-from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice
-from hpcfwi.waves.fd3d.taps import Taps
+from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, StaggeredGrid
+from hpcfwi.waves.fd3d.taps import InterpolationWeights
 
 #: The most steps of one call.
 STEPS = 200
@@ -22,11 +22,11 @@ NORMAL = "sxx", "syy", "szz"
 class Stepper:
     """All ranks make all calls together. Sources are given per time step and cell."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: Communicator) -> None:
         self._world = world
 
     def begin(
-        self, lattice: Lattice, topology: tuple[int, int], survey: Survey, heard: list[str]
+        self, lattice: StaggeredGrid, topology: tuple[int, int], survey: Survey, heard: list[str]
     ) -> None:
         """The receivers record the fields that are to be `heard`."""
         from hpcfwi.waves.fd3d.kernel import Kernel
@@ -34,7 +34,10 @@ class Stepper:
         self._lattice, self._survey, self._heard = lattice, survey, dict[str, Index]()
         self._kernel: Kernel = Kernel(lattice, self._world, topology)
         box, kind = self._kernel.box, survey.source_kind
-        taps = {name: Taps.at(lattice, name, survey.receivers).within(box) for name in heard}
+        taps = {
+            name: InterpolationWeights.at(lattice, name, survey.receivers).within(box)
+            for name in heard
+        }
         firing = [f"v{kind[-1]}", f"q{kind[-1]}"] if kind.startswith("force") else [*NORMAL, "p"]
         firing = [name for name in firing if name in self._kernel.fields]
         self._kernel.build(firing, {n: max(len(own[0]), 1) for n, own in taps.items()}, STEPS)
@@ -59,7 +62,9 @@ class Stepper:
         self._kernel.rest()
         position = self._survey.sources[shot : shot + 1]
         for name, target in self._kernel.sources.items():
-            _, nodes, weights = Taps.at(self._lattice, name, position).within(self._kernel.box)
+            _, nodes, weights = InterpolationWeights.at(self._lattice, name, position).within(
+                self._kernel.box
+            )
             self._place(target, nodes, weights * self._response(name, nodes))
 
     def advance(self, pulse: Real, threads: int) -> Real:

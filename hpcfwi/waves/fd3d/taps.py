@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.waves.fd3d.lattice import SURFACE, Lattice
+from hpcfwi.waves.fd3d.lattice import SURFACE, StaggeredGrid
 
 #: Nodes along each axis.
 WIDTH = 6
 _NEAR_SURFACE = 4  # the conditions that one-sided weights meet; more would magnify errors
 
 
-class Taps(NamedTuple):
+class InterpolationWeights(NamedTuple):
     """Along each axis, the first node and the weights from there on."""
 
     starts: Index  # [axis, station]
     weights: Real  # [axis, station, node]
 
     @staticmethod
-    def at(lattice: Lattice, field: str, positions: Real) -> "Taps":
+    def at(lattice: StaggeredGrid, field: str, positions: Real) -> "InterpolationWeights":
         firsts = [places[0] for places in lattice.places(field)]
         at = ((positions - firsts) / lattice.spacing).T
         starts = np.floor(at + 1e-9).astype(int) - (WIDTH // 2 - 1)
@@ -29,7 +29,7 @@ class Taps(NamedTuple):
             near, starts[2] = starts[2] < SURFACE, np.maximum(starts[2], SURFACE)
             weights[2, near] = 0
             weights[2, near, :_NEAR_SURFACE] = _interpolation(at[2, near] - SURFACE, _NEAR_SURFACE)
-        return Taps(starts, weights)
+        return InterpolationWeights(starts, weights)
 
     def within(self, box: list[range]) -> tuple[Index, Index, Real]:
         """The stations that touch a part of the lattice, their nodes there, and their weights.

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import exprel
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.earth.grid import between
 from hpcfwi.earth.resampling import overlaps
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import Porous
-from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, Lattice, pair, stress
+from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, StaggeredGrid, pair, stress
 
 _SEALED = 1e30  # the resistance to flow where there are no pores
 _CELLS = 500_000  # whose rock is worked out at once
@@ -33,11 +33,11 @@ class Volume:
     omega: float
 
     @staticmethod
-    def of(model: Model, omega: float, stations: Real) -> "Volume":
+    def of(model: EarthModel, omega: float, stations: Real) -> "Volume":
         """A model in 2D is the same at every y, and reaches a little beyond the `stations`."""
         grid, (rows, columns) = model.grid, model.cells.shape
         beyond = 0.1 * np.ptp(stations, axis=0).max() * np.array([-1, 1])
-        y = between(grid.y) if grid.breadth else np.quantile(stations[:, 1], [0, 1]) + beyond
+        y = between(grid.y) if grid.ny else np.quantile(stations[:, 1], [0, 1]) + beyond
         edges, numbers = [between(grid.x), y, model.cells.z], np.arange(rows * columns)
         if not any(np.ptp(part, axis=1).any() for part in (*model.values, 1 * model.cells.water)):
             edges[:2], numbers = (own[[0, -1]] for own in edges[:2]), numbers[::columns]
@@ -65,7 +65,7 @@ class Volume:
         *moduli, flow = (part[cells].astype(complex) for part in self.medium)
         return Porous._make([*np.real(moduli), flow.real + 1j * flow.imag / omega])
 
-    def coefficients(self, lattice: Lattice) -> Iterator[tuple[str, Real]]:
+    def coefficients(self, lattice: StaggeredGrid) -> Iterator[tuple[str, Real]]:
         """Those of a time step, one at a time. See `kernel` for their names."""
         for axis in AXES[: 1 if lattice.rotated else 3]:
             for name, values in self._of_motion(lattice, f"v{axis}").items():
@@ -80,7 +80,7 @@ class Volume:
             compliance = self._mean(lattice, name, 1 / (level + 1e-10), axes=(j, k))
             yield f"shear{name[1:]}", scale * lattice.shares(name) / compliance
 
-    def _of_motion(self, lattice: Lattice, field: str) -> dict[str, Real]:
+    def _of_motion(self, lattice: StaggeredGrid, field: str) -> dict[str, Real]:
         """The flow relaxes at a `rate` far above 1 / time step, so that is integrated exactly."""
         medium, step, shares = self.medium, lattice.time_step, lattice.shares(field)
         density = self._mean(lattice, field, medium.density)
@@ -97,7 +97,7 @@ class Volume:
             values[..., shares == 0] = {"drag": 0, "relaxation": -1}.get(name, 1)
         return found
 
-    def _moduli(self, lattice: Lattice) -> dict[str, Real]:
+    def _moduli(self, lattice: StaggeredGrid) -> dict[str, Real]:
         """From the strains along x, y, z and the outflow p, to the normal stresses and -p.
 
         A cell that interfaces cross is taken as finely layered (Backus 1962), axis after axis.
@@ -126,7 +126,7 @@ class Volume:
                 values[..., SURFACE] = (plane + twice * (name != "xy")) * ({*name} <= {*"xy"})
         return moduli
 
-    def _in_plane(self, lattice: Lattice) -> Real:
+    def _in_plane(self, lattice: StaggeredGrid) -> Real:
         """Lame's modulus under plane stress. Only a skin of the surface's cells is drained."""
         top = self.at(np.s_[:, :, :1], self.omega)
         soft = top.coupling**2 / np.where(top.has_pores, top.storage, 1)
@@ -138,7 +138,7 @@ class Volume:
         return self._mean(lattice, "sxx", wet + drained * (dry - wet), axes=(0, 1))[..., 0]
 
     def _mean(
-        self, lattice: Lattice, field: str, values: Real, axes: tuple[int, ...] = (0, 1, 2)
+        self, lattice: StaggeredGrid, field: str, values: Real, axes: tuple[int, ...] = (0, 1, 2)
     ) -> Real:
         """Over the rock in the cube around each node."""
         half = lattice.spacing / 2

@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.rock.porous import Porous
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import placed_as
@@ -15,21 +15,23 @@ from hpcfwi.waves.reflectivity.layers import Layers
 class Geometry:
     """Rows that are alike are `merged`, unless each is to have its derivatives."""
 
-    def __init__(self, model: Model, survey: Survey, omega: complex, merged: bool = True) -> None:
+    def __init__(
+        self, model: EarthModel, survey: Survey, omega: complex, merged: bool = True
+    ) -> None:
         cells, columns, self._merged = model.cells, model.cells.shape[1], merged
         numbers = model.blocks()[0] if merged else np.arange(cells.shape[0])
         _, first = np.unique(numbers, return_index=True)
         medium = model.porous(omega).take(columns * first)
         self.layers = Layers(medium, cells.z[[*first, -1]], omega)
 
-        def settle(positions: Real, kind: str) -> tuple[Real, Index]:
-            positions, cell = cells.settle(positions, kind)
+        def place(positions: Real, kind: str) -> tuple[Real, Index]:
+            positions, cell = cells.snap_to_sea_floor(positions, kind)
             return positions, numbers[cell // columns]
 
         #: positions and their layers; the receivers' for geophones and for hydrophones
-        self.sources = settle(survey.sources, survey.source_kind)
+        self.sources = place(survey.sources, survey.source_kind)
         kinds = {placed_as(name) for name in survey.components}
-        self.receivers = {kind: settle(survey.receivers, kind) for kind in sorted(kinds)}
+        self.receivers = {kind: place(survey.receivers, kind) for kind in sorted(kinds)}
 
     def with_medium(self, medium: Porous) -> "Geometry":
         changed = copy(self)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from hpcfwi.arrays import Real
-from hpcfwi.earth import Cells, Model
+from hpcfwi.earth import Cells, EarthModel
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
@@ -16,7 +16,7 @@ from hpcfwi.waves.reflectivity.contour import Contour
 from hpcfwi.waves.reflectivity.geometry import Geometry
 from hpcfwi.waves.reflectivity.solver import LayeredSolver
 from hpcfwi.waves.reflectivity.synthesis import Synthesis
-from hpcfwi.waves.sizing import MODELLING, Effort
+from hpcfwi.waves.sizing import MODELLING, MeshPolicy
 
 # In S wavelengths. Any nearer, P and S waves are so alike that their difference loses its digits.
 _NEAREST = 4e-4
@@ -31,7 +31,7 @@ class Reflectivity(Method):
 
     reflections_only: bool = False
 
-    def medium(self, model: Model, varied: Sequence[str] = ()) -> Model:
+    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> EarthModel:
         if model.blocks()[1].any():
             raise InputError('[solver] method "reflectivity" needs flat layers. Use "dg" or "sem".')
         return super().medium(model, varied)
@@ -39,10 +39,10 @@ class Reflectivity(Method):
     def mesh(
         self,
         cells: Cells,
-        medium: Model,
+        medium: EarthModel,
         survey: Survey,
         omega: complex,
-        effort: Effort = MODELLING,
+        effort: MeshPolicy = MODELLING,
     ) -> Contour:
         geometry = Geometry(medium, survey, omega, merged=not effort.inverting)
         stations = [geometry.sources, *geometry.receivers.values()]
@@ -75,12 +75,12 @@ class Reflectivity(Method):
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
-        group: World | None = None,
+        group: Communicator | None = None,
     ) -> LayeredSolver:
         synthesis = Synthesis(mesh, survey, omega, self.free_top, self.sealed)
         return LayeredSolver(synthesis, self.reflections_only)
 
-    def describe(self, mesh: Contour, model: Model, frequency: float) -> str:
+    def describe(self, mesh: Contour, model: EarthModel, frequency: float) -> str:
         return f"{mesh.layers:6} {mesh.unknowns:12,}"
 
     def warnings(self, meshes: list[Contour], frequencies: Real) -> list[str]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.earth import Model
+from hpcfwi.earth import EarthModel
 from hpcfwi.hpc.timing import phase
 from hpcfwi.rock.dual import slopes
 from hpcfwi.rock.porous import Porous
@@ -31,7 +31,7 @@ class LayeredSolver:
     def own(self, shots: range) -> range:
         return shots
 
-    def factorise(self, model: Model, wavefields: bool = True) -> "Response":
+    def factorise(self, model: EarthModel, wavefields: bool = True) -> "Response":
         synthesis = self.synthesis
         geometry = Geometry(model, synthesis.survey, synthesis.omega, merged=not wavefields)
         if wavefields:
@@ -46,7 +46,7 @@ class Response:
     synthesis: Synthesis
     reflections_only: bool
     geometry: Geometry
-    model: Model
+    model: EarthModel
 
     def data(self, shots: range) -> Complex:
         (positions, layers), fields = self.geometry.sources, {}

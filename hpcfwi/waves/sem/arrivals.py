@@ -7,7 +7,7 @@ from hpcfwi.waves.elimination import transposed
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 
 
-class Arrivals:
+class LocalGreenTerms:
     """What the receivers record of the sources, summed over all that has been condensed."""
 
     def __init__(self, receivers: int, sources: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.earth import Cells
-from hpcfwi.earth.attenuation import lossy
+from hpcfwi.earth.attenuation import viscoelastic_moduli
 
 # An element that the sea floor cuts has displacement and pressure throughout. Each runs on beyond
 # its own medium, through a massless one that is this much softer (Parvizian, Duester & Rank 2007).
@@ -21,13 +21,13 @@ class Coefficients:
 
     def __init__(self, cells: Cells, omega: complex) -> None:
         self._water, self._omega = cells.water, omega if omega.imag else omega.real
-        self._losses = cells.attenuation.factors(omega) if cells.attenuation else None
+        self._losses = cells.attenuation.modulus_factors(omega) if cells.attenuation else None
         #: Pa per unit of the unknown pressure, which then is of the size of a displacement
         self.pressure = _WATER_IMPEDANCE * abs(omega)
         self.dtype = float if self._losses is None else complex
 
     def of(self, medium: Real) -> Complex:
-        rock, water = self.lossy(medium), self._water
+        rock, water = self.viscoelastic_moduli(medium), self._water
         if not water.any():
             return rock
         soft, scale = _FICTITIOUS * _WATER_MODULUS, self.pressure
@@ -43,7 +43,7 @@ class Coefficients:
         )
 
     def change(self, change: Real) -> Complex:
-        return self.lossy(change * ~self._water if self._water.any() else change)
+        return self.viscoelastic_moduli(change * ~self._water if self._water.any() else change)
 
     def gradient(self, derivatives: Complex) -> Real:
         """The transpose of `change`. It overwrites its argument."""
@@ -53,5 +53,5 @@ class Coefficients:
             bulk *= p_wave
         return derivatives.real * ~self._water if self._water.any() else derivatives.real
 
-    def lossy(self, medium: Real) -> Complex:
-        return lossy(medium, self._losses)
+    def viscoelastic_moduli(self, medium: Real) -> Complex:
+        return viscoelastic_moduli(medium, self._losses)

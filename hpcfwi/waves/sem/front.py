@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product
-from hpcfwi.waves.sem.arrivals import Arrivals
+from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, enclosed
@@ -38,7 +38,7 @@ class Front:
         return shots
 
     def condense(
-        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
+        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         """The box as its edge and its stations see it. Fills `responses`, if they are wanted."""
         bodies = []

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.earth import Cells, Model
-from hpcfwi.hpc.communicator import World
+from hpcfwi.earth import Cells, EarthModel
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.rock import RockModel, speeds
+from hpcfwi.rock import RockModel, velocities
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
@@ -17,7 +17,7 @@ from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.cost import cost, shot_work
 from hpcfwi.waves.sem.mesh import Mesh, row_fields
 from hpcfwi.waves.sem.solver import ElasticSolver
-from hpcfwi.waves.sizing import MODELLING, Effort, Sizer, contrasts, separation
+from hpcfwi.waves.sizing import MODELLING, MeshDesigner, MeshPolicy, contrasts, separation
 
 # Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
 # 20, and is far less accurate.
@@ -33,22 +33,27 @@ class SpectralElements(Method):
 
     name = "sem"
 
-    def medium(self, model: Model, varied: Sequence[str] = ()) -> Real:
+    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Real:
         return model.medium()
 
     def sees_flow(self, rock: RockModel) -> bool:
         return False
 
     def mesh(
-        self, cells: Cells, medium: Real, survey: Survey, omega: complex, effort: Effort = MODELLING
+        self,
+        cells: Cells,
+        medium: Real,
+        survey: Survey,
+        omega: complex,
+        effort: MeshPolicy = MODELLING,
     ) -> Mesh:
         usual = _usual_points(self.order)
         refinement = (self.points_per_wavelength or usual) / usual
-        medium = abs(Coefficients(cells, complex(omega)).lossy(medium))
-        p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in speeds(medium))
+        medium = abs(Coefficients(cells, complex(omega)).viscoelastic_moduli(medium))
+        p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in velocities(medium))
         moduli = np.log([np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
         jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
-        sizer = Sizer(cells, p_waves, s_waves, jumps, survey, effort, self.free_top)
+        sizer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, effort, self.free_top)
 
         def mesh(order: int) -> Mesh:
             size = order / (refinement * _usual_points(order))
@@ -74,12 +79,12 @@ class SpectralElements(Method):
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
-        group: World | None = None,
+        group: Communicator | None = None,
     ) -> ElasticSolver:
         return ElasticSolver(mesh, cells, survey, omega, direct, group)
 
-    def describe(self, mesh: Mesh, model: Model, frequency: float) -> str:
-        slowest = np.where(model.cells.water, *speeds(model.medium()))
+    def describe(self, mesh: Mesh, model: EarthModel, frequency: float) -> str:
+        slowest = np.where(model.cells.water, *velocities(model.medium()))
         return (
             f"{mesh.order:5} {'{} x {}'.format(*mesh.shape):>10} {mesh.unknowns:12,}"
             f"  {np.min(slowest / mesh.node_spacing(model.cells)) / frequency:.1f} or more"

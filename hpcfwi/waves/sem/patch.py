@@ -9,7 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product, transposed
-from hpcfwi.waves.sem.arrivals import Arrivals
+from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.elements import Elements
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.stations import Stations
@@ -26,7 +26,7 @@ class Patch:
         #: [element, port]
         self.ports = np.hstack([edges, FIRST_STATION + numbers])
 
-    def condense(self, coefficients: Complex, arrivals: Arrivals) -> tuple[Body, Complex]:
+    def condense(self, coefficients: Complex, arrivals: LocalGreenTerms) -> tuple[Body, Complex]:
         """The elements without their interiors, and the response."""
         edge, matrices = self.edge, self.elements.matrices(coefficients)
         with phase("factorisation"):

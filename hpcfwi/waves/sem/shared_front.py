@@ -7,10 +7,10 @@ each has the whole response. So no rank repeats another's products, at any level
 import numpy as np
 
 from hpcfwi.arrays import Complex, Index
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense
-from hpcfwi.waves.sem.arrivals import Arrivals
+from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.front import Front, LoadsIn, Responses, Visit
 from hpcfwi.waves.sem.mesh import Box, Mesh
 
@@ -20,9 +20,11 @@ class SharedFront(Front):
     shots, and `part` is this rank's.
     """
 
-    def __init__(self, mesh: Mesh, box: Box, part: Front, team: World, partners: World) -> None:
+    def __init__(
+        self, mesh: Mesh, box: Box, part: Front, team: Communicator, partners: Communicator
+    ) -> None:
         self._part, self._team, self._partners = part, team, partners
-        self._number(mesh, box, partners.everyone(part.ports))
+        self._number(mesh, box, partners.allgather(part.ports))
         # The columns of the matrix that this rank holds: those of its own elements' ports.
         below = part._held if isinstance(part, SharedFront) else np.arange(len(part.ports))
         self._arriving = self._places[partners.rank][below]
@@ -33,20 +35,20 @@ class SharedFront(Front):
         return shots[self._slices(len(shots))[self._partners.rank]]
 
     def condense(
-        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
+        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         own = self._condense_columns(coefficients, arrivals, responses)
         whole = self._sum_columns(np.hstack(own))
         return Body(whole[:, : self.edge], whole[:, self.edge :])
 
     def _condense_columns(
-        self, coefficients: Complex, arrivals: Arrivals, responses: Responses | None
+        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         """Elimination is linear in the columns that it keeps, so each rank does its own."""
         part, team, count = self._part, self._team, len(self.ports)
         step = part._condense_columns if isinstance(part, SharedFront) else part.condense
         below = np.hstack(step(coefficients, arrivals, responses))
-        dtype = np.result_type(*self._partners.everyone(below.dtype))
+        dtype = np.result_type(*self._partners.allgather(below.dtype))
         with phase("factorisation"):
             columns = np.zeros((self.edge + self._size - count, below.shape[1]), dtype)
             columns[self._rows(self._places[self._partners.rank][: part.edge])] = below
@@ -54,7 +56,7 @@ class SharedFront(Front):
             edge, inner = places < self.edge, places >= count
             pivots = np.zeros((len(columns), self._size - count), dtype)
             pivots[:, places[inner] - count] = columns[:, inner]
-            stiffness = np.hstack([columns[:, edge], team.sum_everywhere(pivots)])
+            stiffness = np.hstack([columns[:, edge], team.allreduce(pivots)])
             loads = columns[:, ~edge & ~inner]
             body, own = condense(Body(stiffness, loads), self.edge, team)
             response, stations = self._sum_columns(own), self._held[self._held >= self.edge]
@@ -67,14 +69,14 @@ class SharedFront(Front):
     def _sum_columns(self, own: Complex) -> Complex:
         whole = np.zeros((len(own), len(self.ports)), own.dtype)
         whole[:, self._held] = own
-        return self._team.sum_everywhere(whole)
+        return self._team.allreduce(whole)
 
     def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
         loads = self._part.gather(responses, loads_in, shots)
-        return self._partners.exchange([loads[:, own] for own in self._slices(loads.shape[1])])
+        return self._partners.alltoall([loads[:, own] for own in self._slices(loads.shape[1])])
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
-        received = self._partners.exchange([values[places] for places in self._places])
+        received = self._partners.alltoall([values[places] for places in self._places])
         self._part.spread(responses, np.hstack(received), visit)
 
     def _slices(self, shots: int) -> list[slice]:

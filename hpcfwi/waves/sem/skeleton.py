@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.waves.sem.front import Front
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 
@@ -14,10 +14,10 @@ from hpcfwi.waves.sem.unknowns import FIRST_STATION
 class Skeleton:
     """Each of the `partners` brings its own subdomains. They share shots and matrix."""
 
-    def __init__(self, subdomains: list[Front], partners: World) -> None:
+    def __init__(self, subdomains: list[Front], partners: Communicator) -> None:
         self.subdomains, self.partners = subdomains, partners
         edges = [front.ports[: front.edge] for front in subdomains]
-        ports = np.unique(np.concatenate([e for own in partners.everyone(edges) for e in own]))
+        ports = np.unique(np.concatenate([e for own in partners.allgather(edges) for e in own]))
         self.size = len(ports)
         self._rows = [np.searchsorted(ports, edge) for edge in edges]
         self._stations = [front.ports[front.edge :] - FIRST_STATION for front in subdomains]

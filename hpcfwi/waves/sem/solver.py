@@ -7,12 +7,12 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.earth import Cells
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
 from hpcfwi.waves.elimination import product
-from hpcfwi.waves.sem.arrivals import Arrivals
+from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.elements import Elements, Pieces
 from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
@@ -36,9 +36,14 @@ class ElasticSolver:
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
-        group: World | None = None,
+        group: Communicator | None = None,
     ) -> None:
-        self.cells, self.survey, self.direct, self.group = cells, survey, direct, group or World()
+        self.cells, self.survey, self.direct, self.group = (
+            cells,
+            survey,
+            direct,
+            group or Communicator(),
+        )
         self.omega, self.coefficients = complex(omega), Coefficients(cells, complex(omega))
         self.stations, self.patches = Stations(mesh, cells, survey), list[Patch]()
         along_z = cache(lambda run: Pieces(mesh.z, run, cells.z, mesh.order))
@@ -80,7 +85,7 @@ class Impedance:
         self.solver, skeleton = solver, solver.skeleton
         components, sources, receivers = solver.survey.shape
         self.responses: Responses = {}
-        arrivals, self._loads = Arrivals(components * receivers, sources), []
+        arrivals, self._loads = LocalGreenTerms(components * receivers, sources), []
         coefficients, parts = solver.coefficients.of(medium), []
         #: [station, 1]
         self.gains = solver.stations.gains(
@@ -93,7 +98,7 @@ class Impedance:
             parts.append(skeleton.upper(rows, body.stiffness))
         while len(parts) > 1:
             parts.append(parts.pop(0) + parts.pop(0))
-        self._arrivals = solver.group.sum_everywhere(arrivals.values)
+        self._arrivals = solver.group.allreduce(arrivals.values)
         self.factor = solver.direct.factorise(parts.pop(), skeleton.partners)
 
     def data(self, shots: range) -> Complex:
@@ -163,7 +168,7 @@ class Impedance:
         with phase("solves"):
             for (_, rows, stations), unit in zip(solver.skeleton, self._loads, strict=True):
                 traces[stations] += product(unit.T, on_skeleton[rows])
-        traces = solver.skeleton.partners.sum_everywhere(traces[: len(self._arrivals)])
+        traces = solver.skeleton.partners.allreduce(traces[: len(self._arrivals)])
         traces *= self.gains[: len(traces)]
         return traces.reshape(components, receivers, traces.shape[1]).swapaxes(1, 2)
 

@@ -24,7 +24,7 @@ class Stations:
     def __init__(self, mesh: Mesh, cells: Cells, survey: Survey) -> None:
         groups = [(name, survey.receivers) for name in survey.components]
         groups.append((survey.source_kind, survey.sources))
-        settled = (cells.settle(points, name) for name, points in groups)
+        settled = (cells.snap_to_sea_floor(points, name) for name, points in groups)
         positions, self._cells = map(np.concatenate, zip(*settled, strict=True))
         names = np.repeat([name for name, _ in groups], [len(points) for _, points in groups])
         self._mesh, self._kinds = mesh, np.array([_KINDS[name] for name in names])

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from itertools import product
 
-from hpcfwi.hpc.communicator import World
+from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.waves.sem.front import Front
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
@@ -12,10 +12,10 @@ from hpcfwi.waves.sem.skeleton import Skeleton
 from hpcfwi.waves.sem.subdomains import divide, runs, subdomains, ways
 
 
-def grow(mesh: Mesh, stations: int, group: World, patch: Callable[[Box], Patch]) -> Skeleton:
+def grow(mesh: Mesh, stations: int, group: Communicator, patch: Callable[[Box], Patch]) -> Skeleton:
     """Every rank of the group must call this."""
 
-    def held(box: Box, team: World) -> Front:
+    def held(box: Box, team: Communicator) -> Front:
         if team.size > 1:
             own, partners = team.split(ways(team.size))
             part = held(divide(mesh, box, partners.size)[partners.rank], own)
