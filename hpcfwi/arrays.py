@@ -2,9 +2,15 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-# NumPy's stubs lose the element type in most arithmetic, so these aliases document it instead.
+# The interfaces between packages use these, whose element types mypy checks.
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+BoolArray = NDArray[np.bool_]
+
+# Inside numerical code NumPy's stubs lose the element type, so these only document it.
 Real = NDArray[Any]
 Complex = NDArray[Any]
 Index = NDArray[Any]

@@ -88,6 +88,12 @@ def _parser() -> argparse.ArgumentParser:
         writer.add_argument(
             "--resume", action="store_true", help="go on from the checkpoints, if any"
         )
+    for writer in (invert, imports):
+        writer.add_argument(
+            "--dense",
+            action="store_true",
+            help="write arrays by source and receiver, however empty",
+        )
     plot.add_argument("folder", metavar="DIR", help="holds the result of another command")
     return parser
 
@@ -118,7 +124,7 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option("geometry", "TABLE", "source_x, source_z, receiver_x, receiver_z of each trace", str)
     option("line", "X0 Y0 X1 Y1", "on the map, in m: x runs from the first point to the second")
     option("datum", "M", "the elevation at which z is 0")
-    option("snap", "M", "round the receivers' positions to multiples of this")
+    option("snap", "M", "round the receivers' x to multiples of this")
     option("window", "START END", "keep only these times, in s after the shot")
     option("window-speed", "M/S", "delay the window by offset / speed")
     option("min-offset", "M", "leave out nearer traces")

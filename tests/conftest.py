@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -20,6 +21,15 @@ os.environ.update(PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
 def one_blas_thread():
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture(autouse=True)
+def plain_log():
+    """The command line sets up the log for its process, which must not last into the next test."""
+    yield
+    log = logging.getLogger("hpcfwi")
+    log.handlers, log.propagate = [], True
+    log.setLevel(logging.NOTSET)
 
 
 @pytest.fixture

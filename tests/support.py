@@ -12,9 +12,9 @@ import pytest
 
 import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.hpc.run import Capacity
 from hpcfwi.rock.base import medium_from_velocities
 from hpcfwi.rock.porous import Porous
-from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.waves.exact import green
 
 ONE_RANK = Capacity(1, MemoryLimit(8e9, "the test"))
@@ -56,6 +56,7 @@ def on_call(method, number, rank, action):
 from hpcfwi.hpc.communicator import world
 from hpcfwi.simulation.shot_worker import ShotWorker
 plain, calls = ShotWorker.{method}, iter(range(1, 10**6))
+@__import__("functools").wraps(plain)
 def hooked(*arguments):
     if next(calls) == {number} and world().rank == {rank}:
         {action}
@@ -119,6 +120,63 @@ SMALL = {
     "inversion": {"bands": [[25.0, 40.0]], "iterations": 2, "inner_iterations": 4},
 }
 SMALL_MODELLING = changed(SMALL, truth=None, inversion=None, modelling={"frequencies": [25.0]})
+
+
+class FittedProblem:
+    """A config's first band as an InverseProblem, whose data are those of the vector `fitting`.
+
+    They come from the problem's own mesh, so that the residual there is zero. `sizes` gives the
+    largest random change of each entry of x.
+    """
+
+    def __init__(self, config, sizes):
+        self.setup = setup = hpcfwi.read_config(config)
+        keys = config["inversion"]
+        self.options = {"solver": setup.solver, "misfit": keys.get("misfit", "least_squares")}
+        self.options |= {
+            k: keys[k] for k in ("parameters", "logarithmic", "estimate_source") if k in keys
+        }
+        self.options["weighting"] = hpcfwi.Weighting(offset_weights=keys.get("offset_weights"))
+        if "frozen" in keys:
+            cells = setup.model[setup.model.rock.names[0]]
+            depths = (
+                np.broadcast_to(setup.model.grid.z[:, None], cells.shape)
+                if keys["frozen"]
+                else cells
+            )
+            self.options["frozen"] = depths <= (keys["frozen"][0]["z"][1] if keys["frozen"] else -1)
+        damping, (frequencies,) = config.get("modelling", {}).get("damping", 0), keys["bands"]
+        ones = np.ones((len(frequencies), *setup.survey.shape))
+        blank = hpcfwi.Data(setup.survey, frequencies, ones, True, damping, setup.wavelet)
+        self.rng = np.random.default_rng(0)
+        with hpcfwi.InverseProblem(setup.model, blank, **self.options) as problem:
+            self.start = problem.to_vector(setup.model)
+            self.sizes = sizes(problem, self.start)
+            self.fitting = self.start + self.direction() / 4
+            self.observed = problem.linearise(self.fitting).predicted()
+        self.problem = hpcfwi.InverseProblem(setup.model, self.observed, **self.options)
+
+    def direction(self):
+        return self.sizes * self.rng.uniform(-1, 1, len(self.start))
+
+
+def prior_context(shape):
+    """For fields of this shape, whose data are fitted exactly."""
+    return hpcfwi.PriorContext(
+        parameters=("porosity", "clay", "saturation")[: shape[0]],
+        logarithmic=(),
+        reference=np.zeros(shape),
+        covariance_factor=np.eye(shape[0]),
+        active=np.ones(shape[1:], bool),
+        z=10.0 * np.arange(shape[1]),
+        x=10.0 * np.arange(shape[2]),
+        spacing=10.0,
+        layered=False,
+        relative_misfit=0.0,
+        least_misfit=0.0,
+        n_data=100,
+        wavelength=80.0,
+    )
 
 
 def elastic_green(offsets, omega, vp, vs, density, kind):

@@ -5,12 +5,12 @@ from os import PathLike
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.commands import command
 from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import error_context
-from hpcfwi.hpc.communicator import world
-from hpcfwi.io.output import write_curves
+from hpcfwi.plots.save import write_curves
 from hpcfwi.rock.porous import attributes
 
 #: By the name of a layer and by attribute, the values at each "frequency".
@@ -18,6 +18,7 @@ Curves = dict[str, dict[str, Real]]
 _FREQUENCIES = np.logspace(-1, 8, 181)
 
 
+@command
 def dispersion(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Curves:
@@ -26,17 +27,12 @@ def dispersion(
     There is an entry for each layer or region, such as `["layer 2"]["qp"]`, or else one for the
     typical "rock" of a grid. `out` gets dispersion.csv and dispersion.png.
     """
-
-    def task() -> Curves:
-        loaded = load_config(config)
-        with error_context(f"{loaded.name}:"):
-            curves = model_curves(build_models(loaded).model)
-        if out is not None:
-            write_dispersion(curves, out, overwrite)
-        return curves
-
-    with world().abort_on_error():
-        return world().from_root(task)
+    loaded = load_config(config)
+    with error_context(f"{loaded.name}:"):
+        curves = model_curves(build_models(loaded).model)
+    if out is not None:
+        write_dispersion(curves, out, overwrite)
+    return curves
 
 
 def model_curves(model: EarthModel) -> Curves:

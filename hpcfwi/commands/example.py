@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hpcfwi.commands import command
 from hpcfwi.commands.attributes import attributes
 from hpcfwi.commands.invert import invert
 from hpcfwi.commands.plot import plot
@@ -14,7 +15,6 @@ from hpcfwi.commands.recipes.monitoring import cross_well, plume
 from hpcfwi.commands.recipes.reservoir import well_to_section
 from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, suggest
-from hpcfwi.hpc.communicator import world
 from hpcfwi.io.files import reserve_output, whole_or_absent
 
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
@@ -33,6 +33,7 @@ def examples() -> dict[str, str]:
     return {name: path.read_text().split("\n")[0].lstrip("# ") for name, path in _configs().items()}
 
 
+@command
 def example(
     name: str,
     out: str | PathLike[str] | None = None,
@@ -48,28 +49,20 @@ def example(
     if name not in configs:
         raise InputError(f"'{name}' is not an example. {suggest(name, configs)}")
     copy, text = folder / "config.toml", configs[name].read_bytes()
-
-    def require_unedited() -> None:
-        if copy.exists() and copy.read_bytes() != text:
-            reserve_output(copy, overwrite)
-
-    def leave_config() -> None:
-        with whole_or_absent(copy) as partial:
-            partial.write_bytes(text)
-
+    if copy.exists() and copy.read_bytes() != text:
+        reserve_output(copy, overwrite)
     result: Any
     tables = tomllib.loads(text.decode())
-    with world().abort_on_error():
-        world().from_root(require_unedited)
-        if name in _RECIPES:
-            result = _RECIPES[name](configs[name], folder, overwrite, resume)
-        elif "well" in tables:
-            result = well(configs[name], folder, overwrite=overwrite or resume)
-        else:
-            command = attributes if "attributes" in tables else invert
-            result = command(configs[name], folder, overwrite=overwrite, resume=resume)
-            plot(folder)
-        world().from_root(leave_config)
+    if name in _RECIPES:
+        result = _RECIPES[name](configs[name], folder, overwrite, resume)
+    elif "well" in tables:
+        result = well(configs[name], folder, overwrite=overwrite or resume)
+    else:
+        inversion = attributes if "attributes" in tables else invert
+        result = inversion(configs[name], folder, overwrite=overwrite, resume=resume)
+        plot(folder)
+    with whole_or_absent(copy) as partial:
+        partial.write_bytes(text)
     return result
 
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hpcfwi.commands import command
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.hpc.communicator import world
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.files import reserve_output
 from hpcfwi.io.result_file import read_result
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 _Writers = dict[str, Callable[[Path], None]]
 
 
+@command
 def export(
     source: str | PathLike[str], out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> list[Path]:
@@ -32,20 +33,15 @@ def export(
     are its [model], as it stands on the grid.
     """
     path = Path(source)
-
-    def task() -> list[Path]:
-        writers = _of_folder(path) if path.is_dir() else _of_config(path)
-        folder = Path(out) if out is not None else path if path.is_dir() else path.parent
-        paths = [folder / f"{name}.sgy" for name in writers]
-        for target in paths:
-            reserve_output(target, overwrite)
-        for target, write in zip(paths, writers.values(), strict=True):
-            write(target)
-            log.info(f"Wrote {target}")
-        return paths
-
-    with world().abort_on_error():
-        return world().from_root(task)
+    writers = _of_folder(path) if path.is_dir() else _of_config(path)
+    folder = Path(out) if out is not None else path if path.is_dir() else path.parent
+    paths = [folder / f"{name}.sgy" for name in writers]
+    for target in paths:
+        reserve_output(target, overwrite)
+    for target, write in zip(paths, writers.values(), strict=True):
+        write(target)
+        log.info(f"Wrote {target}")
+    return paths
 
 
 def _of_folder(folder: Path) -> _Writers:

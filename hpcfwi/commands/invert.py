@@ -1,58 +1,89 @@
 """hpcfwi invert"""
 
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 
-from hpcfwi.commands.model import simulate
-from hpcfwi.config.load import ConfigSource
-from hpcfwi.config.problems import Modelling, prepare_inversion
-from hpcfwi.fwi.multiscale import descend
-from hpcfwi.fwi.state import Journal
-from hpcfwi.fwi.uncertainty import appraise
-from hpcfwi.hpc.run import Run, lead
-from hpcfwi.hpc.timing import phase
+from hpcfwi.commands import command
+from hpcfwi.config.load import Config, ConfigSource, load_config
+from hpcfwi.config.problems import SurveyJob, build_inversion
+from hpcfwi.config.resume import forward_settings, inversion_settings
+from hpcfwi.errors import InputError, error_context
+from hpcfwi.fwi.checkpoint import Checkpointer
+from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
+from hpcfwi.fwi.state import InversionState
+from hpcfwi.fwi.time_lapse import monitor_after_baseline
+from hpcfwi.hpc.ranks import WorkerPool
+from hpcfwi.hpc.run import Run
 from hpcfwi.io.output import Output
-from hpcfwi.io.result_file import Result, write_result
+from hpcfwi.io.result_file import Result
+from hpcfwi.simulation.shot_worker import ShotWorker
+from hpcfwi.survey import Data
 
 
+@command
 def invert(
     config: ConfigSource,
     out: str | PathLike[str] | None = None,
     *,
     overwrite: bool = False,
     resume: bool = False,
+    data: Data | None = None,
+    callback: Callback | None = None,
+    dense: bool = False,
 ) -> Result:
-    """Invert waveforms, and write checkpoints and result.h5 to `out` if it is given.
+    """Invert waveforms as a config says, and write checkpoints and result.h5 to `out`, if given.
 
-    With `resume`, go on from the newest checkpoint there, if there is one.
+    Parameters
+    ----------
+    config
+        A TOML file, or a dictionary of the same form.
+    overwrite, resume
+        Whether to replace an earlier result in `out`, or to go on from its newest checkpoint.
+    data
+        The observed data, in place of [inversion] data. In a dictionary, that key takes them too.
+    callback
+        A function that gets an `Iteration` after each one, on rank 0. If it returns True, the run
+        ends there with its result, and can be resumed.
+    dense
+        Whether the result's `fit` has dense arrays even for a large moving spread.
     """
+    if isinstance(out, Data):
+        raise InputError("invert's second argument is a folder. Give the data as data=.")
+    run, loaded = Run(), load_config(config).with_data(data)
+    output, job = (
+        Output.of(out, overwrite, resume, loaded.text),
+        build_inversion(loaded, run.capacity),
+    )
+    baseline, monitor, lapse = job.baseline, job.monitor, loaded.sections.time_lapse
+    outputs = output, output and replace(output, folder=output.folder / "monitor")
+    if output:
+        output.reserve("result.h5")
+    for folder, survey in zip(outputs, job.surveys, strict=False):
+        if folder and not isinstance(survey.observed, Data):
+            folder.reserve("data.h5")
+    baseline.inversion.simulation.announce(run)
+    state = InversionState(baseline.inversion.start, baseline.inversion.start)
+    fingerprint = partial(inversion_settings, loaded, job)
+    checkpointer = Checkpointer(output, job.report, fingerprint) if output else None
+    with error_context(f"{loaded.name}:"):
+        state = checkpointer.restore(state, baseline.inversion.optimiser) if checkpointer else state
+        observed = [_data(loaded, run, *pair) for pair in zip(job.surveys, outputs, strict=False)]
+        with WorkerPool(ShotWorker) as pool:
+            n_bands = sum(len(survey.plans) for survey in job.surveys)
+            progression = Progression(pool, state, job.report, n_bands, checkpointer, callback)
+            (last := Multiscale(baseline.inversion, baseline.plans, observed[0], progression)).run()
+            if monitor and lapse and not progression.interrupted:
+                subtracted = observed[0] if lapse.double_differences else None
+                last = monitor_after_baseline(
+                    monitor.inversion, monitor.plans, observed[1], progression, subtracted
+                )
+                last.run()
+            return last.result(run, output, job.uncertainty, dense=dense)
 
-    def task(run: Run) -> Result:
-        output, inversion = (
-            Output.of(out, overwrite, resume),
-            prepare_inversion(config, run.capacity),
-        )
-        surveys = [inversion.observed, *filter(None, [inversion.monitor])]
-        outputs = output, output and replace(output, folder=output.folder / "monitor")
-        if output:
-            output.reserve("result.h5")
-        for own, data in zip(outputs, surveys, strict=False):
-            if own and isinstance(data, Modelling):
-                own.reserve("data.h5")
-        run.announce(inversion.simulator)
-        journal = Journal(inversion, output)
-        observed = [
-            simulate(run, data, own) if isinstance(data, Modelling) else data
-            for own, data in zip(outputs, surveys, strict=False)
-        ]
-        with phase("optimiser"):
-            objective = descend(run.team, inversion, observed, journal)
-            wanted = inversion.config.sections.uncertainty
-            uncertainty = appraise(objective, journal.model, wanted)
-        result = replace(journal.result(objective.fit(), run.timing()), uncertainty=uncertainty)
-        if output:
-            write_result(output.folder / "result.h5", result, inversion.config.text)
-            output.wrote("result.h5")
-        return result
 
-    return lead(task)
+def _data(config: Config, run: Run, survey: SurveyJob, output: Output | None) -> Data:
+    """Return a survey's data. Synthetic ones are modelled now."""
+    if isinstance(observed := survey.observed, Data):
+        return observed
+    return observed.solve(run, output, forward_settings(config, observed))

@@ -1,19 +1,18 @@
 """hpcfwi radiation and hpcfwi sensitivity: what each parameter of a rock does to a wave."""
 
-from collections.abc import Callable
 from os import PathLike
 
 import numpy as np
 
 from hpcfwi.arrays import Complex
+from hpcfwi.commands import command
 from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.config.rocks import require_derivatives
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.hpc.communicator import world
-from hpcfwi.io.output import write_curves
+from hpcfwi.plots.save import write_curves
 from hpcfwi.rock import Biot
+from hpcfwi.rock.base import require_derivatives
 from hpcfwi.rock.dual import slopes
 from hpcfwi.rock.porous import Porous
 from hpcfwi.waves.scattering import MODES, radiation_patterns, thin_layer
@@ -23,6 +22,7 @@ Patterns = dict[str, dict[str, Complex]]
 _FREQUENCY = 25.0  # Hz
 
 
+@command
 def radiation(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Patterns:
@@ -31,25 +31,23 @@ def radiation(
     The result holds amplitudes such as `["porosity"]["PS"]`, at each whole degree from 0 to 360
     between the incident and the scattered direction. `out` gets radiation.csv and radiation.png.
     """
+    model = _typical_rock(load_config(config))
+    values, rock, degrees = model.values, model.rock, np.arange(361)
+    medium, jacobian = rock.medium(values).ravel(), rock.jacobian(values)[..., 0, 0]
+    patterns = {}
+    for parameter, slope in zip(rock.parameters, jacobian.T, strict=True):
+        amplitudes = radiation_patterns(medium, parameter.spread * slope, np.radians(degrees))
+        patterns[parameter.name] = dict(zip(MODES, amplitudes, strict=True))
+    if out is not None:
+        from hpcfwi.plots.radiation import lobes
 
-    def task(_: Config, model: EarthModel) -> Patterns:
-        values, rock, degrees = model.values, model.rock, np.arange(361)
-        medium, jacobian = rock.medium(values).ravel(), rock.jacobian(values)[..., 0, 0]
-        patterns = {}
-        for parameter, slope in zip(rock.parameters, jacobian.T, strict=True):
-            amplitudes = radiation_patterns(medium, parameter.spread * slope, np.radians(degrees))
-            patterns[parameter.name] = dict(zip(MODES, amplitudes, strict=True))
-        if out is not None:
-            from hpcfwi.plots.radiation import lobes
-
-            figure = lobes(patterns, [p.spread for p in rock.parameters], _about(model))
-            columns = {f"{n}_{mode}": own[mode] for n, own in patterns.items() for mode in own}
-            write_curves(out, "radiation", {"degrees": degrees} | columns, figure, overwrite)
-        return patterns
-
-    return _for_typical_rock(config, task)
+        figure = lobes(patterns, [p.spread for p in rock.parameters], _about(model))
+        columns = {f"{n}_{mode}": own[mode] for n, own in patterns.items() for mode in own}
+        write_curves(out, "radiation", {"degrees": degrees} | columns, figure, overwrite)
+    return patterns
 
 
+@command
 def sensitivity(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Patterns:
@@ -59,42 +57,32 @@ def sensitivity(
     of incidence from 0 to 60. They are for the first of the [modelling] frequencies, or 25 Hz.
     `out` gets their sizes as sensitivity.csv and sensitivity.png.
     """
+    model = _typical_rock(loaded := load_config(config))
+    rock, degrees, patterns = model.rock, np.arange(61), {}
+    frequency = (loaded.sections.modelling.frequencies or [_FREQUENCY])[0]
+    medium = model.porous(omega := 2 * np.pi * frequency).take(0)
+    changes = np.array([slopes(t, (1, 1)) for t in model.varying(rock.names).tangents(omega)])
+    if not isinstance(rock, Biot):
+        changes = np.einsum("ipzx,iczx->pczx", rock.jacobian(model.values), changes)
+    for name, change in zip(rock.names, 0.01 * model.values[:, None] * changes, strict=True):
+        both = thin_layer(medium, Porous(*change[:, 0, 0]), omega, np.radians(degrees))
+        patterns[name] = dict(zip(("PP", "SS"), both, strict=True))
+    if out is not None:
+        from hpcfwi.plots.radiation import reflections
 
-    def task(loaded: Config, model: EarthModel) -> Patterns:
-        rock, degrees, patterns = model.rock, np.arange(61), {}
-        frequency = (loaded.sections.modelling.frequencies or [_FREQUENCY])[0]
-        medium = model.porous(omega := 2 * np.pi * frequency).take(0)
-        changes = np.array([slopes(t, (1, 1)) for t in model.varying(rock.names).tangents(omega)])
-        if not isinstance(rock, Biot):
-            changes = np.einsum("ipzx,iczx->pczx", rock.jacobian(model.values), changes)
-        for name, change in zip(rock.names, 0.01 * model.values[:, None] * changes, strict=True):
-            both = thin_layer(medium, Porous(*change[:, 0, 0]), omega, np.radians(degrees))
-            patterns[name] = dict(zip(("PP", "SS"), both, strict=True))
-        if out is not None:
-            from hpcfwi.plots.radiation import reflections
-
-            figure = reflections(patterns, f"{_about(model)}; {frequency:g} Hz")
-            columns = {f"{n}_{mode}": abs(own[mode]) for n, own in patterns.items() for mode in own}
-            write_curves(out, "sensitivity", {"degrees": degrees} | columns, figure, overwrite)
-        return patterns
-
-    return _for_typical_rock(config, task)
+        figure = reflections(patterns, f"{_about(model)}; {frequency:g} Hz")
+        columns = {f"{n}_{mode}": abs(own[mode]) for n, own in patterns.items() for mode in own}
+        write_curves(out, "sensitivity", {"degrees": degrees} | columns, figure, overwrite)
+    return patterns
 
 
-def _for_typical_rock(
-    config: ConfigSource, task: Callable[[Config, EarthModel], Patterns]
-) -> Patterns:
-    def run() -> Patterns:
-        loaded = load_config(config)
-        with error_context(f"{loaded.name}:"):
-            model = build_models(loaded).model
-            if model.cells.water.all():
-                raise InputError("[model] holds only water.")
-            require_derivatives(model)
-        return task(loaded, model.of_cells(np.array([model.typical_cell()])))
-
-    with world().abort_on_error():
-        return world().from_root(run)
+def _typical_rock(config: Config) -> EarthModel:
+    with error_context(f"{config.name}:"):
+        model = build_models(config).model
+        if model.cells.water.all():
+            raise InputError("[model] holds only water.")
+        require_derivatives(model.rock, model.values[:, ~model.cells.water])
+    return model.of_cells(np.array([model.typical_cell()]))
 
 
 def _about(model: EarthModel) -> str:

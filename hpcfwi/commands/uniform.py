@@ -80,7 +80,7 @@ def green(
     if offsets.shape[-1:] not in ((2,), (3,)) or not offsets.any(axis=-1).all():
         raise InputError("offsets must be rows of x, z or x, y, z, and none may be zero.")
     rows = offsets.reshape(-1, offsets.shape[-1])
-    survey, omega = Survey(0 * rows[:1], rows, kind, phase=phase), omega + 1j * damping
+    survey, omega = Survey(0 * rows[:1], rows, kind, source_phase=phase), omega + 1j * damping
     medium = model.porous(omega).take(0)
     require_pores(survey, np.array([medium.has_pores]))
     u, w, p = exact.green(offsets, complex(omega), medium, kind, phase)

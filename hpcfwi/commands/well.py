@@ -1,39 +1,26 @@
 """hpcfwi well"""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
-
-from hpcfwi.arrays import Real
-from hpcfwi.commands.plot import draw_wells
+from hpcfwi.commands import command
 from hpcfwi.config.load import ConfigSource, load_config
-from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL, Wells, at_log_scale, build_wells
-from hpcfwi.earth.beds import Beds
+from hpcfwi.config.wells import build_wells
 from hpcfwi.errors import error_context
-from hpcfwi.hpc.communicator import world
 from hpcfwi.io.files import reserve_output, whole_or_absent
-from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.rock_file import write_rock
 from hpcfwi.io.tables import write_columns
 from hpcfwi.io.well_file import Calibration, write_calibration
-from hpcfwi.rock.fluid_law import BLEND, FluidLaw
-from hpcfwi.rock.granular import Granular, WollnerDvorkin
-from hpcfwi.rock.shaly_sand import Mixture, ShalySand
-from hpcfwi.rock.upscaling import upscale
-from hpcfwi.wells.calibration import fit_constants, interpret
-from hpcfwi.wells.report import report
-from hpcfwi.wells.tie import synthetic, two_way_times
+from hpcfwi.plots.save import write_figures
+from hpcfwi.wells.analysis import calibrate
 
 log = logging.getLogger(__name__)
 
 _TABLES = ("upscaled", "interpreted", "synthetics")
 
 
+@command
 def well(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Calibration:
@@ -41,116 +28,30 @@ def well(
 
     `out` gets upscaled.csv, rock.toml, a report and figures; see docs/wells.md.
     """
-
-    def task() -> Calibration:
-        loaded = load_config(config)
-        with error_context(f"{loaded.name}:"):
-            wells = build_wells(loaded)
-        numbers = [str(k + 1) for k in range(len(wells.logs))]
-        tables = {_name(table, number): (number, table) for number in numbers for table in _TABLES}
-        for name in (*tables, "rock.toml", "report.txt", "well.h5") if out is not None else ():
-            reserve_output(Path(out or "", name), overwrite)
-        found, rock = _calibrate(wells)
-        log.info(found.report)
-        if out is not None:
-            folder = Path(out)
-            for name, (number, table) in tables.items():
-                write_columns(folder / name, found.wells[number][table])
-            with whole_or_absent(folder / "report.txt") as text:
-                text.write_text(found.report + "\n", encoding="utf-8")
-            if found.fit:
-                write_rock(folder / "rock.toml", rock)
-            else:
-                (folder / "rock.toml").unlink(missing_ok=True)  # of the result that this replaces
-            write_calibration(folder / "well.h5", found, loaded.text)
-            log.info(f"Wrote upscaled.csv, {'rock.toml, ' * bool(found.fit)}and more in {folder}")
-            draw_wells(folder, found)
-        return found
-
-    with world().abort_on_error():
-        return world().from_root(task)
+    loaded = load_config(config)
+    with error_context(f"{loaded.name}:"):
+        wells = build_wells(loaded)
+    numbers = [str(k + 1) for k in range(len(wells.logs))]
+    tables = {_name(table, number): (number, table) for number in numbers for table in _TABLES}
+    for name in (*tables, "rock.toml", "report.txt", "well.h5") if out is not None else ():
+        reserve_output(Path(out or "", name), overwrite)
+    found, rock = calibrate(wells)
+    log.info(found.report)
+    if out is not None:
+        folder = Path(out)
+        for name, (number, table) in tables.items():
+            write_columns(folder / name, found.wells[number][table])
+        with whole_or_absent(folder / "report.txt") as text:
+            text.write_text(found.report + "\n", encoding="utf-8")
+        if found.fit:
+            write_rock(folder / "rock.toml", rock)
+        else:
+            (folder / "rock.toml").unlink(missing_ok=True)  # of the result that this replaces
+        write_calibration(folder / "well.h5", found, loaded.text)
+        log.info(f"Wrote upscaled.csv, {'rock.toml, ' * bool(found.fit)}and more in {folder}")
+        write_figures(folder, found.plot())
+    return found
 
 
 def _name(table: str, number: str) -> str:
     return f"{table}.csv" if number == "1" else f"{table}-{number}.csv"
-
-
-def _calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
-    section, given = wells.section, wells.rock
-    rock = at_log_scale(given)
-    fit = fit_constants(rock, wells.fitted, _pooled(wells.logs))
-    rock = replace(rock, **fit.get("constants", {}))
-    mixture = rock if isinstance(rock, Mixture) else WollnerDvorkin()
-    upscaled = [
-        {"depth": logs["depth"]}
-        | upscale(logs, partial(Beds(logs["depth"]).running_mean, window=section.window), mixture)
-        for logs in wells.logs
-    ]
-    rocks = _with_laws(rock, _pooled(upscaled), section.bins) if fit else {"uncalibrated": given}
-    if isinstance(given, Granular) and given.fluid_law:
-        rocks = rocks | {"given": given} if fit else {"given": given}
-    found = {
-        str(number): _one_well(logs, coarse, rocks, fit, section.ricker)
-        for number, (logs, coarse) in enumerate(zip(wells.logs, upscaled, strict=True), 1)
-    }
-    saturation = np.linspace(0, 1, 501)
-    laws = {"saturation": saturation} | {
-        name: own.fluid(np.tile(saturation, (3, 1)))[0]
-        for name, own in rocks.items()
-        if isinstance(own, Granular)
-    }
-    kept = next(iter(rocks.values()))
-    return Calibration(found, fit, laws, report(rock.name, section, fit, found)), kept
-
-
-def _pooled(wells: list[dict[str, Real]]) -> dict[str, Real]:
-    return {name: np.concatenate([logs[name] for logs in wells]) for name in wells[0]}
-
-
-def _with_laws(rock: ShalySand, upscaled: Mapping[str, Real], bins: int) -> dict[str, ShalySand]:
-    """The rock under each fluid law, and first under the one to keep."""
-    if not isinstance(rock, Granular):
-        return {"fitted": rock}
-    fluids = rock.water_bulk_modulus, rock.gas_bulk_modulus
-    law = FluidLaw.binned(upscaled["saturation"], upscaled["fluid_bulk_modulus"], bins, *fluids)
-    if law is None or law.saturation[0] > 0.99:
-        log.warning("The logs hold no hydrocarbons to calibrate a fluid law on, so it is Wood's.")
-        return {"wood": rock}
-    laws = {"calibrated": law}
-    for name, weight in (("arithmetic", 1.0), ("blended", BLEND)):
-        laws[name] = FluidLaw.blended(law.saturation[0], weight, *fluids)
-    return {name: replace(rock, fluid_law=own) for name, own in laws.items()} | {"wood": rock}
-
-
-def _one_well(
-    logs: dict[str, Real],
-    upscaled: dict[str, Real],
-    rocks: dict[str, ShalySand],
-    fit: Tree,
-    ricker: float,
-) -> Tree:
-    readings = {name: interpret(rock, upscaled, fit) for name, rock in rocks.items()}
-    interpreted, errors = {"depth": logs["depth"]}, {}
-    for k, (law, own) in enumerate(readings.items()):
-        interpreted |= {f"{name}_{law}" if k else name: values for name, values in own.items()}
-        gaps = {name: own[name] - upscaled[name] for name in PETROPHYSICAL}
-        gaps = {name: gap[np.isfinite(gap)] for name, gap in gaps.items()}
-        errors[law] = {
-            name: {"rms": np.sqrt(np.mean(gap**2)), "largest": abs(gap).max(), "mean": gap.mean()}
-            for name, gap in gaps.items()
-            if gap.size
-        }
-    # Both traces keep the times of the upscaled log, at whose speed long waves travel.
-    known = np.isfinite(sum(upscaled[name] for name in ELASTIC))
-    times = two_way_times(depths := logs["depth"][known], upscaled["vp"][known])
-    (even, before), (_, after) = (
-        synthetic(times, (own["vp"] * own["density"])[known], ricker) for own in (logs, upscaled)
-    )
-    synthetics = {"time": even, "depth": np.interp(even, times, depths)}
-    return {
-        "logs": logs,
-        "upscaled": upscaled,
-        "interpreted": interpreted,
-        "synthetics": synthetics | {"original": before, "upscaled": after},
-        "errors": errors,
-    }

@@ -1,7 +1,6 @@
 """[attributes], checked against the [model] and the data."""
 
 import logging
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,16 +8,17 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
-from hpcfwi.config.rocks import build_rock, require_within_limits
+from hpcfwi.config.rocks import build_rock
 from hpcfwi.config.schema.rock_physics import AttributesSection
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.earth.rock_cells import RockCells
 from hpcfwi.errors import InputError, error_context, suggest
-from hpcfwi.inverse.sampling.box import Box
+from hpcfwi.inverse.sampling.box import ParameterBox
 from hpcfwi.io import attribute_data
 from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
 from hpcfwi.rock import Biot, Elastic, RockModel
 from hpcfwi.rock.biot import SPAN_DECADES
+from hpcfwi.rock_inversion.problem import RockInversion, SearchOptions
 
 log = logging.getLogger(__name__)
 
@@ -28,21 +28,7 @@ _LIMITS = {p.name: p.limits for p in Elastic.parameters} | dict.fromkeys(("qp", 
 _ONE_CELL = Grid((2, 2), 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class AttributeStudy:
-    section: AttributesSection  # with every default filled in
-    box: Box
-    cells: RockCells
-    deviations: Real  # relative, [cell, attribute]
-    stated: bool  # whether any of them are the user's
-    faults: list[str]  # of each cell: why it cannot be inverted, or nothing
-
-    @property
-    def sound(self) -> Real:
-        return np.flatnonzero([not fault for fault in self.faults])
-
-
-def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
+def build_rock_inversion(config: Config) -> tuple[RockInversion, Observations]:
     if (section := config.sections.attributes) is None:
         raise InputError("[attributes] is missing.")
     model = config.sections.model
@@ -69,10 +55,12 @@ def build_study(config: Config) -> tuple[AttributeStudy, Observations]:
         _require_rock(rock, box, known, {name: file_name(own) for name, own in given.items()})
     omega = 2 * np.pi * (section.frequency or 0)
     cells = RockCells(rock, known, observed, omega, section.physical_only)
-    study = AttributeStudy(section, box, cells, deviations, stated, _faults(cells, box))
-    if not len(study.sound):
-        raise InputError(f"[attributes] data: no row can be inverted: {study.faults[0]}.")
-    return study, data
+    problem = RockInversion(
+        section.to(SearchOptions), box, cells, deviations, stated, _faults(cells, box)
+    )
+    if not len(problem.sound):
+        raise InputError(f"[attributes] data: no row can be inverted: {problem.faults[0]}.")
+    return problem, data
 
 
 def _with_defaults(section: AttributesSection) -> AttributesSection:
@@ -88,19 +76,19 @@ def _with_defaults(section: AttributesSection) -> AttributesSection:
     return section.model_copy(update={"best_cells": best_cells, "initial_models": initial})
 
 
-def _box(section: AttributesSection, rock: RockModel) -> Box:
+def _box(section: AttributesSection, rock: RockModel) -> ParameterBox:
     parameters, bounds, usual = dict(zip(rock.names, rock.parameters, strict=True)), {}, []
     for name, (low, high) in section.bounds.items():
         if name not in parameters:
             hint = suggest(name, parameters)
             raise InputError(f"bounds: rock '{rock.name}' has no '{name}'. {hint}")
-        require_within_limits(parameters[name], low, high)
+        parameters[name].require_within_limits(low, high)
         bounds[name], wide = (low, high), parameters[name].unit and high >= 100 * low
         usual += [name] * bool(low and (wide or name.endswith(SPAN_DECADES)))
     for name in section.logarithmic or ():
         if name not in bounds or bounds[name][0] <= 0:
             raise InputError(f"logarithmic: '{name}' must have bounds, both above 0.")
-    return Box(bounds, (*(usual if section.logarithmic is None else section.logarithmic),))
+    return ParameterBox(bounds, (*(usual if section.logarithmic is None else section.logarithmic),))
 
 
 def _observations(config: Config, section: AttributesSection, more: dict[str, str]) -> Observations:
@@ -178,7 +166,9 @@ def _known(config: Config, given: dict, rock: RockModel, data: Observations) -> 
     return {name: own.astype(float).reshape([-1] * bool(own.ndim)) for name, own in values.items()}
 
 
-def _require_rock(rock: RockModel, box: Box, known: dict[str, Real], files: dict[str, str]) -> None:
+def _require_rock(
+    rock: RockModel, box: ParameterBox, known: dict[str, Real], files: dict[str, str]
+) -> None:
     """The typical known values must make a rock somewhere in the box."""
     typical = {n: np.median(v[~np.isnan(v)] if (v == v).any() else v) for n, v in known.items()}
     points, problems = np.random.default_rng(0).random((64, len(box.bounds))), []
@@ -192,7 +182,7 @@ def _require_rock(rock: RockModel, box: Box, known: dict[str, Real], files: dict
     raise InputError(problems[0])
 
 
-def _faults(cells: RockCells, box: Box) -> list[str]:
+def _faults(cells: RockCells, box: ParameterBox) -> list[str]:
     """A cell may lack some attributes, as long as there are as many as unknowns."""
     missing = np.isnan([*cells.observed.values()])
     faults = [""] * missing.shape[1]

@@ -12,7 +12,6 @@ from hpcfwi.config.surveys import read_positions
 from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.data_file import read_data
 from hpcfwi.io.gmsh import read_gmsh
 from hpcfwi.waves.dg.mesh import Triangles
 
@@ -108,7 +107,7 @@ def _around_layers(config: Config) -> Grid:
         # Whoever reads the data reports what is wrong with them.
         with suppress(InputError):
             if section and section.data:
-                survey = read_data(config.path(section.data)).survey
+                survey = config.data(section.data).survey
                 given += [survey.sources, survey.receivers]
     stations = np.vstack([np.zeros((0, 2)), *(at[:, [0, -1]] for at in given if at is not None)])
     tops = [top for model in models for top in model.tops or ()]

@@ -5,7 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,13 +14,34 @@ from pydantic import ValidationError
 
 from hpcfwi.config.schema import Sections
 from hpcfwi.config.schema.base import Section
-from hpcfwi.errors import InputError, error_context, suggest
+from hpcfwi.config.schema.waves import SolverSection
+from hpcfwi.errors import InputError, error_context, require_type, suggest
+from hpcfwi.io.data_file import read_data
 from hpcfwi.io.files import read_text
+from hpcfwi.survey import Data
 
 #: A TOML file, or a dictionary of the same form, in which arrays may stand for files.
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 S = TypeVar("S", bound=Section)
 
+#: For the engine's messages: the key that stands for each of its arguments.
+SPELLINGS = (
+    {name: f"[{name}]" for name in Sections.model_fields}
+    | {key: f"[solver] {key}" for key in SolverSection.model_fields}
+    | {f"solver.{key}": f"[solver] {key}" for key in SolverSection.model_fields}
+    | {key: f"[modelling] {key}" for key in ("frequencies", "record_length", "damping")}
+    | {key: f"[inversion] {key}" for key in ("bands", "min_offset", "frequency_weights")}
+    | {
+        "components": "[receivers] components",
+        "hessian_products": "[uncertainty] hessian_products",
+        "observed": "[inversion] data",
+        "pores": "[boundary] pores",
+        "source_kind": "[sources] kind",
+        "source_phase": "[sources] phase",
+        "tops": "[model] tops",
+        "wavelet": "[sources] wavelet",
+    }
+)
 _LARGEST = 10  # MB
 # What a line that is not TOML may hold, and the remedy.
 _SLIPS = {
@@ -39,6 +60,21 @@ class Config:
     folder: Path
     text: str  # for the record in results
     sections: Sections
+    _read: dict[str, Data] = field(default_factory=dict, repr=False)
+
+    def with_data(self, data: Data | None) -> "Config":
+        """Return the config with these data, if any, as its [inversion] data."""
+        if data is None or self.sections.inversion is None:
+            return self
+        require_type("data", data, Data)
+        inversion = self.sections.inversion.model_copy(update={"data": data})
+        return replace(self, sections=self.sections.model_copy(update={"inversion": inversion}))
+
+    def data(self, given: str | Data) -> Data:
+        """Return the data that a key holds or names. A file is read only once."""
+        if isinstance(given, str) and given not in self._read:
+            self._read[given] = read_data(self.path(given))
+        return self._read[given] if isinstance(given, str) else given
 
     def path(self, written: str) -> Path:
         """A path as the config gives it: relative to the config, with ${VARIABLES}."""

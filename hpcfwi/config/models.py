@@ -12,9 +12,8 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, rock_options
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points
-from hpcfwi.earth import EarthModel, Grid, WaterLayer
-from hpcfwi.earth.model import QUALITIES
-from hpcfwi.earth.resampling import smooth
+from hpcfwi.earth import EarthModel, Grid
+from hpcfwi.earth.checks import QUALITIES
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.rock import RockModel
 
@@ -113,18 +112,23 @@ def _model(
     values = (defaults or {}) | _preset(config, section, grid, rock, truth)
     values |= read_values(config, given, units, grid)
     files = {name: file_name(value) for name, value in given.items()}
-    sea = _sea(config, section, grid)
+    sea_floor = _sea_floor(config, section)
     layouts = {"tops", "sea_floor", "preset", "smoothing"} & section.model_fields_set
     if section.regions and (others := [k for k in layouts if getattr(section, k) is not None]):
         raise InputError(f"regions take one value each, and do not go with {min(others)}.")
-    setting = sea, section.reference_frequency, section.regions or ()
-    model = EarthModel(grid, rock, values, section.tops, files, *setting)
-    if not section.smoothing:
-        return model
-    if section.tops:
-        raise InputError("smoothing needs values on the grid, not tops.")
-    width, water = section.smoothing / grid.spacing, model.cells.water
-    return model.with_values(np.stack([smooth(part, width, water) for part in model.values]))
+    model = EarthModel(
+        grid,
+        rock,
+        {name: value for name, value in values.items() if name in units},
+        tops=section.tops,
+        sea_floor=sea_floor,
+        water_vp=section.water.vp,
+        water_density=section.water.density,
+        reference_frequency=section.reference_frequency,
+        regions=section.regions or (),
+        origins=files,
+    )
+    return model.smoothed(section.smoothing) if section.smoothing else model
 
 
 def _in_3d(section: ModelSection, grid: Grid, inherits: bool) -> ModelSection:
@@ -138,25 +142,13 @@ def _in_3d(section: ModelSection, grid: Grid, inherits: bool) -> ModelSection:
     return section
 
 
-def _sea(config: Config, section: ModelSection, grid: Grid) -> WaterLayer | None:
-    given, water = section.sea_floor, section.water
-    if given is None:
+def _sea_floor(config: Config, section: ModelSection) -> float | Real | None:
+    if (given := section.sea_floor) is None:
         if "water" in section.model_fields_set:
             raise InputError("water needs a sea_floor.")
         return None
     with error_context("sea_floor:"):
-        flat = type(given) in (int, float)
-        x, z = read_points(config, [[0, given]] if flat else given).T
-        if np.any(np.diff(x) <= 0):
-            raise InputError("x must increase from point to point.")
-        if not grid.z[0] + grid.spacing / 2 <= (floor := np.interp(grid.x, x, z)).max():
-            raise InputError(
-                f"lies above the grid, whose top is z = {grid.z[0]:g} m. z points down."
-            )
-        if section.tops and not (flat and given in section.tops):
-            raise InputError(f"must be one of the tops, {section.tops}.")
-    floor = floor[:1] if section.tops else np.tile(floor, len(grid.y) or 1)
-    return WaterLayer(floor, water.vp, water.density)
+        return given if type(given) in (int, float) else read_points(config, given)
 
 
 def _preset(

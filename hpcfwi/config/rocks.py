@@ -1,19 +1,17 @@
 """[model] rock, constants and fluid_law."""
 
 from collections.abc import Collection
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from hpcfwi.config.load import Config, read_toml, validate
 from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
-from hpcfwi.earth import EarthModel
-from hpcfwi.errors import InputError, error_context, suggest
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.io.rock_file import FORMAT_VERSION
-from hpcfwi.rock import ROCK_MODELS, Biot, Parameter, RockModel
+from hpcfwi.rock import RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.granular import Granular
+from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
 
 
 def build_rock(config: Config, section: ModelSection, also: Collection[str] = ()) -> RockModel:
@@ -59,62 +57,9 @@ def _with_law(rock: RockModel, given: Any) -> RockModel:
 
 
 def _named(section: ModelSection, also: Collection[str] = ()) -> RockModel:
-    if (options := rock_options(section)) and section.rock != Biot.name:
-        raise InputError(f'{min(options)} needs rock = "biot".')
-    if isinstance(section.rock, RockModel):
-        if section.constants:
-            raise InputError("constants serve the built-in rocks. Give yours to your own class.")
-        return section.rock
-    if section.rock is None:
-        raise InputError(f"rock is missing. {suggest('', ROCK_MODELS)}")
-    if isinstance(section.rock, type):
-        raise InputError(f"rock must be an instance of a RockModel: {section.rock.__name__}().")
-    if not isinstance(section.rock, str) or section.rock not in ROCK_MODELS:
-        raise InputError(
-            f"rock cannot be {section.rock!r}. {suggest(str(section.rock), ROCK_MODELS)}"
-        )
-    kind: Any = ROCK_MODELS[section.rock]
-    valid = [field.name for field in fields(kind) if isinstance(field.default, float)]
-    with error_context("constants"):
-        for name in section.constants:
-            if name not in valid:
-                raise InputError(
-                    f"'{name}' is not one of rock '{kind.name}'. {suggest(name, valid)}"
-                )
-        rock = kind(**section.constants)
-    if kind is Biot:
-        # A key in capitals is refused later, and the hint then needs the rock that was meant.
-        keys = [key.lower() for key in (*(section.model_extra or ()), *also)]
-        return Biot.described_by(keys, **options, **section.constants)
-    return rock
+    keys = [*(section.model_extra or ()), *also]
+    return rock_model(section.rock, section.constants, rock_options(section), keys)
 
 
 def rock_options(section: ModelSection) -> dict[str, str]:
-    return section.model_dump(include={"flow", "fluid_mixing", "composite"}, exclude_none=True)
-
-
-def require_within_limits(parameter: Parameter, low: float, high: float) -> None:
-    least, most = parameter.limits
-    if not least <= low < high <= most:
-        raise InputError(
-            f"bounds: {parameter.name} must be [low, high] within {least:g} to {most:g},"
-            f" not {[low, high]}."
-        )
-
-
-def require_derivatives(model: EarthModel) -> None:
-    """The complex step fails silently for a user's `medium` that is not analytic."""
-    rock, values = model.rock, model.values[:, ~model.cells.water]
-    values = values[:, :: values.shape[1] // 100 + 1, None]
-    jacobian, medium = rock.jacobian(values), rock.medium(values)
-    for k, parameter in enumerate(rock.parameters):
-        step = 1e-6 * parameter.spread * (np.arange(len(values)) == k)[:, None, None]
-        with np.errstate(all="ignore"):
-            found = (rock.medium(values + step) - rock.medium(values - step)) / 2
-        wrong = abs(found - step[k] * jacobian[:, k]) > 1e-3 * abs(found) + 1e-12 * medium
-        if wrong.any(axis=0).mean() > 0.5:
-            raise InputError(
-                f"rock '{rock.name}': its derivative by {parameter.name} differs from finite"
-                " differences. `medium` must carry complex values through, or else the class must"
-                " have its own `jacobian`."
-            )
+    return section.model_dump(include={*BIOT_OPTIONS}, exclude_none=True)

@@ -10,7 +10,6 @@ from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.waves import Line, Ricker
 from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.io.data_file import read_data
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Data, Survey, Wavelet
 
@@ -25,7 +24,9 @@ def build_survey(config: Config, grid: Grid) -> Survey:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
     with error_context("[receivers]"):
         names = ("ux", "uz") if components is None else (*components,)
-        return Survey(sources, receivers, kind, names, config.sections.sources.phase or "bulk")
+        return Survey(
+            sources, receivers, kind, names, source_phase=config.sections.sources.phase or "bulk"
+        )
 
 
 def build_wavelet(config: Config) -> Wavelet | None:
@@ -34,8 +35,7 @@ def build_wavelet(config: Config) -> Wavelet | None:
     with error_context("[sources] wavelet"):
         if isinstance(given, dict):
             ricker = validate(Ricker, given)
-            delay = 1.5 / ricker.ricker if ricker.delay is None else ricker.delay
-            return Wavelet.ricker(ricker.ricker, delay)
+            return Wavelet.ricker(ricker.ricker, ricker.delay)
         if isinstance(given, str):
             samples = read_columns(config.path(given), {"time": "s", "amplitude": None})
         elif isinstance(given, list) and given:
@@ -45,15 +45,21 @@ def build_wavelet(config: Config) -> Wavelet | None:
         return Wavelet(*samples.T)
 
 
+def data_name(given: str | Data | None) -> str:
+    """Return words for the data that a key names or holds."""
+    return given if isinstance(given, str) else "the given Data"
+
+
 def observed_data(
-    config: Config, grid: Grid, file: str, frequencies: list[float], section: str = "[inversion]"
+    config: Config, grid: Grid, source: str | Data, frequencies: list[float], section: str
 ) -> Data:
-    """The file's data, with whatever the config says in place of what the file says."""
+    """Return the data, with whatever the config says in place of what they say themselves."""
     sections = config.sections
     with error_context(f"{section} data:"):
-        path = config.path(file)
-        data = read_data(path)
-    changes = sections.sources.model_dump(include={"kind", "phase"}, exclude_none=True)
+        data = config.data(source)
+    path = config.path(source) if isinstance(source, str) else data_name(source)
+    given_keys = sections.sources.model_dump(include={"kind", "phase"}, exclude_none=True)
+    changes = {f"source_{key}": value for key, value in given_keys.items()}
     for name in ("sources", "receivers"):
         stored, given = getattr(data.survey, name), _positions(config, name, grid)
         if given is None:
@@ -72,13 +78,15 @@ def observed_data(
                 raise InputError(f"components: {path} has no {name}, only {', '.join(held)}.")
     chosen = [held.index(name) for name in survey.components]
     damping = data.damping if sections.modelling.damping is None else sections.modelling.damping
-    data = replace(
-        data, survey=survey, values=data.values[:, chosen], recorded=data.recorded[chosen]
+    data = data.replace(
+        survey=survey,
+        values=data.trace_values[:, chosen],
+        recorded=data.trace_recorded[chosen],
+        wavelet=build_wavelet(config) or data.wavelet,
+        damping=damping if data.times is None else data.damping,
     )
-    if data.times is not None:
-        with error_context(f"{section} bands: {path}:"):
-            data = data.at(np.array(frequencies), damping)
-    return replace(data, damping=damping, wavelet=build_wavelet(config) or data.wavelet)
+    with error_context(f"{section} bands: {path}:"):
+        return data if data.times is None else data.at(frequencies, damping)
 
 
 def read_points(config: Config, given: Any, solid: bool = False) -> Real:

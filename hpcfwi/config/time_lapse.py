@@ -3,8 +3,8 @@
 import numpy as np
 
 from hpcfwi.config.load import Config
+from hpcfwi.config.surveys import data_name
 from hpcfwi.errors import InputError
-from hpcfwi.io.data_file import read_data
 from hpcfwi.survey import Data
 
 
@@ -13,7 +13,7 @@ def require_no_hidden_difference(config: Config) -> None:
     sections, lapse = config.sections, config.sections.time_lapse
     if not (lapse and lapse.data and sections.inversion and sections.inversion.data):
         return
-    old, new = (read_data(config.path(file)) for file in (sections.inversion.data, lapse.data))
+    old, new = (config.data(given) for given in (sections.inversion.data, lapse.data))
 
     def moved(name: str) -> bool:
         one, other = (getattr(data.survey, name) for data in (old, new))
@@ -26,15 +26,16 @@ def require_no_hidden_difference(config: Config) -> None:
     for section, key, differ in (
         ("sources", "positions", moved("sources")),
         ("receivers", "positions", moved("receivers")),
-        ("sources", "kind", len({old.survey.kind, new.survey.kind} - {None}) > 1),
-        ("sources", "phase", old.survey.phase != new.survey.phase),
+        ("sources", "kind", len({old.survey.source_kind, new.survey.source_kind} - {None}) > 1),
+        ("sources", "phase", old.survey.source_phase != new.survey.source_phase),
         ("sources", "wavelet", _wavelets_differ(old, new)),
         ("modelling", "damping", len(dampings) > 1),
     ):
         if differ and getattr(getattr(sections, section), key) is not None:
             raise InputError(
-                f"[{section}] {key} would hold for both surveys, but {sections.inversion.data} and"
-                f" {lapse.data} differ in that. Leave it out, and each keeps its own."
+                f"[{section}] {key} would hold for both surveys, but"
+                f" {data_name(sections.inversion.data)} and"
+                f" {data_name(lapse.data)} differ in that. Leave it out, and each keeps its own."
             )
 
 

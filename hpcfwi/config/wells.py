@@ -1,7 +1,6 @@
 """[well], and the logs that it names."""
 
 import logging
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,12 +16,13 @@ from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.rock import velocities
-from hpcfwi.rock.granular import Granular, WollnerDvorkin
+from hpcfwi.rock.granular import WollnerDvorkin
 from hpcfwi.rock.shaly_sand import ShalySand
+from hpcfwi.wells.analysis import Wells, at_log_scale
+from hpcfwi.wells.calibration import ELASTIC, PETROPHYSICAL
 
 log = logging.getLogger(__name__)
 
-ELASTIC, PETROPHYSICAL = ("vp", "vs", "density"), ("porosity", "clay", "saturation")
 # Those that a well usually tells, of whichever the rock has. The gas may turn out to be oil.
 _FITTED = (
     *("coordination_number", "pressure", "shear_correction"),
@@ -32,14 +32,6 @@ _FITTED = (
     *("quartz_density", "clay_density", "gas_density"),
 )
 _SAMPLING = 0.1  # m, of a pseudo-well
-
-
-@dataclass(frozen=True, eq=False)
-class Wells:
-    section: WellSection
-    rock: ShalySand
-    fitted: list[str]  # the constants to fit
-    logs: list[dict[str, Real]]  # of each well; one that it lacks is all NaN
 
 
 def build_wells(config: Config) -> Wells:
@@ -72,7 +64,14 @@ def build_wells(config: Config) -> Wells:
         with error_context("[model]"):
             wells[0] = pseudo_well(config, model, rock, top, base)
     with error_context("[well]"):
-        return Wells(section, rock, fitted, [_within(logs, top, base) for logs in wells])
+        return Wells(
+            rock,
+            fitted,
+            [_within(logs, top, base) for logs in wells],
+            section.window,
+            section.bins,
+            section.ricker,
+        )
 
 
 def pseudo_well(
@@ -83,17 +82,12 @@ def pseudo_well(
         raise InputError("a pseudo-well may be 100 km deep at the most. Shorten [well] interval.")
     grid = Grid((max(round((base - top) / _SAMPLING), 1) + 1, 2), _SAMPLING, (0.0, top))
     values = read_values(config, section.model_extra or {}, units_of_keys(section, rock), grid)
-    layers, depths = EarthModel(grid, rock, values, section.tops), grid.z[:-1] + _SAMPLING / 2
+    layers, depths = EarthModel(grid, rock, values, tops=section.tops), grid.z[:-1] + _SAMPLING / 2
     logs = layers.values[:, np.searchsorted(layers.tops or (), depths) - 1, 0]
     medium = at_log_scale(rock).medium(logs)
     return dict(
         zip(("depth", *KINDS), (depths, *velocities(medium), medium[2], *logs), strict=True)
     )
-
-
-def at_log_scale(rock: ShalySand) -> ShalySand:
-    """Within one sample, the fluids share one pressure."""
-    return replace(rock, fluid_law=None) if isinstance(rock, Granular) else rock
 
 
 def _fitted(section: WellSection, model: ModelSection, rock: ShalySand) -> list[str]:

@@ -2,6 +2,7 @@
 
 from hpcfwi.earth.attenuation import ConstantQ
 from hpcfwi.earth.grid import Cells, Grid
-from hpcfwi.earth.model import EarthModel, WaterLayer
+from hpcfwi.earth.model import EarthModel
+from hpcfwi.earth.water import WaterLayer
 
 __all__ = ["Cells", "ConstantQ", "EarthModel", "Grid", "WaterLayer"]

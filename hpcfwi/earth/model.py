@@ -2,79 +2,145 @@
 
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Index, Mask, Real
+from hpcfwi.drawable import Drawable
 from hpcfwi.earth.attenuation import ConstantQ, viscoelastic_moduli
+from hpcfwi.earth.checks import QUALITIES, ValueChecker
 from hpcfwi.earth.grid import Cells, Grid
-from hpcfwi.errors import InputError
-from hpcfwi.rock import Biot, Elastic, Parameter, RockModel, velocities
+from hpcfwi.earth.resampling import smooth
+from hpcfwi.earth.water import WaterLayer, floor_depths
+from hpcfwi.errors import InputError, error_context, require_number, require_type, suggest
+from hpcfwi.rock import Biot, Elastic, RockModel, velocities
 from hpcfwi.rock.dual import Dual
+from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
 from hpcfwi.rock.porous import Porous
 
-QUALITIES = tuple(Parameter(name, "1", (1, np.inf), (1, np.inf), 0) for name in ("qp", "qs"))
 
+class EarthModel(Drawable):
+    """The values of a rock model's parameters, on a grid or in flat layers.
 
-@dataclass(frozen=True, eq=False)
-class WaterLayer:
-    """Water that takes the place of the rock above a floor."""
+    `model["porosity"]` returns one parameter's values, read-only: (nz, nx), or one for each layer.
+    `replace` gives a changed copy.
 
-    floor: Real  # its depth (m) in each column of cells
-    speed: float = 1500.0
-    density: float = 1010.0
-
-
-class EarthModel:
-    """Values of every parameter of `rock`: each a number or an array [z, x].
-
-    With `tops`, the depths (m) at which layers begin, each is a number or one value per layer,
-    and the grid gives only the extent. `model["porosity"]` returns the values of one parameter.
-    Messages name the `origins` of the values, such as their files.
-
-    Named `regions` of a mesh take the place of layers, whose tops are then moot.
-
-    `values` may also hold qp and qs; the speeds are then those at the `reference` frequency (Hz).
+    Parameters
+    ----------
+    grid
+        Where the values lie. For layers it gives only the extent.
+    rock
+        A `RockModel`, or the name of one: "han", "vrh", "kt", "soft_sand" and the other sands take
+        porosity, clay and saturation; "elastic" takes vp, vs and density, and where vs is 0 it is
+        water; "biot" is porous rock.
+    **parameters
+        Each of the rock's parameters, as a number or an array (nz, nx). Units are SI, and fractions
+        run from 0 to 1. `qp` and `qs` are optional quality factors. Rock "biot" also takes its
+        options `flow`, `fluid_mixing` and `composite` here.
+    values
+        More such parameters, as a dictionary.
+    tops
+        The depths in m at which flat layers begin. Each parameter is then a number, or has one
+        value for each layer.
+    sea_floor
+        A depth in m, or points [[x, z], ...]. Samples above it are water, whatever their values.
+    water_vp, water_density
+        Of that water, in m/s and kg/m3.
+    reference_frequency
+        In Hz. With Q, the model's velocities are the phase velocities there.
+    constants
+        Those of a named rock's constants that are to differ.
+    regions, origins
+        As a config gives them: the names of a mesh's regions, which take the place of layers; and
+        the file of each parameter, for messages.
     """
 
     def __init__(
         self,
         grid: Grid,
-        rock: RockModel,
-        values: Mapping[str, ArrayLike],
-        tops: Sequence[float] | None = None,
-        origins: Mapping[str, str] | None = None,
-        sea: WaterLayer | None = None,
-        reference: float = 10.0,
+        rock: RockModel | str,
+        values: Mapping[str, ArrayLike] | None = None,
+        *,
+        tops: ArrayLike | None = None,
+        sea_floor: ArrayLike | None = None,
+        water_vp: float = WaterLayer.speed,
+        water_density: float = WaterLayer.density,
+        reference_frequency: float = 10.0,
+        constants: Mapping[str, float] | None = None,
         regions: Sequence[str] = (),
+        origins: Mapping[str, str] | None = None,
+        **parameters: ArrayLike,
     ) -> None:
+        require_type("grid", grid, Grid)
+        require_number("reference_frequency", reference_frequency, above=0)
+        options = {name: parameters.pop(name) for name in BIOT_OPTIONS if name in parameters}
+        values = {**(values or {}), **parameters}
+        self.grid, self.rock = grid, rock_model(rock, constants or {}, options, values)
         self.regions, self.varied = tuple(regions), tuple[str, ...]()
         if regions:
-            tops = np.linspace(grid.z[0], grid.z[-1], len(regions), endpoint=False).tolist()
-        self.grid, self.rock, self.sea, self._origins = grid, rock, sea, origins or {}
-        self.tops = None if tops is None else tuple(float(top) for top in tops)
+            tops = np.linspace(grid.z[0], grid.z[-1], len(regions), endpoint=False)
+        self.tops = None if tops is None else tuple(np.asarray(tops, float).ravel().tolist())
         self.cells = grid.cells if self.tops is None else _layers(grid, self.tops)
-        missing = [name for name in rock.names if name not in values]
-        if missing:
-            raise InputError(f"lacks {' and '.join(missing)}, which rock '{rock.name}' needs.")
+        self.sea, self._reference_frequency = None, reference_frequency
+        if sea_floor is not None:
+            require_number("water_vp, in m/s,", water_vp, at_least=20)
+            require_number("water_density, in kg/m3,", water_density, at_least=25)
+            with error_context("sea_floor:"):
+                self.sea = WaterLayer(
+                    floor_depths(sea_floor, grid, self.tops), water_vp, water_density
+                )
         middles = grid.z if self.tops is None else (self.cells.z[1:] + self.cells.z[:-1]) / 2
         self._flooded = np.broadcast_to(
-            sea is not None and middles[:, None] < sea.floor, self.cells.shape
+            self.sea is not None and middles[:, None] < self.sea.floor, self.cells.shape
         )
-        #: [parameter, z, x]; a layered model has one column
-        self.values = np.stack([self._checked(p, values[p.name]) for p in rock.parameters])
-        self.cells = replace(self.cells, water=self._flooded | rock.is_fluid(self.values))
-        self.cells = replace(self.cells, attenuation=self._attenuation(values, reference))
-        for wrong, name, cause in rock.flaws(self.values):
-            if (wrong := wrong & ~self._flooded).any():
-                value = self.values[rock.names.index(name)][wrong][0]
-                raise InputError(f"{name} is {value:g} {self._where(wrong)}, but {cause}.")
-        self._require_solid()
+        self._checker = ValueChecker(
+            grid, self.cells.shape, self.tops is not None, self.regions, origins or {}
+        )
+        self._fill(values)
+
+    def __repr__(self) -> str:
+        cells = f"{len(self.tops)} layers" if self.tops else " x ".join(map(str, self.grid.samples))
+        return f"<EarthModel of rock '{self.rock.name}' ({', '.join(self.rock.names)}), {cells}>"
 
     def __getitem__(self, name: str) -> Real:
-        return self.by_name()[name]
+        if name not in (values := self.by_name() | self._qualities()):
+            raise KeyError(f"The model has no '{name}'. {suggest(str(name), values)}")
+        view = values[name].view()
+        view.flags.writeable = False
+        return view
+
+    def replace(self, **parameters: ArrayLike) -> "EarthModel":
+        """Return a copy with other values of some parameters, or of `qp` and `qs`."""
+        changed = copy(self)
+        changed._checker = replace(self._checker, origins={})
+        changed._fill(self.by_name() | self._qualities() | parameters)
+        return changed
+
+    def smoothed(self, length: float) -> "EarthModel":
+        """Return a copy that is smoothed by a Gaussian of this standard deviation, in m.
+
+        Water and rock do not mix, so the sea floor stays sharp.
+        """
+        require_number("smoothing", length, at_least=0)
+        if self.tops or self.grid.ny:
+            raise InputError(
+                f"smoothing needs values on the grid, not {'tops' if self.tops else '3D'}."
+            )
+        width, water = length / self.grid.spacing, self.cells.water
+        return self.with_values(np.stack([smooth(part, width, water) for part in self.values]))
+
+    def require_alike(self, name: str, other: "EarthModel", *, same_layers: bool = True) -> None:
+        """Refuse another model, given as the argument `name`, whose cells or parameters differ."""
+        require_type(name, other, EarthModel)
+        for what, differs in (
+            ("grid", other.grid != self.grid),
+            ("tops", same_layers and other.tops != self.tops),
+            ("rock's parameters", other.rock.names != self.rock.names),
+        ):
+            if differs:
+                raise InputError(f"{name} must have the {what} of the starting model.")
 
     def by_name(self, values: Real | None = None) -> dict[str, Real]:
         """Each parameter of this model, or of `values` that are stacked as its own are."""
@@ -189,60 +255,41 @@ class EarthModel:
         values = self.values if values is None else values
         return values.reshape(-1, *self.grid.samples) if self.tops is None else values[..., 0]
 
-    def _checked(self, parameter: Parameter, given: ArrayLike, moot: Mask | None = None) -> Real:
-        """The values in `moot` cells play no part, and become the largest allowed."""
-        name, (low, high) = parameter.name, parameter.limits
-        if origin := self._origins.get(name):
-            name = f"{name} ({origin})"
-        values = np.asarray(given)
-        if values.dtype.kind not in "fiu":
-            raise InputError(f"{name} must hold real numbers, not {values.dtype}.")
-        if self.tops is not None and values.ndim:
-            if values.shape != (len(self.tops),):
-                raise InputError(
-                    f"{name} has shape {list(values.shape)}, but there are {len(self.tops)}"
-                    f" {'regions' if self.regions else 'layers in tops'}."
-                )
-            values = values[:, None]
-        elif values.ndim and values.shape != (shape := self.grid.samples):
-            y = "y, " * (len(shape) - 2)
-            hint = f" It seems to be [x, {y}z]." if values.shape[::-1] == shape else ""
-            raise InputError(
-                f"{name} has shape {list(values.shape)}, but the grid's shape"
-                f" [nz, {y and 'ny, '}nx] is {list(shape)}.{hint}"
-            )
-        elif values.ndim:
-            values = values.reshape(self.cells.shape)
-        values = np.broadcast_to(values.astype(float), self.cells.shape)
-        values = values if moot is None else np.where(moot, 1, values)
-        if not np.isfinite(values).all():
-            raise InputError(f"{name} is NaN or infinite {self._where(~np.isfinite(values))}.")
-        # Smoothing a field of exact ones leaves values a rounding error above 1.
-        slack = 1e-6 * min(max(1, abs(low)), high - low)
-        outside = (values < low - slack) | (values > high + slack)
-        outside &= ~(fluid := (values == 0) & parameter.vanishes_in_fluid)
-        if outside.any():
-            unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
-            plain = parameter.unit == "1" or (not parameter.unit and high < values.max() <= 1)
-            unit = "within the rock model's range" if plain else unit
-            unit = "as Q, not as 1/Q" if parameter in QUALITIES else unit
-            raise InputError(
-                f"{name} is {values[outside][0]:g} {self._where(outside)}, outside {low:g} to"
-                f" {high:g}. Give it {unit}."
-            )
-        values = np.where(fluid, 0, np.clip(values, low, high))
-        return values if moot is None else np.where(moot, high, values)
+    def _qualities(self) -> dict[str, Real]:
+        if not (losses := self.cells.attenuation):
+            return {}
+        return dict(
+            zip(("qp", "qs"), self._unstacked(np.stack([losses.qp, losses.qs])), strict=True)
+        )
 
-    def _attenuation(self, values: Mapping[str, ArrayLike], reference: float) -> ConstantQ | None:
+    def _fill(self, values: Mapping[str, ArrayLike]) -> None:
+        rock, checker = self.rock, self._checker
+        for name in (name for name in values if name not in (*rock.names, "qp", "qs")):
+            hint = suggest(name, [*rock.names, "qp", "qs"])
+            raise InputError(f"'{name}' is not a parameter of rock '{rock.name}'. {hint}")
+        if missing := [name for name in rock.names if name not in values]:
+            raise InputError(f"lacks {' and '.join(missing)}, which rock '{rock.name}' needs.")
+        #: [parameter, z, x]; a layered model has one column
+        self.values = np.stack([checker.checked(p, values[p.name]) for p in rock.parameters])
+        water = self._flooded | rock.is_fluid(self.values)
+        self.cells = Cells(self.cells.z, self.cells.x, water, rounding=self.cells.rounding)
+        self.cells = replace(self.cells, attenuation=self._attenuation(values))
+        for wrong, name, cause in rock.flaws(self.values):
+            if (wrong := wrong & ~self._flooded).any():
+                value = self.values[rock.names.index(name)][wrong][0]
+                raise InputError(f"{name} is {value:g} {checker.where(wrong)}, but {cause}.")
+        self._require_solid()
+
+    def _attenuation(self, values: Mapping[str, ArrayLike]) -> ConstantQ | None:
         if "qp" not in values and "qs" not in values:
             return None
         if isinstance(self.rock, Biot):
             raise InputError("qp and qs do not suit rock 'biot', whose flow sets its loss.")
         if "qp" not in values or not ("qs" in values or self.cells.water.all()):
             raise InputError("needs both qp and qs, or neither.")
-        qp = self._checked(QUALITIES[0], values["qp"], self._flooded)
-        qs = self._checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
-        return ConstantQ(qp, qs, reference)
+        qp = self._checker.checked(QUALITIES[0], values["qp"], self._flooded)
+        qs = self._checker.checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
+        return ConstantQ(qp, qs, self._reference_frequency)
 
     def _require_solid(self) -> None:
         unstable = self.unstable(self.values)
@@ -250,18 +297,9 @@ class EarthModel:
             first = self.values[:, unstable][:, 0]
             given = ", ".join(f"{n} = {v:g}" for n, v in zip(self.rock.names, first, strict=True))
             raise InputError(
-                f"{given} {self._where(unstable)} is no solid in rock '{self.rock.name}':"
+                f"{given} {self._checker.where(unstable)} is no solid in rock '{self.rock.name}':"
                 " it must give vs > 0 and vp > 1.155 vs."
             )
-
-    def _where(self, wrong: Mask) -> str:
-        if wrong.all():
-            return "everywhere"
-        k, i = np.argwhere(wrong)[0]
-        sample = [k, *divmod(i, self.grid.shape[1])] if self.grid.ny else [k, i]
-        first = f"at sample {[*map(int, sample)]}" if self.tops is None else f"in layer {k + 1}"
-        first = f"in region '{self.regions[k]}'" if self.regions else first
-        return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")
 
 
 def layers_on_grid(values: Real, tops: ArrayLike, depths: Real, width: int) -> Real:

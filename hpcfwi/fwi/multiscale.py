@@ -1,129 +1,202 @@
-"""The way from the starting model through all bands."""
+"""Frequency continuation: the way from the starting model through all bands of one survey."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
 
-from hpcfwi.arrays import Complex
-from hpcfwi.config.problems import Inversion
-from hpcfwi.earth import EarthModel
-from hpcfwi.errors import error_context
-from hpcfwi.fwi.objective import BandObjective
-from hpcfwi.fwi.state import Journal
-from hpcfwi.fwi.weighting import Band, double_differences, make_band
+from hpcfwi.errors import error_context, named
+from hpcfwi.fwi.checkpoint import Checkpointer
+from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.objective import BandLinearisation, BandObjective
+from hpcfwi.fwi.report import Report, describe_fit
+from hpcfwi.fwi.state import InversionState, Iteration
+from hpcfwi.fwi.uncertainty import UncertaintyOptions, posterior_covariance
 from hpcfwi.hpc.progress import Progress
-from hpcfwi.hpc.ranks import Team
+from hpcfwi.hpc.ranks import WorkerPool
+from hpcfwi.hpc.run import Run
+from hpcfwi.hpc.timing import phase
+from hpcfwi.inverse.losses import Loss
+from hpcfwi.inverse.optimisers.base import OptimiserState
+from hpcfwi.io.output import Output
+from hpcfwi.io.result_file import Result, write_result
+from hpcfwi.simulation.band import BandSimulation
 from hpcfwi.simulation.frequency_domain import SolvePlan
+from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data
-from hpcfwi.waves.sizing import INVERSION
 
 log = logging.getLogger(__name__)
 
+#: It is called on rank 0 after each iteration and its checkpoint. Returning True ends the run.
+Callback = Callable[[Iteration], object]
 
-def descend(team: Team, inversion: Inversion, data: list[Data], journal: Journal) -> BandObjective:
-    """Go on from where the journal stands to the end. Returns the last band's objective.
 
-    `data` are those of the survey, and then of a monitor survey.
+@dataclass
+class Progression:
+    """What the surveys of one run share: the ranks, the state, and who is told of its changes."""
+
+    pool: WorkerPool[ShotWorker]
+    state: InversionState
+    report: Report
+    n_bands: int
+    checkpointer: Checkpointer | None
+    callback: Callback | None
+    #: Whether the callback has asked to stop.
+    interrupted: bool = False
+
+
+class Multiscale:
+    """The inversion of one survey's `data`, whose bands follow `first_band` others in the run.
+
+    `plans` are those of the starting model, by which the time is foreseen. `adjust` may give other
+    data for each band, once its solvers are built.
     """
-    iterations, last = inversion.strategy.optimiser.iterations, len(inversion.plans)
-    work = sum(plan.schedule.duration for plan in inversion.plans[journal.band :]) * iterations
-    with Progress(work) as progress:
-        while True:
-            if journal.state and journal.state.stop and journal.band + 1 < last:
-                progress.skip(_spare(inversion, journal))
-                journal.next_band()
-            objective = _objective(team, inversion, data, journal)
-            _invert_band(inversion, objective, journal, progress)
-            if journal.band + 1 == last:
-                return objective
 
+    def __init__(
+        self,
+        inversion: Inversion,
+        plans: list[SolvePlan],
+        data: Data,
+        progression: Progression,
+        first_band: int = 0,
+        adjust: Callable[[BandSimulation], Data] | None = None,
+    ) -> None:
+        self._inversion, self._data, self._adjust = inversion, data, adjust
+        self._progression, self._state, self._first_band = (
+            progression,
+            progression.state,
+            first_band,
+        )
+        self._work = [plan.schedule.duration for plan in plans]
+        self._last: BandLinearisation | None = None
 
-def _objective(
-    team: Team, inversion: Inversion, data: list[Data], journal: Journal
-) -> BandObjective:
-    strategy, plan, start = inversion.strategy, _plan(inversion, journal), journal.band_start
-    names, lapse = strategy.released[journal.band], inversion.config.sections.time_lapse
-    listed = ", ".join(f"{frequency:g}" for frequency in plan.frequencies)
-    if (count := len(plan.frequencies)) > 8:
-        listed = f"{count} frequencies from {min(plan.frequencies):g} to {max(plan.frequencies):g}"
-    log.info(
-        f"Band {journal.band + 1}/{len(strategy.bands)}: {listed} Hz"
-        + " of the monitor survey" * bool(journal.baseline)
-        + f", for {', '.join(names)}" * bool(strategy.section.stages or lapse)
-        + f"; {sum(mesh.unknowns for mesh in plan.meshes):,} {plan.simulator.method.counted};"
-        + f" {plan.schedule.describe()}"
-    )
+    def run(self) -> None:
+        """Go on from where the state stands to the end of the last band."""
+        state, iterations = self._state, self._inversion.optimiser.iterations
+        end = self._first_band + len(self._inversion.bands)
+        left = self._work[max(state.band + state.band_has_ended - self._first_band, 0) :]
+        with phase("optimiser"), Progress(iterations * sum(left)) as progress:
+            while state.band + state.band_has_ended < end and not self._progression.interrupted:
+                if state.band_has_ended:
+                    state.next_band()
+                self._last = None  # and with it the last band's data
+                self._last = self._invert_band(self._objective(), progress)
 
-    def fitted(band: Band, model: EarthModel) -> Complex:
-        team.gather("begin", band)
-        team.sum("misfit", plan.simulator.method.medium(model, names))
-        return team.sum("predicted")
+    def result(
+        self,
+        run: Run,
+        output: Output | None,
+        uncertainty: UncertaintyOptions | None,
+        *,
+        dense: bool,
+    ) -> Result:
+        """Return the result of a run that ends with this survey, and write it to the `output`."""
+        progression, state = self._progression, self._state
+        assert state.optimiser
+        with phase("optimiser"):
+            local = self._last or self._objective().at(state.optimiser.x)
+            covariance = posterior_covariance(
+                local, None if progression.interrupted else uncertainty
+            )
+        if not state.band_has_ended:
+            state.bands["stop"][-1] = "the callback asked to stop"
+        fit = describe_fit(local, dense=dense)
+        result = replace(
+            progression.report.result(state), fit=fit, timing=run.timing(), uncertainty=covariance
+        )
+        if output:
+            write_result(output.folder / "result.h5", result, output.config)
+            output.wrote("result.h5")
+        return result
 
-    observed = data[bool(journal.baseline)]
-    if journal.baseline and lapse and lapse.double_differences:
-        # On this band's meshes, so that their errors cancel too.
-        earlier = make_band(inversion, replace(data[0], recorded=observed.recorded), plan)
-        observed = double_differences(earlier, fitted(earlier, journal.baseline), observed)
-    band = make_band(inversion, observed, plan)
-    if band.loss != "least_squares":
-        band = make_band(inversion, observed, plan, fitted(band, start))
-    least, prior = journal.least_earlier_misfit(), journal.baseline
-    return BandObjective(team, band, start, strategy, names, least, prior)
-
-
-def _plan(inversion: Inversion, journal: Journal) -> SolvePlan:
-    """Meshes for the model at the start of the band. They stay as they are within it."""
-    simulator = inversion.plans[journal.band].simulator
-    medium = simulator.method.medium(journal.band_start)
-    if isinstance(medium, np.ndarray):
-        # A few cells that stray towards zero stiffness must not refine the whole mesh.
-        medium[:2] = np.maximum(medium[:2], 0.5 * inversion.strategy.start.medium()[:2])
-    with error_context(f"{inversion.config.name}: [inversion] bands:"):
-        return SolvePlan(simulator, medium, inversion.strategy.bands[journal.band], INVERSION)
-
-
-def _spare(inversion: Inversion, journal: Journal) -> float:
-    """The work that the band was allowed, and did not need."""
-    used = journal.state.iteration if journal.state else 0
-    left = max(inversion.strategy.optimiser.iterations - used, 0)
-    return left * inversion.plans[journal.band].schedule.duration
-
-
-def _invert_band(
-    inversion: Inversion, objective: BandObjective, journal: Journal, progress: Progress
-) -> None:
-    strategy, clock, work = inversion.strategy, monotonic(), inversion.plans[journal.band]
-    state = journal.state
-    if not (state and state.stop):
-        # At the band's start also when resuming, so that the steps are those of an unbroken run.
-        first = strategy.optimiser.start(objective, objective.start)
-        objective.draw_probes()
-    if state:
-        objective.misfit(state.point)
-        progress.skip(state.iteration * work.schedule.duration)
-    else:
-        journal.begin(state := first)
+    def _objective(self) -> BandObjective:
+        inversion, state = self._inversion, self._state
+        frequencies, names = inversion.bands[state.band - self._first_band]
+        with error_context(f"{named('bands')}:"):
+            plan = inversion.plan(frequencies, state.band_start)
+        listed = ", ".join(f"{frequency:g}" for frequency in frequencies)
+        if len(frequencies) > 8:
+            listed = (
+                f"{len(frequencies)} frequencies from {min(frequencies):g} to {max(frequencies):g}"
+            )
+        survey = " of the monitor survey" if state.baseline else ""
         log.info(
-            f"  start: misfit {first.misfit:.3e},"
-            f" on {100 * np.mean(objective.band.weights > 0):.0f} % of the pairs"
+            f"Band {state.band + 1}/{self._progression.n_bands}: {listed} Hz{survey},"
+            f" for {', '.join(names)}; {sum(mesh.unknowns for mesh in plan.meshes):,}"
+            f" {plan.simulation.method.counted}; {plan.schedule.describe()}"
         )
+        band = BandSimulation(self._progression.pool, plan)
+        data = self._adjust(band) if self._adjust else self._data
+        return BandObjective(
+            inversion, band, data, state.band_start, names, state.least_earlier_misfit()
+        )
+
+    def _invert_band(self, objective: BandObjective, progress: Progress) -> BandLinearisation:
+        state, optimiser, clock = self._state, self._inversion.optimiser, monotonic()
+        work = self._work[state.band - self._first_band]
+        # At the band's start also when resuming, so that the steps are those of an unbroken run.
+        local = objective.begin()
+        if state.optimiser:
+            local = objective.at(state.optimiser.x)
+            progress.skip(state.optimiser.iteration * work)
+        else:
+            self._begin_band(local)
+        assert state.optimiser
+        while not (state.band_has_ended or self._progression.interrupted):
+            local, state.optimiser = optimiser.step(objective, local, state.optimiser)
+            iteration = self._record(local, state.optimiser, monotonic() - clock)
+            progress.advance(work, f"  {iteration.summary()}")
+            if callback := self._progression.callback:
+                answer = callback(iteration)
+                self._progression.interrupted = isinstance(answer, bool | np.bool_) and bool(answer)
+            clock = monotonic()
+        progress.skip(max(optimiser.iterations - state.optimiser.iteration, 0) * work)
+        reason = state.optimiser.stop_reason or "the callback asked to stop"
+        log.info(f"Band {state.band + 1}/{self._progression.n_bands} ends: {reason}")
+        return local
+
+    def _begin_band(self, first: BandLinearisation) -> None:
+        state, inversion, band = self._state, self._inversion, first.objective.band
+        state.begin_band(OptimiserState(first.x, first.misfit), max(band.plan.frequencies))
+        if self._progression.checkpointer and not state.band:
+            self._progression.checkpointer.save(state)
+        used = np.mean(band.data.weights > 0)
+        log.info(f"  start: misfit {first.misfit:.3e}, on {100 * used:.0f} % of the traces")
         # A smooth start has no reflections to explain them with.
-        excused = (
-            strategy.section.estimate_source or inversion.config.sections.solver.reflections_only
+        excused = inversion.source_by or getattr(
+            inversion.simulation.method, "reflections_only", False
         )
-        if first.misfit > 0.4 and not journal.band and not excused:
+        misfit = (
+            first.misfit
+            if isinstance(inversion.misfit.value, Loss)
+            else first.waves.relative_misfit
+        )
+        if misfit > 0.4 and not state.band and not excused:
             log.warning(
                 "The starting model explains little of the data. If their wavelet or scale is"
                 " unknown, set estimate_source = true; otherwise begin at a lower frequency."
             )
-    while not state.stop:
-        state = strategy.optimiser.step(objective, state)
-        errors = journal.record(state, objective.model(state.point), monotonic() - clock)
-        clock = monotonic()
-        line = f"  iteration {state.iteration}: misfit {state.misfit:.3e},"
-        line += f" {state.products} products, step {state.step_length:.2g}"
-        line += "; error of " * bool(errors) + ", ".join(f"{n} {e:.3f}" for n, e in errors.items())
-        progress.advance(work.schedule.duration, line)
-    log.info(f"Band {journal.band + 1}/{len(strategy.bands)} ends: {state.stop}")
+
+    def _record(
+        self, local: BandLinearisation, within: OptimiserState, seconds: float
+    ) -> Iteration:
+        state, progression = self._state, self._progression
+        state.model = local.model
+        iteration = Iteration(
+            band=state.band + 1,
+            iteration=int(within.iteration),
+            frequencies=local.objective.band.plan.frequencies,
+            misfit=float(within.misfit),
+            step_length=within.step_length,
+            hessian_products=within.n_hessian_products,
+            model=local.model,
+            errors=progression.report.errors(state),
+            seconds=seconds,
+        )
+        built_in = isinstance(self._inversion.misfit.value, Loss)
+        state.record(iteration, None if built_in else local.waves.relative_misfit)
+        if progression.checkpointer:
+            progression.checkpointer.save(state)
+        return iteration

@@ -1,181 +1,187 @@
-"""A band's misfit as a function of rock parameters: the chain rule between rock and waves."""
+"""A band's misfit and prior as functions of rock parameters: the chain rule from waves to rock."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from hpcfwi.arrays import Mask, Real
-from hpcfwi.config.inversion import Strategy
+from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.earth import EarthModel
-from hpcfwi.fwi.weighting import Band
-from hpcfwi.hpc.ranks import Team
-from hpcfwi.inverse.optimisers.base import unbound
-from hpcfwi.inverse.optimisers.krylov import Operator
-from hpcfwi.inverse.optimisers.marquardt import stiffening
-from hpcfwi.inverse.optimisers.preconditioner import (
-    as_matrix,
-    exact_inverse,
-    probing_preconditioner,
-)
-from hpcfwi.inverse.priors import gaussian as markov
-from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
-from hpcfwi.inverse.priors.differences import Penalty
+from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.parameterisation import Parameterisation
+from hpcfwi.inverse.operators import Operator, as_matrix
+from hpcfwi.inverse.optimisers.base import free_variables
+from hpcfwi.inverse.optimisers.marquardt import marquardt_damping
+from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_preconditioner
+from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
+from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
 from hpcfwi.rock import velocities
+from hpcfwi.simulation.band import BandSimulation, BandWavefields
+from hpcfwi.survey import Data
 
 _PROBES = 6
-_LEAST_NOISE = 1e-4  # that a residual is taken to show
-_SOFTENING = 0.3  # the least that one step may leave of a modulus
-_SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
 
 
 class BandObjective:
-    """Lives on rank 0. A point holds the parameters that are inverted for, [parameter, z, x]."""
+    """The objective of one band, which begins at `model`. It lives on rank 0.
+
+    `least_misfit` is the least relative misfit of the earlier bands.
+    """
 
     def __init__(
         self,
-        team: Team,
-        band: Band,
+        inversion: Inversion,
+        band: BandSimulation,
+        data: Data,
         model: EarthModel,
-        strategy: Strategy,
         names: list[str],
         least_misfit: float = np.inf,
-        prior: EarthModel | None = None,
     ) -> None:
-        self._least_misfit = least_misfit  # of the earlier bands
-        self._team, self._model, self.strategy = team, model, strategy
-        self.band, self.names, self.active, self.core = band, names, strategy.active, np.inf
-        self._free = [model.rock.names.index(name) for name in names]
-        self._method, self._logs = band.simulator.method, np.isin(names, strategy.logarithmic)
-        self.start = self._as_point(model.values[self._free])
-        self._reference = self._as_point((prior or strategy.prior).values[self._free])
-        bounds = np.array([strategy.bounds[name] for name in names]).T[..., None, None]
-        self.lower, self.upper = (
-            np.where(self.active, self._as_point(b), self.start) for b in bounds
+        self.inversion, self.band, self.model = inversion, band, model
+        self.method, self.least_misfit = inversion.simulation.method, least_misfit
+        self.parameterisation = parameterisation = Parameterisation(
+            model, names, inversion.unknowns
         )
-        self.root = np.linalg.cholesky(strategy.covariance[np.ix_(self._free, self._free)])
-        wavelength = np.median(velocities(model.medium())[1][self.active]) / max(
-            band.plan.frequencies
+        self.lower, self.upper = parameterisation.lower, parameterisation.upper
+        self.project_feasible = parameterisation.project_feasible
+        self.prior = PriorSum(inversion.prior.terms)
+        self.user_weighted = not all(
+            isinstance(t, AdaptiveTotalVariation) for t in self.prior.terms
         )
-        self.cells_per_wavelength = float(wavelength / model.grid.spacing)
-        self._probes: list[Real] = []
-        self._whole: Real | None = None
-        self._start_misfit = 0.0
-        team.gather("begin", band)
+        #: Random fields whose covariance is the waves' part of J^T J; see `begin`.
+        self.probes: list[FloatArray] = []
+        self.start_misfit = 0.0
+        band.load(inversion.band_data(band.plan, data))
+        if inversion.is_robust:
+            band.load(inversion.band_data(band.plan, data, self.wavefields(model).predicted()))
 
-    def model(self, point: Real) -> EarthModel:
-        return self._model.with_values(self._values(point))
+    def wavefields(self, model: EarthModel) -> BandWavefields:
+        names = self.parameterisation.names
+        n_properties = len(names) if self.method.sees_flow(model.rock) else 3
+        return BandWavefields(self.band, self.method.medium(model, names), n_properties)
 
-    def scales(self, point: Real) -> Real:
-        """The derivatives of the parameters by the point's entries."""
-        return np.where(self._logs[:, None, None], self._values(point)[self._free], 1)
+    def linearise(self, x: FloatArray) -> "BandLinearisation | None":
+        values = self.parameterisation.values(x)
+        if self.model.unstable(values).any():
+            return None
+        return BandLinearisation(self, x, self.model.with_values(values, checked=True))
 
-    def misfit(self, point: Real) -> float:
-        model, values = self._model, self._values(point)
-        if model.unstable(values).any():
-            return np.inf
-        self.point, self._whole = point, None
-        chain = self._method.chain(model.rock, values, self._free)
-        self._jacobian = np.where(self.active, chain * self.scales(point), 0)
-        medium = self._method.medium(model.with_values(values, checked=True), self.names)
-        value, self.core = self._team.sum("misfit", medium).tolist()
-        return float(value)
+    def at(self, x: FloatArray) -> "BandLinearisation":
+        """Return the linearisation, or raise InputError if the field is no valid model."""
+        return BandLinearisation(self, x, self.parameterisation.model(x))
 
-    def allowed(self, start: Real, target: Real) -> Real:
-        """Each cell goes only so far that it stays solid, so that none holds up the others."""
-        rock, point = self._model.rock, np.clip(target, self.lower, self.upper)
-        before, cells = self._values(start), self.active.copy()
-        for fraction in (0.5, 0.5, 0.5, 0.5, 0):
-            old, new = before[:, cells, None], self._values(point)[:, cells, None]
-            with np.errstate(all="ignore"):
-                firm = np.all(rock.medium(new) > _SOFTENING * rock.medium(old), axis=0)
-            cells[cells] = ~(firm & rock.is_solid(new))[:, 0]
-            if not cells.any():
-                break
-            point[:, cells] = start[:, cells] + fraction * (point - start)[:, cells]
-        return point
+    def begin(self) -> "BandLinearisation":
+        """Return the linearisation at the start, and probe its Hessian for the preconditioner.
 
-    def variance(self, noise: float | None = None) -> float:
-        """Of each real and imaginary part of the weighted data, which have a norm of 1."""
-        noise = noise or self.strategy.section.noise or max(np.sqrt(2 * self.core), _LEAST_NOISE)
-        return noise**2 / (2 * np.count_nonzero(self.band.weights))
+        That is done once, since the waves' part of the Hessian changes little within a band.
+        """
+        first = self.at(np.clip(self.parameterisation.start, self.lower, self.upper))
+        self.start_misfit = first.inlier_misfit
+        seeds = range(0 if self.method.has_dense_jacobian else _PROBES)
+        self.probes = [first.waves.probe(seed) for seed in seeds]
+        return first
 
-    def gaussian(self, length: float) -> Real:
-        """The prior's inverse covariance, as a `Penalty` takes it."""
-        if not self._model.tops:
-            return markov.of_grid(length / self._model.grid.spacing, self.active)
-        tops = self._model.cells.z[:-1]
-        # The half-space counts as a layer as thick as the one above it.
-        thickness = np.resize(np.r_[np.diff(tops), np.diff(tops)[-1:], 1], len(tops))
-        return markov.of_layers(tops + thickness / 2, length, self.active)
+    @cached_property
+    def context(self) -> PriorContext:
+        """What the priors may know, but for the current misfit."""
+        model, parameterisation = self.model, self.parameterisation
+        z, x = model.grid.z, model.grid.x
+        if model.tops:
+            # The half-space counts as a layer as thick as the one above it.
+            tops = model.cells.z[:-1]
+            thickness = np.resize(np.r_[np.diff(tops), np.diff(tops)[-1:], 1], len(tops))
+            z, x = tops + thickness / 2, np.array([x.mean()])
+        shear_velocity = np.median(velocities(model.medium())[1][parameterisation.active])
+        return PriorContext(
+            parameters=parameterisation.names,
+            logarithmic=parameterisation.logarithmic,
+            reference=parameterisation.field(self.inversion.reference),
+            covariance_factor=parameterisation.covariance_factor,
+            active=parameterisation.active,
+            z=z,
+            x=x,
+            spacing=model.grid.spacing,
+            layered=bool(model.tops),
+            relative_misfit=np.inf,
+            least_misfit=self.least_misfit,
+            n_data=int(np.count_nonzero(self.band.data.weights)),
+            wavelength=float(shear_velocity / max(self.band.plan.frequencies)),
+        )
 
-    def penalty(self) -> Penalty:
-        strategy, least = self.strategy, min(self.core, self._least_misfit)
-        # Layers are few and their tops are given, so they need no automatic penalty.
-        misfits = (0.0, 0.0) if self._model.tops else (self.core, least)
-        restraint = AdaptiveTVWeights.judge(*misfits, self.cells_per_wavelength)
-        restraint = replace(restraint, budget=strategy.regularisation * restraint.budget)
-        length, held = strategy.correlation_length, (self.point, self._reference, self.root)
-        gaussian = None if length is None else self.variance() * self.gaussian(length)
-        penalty = Penalty(*held, restraint, strategy.weights, self.active, gaussian)
-        if self._method.explicit:
-            gradient = self.gradient() + penalty.gradient
-            free = np.flatnonzero(unbound(self, self.point, gradient))
-            matrices = self.whole_hessian(), as_matrix(penalty.hessian, gradient.shape)
-            hessian, prior = (matrix[np.ix_(free, free)] for matrix in matrices)
-            if gradient.flat[free].any() and self._start_misfit:
-                penalty.stiffen(stiffening(hessian, prior, gradient.flat[free], self._start_misfit))
-        return penalty
 
-    def gradient(self) -> Real:
-        return self._to_parameters(self._team.sum("gradient"))
+class BandLinearisation:
+    """The objective at the field `x`, which gives `model`. Fields are (n_parameters, nz, nx)."""
 
-    def hessian(self, direction: Real) -> Real:
-        change = np.einsum("ipzx,pzx->izx", self._jacobian, direction)
-        return self._to_parameters(self._team.sum("hessian", change))
+    def __init__(self, objective: BandObjective, x: FloatArray, model: EarthModel) -> None:
+        self.objective, self.x, self.model = objective, x, model
+        self.waves = objective.wavefields(model)
+        self.misfit = self.waves.misfit
+        self.inlier_misfit = self.waves.curvature * self.waves.relative_misfit
 
-    def whole_hessian(self) -> Real:
-        """As a matrix, for a method that is `explicit`."""
-        if self._whole is None:
-            chain = self._jacobian[..., 0]
-            whole = self._team.sum("whole_hessian").reshape(chain.shape[::2] * 2)
-            self._whole = np.einsum("ipz,izjy,jqy->pzqy", chain, whole, chain, optimize=True)
-        return self._whole.reshape(self.start.size, -1)
+    @cached_property
+    def context(self) -> PriorContext:
+        misfit, earlier = self.waves.relative_misfit, self.objective.least_misfit
+        return replace(
+            self.objective.context, relative_misfit=misfit, least_misfit=min(misfit, earlier)
+        )
 
-    def draw_probes(self) -> None:
-        """Once, before the first step: the waves' part of the Hessian changes little in a band."""
-        self._start_misfit = self.core
-        seeds = range(0 if self._method.explicit else _PROBES)
-        self._probes = [self._team.sum("probe", seed) for seed in seeds]
+    def gradient(self) -> FloatArray:
+        return self._gradient
 
-    def preconditioner(self, free: Mask, penalty: Penalty) -> Operator:
-        if self._method.explicit:
-            return exact_inverse(self.whole_hessian(), penalty, free)
-        probes = np.stack([self._to_parameters(probe) for probe in self._probes])
-        smoothing = 0 if self._model.tops else max(_SMOOTHING * self.cells_per_wavelength, 1)
-        return probing_preconditioner(probes, penalty, free, smoothing)
+    def hessian(self, direction: FloatArray) -> FloatArray:
+        return self._to_parameters(self.waves.hessian(self._to_properties(direction)))
 
-    def fit(self) -> dict[str, Any]:
-        """How the data are fitted at the current point."""
-        return {
-            "frequencies": np.array(self.band.plan.frequencies),
-            "components": list(self.band.simulator.survey.components),
-            "observed": self.band.observed,
-            "predicted": self._team.sum("predicted"),
-            "used": self.band.weights > 0,
-            "strengths": self._team.sum("strengths"),
-        }
+    def jvec(self, direction: FloatArray) -> ComplexArray:
+        return self.waves.jvec(self._to_properties(direction))
 
-    def _values(self, point: Real) -> Real:
-        values = self._model.values.copy()
-        for k, logarithmic, own in zip(self._free, self._logs, point, strict=True):
-            values[k] = np.where(self.active, np.exp(own), values[k]) if logarithmic else own
-        return values
+    def jtvec(self, residuals: ComplexArray) -> FloatArray:
+        return self._to_parameters(self.waves.jtvec(residuals))
 
-    def _as_point(self, values: Real) -> Real:
-        point = values.astype(float)
-        point[self._logs] = np.log(np.maximum(point[self._logs], 1e-300))
-        return point
+    @cached_property
+    def dense_hessian(self) -> FloatArray:
+        """The Hessian as a matrix, for a method that `has_dense_jacobian`."""
+        chain = self._chain[..., 0]
+        of_waves = self.waves.dense_hessian().reshape(chain.shape[::2] * 2)
+        matrix = np.einsum("ipz,izjy,jqy->pzqy", chain, of_waves, chain, optimize=True)
+        return matrix.reshape(self.x.size, -1)
 
-    def _to_parameters(self, gradient: Real) -> Real:
-        return np.einsum("ipzx,izx->pzx", self._jacobian, gradient)
+    def prior(self) -> LocalPrior:
+        """Return the prior in the misfit's units; with a dense Hessian, damped for a safe step."""
+        prior = self.objective.prior.linearise(self.x, self.context).scaled(self.waves.curvature)
+        if not (self.objective.method.has_dense_jacobian and self.objective.start_misfit):
+            return prior
+        gradient = self.gradient() + prior.gradient
+        free = np.flatnonzero(free_variables(self.objective, self.x, gradient))
+        if not gradient.flat[free].any():
+            return prior
+        matrices = self.dense_hessian, as_matrix(prior.hessian, self.x.shape)
+        of_data, of_prior = (matrix[np.ix_(free, free)] for matrix in matrices)
+        factor = marquardt_damping(
+            of_data, of_prior, gradient.flat[free], self.objective.start_misfit
+        )
+        return LocalPrior(prior.value, prior.gradient, prior.scaled(factor).hessian)
+
+    def preconditioner(self, free: BoolArray, prior: LocalPrior) -> Operator:
+        if self.objective.method.has_dense_jacobian:
+            return exact_inverse(self.dense_hessian, prior, free)
+        probes = np.stack([self._to_parameters(probe) for probe in self.objective.probes])
+        return probing_preconditioner(self.waves.curvature**0.5 * probes, prior, self.context, free)
+
+    @cached_property
+    def _gradient(self) -> FloatArray:
+        return self._to_parameters(self.waves.gradient())
+
+    @cached_property
+    def _chain(self) -> FloatArray:
+        """The derivatives of the solver's properties by the field, [property, parameter, z, x]."""
+        parameterisation, model = self.objective.parameterisation, self.model
+        of_rock = self.objective.method.parameter_jacobian(
+            model.rock, model.values, parameterisation.inverted
+        )
+        return np.where(parameterisation.active, of_rock * parameterisation.derivatives(self.x), 0)
+
+    def _to_properties(self, direction: FloatArray) -> FloatArray:
+        return np.einsum("ipzx,pzx->izx", self._chain, direction)
+
+    def _to_parameters(self, gradient: FloatArray) -> FloatArray:
+        return np.einsum("ipzx,izx->pzx", self._chain, gradient)

@@ -1,91 +1,112 @@
-"""The data of one band, and the weight of each."""
+"""The weight of each datum in a band's misfit."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
-from hpcfwi.config.problems import Inversion
-from hpcfwi.inverse.misfits import Loss
-from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
-from hpcfwi.survey import Data
+from hpcfwi.arrays import Complex, Mask, Real
+from hpcfwi.errors import InputError, require_number
+from hpcfwi.simulation.frequency_domain import SolvePlan
+from hpcfwi.survey.survey import QUANTITIES
 
 _THRESHOLD = 2.0  # of a robust loss, in median residuals
 
 
-@dataclass(frozen=True)
-class Band:
-    """Frequencies that are inverted together. Arrays are [frequency, component, shot, receiver]."""
+@dataclass(frozen=True, kw_only=True)
+class Weighting:
+    """Which data count in the misfit, and how much.
 
-    simulator: Simulation
-    plan: SolvePlan
-    observed: Complex
-    weights: Real
-    strengths: Complex  # [frequency]: of the sources, unless they are estimated
-    estimate_source: bool | str
-    loss: Loss
-    thresholds: Real  # [frequency]
+    Traces too near their source for the mesh never count. Pressure, displacement and velocity are
+    each scaled to the same energy, and then all weighted data of a band to a norm of 1.
+
+    Parameters
+    ----------
+    min_offset, max_offset
+        In m. Traces outside them do not count.
+    offset_weights
+        Pairs (offset in m, weight) at rising offsets, between which it interpolates.
+    frequency_weights
+        Pairs (frequency in Hz, weight), likewise.
+    balance_frequencies
+        Whether each frequency is first scaled to the same energy. Use False if the noise is white.
+    """
+
+    min_offset: float = 0.0
+    max_offset: float | None = None
+    offset_weights: Sequence[Sequence[float]] | None = None
+    frequency_weights: Sequence[Sequence[float]] | None = None
+    balance_frequencies: bool = True
+
+    def __post_init__(self) -> None:
+        require_number("min_offset", self.min_offset, at_least=0)
+        require_number("max_offset", 1 if self.max_offset is None else self.max_offset, above=0)
+        for name in ("offset_weights", "frequency_weights"):
+            if (table := getattr(self, name)) is not None:
+                object.__setattr__(self, name, weight_table(table, f"{name} "))
+
+    def by_offset(self, plan: SolvePlan, recorded: Mask | bool) -> Real:
+        """Return the weights before any balancing, (n_frequencies, n_components, n_traces)."""
+        survey = plan.simulation.survey
+        offsets = survey.trace_offsets()
+        weights = np.interp(offsets, *np.transpose(self.offset_weights or [[0, 1]]))
+        weights *= (offsets >= self.min_offset) & (offsets <= (self.max_offset or np.inf))
+        weights = np.broadcast_to(recorded * weights, (len(survey.components), len(offsets)))
+        return np.stack([weights * mesh.resolved_traces(survey) for mesh in plan.meshes])
+
+    def by_frequency(self, frequencies: Sequence[float]) -> Real:
+        """Return the user's weight of each frequency (Hz)."""
+        return np.interp(frequencies, *np.transpose(self.frequency_weights or [[0, 1]]))
+
+    def of_band(
+        self, plan: SolvePlan, observed: Complex, recorded: Mask, fitted: Complex | None
+    ) -> Real:
+        """Return the final weights of a band's tables.
+
+        Data that a first model has `fitted` keep wild traces from setting the scale.
+        """
+        weights, amplitudes = self.by_offset(plan, recorded), abs(observed)
+        if fitted is not None:
+            usual = np.maximum(abs(fitted), _medians(amplitudes, weights, axes=(2,)))
+            amplitudes = np.minimum(amplitudes, 3 * usual)
+        quantities = [QUANTITIES[name] for name in plan.simulation.survey.components]
+        weights = _balanced(weights, amplitudes, quantities, per_frequency=self.balance_frequencies)
+        weights *= self.by_frequency(plan.frequencies)[:, None, None]
+        return weights / np.linalg.norm(weights * amplitudes)
 
 
-def make_band(
-    inversion: Inversion, data: Data, plan: SolvePlan, fitted: Complex | None = None
-) -> Band:
-    """A robust loss is scaled by the data, or better by how a first model has `fitted` them."""
-    section, simulator = inversion.strategy.section, plan.simulator
-    observed = data.values[[data.index(frequency) for frequency in plan.frequencies]]
-    omegas = np.array([simulator.omega(frequency) for frequency in plan.frequencies])
-    strengths = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
-    weights, sizes = inversion.weights(plan, data), abs(observed)
-    if fitted is not None:
-        sizes = np.minimum(sizes, 3 * np.maximum(abs(fitted), _medians(sizes, weights, (2, 3))))
-    weights = _balanced(weights, sizes, simulator.survey.components, white=bool(section.noise))
-    if table := section.frequency_weights:
-        weights *= np.interp(plan.frequencies, *np.transpose(table))[:, None, None, None]
-    weights /= np.linalg.norm(weights * sizes)
-    unlimited = np.full(len(omegas), np.inf)
-    band = Band(
-        simulator,
-        plan,
-        observed,
-        weights,
-        strengths,
-        section.estimate_source,
-        section.misfit,
-        unlimited,
-    )
-    if band.loss == "least_squares":
-        return band
-    residuals = weights * abs(observed if fitted is None else observed - fitted)
-    medians = _medians(residuals, residuals, (1, 2, 3)).ravel()
-    return replace(band, thresholds=_THRESHOLD * np.where(medians > 0, medians, 1))
-
-
-def double_differences(baseline: Band, fitted: Complex, monitor: Data) -> Data:
-    """The change between the surveys, added to the data that the baseline's model has `fitted`."""
-    frequencies, old = baseline.plan.frequencies, baseline.observed
-    new = monitor.values[[monitor.index(frequency) for frequency in frequencies]]
-    if baseline.estimate_source:
-        # Sources of unknown strength may differ between the surveys too.
-        axes = (1, 2, 3) if baseline.estimate_source == "shared" else (1, 3)
-        overlap, energy = (
-            np.sum(baseline.weights**2 * new.conj() * own, axes, keepdims=True)
-            for own in (old, new)
+def weight_table(given: Sequence[Sequence[float]], name: str = "") -> list[list[float]]:
+    """Return pairs of a place and a weight as lists, or refuse them."""
+    try:
+        places, weights = (table := np.array(given, float)).T
+        valid = table.ndim == 2 and np.isfinite(table).all() and weights.min() >= 0
+    except (TypeError, ValueError):
+        valid = False
+    if not (valid and np.all(np.diff(places) > 0)):
+        raise InputError(
+            f"{name}must list [place, weight] at rising places, with no negative weight."
         )
-        new = new * overlap / np.where(energy == 0, 1, energy)
-    return replace(
-        monitor, frequencies=np.array(frequencies), values=new - old + fitted, times=None
-    )
+    return table.tolist()
 
 
-def _balanced(weights: Real, sizes: Real, components: tuple[str, ...], white: bool) -> Real:
-    """An equal say for each kind of sensor; and for each frequency, unless the noise is `white`."""
-    energies = np.sum((weights * sizes) ** 2, axis=(2, 3))
-    energies = energies @ np.equal.outer(*[[name[0] for name in components]] * 2)
-    energies = energies.sum(axis=0, keepdims=True) if white else energies
-    return weights / np.sqrt(np.where(energies > 0, energies, np.inf))[..., None, None]
+def outlier_thresholds(weighted_residuals: Complex) -> Real:
+    """Return for each frequency the size beyond which a robust loss distrusts a residual."""
+    sizes = abs(weighted_residuals)
+    medians = _medians(sizes, sizes, axes=(1, 2)).ravel()
+    return _THRESHOLD * np.where(medians > 0, medians, 1)
+
+
+def _balanced(
+    weights: Real, amplitudes: Real, quantities: Sequence[str], *, per_frequency: bool
+) -> Real:
+    """Give each measured quantity unit energy. Its components keep their ratio."""
+    energy = np.sum((weights * amplitudes) ** 2, axis=2) @ np.equal.outer(quantities, quantities)
+    if not per_frequency:
+        energy = energy.sum(axis=0, keepdims=True)
+    return weights / np.sqrt(np.where(energy > 0, energy, np.inf))[..., None]
 
 
 def _medians(values: Real, weights: Real, axes: tuple[int, ...]) -> Real:
-    """Of the values whose weight is not zero."""
+    """Return the medians of the values whose weight is not zero."""
     used = np.ma.masked_array(values, weights == 0)
     return np.ma.median(used, axis=axes, keepdims=True).filled(0)

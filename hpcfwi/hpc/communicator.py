@@ -3,8 +3,9 @@
 import atexit
 import os
 import sys
+import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar
@@ -25,13 +26,15 @@ _SIZE_VARIABLES = (
     "SLURM_STEP_NUM_TASKS",
 )
 _RANK_VARIABLES = ("PMIX_RANK", "PMI_RANK", "PALS_RANKID")
+_PATIENCE = 10.0  # s
 
 
 class Communicator:
     """A few collective operations on an mpi4py communicator, or on none."""
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
+    def __init__(self, comm: Any = None, spare: Any = None) -> None:
+        """`spare` is a duplicate of `comm`, which `agree` needs."""
+        self.comm, self._spare = comm, spare
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         self._parts: dict[tuple[str, int], Communicator] = {}
@@ -56,6 +59,11 @@ class Communicator:
         """Every rank's value on rank 0; an empty list elsewhere."""
         with phase("waiting"):
             return [value] if self.size == 1 else self._bulk.gather(value) or []
+
+    def scatter(self, values: Sequence[T] | None) -> T:
+        """Return this rank's item of rank 0's list."""
+        with phase("waiting"):
+            return values[0] if values and self.size == 1 else self._bulk.scatter(values)
 
     def allgather(self, value: T) -> list[T]:
         """Every rank's value, on every rank. Together they must be under 2 GB."""
@@ -87,7 +95,7 @@ class Communicator:
             self.comm.Allreduce(values, total)
         return total
 
-    def largest(self, value: int) -> int:
+    def reduce_max(self, value: int) -> int:
         """The largest over ranks, which only rank 0 may use."""
         with phase("waiting"):
             return value if self.size == 1 else self.comm.reduce(value, max) or 0
@@ -144,10 +152,29 @@ class Communicator:
             raise
         except BaseException:
             if self.size > 1:
-                sys.stderr.write(f"Rank {self.rank} failed:\n{traceback.format_exc()}")
-                sys.stderr.flush()
-                self.comm.Abort(1)
+                self.abort()
             raise
+
+    def abort(self) -> None:
+        """Report the error that this rank is handling, and end all ranks."""
+        sys.stderr.write(f"Rank {self.rank} failed:\n{traceback.format_exc()}")
+        sys.stderr.flush()
+        self.comm.Abort(1)
+
+    def agree(self, failed: bool) -> bool:
+        """Return whether all ranks have come here, and all have failed or none has.
+
+        A rank that has failed waits only for a while, since the others may be waiting for it.
+        """
+        if self.size == 1:
+            return True
+        flag, failures = np.array([int(failed)]), np.zeros(1, int)
+        request, start = self._spare.Iallreduce(flag, failures), time.monotonic()
+        while not request.Test():
+            if failed and time.monotonic() > start + _PATIENCE:
+                return False
+            time.sleep(0.001)
+        return int(failures[0]) in (0, self.size)
 
 
 @cache
@@ -175,7 +202,7 @@ def world() -> Communicator:
             f"The launcher started {launched} tasks, but each is alone in {mpi_library()}."
             " Use that library's own mpiexec, or give srun the matching --mpi option."
         )
-    return Communicator(MPI.COMM_WORLD)
+    return Communicator(MPI.COMM_WORLD, MPI.COMM_WORLD.Dup())
 
 
 def _finalise() -> None:

@@ -77,7 +77,7 @@ class Factor:
         if upper.nnz > _MOST_ENTRIES and np.dtype(PETSc.IntType).itemsize == 4:
             raise OverflowError(
                 f"A rank's {upper.nnz:,} matrix entries are too many for this PETSc's 32-bit"
-                " indices. Raise [solver] ranks_per_solve."
+                " indices. Raise ranks_per_solve."
             )
         self._rows = upper.shape[0], size
         csr = upper.indptr.astype(PETSc.IntType), upper.indices.astype(PETSc.IntType), upper.data

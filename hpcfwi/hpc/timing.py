@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
+#: The phases of solving for the waves.
+PHASES = ("factorisation", "solves", "dense_products", "assembly")
 #: Seconds in each phase so far. A phase inside another counts for the inner one alone.
 seconds: dict[str, float] = defaultdict(float)
 _open: list[str] = []

@@ -1,87 +1,109 @@
-"""How predicted data are compared with observed ones."""
+"""What a misfit is: a comparison of predicted with observed spectra, and its derivatives."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, TypeVar, cast
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
+from hpcfwi.arrays import ComplexArray, FloatArray, Index
 
-Loss = Literal["least_squares", "huber", "student"]
-#: Takes a value for each shot, and gives each the sum over the shots that share its strength.
-Pool = Callable[[Complex], Complex]
-_REWEIGHTINGS = 40  # a fixed number, since the ranks may have to take them together
+Grouping = Literal["shot", "frequency", "trace"]
+Values = TypeVar("Values", ComplexArray, FloatArray)
 
 
-class Misfit:
-    """The sum of a loss of r = weights * (strength * predicted - observed).
+@dataclass(frozen=True, eq=False)
+class DataBlock:
+    """The observed data of some whole shots, as one rank holds them.
 
-    Arrays are [component, shot, receiver]; `strengths` and `thresholds` have one value per shot.
-    Every loss is |r|^2 / 2 well below its threshold. With a `pool`, the strengths are replaced
-    by the best ones (Pratt 1999).
+    Each column is one trace at one frequency. Unless the misfit `couples_ranks`, a block has one
+    frequency.
 
-    The derivatives are those of iteratively reweighted least squares.
+    Attributes
+    ----------
+    observed : complex, (n_components, n_columns)
+        The spectra, in SI units.
+    weights : (n_components, n_columns)
+        In the inverse of those units. They are 0 for data that must not count, such as dead traces
+        and those too near their source. Over a whole band, |weights * observed| is about 1.
+    frequencies, offsets : (n_columns,)
+        In Hz and in m.
+    shots, traces : (n_columns,)
+        The index of the source, and the row of `survey.traces`.
     """
 
-    def __init__(
-        self,
-        predicted: Complex,
-        observed: Complex,
-        weights: Real,
-        strengths: Complex | float = 1.0,
-        pool: Pool | None = None,
-        loss: Loss = "least_squares",
-        thresholds: Real | float = np.inf,
-    ) -> None:
-        predicted, observed, self._pool = weights * predicted, weights * observed, pool
-        strengths, limits = np.reshape(strengths, (-1, 1)), np.reshape(thresholds, (-1, 1))
-        if pool:
-            # Beginning at zero, a wild trace has little weight from the first.
-            strengths = np.zeros_like(limits)
-            for _ in range(1 if loss == "least_squares" else _REWEIGHTINGS):
-                trusted = _trust(loss, abs(strengths * predicted - observed) / limits) * predicted
-                strengths = _ratio(self._dot(trusted, observed), self._dot(trusted, predicted))
-        residuals = strengths * predicted - observed
-        sizes = abs(residuals)
-        roots = np.sqrt(_trust(loss, sizes / limits))
-        self.strengths = np.broadcast_to(strengths[:, 0], predicted.shape[1])
-        self.residuals, self._gains = roots * residuals, roots * weights * strengths
-        self.value = float(np.sum(_loss(loss, sizes, limits)))
-        #: The value without what lies beyond the thresholds: a scale that no outlier sways.
-        self.core = float(np.sum(np.minimum(sizes, limits) ** 2) / 2)
-        if pool:
-            # The unit vector along which a change of strength absorbs any change of the data.
-            along = roots * predicted
-            self._absorbed = _ratio(along, np.sqrt(self._dot(along, along).real))
+    observed: ComplexArray
+    weights: FloatArray
+    frequencies: FloatArray
+    offsets: FloatArray
+    shots: Index
+    traces: Index
+    #: The weighted residual beyond which a robust loss takes a datum for an outlier.
+    thresholds: FloatArray = field(repr=False)
+    #: For each grouping, the group of each column and the number of groups.
+    groups: dict[Grouping, tuple[Index, int]] = field(repr=False)
+    #: Sums an array over all ranks.
+    allreduce: Callable[[ComplexArray], ComplexArray] = field(repr=False)
 
-    def forward(self, change: Complex) -> Complex:
-        """The Gauss-Newton change of the residuals for a change of the predicted data."""
-        return self._project(self._gains * change)
+    def sum_by(self, grouping: Grouping, values: Values) -> Values:
+        """Return for each column the sum of `values` over its group, shape (n_columns,).
 
-    def adjoint(self, residuals: Complex) -> Complex:
-        return self._gains.conj() * self._project(residuals)
-
-    def _project(self, residuals: Complex) -> Complex:
-        if not self._pool:
-            return residuals
-        return residuals - self._absorbed * self._dot(self._absorbed, residuals)
-
-    def _dot(self, first: Complex, second: Complex) -> Complex:
-        assert self._pool
-        return self._pool(np.einsum("csr,csr->s", first.conj(), second))[:, None]
+        `values` is shaped as `observed`, or as one of its rows. A group is one "shot" at one
+        frequency, one "frequency" with all shots, or one "trace" with all frequencies. The last two
+        lie on several ranks, and need a misfit that `couples_ranks`.
+        """
+        if grouping not in self.groups:
+            raise ValueError(
+                f"sum_by({grouping!r}) needs a misfit with couples_ranks = True, and a grouping of"
+                " 'shot', 'frequency' or 'trace'."
+            )
+        (group, n_groups), columns = self.groups[grouping], np.atleast_2d(values).sum(axis=0)
+        real, imaginary = (
+            np.bincount(group, part, n_groups) for part in (columns.real, columns.imag)
+        )
+        sums = real + 1j * imaginary
+        sums = sums if grouping == "shot" else self.allreduce(sums)
+        return cast(Values, (sums if np.iscomplexobj(values) else sums.real)[group])
 
 
-def _loss(loss: Loss, sizes: Real, thresholds: Real) -> Real:
-    if loss == "student":
-        return thresholds**2 * np.log1p((sizes / thresholds) ** 2) / 2
-    within = np.minimum(sizes, thresholds)
-    return within * (sizes - within / 2)
+@dataclass(frozen=True, eq=False)
+class LocalMisfit:
+    """A misfit and its derivatives by the predicted data of one block.
+
+    Parameters
+    ----------
+    value
+        The block's part of the misfit.
+    adjoint_source : complex, (n_components, n_columns)
+        The gradient, such that d value = Re(vdot(adjoint_source, d predicted)). For the misfit
+        |w (predicted - observed)|^2 / 2 it is w^2 (predicted - observed).
+    hessian
+        Optional. It returns the change of `adjoint_source` for a change of the predicted data, or
+        a positive semi-definite approximation of that. Without it, the Hessian of least squares
+        serves, scaled to the misfit's own curvature.
+    """
+
+    value: float
+    adjoint_source: ComplexArray
+    hessian: Callable[[ComplexArray], ComplexArray] | None = None
 
 
-def _trust(loss: Loss, ratios: Real) -> Real:
-    """The loss's slope over that of least squares, at these multiples of the threshold."""
-    return 1 / (1 + ratios**2 if loss == "student" else np.maximum(ratios, 1))
+class Misfit(ABC):
+    """A measure of how predicted data differ from observed ones. Subclass it for your own.
 
+    The misfit of a band is the sum of the values of its blocks. How shots are dealt into blocks
+    depends on the ranks, so a shot's part must not depend on which others share its block.
+    """
 
-def _ratio(numerator: Complex, denominator: Complex) -> Complex:
-    return numerator / np.where(denominator == 0, 1, denominator)
+    #: Set this to use `DataBlock.sum_by` across ranks. Each rank then gets one block with all its
+    #: data, which may be empty, and all ranks must make the same calls of `sum_by`.
+    couples_ranks: ClassVar[bool] = False
+
+    @abstractmethod
+    def linearise(self, predicted: ComplexArray, block: DataBlock) -> LocalMisfit:
+        """Return the misfit of a block, with its derivatives.
+
+        `predicted` is shaped as `block.observed`, in the same units. It includes the wavelet, or
+        the estimated source.
+        """

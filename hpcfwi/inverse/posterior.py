@@ -7,13 +7,12 @@ With the prior covariance L L^T, and L^T H L = U diag(e) U^T, it is L (I - U e /
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.inverse.optimisers.krylov import Operator
-from hpcfwi.inverse.priors.differences import mix
+from hpcfwi.inverse.operators import Operator, mix
 
 _NEGLIGIBLE = 0.01  # an eigenvalue that narrows the prior by half a percent
 
 
-class GaussianPrior:
+class SmoothCovariance:
     """Between cells, the correlation is exp(-distance^2 / (2 length^2)), with `length` in cells.
 
     Within a cell, the parameters' covariance is root root^T.
@@ -35,7 +34,7 @@ class GaussianPrior:
         return mix(self._root.T, self._down.T @ (self._active * field) @ self._across).ravel()
 
 
-def posterior(hessian: Operator, prior: GaussianPrior, rank: int) -> tuple[Real, Real, bool]:
+def posterior(hessian: Operator, prior: SmoothCovariance, rank: int) -> tuple[Real, Real, bool]:
     """Covariances [parameter, parameter, z, x], the eigenvalues, and whether none is missing.
 
     Nystrom's approximation on a Krylov space never exceeds the Hessian. So whatever the `rank`,

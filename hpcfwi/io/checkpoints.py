@@ -3,7 +3,7 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,23 +17,25 @@ log = logging.getLogger(__name__)
 
 #: What a result depends on, keyed by words for the user. Arrays stand as their `digest`.
 Settings = Mapping[str, Any]
+#: The parts of a job as they are finished, each with a label for its file.
+Units = Generator[tuple[str, Tree], None, None]
 
 
 class Checkpoints:
     """The files `folder`/checkpoints/`kind`-*.h5. Each carries its settings and a checksum."""
 
-    def __init__(self, folder: Path, kind: str) -> None:
-        self._folder, self._kind = folder / "checkpoints", kind
+    def __init__(self, folder: Path, kind: str, config: str = "") -> None:
+        self._folder, self._kind, self._config = folder / "checkpoints", kind, config
 
     def paths(self) -> list[Path]:
         return sorted(self._folder.glob(f"{self._kind}-*.h5"))
 
-    def save(self, label: str, tree: Tree, settings: Settings, config: str) -> Path | None:
+    def save(self, label: str, tree: Tree, settings: Settings) -> Path | None:
         """A failure only warns: the work in memory is still good, and so are earlier files."""
         path = self._folder / f"{self._kind}-{label}.h5"
         tree = tree | {"settings": json.dumps(settings)}
         try:
-            write_tree(path, tree | {"checksum": digest(tree)}, config, {})
+            write_tree(path, tree | {"checksum": digest(tree)}, self._config, {})
         except WriteError as error:
             log.warning(f"{error} Going on without this checkpoint.")
             return None
@@ -73,6 +75,28 @@ class Checkpoints:
                 path.unlink(missing_ok=True)
         with suppress(OSError):
             self._folder.rmdir()
+
+
+def resumable(
+    checkpoints: Checkpoints | None,
+    settings: Settings,
+    work: Callable[[list[Tree]], Units],
+) -> list[Tree]:
+    """Do the units of a job that no checkpoint holds yet, and save each as it is finished.
+
+    `work` gets the units that were saved, and yields a label and a tree for each of the others.
+    All units are returned.
+    """
+    units = list(checkpoints.all_of(settings)) if checkpoints else []
+    for label, unit in (missing := work(units.copy())):
+        units.append(unit)
+        try:
+            if checkpoints:
+                checkpoints.save(label, unit, settings)
+        except BaseException as error:
+            # The work may hold ranks, which must learn how it ends.
+            missing.throw(error)
+    return units
 
 
 def require_same(path: Path, tree: Tree, settings: Settings) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
@@ -16,35 +16,53 @@ from hpcfwi.survey.survey import SPECTRUM_UNITS, TRACE_UNITS
 
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
 _UNITS |= {"wavelet/times": "s", "line/origin": "m"} | TIMING_UNITS
-_COMPONENT_UNITS = {f"data/{name}": unit for name, unit in SPECTRUM_UNITS.items()}
-_COMPONENT_UNITS |= {f"seismograms/{name}": unit for name, unit in TRACE_UNITS.items()}
+_COMPONENT_UNITS = {f"*data/{name}": unit for name, unit in SPECTRUM_UNITS.items()}
+_COMPONENT_UNITS |= {f"*seismograms/{name}": unit for name, unit in TRACE_UNITS.items()}
 
 
-def write_data(path: Path, data: Data, config: str, notes: Tree | None = None) -> None:
-    survey = data.survey
+def write_data(
+    path: Path, data: Data, config: str, notes: Tree | None = None, *, dense: bool = False
+) -> None:
+    """Write dense arrays if they are affordable or asked for, and else a table of traces."""
+    survey, live = data.survey, data.trace_recorded
+    dense = dense or survey.affords_dense(16 * len(data.frequencies) * len(survey.components))
+    arrange = survey.to_dense if dense else np.asarray
+    if dense:
+        require_room_for_dense(survey, len(data.frequencies))
     tree: Tree = {
         "frequencies": data.frequencies,
         "sources": survey.sources,
         "receivers": survey.receivers,
         "damping": data.damping,
-        "data": {name: data[name] for name in survey.components},
     }
-    if survey.kind:
-        tree["source_kind"] = survey.kind
-    if survey.phase != "bulk":
-        tree["source_phase"] = survey.phase
+    spectra = arrange(data.trace_values).swapaxes(0, 1)
+    arrays: Tree = {"data": dict(zip(survey.components, spectra, strict=True))}
+    if survey.source_kind:
+        tree["source_kind"] = survey.source_kind
+    if survey.source_phase != "bulk":
+        tree["source_phase"] = survey.source_phase
     if data.wavelet:
-        tree["wavelet"] = vars(data.wavelet)
+        tree["wavelet"] = {"times": data.wavelet.times, "values": data.wavelet.values}
     if data.times is not None:
         tree["times"] = data.times
-        tree["seismograms"] = {name: _seismograms(data, name) for name in survey.components}
-    if not data.recorded.all():
-        tree["recorded"] = dict(zip(survey.components, data.recorded, strict=True))
-    write_tree(path, tree | (notes or {}), config, _UNITS | _COMPONENT_UNITS)
+        arrays["seismograms"] = {
+            name: _seismograms(data, name, dense) for name in survey.components
+        }
+    if not (recorded := arrange(live)).all():
+        arrays["recorded"] = dict(zip(survey.components, recorded, strict=True))
+    tree |= arrays if dense else {"table": {"traces": survey.traces} | arrays}
+    write_tree(path, tree | (notes or {}), config, _UNITS | _COMPONENT_UNITS, 1 if dense else 2)
+
+
+def require_room_for_dense(survey: Survey, n_frequencies: int) -> None:
+    """Refuse a file with dense arrays that could not be built in memory."""
+    # Its image, and the bytes that are written from that, are copies of the arrays.
+    size = (2 if survey.is_full else 3) * 16 * n_frequencies * prod(survey.shape)
+    require_memory(size, f"a file with dense arrays of shape {[n_frequencies, *survey.shape]}")
 
 
 def read_data(path: str | PathLike[str]) -> Data:
-    """Read a data.h5."""
+    """Read a data.h5, with dense arrays or with a table of traces."""
     return as_data(Path(path), read_tree(Path(path), skip="seismograms"))
 
 
@@ -53,32 +71,56 @@ def as_data(path: Path, tree: Tree) -> Data:
         for name in ("frequencies", "sources", "receivers"):
             if np.asarray(tree.get(name)).dtype.kind not in "fiu":
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
+        # A file with dense arrays may use the name "table" for anything.
+        is_table = "data" not in tree and isinstance(tree.get("table"), dict)
+        tree = tree | tree["table"] if is_table else tree
         if not isinstance(tree.get("data"), dict):
             raise InputError("the group 'data' is missing.")
         _require_types(tree)
-        kind, phase = tree.get("source_kind"), tree.get("source_phase", "bulk")
-        survey = Survey(tree["sources"], tree["receivers"], kind, tuple(tree["data"]), phase)
+        # A mask replaces the traces below, so all pairs need not be listed first.
+        traces = (
+            tree["table"].get("traces", ())
+            if is_table
+            else [[0, 0]]
+            if "recorded" in tree
+            else None
+        )
+        survey = Survey(
+            tree["sources"],
+            tree["receivers"],
+            tree.get("source_kind"),
+            tuple(tree["data"]),
+            source_phase=tree.get("source_phase", "bulk"),
+            traces=traces,
+        )
         frequencies = np.ravel(tree["frequencies"])
-        shape = len(frequencies), *survey.shape[1:]
-        masks = []
-        for name, values in tree["data"].items():
-            if np.shape(values) != shape or not np.iscomplexobj(values):
-                raise InputError(
-                    f"data/{name} is {np.asarray(values).dtype} of shape {list(np.shape(values))},"
-                    f" not complex [frequency, source, receiver] = {list(shape)}."
-                )
-            masks.append(np.asarray(tree.get("recorded", {}).get(name, np.ones(shape[1:])), bool))
-            if masks[-1].shape != shape[1:]:
-                raise InputError(f"recorded/{name} must be [source, receiver] = {list(shape[1:])}.")
-        require_memory(16 * len(masks) * prod(shape), "a copy of its data")
-        values = np.stack(list(tree["data"].values()), axis=1, dtype=complex)
+        axes = {"source": survey.shape[1], "receiver": survey.shape[2]}
+        values, recorded = _spectra(
+            tree, len(frequencies), {"trace": len(survey.traces)} if is_table else axes
+        )
         with error_context("wavelet"):
             parts = tree.get("wavelet", {"times": [0], "values": [0]})
             if parts.keys() != {"times", "values"} or not _are_samples(*parts.values()):
                 raise InputError("must be a group of times and as many values.")
             wavelet = Wavelet(**tree["wavelet"]) if "wavelet" in tree else None
         damping, times = float(tree.get("damping", 0)), tree.get("times")
-        return Data(survey, frequencies, values, np.stack(masks), damping, wavelet, times)
+        return Data(survey, frequencies, values, recorded, damping, wavelet, times)
+
+
+def _spectra(tree: Tree, n_frequencies: int, axes: dict[str, int]) -> tuple[Complex, Mask]:
+    """Return the values and the masks of all components, whose last `axes` have these lengths."""
+    shape, names, masks = (n_frequencies, *axes.values()), ", ".join(axes), []
+    for name, values in tree["data"].items():
+        if np.shape(values) != shape or not np.iscomplexobj(values):
+            raise InputError(
+                f"data/{name} is {np.asarray(values).dtype} of shape {list(np.shape(values))},"
+                f" not complex [frequency, {names}] = {list(shape)}."
+            )
+        masks.append(np.asarray(tree.get("recorded", {}).get(name, np.ones(shape[1:], bool)), bool))
+        if masks[-1].shape != shape[1:]:
+            raise InputError(f"recorded/{name} must be [{names}] = {list(shape[1:])}.")
+    require_memory(16 * len(masks) * prod(shape), "a copy of its data")
+    return np.stack(list(tree["data"].values()), axis=1, dtype=complex), np.stack(masks)
 
 
 def _require_types(tree: Tree) -> None:
@@ -101,6 +143,8 @@ def _are_samples(*parts: Any) -> bool:
     return all(own.dtype.kind in "fiu" and own.shape == (arrays[0].size,) for own in arrays)
 
 
-def _seismograms(data: Data, component: str) -> Real:
+def _seismograms(data: Data, component: str, dense: bool) -> Real:
+    """Return [source, receiver, time] if `dense`, and else [trace, time]."""
     shots = range(len(data.survey.sources))
-    return np.stack([data.seismograms(component, shot).astype(np.float32) for shot in shots])
+    table = np.concatenate([data.shot_gather(component, shot).astype(np.float32) for shot in shots])
+    return np.moveaxis(data.survey.to_dense(table.T), 0, -1) if dense else table

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from hpcfwi.arrays import Real
+from hpcfwi.drawable import Drawable
 from hpcfwi.io.hdf5 import read_tree, require_groups, write_tree
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
+class Estimates(Drawable):
     """What `attributes` found. Each field is a group of ensemble.h5; see docs/attributes.md."""
 
     estimates: dict[str, Any]  # the columns of estimates.csv

@@ -16,20 +16,23 @@ from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file, whole_or_absent
 from hpcfwi.version import __version__
 
-FORMAT_VERSION = 1
+#: The newest version that is read. Only a table of traces needs it; all else is written as 1.
+FORMAT_VERSION = 2
 _UNITS = "SI; fractions from 0 to 1; x to the right, z down; time factor exp(-i omega t)"
 TIMING_UNITS = {"timing/seconds": "s", "timing/phases/*": "s", "timing/peak_memory": "bytes"}
 
 Tree = dict[str, Any]
 
 
-def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) -> None:
+def write_tree(
+    path: Path, tree: Tree, config: str, units: Mapping[str, str], version: int = 1
+) -> None:
     """Dictionaries become groups. `units` is keyed by the datasets' paths, with * for any text."""
     # Built in memory: HDF5 neither locks the file then, nor meets a full disk half-way.
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
         file.attrs.update(
-            format_version=FORMAT_VERSION, hpcfwi_version=__version__, units=_UNITS, config=config
+            format_version=version, hpcfwi_version=__version__, units=_UNITS, config=config
         )
         _write_group(file, tree, units)
     with whole_or_absent(path) as partial:
@@ -37,9 +40,9 @@ def write_tree(path: Path, tree: Tree, config: str, units: Mapping[str, str]) ->
 
 
 def read_tree(path: Path, skip: str = "") -> Tree:
-    """All but the group `skip`."""
+    """Return all but the groups named `skip`."""
     with open_hdf5(path) as file:
-        version = file.attrs.get("format_version", FORMAT_VERSION)
+        version = file.attrs.get("format_version", 1)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format_version {version}, but hpcfwi {__version__} reads up to"
@@ -100,7 +103,7 @@ def _read_group(group: h5py.Group, skip: str = "") -> Tree:
         if name == skip:
             continue
         if isinstance(item := member(group, name), h5py.Group):
-            tree[name] = _read_group(item)
+            tree[name] = _read_group(item, skip)
             continue
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             raise InputError(f"'{name}' is a broken link, or holds no values.")

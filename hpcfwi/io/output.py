@@ -1,20 +1,17 @@
 """The folder that a command writes to, and what may happen to the files that are in it."""
 
+import json
 import logging
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints, Settings, require_same
-from hpcfwi.io.files import reserve_output, whole_or_absent
+from hpcfwi.io.data_file import as_data, write_data
+from hpcfwi.io.files import reserve_output
 from hpcfwi.io.hdf5 import Tree, read_tree
-from hpcfwi.io.tables import write_columns
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from hpcfwi.survey import Data
 
 log = logging.getLogger(__name__)
 
@@ -25,18 +22,23 @@ _KINDS |= {"snapshots.h5": "shot"}
 
 @dataclass(frozen=True)
 class Output:
+    """`config` is the text of what made the files, which each of them keeps."""
+
     folder: Path
     overwrite: bool
     resume: bool
+    config: str = ""
 
     @staticmethod
-    def of(out: str | PathLike[str] | None, overwrite: bool, resume: bool) -> "Output | None":
+    def of(
+        out: str | PathLike[str] | None, overwrite: bool, resume: bool, config: str = ""
+    ) -> "Output | None":
         if resume and (overwrite or out is None):
             raise InputError("--resume needs --out, and cannot go with --overwrite.")
-        return None if out is None else Output(Path(out), overwrite, resume)
+        return None if out is None else Output(Path(out), overwrite, resume, config)
 
     def checkpoints(self, name: str) -> Checkpoints:
-        return Checkpoints(self.folder, _KINDS.get(name, name))
+        return Checkpoints(self.folder, _KINDS.get(name, name), self.config)
 
     def reserve(self, *names: str) -> None:
         """Make sure that these results can be written, and that no earlier work is lost unasked."""
@@ -64,28 +66,20 @@ class Output:
         require_same(path, tree := read_tree(path, skip="seismograms"), settings)
         return path, tree
 
+    def resumed_data(self, settings: Settings) -> Data | None:
+        """Return the finished data.h5, likewise."""
+        finished = self.resumed("data.h5", settings)
+        return as_data(*finished) if finished else None
+
+    def write_data(self, data: Data, settings: Settings, timing: Tree) -> None:
+        """Write modelled data as data.h5."""
+        notes = {"settings": json.dumps(settings), "timing": timing}
+        write_data(self.folder / "data.h5", data, self.config, notes)
+        self.wrote("data.h5")
+
     def wrote(self, name: str) -> None:
         self._superseded(name).unlink(missing_ok=True)
         log.info(f"Wrote {self.folder / name}")
 
     def _superseded(self, name: str) -> Path:
         return self.folder / f".{name}.superseded"
-
-
-def write_figure(path: Path, figure: "Figure") -> None:
-    reserve_output(path, overwrite=True)
-    with whole_or_absent(path) as partial:
-        figure.savefig(partial, format="png", dpi=110)
-    log.info(f"Wrote {path}")
-
-
-def write_curves(
-    out: str | PathLike[str], name: str, columns: dict[str, Real], figure: "Figure", overwrite: bool
-) -> None:
-    """As `name`.csv and `name`.png."""
-    table, picture = Path(out, f"{name}.csv"), Path(out, f"{name}.png")
-    for path in (table, picture):
-        reserve_output(path, overwrite)
-    write_columns(table, columns)
-    log.info(f"Wrote {table}")
-    write_figure(picture, figure)

@@ -8,30 +8,70 @@ from pathlib import Path
 from typing import Any
 
 from hpcfwi.arrays import Real
+from hpcfwi.drawable import Drawable
 from hpcfwi.earth.model import layers_on_grid
+from hpcfwi.errors import counted
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, require_groups, write_tree
+from hpcfwi.survey import Survey
 
 _UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
+_UNITS |= {"fit/table/sources": "m", "fit/table/receivers": "m"}
+_FIT_ARRAYS = "observed", "predicted", "used"
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """What an inversion found. Each field is a group of result.h5; see docs/files.md."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Drawable):
+    """What an inversion found. Each attribute is a group of result.h5, as a dictionary.
 
-    model: dict[str, Real]  # by parameter: [z, x], or one value per layer
+    Attributes
+    ----------
+    model, start, truth
+        By parameter, its values in the SI `units`: (nz, nx), or one for each layer. `truth` is
+        empty if it was not given.
+    geometry
+        The samples' "x" and "z", the "sources" and the "receivers", in m.
+    history
+        One value for each iteration: "misfit", "band" (from 1), "hessian_products", "step_length"
+        and "seconds". With a truth, ["error"][parameter] is |found - true| / |start - true|.
+    bands
+        One value for each band: "highest_frequency" in Hz, "start_misfit", and why it ended,
+        "stop".
+    fit
+        The last band's "frequencies" and "components"; its "observed" and "predicted" data and
+        which were "used", each (n_frequencies, n_components, n_sources, n_receivers); and the
+        sources' spectra, "strengths". For a large moving spread it has a "table" of traces
+        instead, and the dense arrays are made when you ask for them.
+    timing
+        The seconds and the memory of the run that finished it.
+    uncertainty, time_lapse
+        Empty unless there were a posterior covariance, or a second survey.
+    """
+
+    model: dict[str, Real]
     start: dict[str, Real]
-    truth: dict[str, Real]  # empty if it was not given
-    units: dict[str, str]  # by parameter
+    truth: dict[str, Real]
+    units: dict[str, str]
     geometry: dict[str, Real]
-    history: dict[str, Any]  # one value per iteration
-    bands: dict[str, Any]  # one value per band
-    fit: dict[str, Any]  # the data of the last band
-    timing: dict[str, Any]  # of the run that finished it
-    uncertainty: dict[str, Any]  # empty if it was not asked for
-    time_lapse: dict[str, Any]  # empty without a monitor survey
+    history: dict[str, Any]
+    bands: dict[str, Any]
+    fit: dict[str, Any]
+    timing: dict[str, Any]
+    uncertainty: dict[str, Any]
+    time_lapse: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        if "table" in self.fit:
+            object.__setattr__(self, "fit", _TableFit(self.fit))
+
+    def __repr__(self) -> str:
+        misfits = self.history.get("misfit", [])
+        last = f", misfit {misfits[-1]:.3g}" if len(misfits) else ""
+        return (
+            f"<Result for {', '.join(self.model)} after {counted(len(misfits), 'iteration')}{last}>"
+        )
 
     def on_grid(self, group: str = "model") -> dict[str, Real]:
-        """A group such as "uncertainty/deviation" as [z, x], also if it has one value per layer."""
+        """Return a group such as "uncertainty/deviation" as (nz, nx), also if it is by layer."""
         model: Any = reduce(getitem, group.split("/"), vars(self))
         true = group in ("truth", "time_lapse/true_change")
         tops = self.geometry.get("truth_tops" if true else "tops")
@@ -41,11 +81,38 @@ class Result:
         return {name: layers_on_grid(values, tops, z, width) for name, values in model.items()}
 
 
+class _TableFit(dict[str, Any]):
+    """A fit that holds a table of traces, and gives its dense arrays on demand."""
+
+    def __missing__(self, name: str) -> Real:
+        if name not in _FIT_ARRAYS:
+            raise KeyError(name)
+        return survey_of(self).to_dense(self["table"][name])
+
+
+def survey_of(fit: Tree) -> Survey:
+    """Return the stations and the traces of a fit's table."""
+    table = fit["table"]
+    return Survey(
+        table["sources"], table["receivers"], None, fit["components"], traces=table["traces"]
+    )
+
+
+def arrange_fit(survey: Survey, tables: dict[str, Real], *, dense: bool) -> Tree:
+    """Return a fit's arrays [frequency, component, trace] as a result holds them."""
+    if dense or survey.affords_dense(sum(table[..., 0].nbytes for table in tables.values())):
+        return {name: survey.to_dense(table) for name, table in tables.items()}
+    stations = {"sources": survey.sources, "receivers": survey.receivers, "traces": survey.traces}
+    return {"table": stations | tables}
+
+
 def write_result(path: Path, result: Result, config: str) -> None:
     units = {f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "regions"}}
     for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation"):
         units |= {f"{group}/{name}": unit for name, unit in result.units.items()}
-    write_tree(path, vars(result), config, units | _UNITS | TIMING_UNITS)
+    write_tree(
+        path, vars(result), config, units | _UNITS | TIMING_UNITS, 2 if "table" in result.fit else 1
+    )
 
 
 def read_result(path: str | PathLike[str]) -> Result:

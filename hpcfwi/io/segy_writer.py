@@ -35,12 +35,13 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
         )
         for at in (survey.sources, survey.receivers)
     )
-    recorded = data.recorded[survey.components.index(component)]
+    recorded = data.trace_recorded[survey.components.index(component)]
 
     def traces() -> Iterator[_Trace]:
         for shot, (source_x, source_y, source_z) in enumerate(sources.tolist()):
-            gather = data.seismograms(component, shot)
-            for k in np.flatnonzero(recorded[shot]).tolist():
+            rows = survey.rows(range(shot, shot + 1))
+            live, gather = recorded[rows], data.shot_gather(component, shot)
+            for k, samples in zip(survey.traces[rows, 1][live].tolist(), gather[live], strict=True):
                 x, y, z = receivers[k].tolist()
                 offset = math.copysign(math.hypot(x - source_x, y - source_y), x - source_x)
                 header = {
@@ -57,7 +58,7 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
                     TraceField.ElevationScalar: -scale,
                     TraceField.SourceGroupScalar: -scale,
                 }
-                yield header, gather[k]
+                yield header, samples
 
     about = [f"{component} in {TRACE_UNITS[component]}; z points down, from elevation 0"]
     _write(path, traces(), int(recorded.sum()), len(data.times), round(interval), about)

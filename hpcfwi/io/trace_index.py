@@ -1,27 +1,47 @@
 """What each trace of some files records, and where: all that their headers tell."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.config.importing import ImportOptions
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.segy import Headers, TraceFile
+from hpcfwi.io.segy import ByteOrder, Headers, SampleFormat, TraceFile
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Survey
-from hpcfwi.survey.geometry import Line, distinct, shots
-from hpcfwi.survey.survey import SENSOR_CODES
+from hpcfwi.survey.geometry import MapLine, distinct, shots
+from hpcfwi.survey.survey import MOST_TRACES, SENSOR_CODES
 from hpcfwi.units import FOOT
 
 log = logging.getLogger(__name__)
 
 _DEAD, _AUXILIARY, _SENSORS = (2, 3), range(4, 11), range(11, 18)  # trace identification codes
-_MOST_TRACES, _BYTES_PER_TRACE = 50_000_000, 500
+_BYTES_PER_TRACE, _MILLIMETRE = 500, 0.001
 _COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
+
+
+@dataclass(frozen=True)
+class IndexOptions:
+    """The options of these names of `hpcfwi import`."""
+
+    files: Sequence[str]
+    component: Sequence[str]
+    frequencies: Sequence[float]
+    source_kind: str | None
+    byte_order: ByteOrder | None
+    sample_format: SampleFormat | None
+    time_step: float | None
+    length_unit: str | None
+    geometry: str | None
+    line: Sequence[float] | None
+    datum: float
+    snap: float
+    min_offset: float
+    max_offset: float | None
 
 
 @dataclass(frozen=True)
@@ -32,17 +52,17 @@ class TraceIndex:
     files: list[TraceFile]
     time_steps: list[float]  # s, of each file
     origins: Index  # the file, and the number in it
-    places: Index  # component, source, receiver
+    places: Index  # the component, and the row of the survey's traces
     delays: Real  # s
     dead: int  # how many more traces the headers mark as dead
-    line: Line | None
+    line: MapLine | None
 
 
-def catalogue(options: ImportOptions) -> TraceIndex:
+def index_traces(options: IndexOptions) -> TraceIndex:
     files = [TraceFile(Path(f), options.byte_order, options.sample_format) for f in options.files]
     _require_room(files)
     headers = [file.headers() for file in files]
-    steps = [_time_step(*pair, options) for pair in zip(files, headers, strict=True)]
+    time_steps = [_time_step(*pair, options) for pair in zip(files, headers, strict=True)]
     origins = np.vstack(
         [np.c_[np.full(f.count, k), np.arange(f.count)] for k, f in enumerate(files)]
     )
@@ -70,24 +90,30 @@ def catalogue(options: ImportOptions) -> TraceIndex:
     kept, positions = np.flatnonzero(wanted)[within], positions[within]
     origins, components = origins[kept], components[kept]
     sources, shot = shots(np.round(positions[:, :2], 3) + 0.0, records[kept], components)
-    snapped = np.round(options.snap * np.round(positions[:, 2:] / options.snap), 6) + 0.0
-    receivers, receiver = np.unique(snapped, axis=0, return_inverse=True)
-    with error_context("Limit the offsets or the shots, or let --snap merge nearby receivers:"):
-        survey = Survey(sources, receivers, options.source_kind, tuple(options.component))
-    places = np.column_stack([components, shot, receiver.ravel()])
+    steps = np.array([options.snap, min(options.snap, _MILLIMETRE)])
+    snapped = np.round(steps * np.round(positions[:, 2:] / steps), 6) + 0.0
+    # As complex numbers, pairs sort as rows do and several times as fast.
+    distinct_places, receiver = np.unique(snapped @ [1, 1j], return_inverse=True)
+    receivers = np.column_stack([distinct_places.real, distinct_places.imag])
+    pairs, trace = np.unique(shot * len(receivers) + receiver, return_inverse=True)
+    traces = np.column_stack(np.divmod(pairs, len(receivers)))
+    survey = Survey(sources, receivers, options.source_kind, options.component, traces=traces)
+    places = np.column_stack([components, trace])
     _require_single(places, origins, files)
-    return TraceIndex(survey, files, steps, origins, places, delays[kept], int(dead.sum()), line)
+    return TraceIndex(
+        survey, files, time_steps, origins, places, delays[kept], int(dead.sum()), line
+    )
 
 
 def _require_room(files: list[TraceFile]) -> None:
     """Told from the files' sizes, before any header is read."""
     total, where = sum(file.count for file in files), f"{files[0].path}:"
-    if total > _MOST_TRACES:
-        raise InputError(f"{where} {total:,} traces in all are more than {_MOST_TRACES:,}.")
-    require_memory(_BYTES_PER_TRACE * total, f"{where} a catalogue of {total:,} traces")
+    if total > MOST_TRACES:
+        raise InputError(f"{where} {total:,} traces in all are more than {MOST_TRACES:,}.")
+    require_memory(_BYTES_PER_TRACE * total, f"{where} an index of {total:,} traces")
 
 
-def _time_step(file: TraceFile, headers: Headers, options: ImportOptions) -> float:
+def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> float:
     if options.time_step is None and len(headers.time_steps) != 1:
         stated = " and ".join(f"{step:g} s" for step in sorted(headers.time_steps)) or "none"
         raise InputError(
@@ -102,7 +128,7 @@ def _time_step(file: TraceFile, headers: Headers, options: ImportOptions) -> flo
     return step
 
 
-def _components(codes: Index, files: Index, options: ImportOptions) -> Index:
+def _components(codes: Index, files: Index, options: IndexOptions) -> Index:
     """The number of each trace's component, or -1 for one that is not wanted."""
     names, stated = options.component, np.intersect1d(codes, _SENSORS)
     if len(stated) > 1 or (len(stated) and len(names) > 1):
@@ -134,8 +160,8 @@ def _from_table(path: Path, count: int) -> Real:
 
 
 def _from_headers(
-    files: list[TraceFile], headers: list[Headers], wanted: Index, options: ImportOptions
-) -> tuple[Real, Line]:
+    files: list[TraceFile], headers: list[Headers], wanted: Index, options: IndexOptions
+) -> tuple[Real, MapLine]:
     """Source x and z, receiver x and z."""
     remedy, parts = f"Give --geometry, a table of {', '.join(_COLUMNS)}.", []
     for file, own in zip(files, headers, strict=True):
@@ -150,7 +176,7 @@ def _from_headers(
         log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
     points = np.concatenate(parts)[wanted].reshape(-1, 3)
     ends = np.reshape(options.line or [], (-1, 2))
-    line = Line.through(ends[0], ends[1]) if len(ends) else Line.fit(points[:, :2])
+    line = MapLine.through(ends[0], ends[1]) if len(ends) else MapLine.fit(points[:, :2])
     x, aside = line.project(points[:, :2])
     if options.line or line.direction[1]:
         east, north = line.origin

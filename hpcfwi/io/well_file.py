@@ -5,13 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hpcfwi.drawable import Drawable
 from hpcfwi.io.hdf5 import read_tree, require_groups, write_tree
 
 _UNITS = {"depth": "m", "time": "s", "vp": "m/s", "vs": "m/s", "density": "kg/m3"}
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Drawable):
     """What `well` found. Each field is a group of well.h5; see docs/wells.md."""
 
     wells: dict[str, Any]  # by number, from "1"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from hpcfwi.arrays import Real
+from hpcfwi.earth import EarthModel
 from hpcfwi.io.result_file import Result
 
 COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
@@ -28,6 +29,28 @@ def sections(result: Result) -> Figure:
     start = axes[0, list(models).index("Start")]
     _draw_stations(start, result.geometry)
     figure.legend(*start.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def of_model(model: EarthModel) -> Figure:
+    """A section of each parameter, with the water left blank. In 3D, the middle one along y."""
+    geometry, parameters = {"x": model.grid.x, "z": model.grid.z}, model.rock.parameters
+    values = model.on_grid(np.where(model.cells.water, np.nan, model.values))
+    values = values[:, :, values.shape[2] // 2] if values.ndim == 4 else values
+    columns = -(-len(parameters) // 4)
+    figure, axes = section_grid(geometry, -(-len(parameters) // columns), columns, bars=columns)
+    for axis, parameter, section in zip(axes.flat, parameters, values, strict=False):
+        limits = (
+            _colour_range({"Found": section, "Start": section})
+            if np.isfinite(section).any()
+            else (0, 1)
+        )
+        image = draw_section(
+            axis, geometry, section, COLOURS.get(parameter.name, "viridis"), *limits
+        )
+        figure.colorbar(image, label=f"{parameter.name} ({parameter.unit or 'fraction'})")
+    for axis in axes.flat[len(parameters) :]:
+        axis.set_visible(False)
     return figure
 
 

@@ -16,15 +16,15 @@ _STYLES: tuple[str, ...] = ("k-", "C3--", "C0-.", "C2:", "C1-", "C4--")
 def gathers(data: Data) -> Figure:
     """The first, a middle and the last shot. Few receivers are drawn as curves."""
     assert data.times is not None
-    components, (_, sources, receivers) = data.survey.components, data.survey.shape
+    components, sources = data.survey.components, len(data.survey.sources)
     shots, times = np.unique([0, sources // 2, sources - 1]), data.times
     figure = Figure((max(4.6 * len(shots), 7), 4.2 * len(components)), layout="constrained")
     axes = figure.subplots(len(components), len(shots), squeeze=False)
     for (c, k), axis in np.ndenumerate(axes):
         name, (x, z) = components[c], data.survey.sources[shots[k], [0, -1]]
-        traces, label = data.seismograms(name, shots[k]), f"{name} ({TRACE_UNITS[name]})"
+        traces, label = data.shot_gather(name, shots[k]), f"{name} ({TRACE_UNITS[name]})"
         axis.set_title(f"{name}, source at x = {x:g} m, z = {z:g} m")
-        if receivers <= 6:
+        if len(traces) <= 6:
             for number, trace in enumerate(traces, 1):
                 axis.plot(times, trace, lw=1, label=f"receiver {number}")
             axis.set(xlabel="time (s)", ylabel=label)

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,15 @@ class Parameter:
     bounds: tuple[float, float]  # an inversion stays inside, unless told otherwise
     spread: float  # how far the truth typically lies from a starting model
     vanishes_in_fluid: bool = False  # whether 0, though beyond the limits, marks water
+
+    def require_within_limits(self, low: float, high: float) -> None:
+        """Refuse a user's bounds that do not lie within the `limits`."""
+        least, most = self.limits
+        if not least <= low < high <= most:
+            raise InputError(
+                f"bounds: {self.name} must be [low, high] within {least:g} to {most:g},"
+                f" not {[low, high]}."
+            )
 
 
 class RockModel(ABC):
@@ -68,6 +78,26 @@ class RockModel(ABC):
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
+
+
+def require_derivatives(rock: RockModel, values: Real) -> None:
+    """Refuse a `jacobian` that differs from finite differences at values [parameter, cell].
+
+    The complex step fails silently for a `medium` that is not analytic.
+    """
+    values = values[:, :: values.shape[1] // 100 + 1, None]
+    jacobian, medium = rock.jacobian(values), rock.medium(values)
+    for k, parameter in enumerate(rock.parameters):
+        step = 1e-6 * parameter.spread * (np.arange(len(values)) == k)[:, None, None]
+        with np.errstate(all="ignore"):
+            change = (rock.medium(values + step) - rock.medium(values - step)) / 2
+        wrong = abs(change - step[k] * jacobian[:, k]) > 1e-3 * abs(change) + 1e-12 * medium
+        if wrong.size and wrong.any(axis=0).mean() > 0.5:
+            raise InputError(
+                f"rock '{rock.name}': its derivative by {parameter.name} differs from finite"
+                " differences. `medium` must carry complex values through, or else the class"
+                " must have its own `jacobian`."
+            )
 
 
 def velocities(medium: Real) -> tuple[Real, Real]:

@@ -6,11 +6,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from hpcfwi.config.attributes import AttributeStudy
 from hpcfwi.io.attribute_data import Observations
 from hpcfwi.io.checkpoints import Settings
 from hpcfwi.io.ensemble_file import Estimates
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock_inversion.problem import RockInversion
 
 log = logging.getLogger(__name__)
 
@@ -26,20 +26,20 @@ _ADVICE = {
 
 
 def collect(
-    study: AttributeStudy, data: Observations, blocks: list[Tree], settings: Settings
+    problem: RockInversion, data: Observations, blocks: list[Tree], settings: Settings
 ) -> Estimates:
-    cells, box = np.concatenate([block["cells"] for block in blocks]), study.box
+    cells, box = np.concatenate([block["cells"] for block in blocks]), problem.box
     fitted = np.concatenate([np.isfinite(block["columns"]["misfit"]) for block in blocks])
 
     def by_row(parts: list[Tree], key: str, blank: float = np.nan) -> np.ndarray:
         values = np.concatenate([part[key] for part in parts])
-        rows = np.full((len(study.faults), *values.shape[1:]), blank)
+        rows = np.full((len(problem.faults), *values.shape[1:]), blank)
         rows[cells[fitted]] = values[fitted]
         return rows
 
     parts = [block["columns"] for block in blocks]
     columns = {name: by_row(parts, name) for name in parts[0]}
-    status = _status(study, columns, by_row(blocks, "free", False), by_row(blocks, "poor", False))
+    status = _status(problem, columns, by_row(blocks, "free", False), by_row(blocks, "poor", False))
     solutions = {
         name: np.concatenate([block["solutions"][name] for block in blocks])
         for name in blocks[0]["solutions"]
@@ -47,7 +47,7 @@ def collect(
     order = np.argsort(solutions["row"], kind="stable")
     order = order[np.isfinite(solutions["misfit"][order])]
     ensembles = {row: own for block in blocks for row, own in block["ensembles"].items()}
-    units = {parameter.name: parameter.unit for parameter in study.cells.rock.parameters}
+    units = {parameter.name: parameter.unit for parameter in problem.cells.rock.parameters}
     return Estimates(
         columns | {"status": status} | {name: own.ravel() for name, own in data.places.items()},
         {name: values[order] for name, values in solutions.items()},
@@ -74,11 +74,11 @@ def warn(found: Estimates) -> None:
             log.warning(f"{first} of {len(status):,}: {rows[0][1]}. {advice}")
 
 
-def _status(study: AttributeStudy, columns: Tree, free: np.ndarray, poor: np.ndarray) -> list[str]:
-    unknowns, attributes = np.array([*study.box.bounds]), np.array([*study.cells.observed])
-    missing, status = np.isnan([*study.cells.observed.values()]).T, []
+def _status(problem: RockInversion, columns: Tree, free: np.ndarray, poor: np.ndarray) -> list[str]:
+    unknowns, attributes = np.array([*problem.box.bounds]), np.array([*problem.cells.observed])
+    missing, status = np.isnan([*problem.cells.observed.values()]).T, []
     unconverged = columns.get("convergence", np.zeros(len(free))) > 1.2
-    for row, fault in enumerate(study.faults):
+    for row, fault in enumerate(problem.faults):
         if np.isnan(count := columns["solutions"][row]):
             status.append(f"bad: {fault or 'no rock lies within the bounds'}")
             continue

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.config.attributes import AttributeStudy
+from hpcfwi.hpc.communicator import Communicator
+from hpcfwi.hpc.ranks import Worker
 from hpcfwi.inverse.sampling import appraisal, metropolis
 from hpcfwi.inverse.sampling.batched_lm import (
     Minima,
@@ -19,6 +20,7 @@ from hpcfwi.inverse.sampling.batched_lm import (
 )
 from hpcfwi.inverse.sampling.neighbourhood import Search
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock_inversion.problem import RockInversion
 
 #: The models of some searches, [search, model, axis], and their residuals.
 Searched = tuple[Real, Real]
@@ -34,19 +36,20 @@ _APART = 1e-3
 _QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
-class CellWorker:
-    def __init__(self, rank: int, ranks: int) -> None:
-        self._share = slice(rank, None, ranks)
+class CellWorker(Worker):
+    def __init__(self, ranks: Communicator) -> None:
+        super().__init__(ranks)
+        self._share = slice(ranks.rank, None, ranks.size)
 
-    def prepare(self, study: AttributeStudy, shown: Index) -> None:
+    def prepare(self, problem: RockInversion, shown: Index) -> None:
         """The cells that are `shown` keep their whole ensembles."""
-        self._study, self._section, self._shown = study, study.section, shown
-        self._axes, self._sharpness = len(study.box.bounds), 1 / study.deviations
+        self._problem, self._options, self._shown = problem, problem.options, shown
+        self._axes, self._sharpness = len(problem.box.bounds), 1 / problem.deviations
 
     def search(self, cells: Sequence[int]) -> dict[tuple[int, int], Searched]:
         """This rank's share of the restarts, by cell and restart."""
         found: dict[tuple[int, int], Searched] = {}
-        for restart in range(self._section.restarts)[self._share]:
+        for restart in range(self._options.restarts)[self._share]:
             pairs = [(cell, restart) for cell in cells]
             models, residuals = self._search(pairs)
             found |= {pair: (models[[k]], residuals[[k]]) for k, pair in enumerate(pairs)}
@@ -58,7 +61,7 @@ class CellWorker:
         """This rank's share of the blocks, by their first cells. All or none are `searched`."""
         found = {}
         for cells in blocks[self._share]:
-            pairs = [(int(cell), k) for cell in cells for k in range(self._section.restarts)]
+            pairs = [(int(cell), k) for cell in cells for k in range(self._options.restarts)]
             parts = [searched[pair] for pair in pairs] if searched else [self._search(pairs)]
             models, residuals = map(np.concatenate, zip(*parts, strict=True))
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -66,15 +69,15 @@ class CellWorker:
         return found
 
     def _stream(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self._section.seed, spawn_key=key))
+        return np.random.default_rng(np.random.SeedSequence(self._options.seed, spawn_key=key))
 
     def _relative(self, points: Real, cells: Index, logarithmic: bool = False) -> Real:
-        logarithmic = logarithmic or self._section.residuals == "logarithmic"
-        return self._study.cells.residuals(self._study.box.values(points), cells, logarithmic)
+        logarithmic = logarithmic or self._options.residuals == "logarithmic"
+        return self._problem.cells.residuals(self._problem.box.values(points), cells, logarithmic)
 
     def _weighted(self, residuals: Real, cells: Index) -> Real:
         """As the misfit counts them."""
-        return residuals * self._sharpness[cells, None] if self._study.stated else residuals
+        return residuals * self._sharpness[cells, None] if self._problem.stated else residuals
 
     def _search(self, pairs: Sequence[tuple[int, int]]) -> Searched:
         cells, residuals = np.array(pairs)[:, 0], []
@@ -83,7 +86,7 @@ class CellWorker:
             residuals.append(self._relative(points, cells))
             return misfit(self._weighted(residuals[-1], cells))
 
-        keys = self._section.model_dump(include=set(Search.__annotations__))
+        keys = {name: getattr(self._options, name) for name in Search.__annotations__}
         streams = [self._stream(_SEARCH, *pair) for pair in pairs]
         return Search(**keys).run(objective, streams, self._axes)[0], np.hstack(residuals)
 
@@ -99,16 +102,20 @@ class CellWorker:
             found = batched_levenberg_marquardt(own, starts.reshape(-1, self._axes))
             return Minima(*(part.reshape(len(cells), -1, *part.shape[1:]) for part in found))
 
-        misfits = misfit(self._weighted(residuals, np.repeat(cells, self._section.restarts)))
+        misfits = misfit(self._weighted(residuals, np.repeat(cells, self._options.restarts)))
         best = models[np.arange(len(models)), misfits.argmin(axis=1)]
         # From afar, logarithmic residuals lead the way better where Q spans decades.
         spare = descend(models[:, :_SPARE_STARTS], logarithmic=True).points
         return descend(np.hstack([best.reshape(len(cells), -1, self._axes), spare]), False)
 
     def _conclude(self, cells: Index, models: Real, residuals: Real) -> Tree:
-        study, box, minima = self._study, self._study.box, self._polish(cells, models, residuals)
+        problem, box, minima = (
+            self._problem,
+            self._problem.box,
+            self._polish(cells, models, residuals),
+        )
         # In these units of misfit, differences of 2 are within two standard deviations.
-        unit = 1 if study.stated else _PRECISION**2
+        unit = 1 if problem.stated else _PRECISION**2
         chosen = [_distinct(Minima(*own), 2 * unit) for own in zip(*minima, strict=True)]
         rows = np.arange(len(cells))[:, None]
         peaks = minima.points[rows, [np.resize(own, _PEAKS) for own in chosen]]
@@ -157,7 +164,7 @@ class CellWorker:
 
     def _appraise(self, cells: Index, models: Real, heights: Real, peaks: Real) -> Real:
         """Samples of the posterior, [cell, walker, sample, axis]."""
-        method, kept = self._section.appraisal, -(-self._section.resamples // _WALKERS)
+        method, kept = self._options.appraisal, -(-self._options.resamples // _WALKERS)
         if method == "none":
             return np.empty((len(cells), _WALKERS, 0, self._axes))
 
@@ -174,8 +181,8 @@ class CellWorker:
         streams = (self._stream(_WALK, cell, k) for cell in cells.tolist() for k in range(_WALKERS))
         draws = np.reshape([own.random(shape) for own in streams], (len(cells), _WALKERS, *shape))
         # The best of the uniform models lie all along a ridge, where a search keeps to one place.
-        section, number = self._section, np.arange(models.shape[1] - _PEAKS)
-        uniform = number[number % section.models < (section.initial_models or 0)]
+        options, number = self._options, np.arange(models.shape[1] - _PEAKS)
+        uniform = number[number % options.models < options.initial_models]
         ranks = np.arange(_WALKERS - _PEAKS) % len(uniform)
         best = uniform[np.argsort(-heights[:, uniform], axis=1, kind="stable")[:, ranks]]
         starts = np.hstack([peaks, np.take_along_axis(models, best[..., None], 1)])

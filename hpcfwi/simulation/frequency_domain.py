@@ -1,86 +1,139 @@
-"""The meshes of some frequencies, and the schedule that solves them."""
+"""A survey in a model at some frequencies: their meshes, and the schedule that solves them."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfwi.earth import Cells
-from hpcfwi.errors import error_context
+from hpcfwi.earth import Cells, EarthModel
+from hpcfwi.errors import InputError, counted, error_context, named
 from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.direct import DirectSolver
-from hpcfwi.simulation.schedule import Capacity, Overhead, Schedule, Scheduler
+from hpcfwi.hpc.direct import DirectSolver, direct_solver
+from hpcfwi.hpc.run import Capacity, Run
+from hpcfwi.simulation.options import SolverOptions, choose_method, require_suitable
+from hpcfwi.simulation.schedule import Overhead, Schedule, Scheduler
 from hpcfwi.survey import Survey
+from hpcfwi.version import __version__
 from hpcfwi.waves.cost import Cost
-from hpcfwi.waves.method import Method
+from hpcfwi.waves.method import WaveMethod
+from hpcfwi.waves.protocols import Discretisation, Medium, Solver
 from hpcfwi.waves.sizing import MeshPolicy
+
+log = logging.getLogger(__name__)
+
+#: By its place in a plan, a frequency in Hz and its mesh.
+Jobs = dict[int, tuple[float, Discretisation]]
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """What all frequencies of a run share."""
+    """What all frequencies of a run share. `damping` is in 1/s."""
 
     cells: Cells
     survey: Survey
     damping: float
-    method: Method
+    method: WaveMethod
     direct: DirectSolver
     capacity: Capacity
 
+    @staticmethod
+    def of(
+        model: EarthModel,
+        survey: Survey,
+        damping: float,
+        options: SolverOptions,
+        capacity: Capacity,
+    ) -> "Simulation":
+        """Choose the solvers, and refuse what they cannot do."""
+        method = choose_method(options, model)
+        require_suitable(method, survey)
+        with error_context(f"{named('direct')}:"):
+            direct = direct_solver(options.direct)
+        if (sharing := options.ranks_per_solve or 1) > capacity.ranks:
+            raise InputError(
+                f"{named('ranks_per_solve')} is {sharing}, but the run has {capacity.ranks}."
+            )
+        if sharing > 1 and not direct.parallel:
+            raise InputError(f"{named('ranks_per_solve')} above 1 needs MUMPS. {direct.warning}")
+        capacity = replace(
+            capacity.within(options.memory_per_rank),
+            ranks_per_solve=options.ranks_per_solve if direct.parallel and method.factorises else 1,
+        )
+        _ = survey.kind  # which must be known by now
+        return Simulation(model.cells, survey, damping, method, direct, capacity)
+
     def omega(self, frequency: float) -> complex:
+        """Return the complex angular frequency, in rad/s, of a frequency in Hz."""
         return 2 * np.pi * frequency + 1j * self.damping
 
     def describe(self) -> str:
-        return self.method.name + f" and {self.direct.description}" * self.method.factorises
+        name = self.method.name
+        return f"{name} and {self.direct.description}" if self.method.factorises else name
 
-    def solver(self, frequency: float, mesh: Any, group: Communicator | None = None) -> Any:
+    def announce(self, run: Run) -> None:
+        """Log the solvers and the ranks."""
+        log.info(
+            f"hpcfwi {__version__} with {self.describe()}, on {counted(run.capacity.ranks, 'rank')}"
+            f" of up to {counted(run.threads, 'BLAS thread')}"
+        )
+        if self.method.factorises and self.direct.warning:
+            log.warning(self.direct.warning)
+
+    def solver(
+        self, frequency: float, mesh: Discretisation, group: Communicator | None = None
+    ) -> Solver[Medium]:
         omega = self.omega(frequency)
         return self.method.solver(mesh, self.cells, self.survey, omega, self.direct, group)
 
 
 class SolvePlan:
-    """Raises InputError if the frequencies cannot be solved in the memory that there is."""
+    """The meshes of some frequencies (Hz), and how the ranks share them.
+
+    It raises InputError if they cannot be solved in the memory that there is.
+    """
 
     def __init__(
-        self, simulator: Simulation, medium: Any, frequencies: Sequence[float], effort: MeshPolicy
+        self,
+        simulation: Simulation,
+        medium: Medium,
+        frequencies: Sequence[float],
+        policy: MeshPolicy,
     ) -> None:
-        self.frequencies, self.meshes, self.simulator = tuple(frequencies), [], simulator
-        cells, survey = simulator.cells, simulator.survey
+        self.frequencies, self.simulation = tuple(frequencies), simulation
+        self.meshes: list[Discretisation] = []
+        cells, survey, method = simulation.cells, simulation.survey, simulation.method
         for frequency in frequencies:
             with error_context(f"at {frequency:g} Hz"):
-                omega = simulator.omega(frequency)
-                self.meshes.append(simulator.method.mesh(cells, medium, survey, omega, effort))
+                omega = simulation.omega(frequency)
+                self.meshes.append(method.mesh(cells, medium, survey, omega, policy))
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
-        lasting, passing = (45, 35) if effort.inverting else (8, 0)
-        data = (160 if effort.inverting else 80) * len(frequencies) * int(np.prod(survey.shape))
+        lasting, passing, per_datum = (45, 35, 160) if policy.inverting else (8, 0, 80)
+        n_data = len(frequencies) * len(survey.components) * len(survey.traces)
         size = 24 * int(np.prod(cells.shape))
-        overhead = Overhead(lasting * size + data, passing * size)
+        overhead = Overhead(lasting * size + per_datum * n_data, passing * size)
         self._scheduler = Scheduler(
-            simulator.capacity, self.cost, len(survey.sources), overhead, effort.inverting
+            simulation.capacity, self.cost, len(survey.sources), overhead, policy.inverting
         )
         unknowns, frequency = max(zip((m.unknowns for m in self.meshes), frequencies, strict=True))
-        with error_context(
-            f"at {frequency:g} Hz the mesh has {unknowns:,} {simulator.method.counted}, and"
-        ):
+        with error_context(f"at {frequency:g} Hz the mesh has {unknowns:,} {method.counted}, and"):
             self.schedule = self._scheduler.schedule(range(len(frequencies)))
 
     def cost(self, frequency: int, ranks: int) -> Cost:
-        """Of the frequency with that number, for each of the ranks that share it."""
-        simulator = self.simulator
-        damped = bool(simulator.damping or simulator.cells.attenuation)
-        mesh = self.meshes[frequency]
-        return simulator.method.cost(mesh, simulator.survey, damped, simulator.direct, ranks)
+        """Return the cost of the frequency at that place, for each of the ranks that share it."""
+        simulation, mesh = self.simulation, self.meshes[frequency]
+        damped = bool(simulation.damping or simulation.cells.attenuation)
+        return simulation.method.cost(mesh, simulation.survey, damped, simulation.direct, ranks)
 
-    def jobs(self, schedule: Schedule) -> dict[int, tuple[float, Any]]:
-        """By number, the frequencies that a schedule solves and their meshes."""
-        numbers = sorted({task.frequency for share in schedule.shares for task in share.tasks})
-        return {f: (self.frequencies[f], self.meshes[f]) for f in numbers}
+    def jobs(self, schedule: Schedule) -> Jobs:
+        """Return the frequencies that a schedule solves, with their meshes."""
+        places = sorted({task.frequency for group in schedule.groups for task in group.tasks})
+        return {place: (self.frequencies[place], self.meshes[place]) for place in places}
 
     def rounds(self, wanted: Sequence[int]) -> list[Schedule]:
-        """For modelling: a few frequencies at a time, so that they can be saved on the way."""
-        by_size = sorted(wanted, key=lambda f: self.meshes[f].unknowns)
-        count = len(self.schedule.shares) * self.simulator.method.batch
+        """Return schedules of a few frequencies each, so that modelling can save them in turn."""
+        by_size = sorted(wanted, key=lambda place: self.meshes[place].unknowns)
+        count = len(self.schedule.groups) * self.simulation.method.batch
         starts = range(0, len(by_size), count)
         return [self._scheduler.schedule(by_size[start : start + count]) for start in starts]

@@ -6,13 +6,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Task:
+    """Consecutive shots at one frequency."""
+
     frequency: int  # its place in the list of frequencies
     shots: range
-
-    @property
-    def index(self) -> tuple[int, slice, slice]:
-        """Into data that are [frequency, component, shot, receiver]."""
-        return self.frequency, slice(None), slice(self.shots.start, self.shots.stop)
 
 
 #: The tasks of each rank.

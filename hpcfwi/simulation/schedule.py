@@ -1,31 +1,20 @@
 """How a run's work is spread over frequencies, shots and factorisations, within its memory."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.hpc.run import Capacity
 from hpcfwi.simulation.layout import Layout, Task, share
 from hpcfwi.waves.cost import Cost
 
 PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
 _SWEEPS = 22  # per factorisation, in a typical iteration
 _LARGEST_BLOCK = 256  # shots; more are no faster
-
-
-@dataclass(frozen=True)
-class Capacity:
-    ranks: int
-    memory: MemoryLimit  # of each rank
-    sharing: int | None = None  # ranks per solve; chosen for each schedule, if not given
-
-    def within(self, memory_per_rank: float | None) -> "Capacity":
-        asked = MemoryLimit(memory_per_rank or np.inf, "[solver] memory_per_rank")
-        return replace(self, memory=min(self.memory, asked))
 
 
 class Overhead(NamedTuple):
@@ -54,37 +43,39 @@ class GroupAssignment:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Consecutive ranks form groups, and each group has a share. Ranks left over are idle."""
+    """Consecutive ranks form groups, and each group has an assignment. Ranks left over are idle."""
 
     ranks_per_solve: int
-    shares: list[GroupAssignment]
+    groups: list[GroupAssignment]
     duration: float  # the work of the slowest group, for modelling or for one iteration
 
     @property
     def memory(self) -> float:
-        return max(own.memory for own in self.shares)
+        return max(assignment.memory for assignment in self.groups)
 
-    def share(self, rank: int) -> GroupAssignment:
+    def of_rank(self, rank: int) -> GroupAssignment:
         group = rank // self.ranks_per_solve
-        return self.shares[group] if group < len(self.shares) else GroupAssignment([], 1, True, 0)
+        return self.groups[group] if group < len(self.groups) else GroupAssignment([], 1, True, 0)
 
     def describe(self) -> str:
-        busy = [own for own in self.shares if own.tasks]
+        busy = [assignment for assignment in self.groups if assignment.tasks]
         text = (
             f"{len(busy)} x {self.ranks_per_solve} ranks per solve, {self.memory / 1e9:.2f} GB each"
         )
-        blocks = [own.block for own in busy if not own.keep]
+        blocks = [assignment.block for assignment in busy if not assignment.keep]
         return text + (f", recomputing wavefields in blocks of {min(blocks)}" if blocks else "")
 
 
-def work(needs: Cost, own: GroupAssignment, shots: int, factorisations: int, sweeps: int) -> Real:
+def work(
+    needs: Cost, assignment: GroupAssignment, shots: int, factorisations: int, sweeps: int
+) -> Real:
     """Of each rank of a group for one task, by phase. Each factorisation includes its shots."""
     if not sweeps:
         return factorisations * (needs.factorisation + shots * needs.data_per_shot)
-    sweep = -(-shots // own.block) * needs.sweep + shots * needs.sweep_per_shot
+    sweep = -(-shots // assignment.block) * needs.sweep + shots * needs.sweep_per_shot
     # Making wavefields takes a sweep's solve, and smaller products that are timed with it.
     shooting = np.array([0, sweep[1] + 0.4 * sweep[2], 0, 0])
-    shootings = factorisations + (0 if own.keep else sweeps / 2)
+    shootings = factorisations + (0 if assignment.keep else sweeps / 2)
     return factorisations * needs.factorisation + shootings * shooting + sweeps * sweep
 
 
@@ -109,7 +100,11 @@ class Scheduler:
 
     def schedule(self, frequencies: Sequence[int]) -> Schedule:
         """The fastest that fits."""
-        ranks, limit, asked = self._capacity.ranks, self._capacity.memory, self._capacity.sharing
+        ranks, limit, asked = (
+            self._capacity.ranks,
+            self._capacity.memory,
+            self._capacity.ranks_per_solve,
+        )
         sizes = [asked] if asked else [k for k in range(1, ranks + 1) if ranks % k == 0]
         options = [self._with_groups(frequencies, size) for size in sizes]
         if fitting := [option for option in options if option.memory <= limit.size]:
@@ -136,15 +131,15 @@ class Scheduler:
             [Task(frequencies[task.frequency], task.shots) for task in tasks]
             for tasks in share(one - per_shot, per_shot, self._shots, self._capacity.ranks // size)
         ]
-        shares = [self._fit(tasks, [costs[t.frequency] for t in tasks]) for tasks in layout]
+        groups = [self._fit(tasks, [costs[t.frequency] for t in tasks]) for tasks in layout]
         durations = [
             sum(
-                work(costs[t.frequency], own, len(t.shots), 1, self._sweeps).sum()
-                for t in own.tasks
+                work(costs[t.frequency], assignment, len(t.shots), 1, self._sweeps).sum()
+                for t in assignment.tasks
             )
-            for own in shares
+            for assignment in groups
         ]
-        return Schedule(size, shares, float(max(durations)))
+        return Schedule(size, groups, float(max(durations)))
 
     def _fit(self, tasks: list[Task], costs: Sequence[Cost]) -> GroupAssignment:
         """Keep all wavefields if they fit; else solve in the largest blocks that do."""

@@ -1,199 +1,284 @@
-"""One rank's share of the shots. Its factors and wavefields stay here between calls."""
+"""One rank's share of the shots. Its data, factors and wavefields stay here between calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.fwi.weighting import Band
+from hpcfwi.arrays import ComplexArray, FloatArray, Index
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.machine import peak_memory
-from hpcfwi.inverse.misfits import Misfit
-from hpcfwi.simulation.frequency_domain import Simulation
+from hpcfwi.hpc.ranks import Replicated, Worker
+from hpcfwi.inverse.comparison import Comparison
+from hpcfwi.inverse.losses import LeastSquares
+from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
+from hpcfwi.simulation.frequency_domain import Jobs, Simulation
 from hpcfwi.simulation.layout import Task
 from hpcfwi.simulation.schedule import Schedule
-from hpcfwi.waves.fd3d.stepper import Stepper
+from hpcfwi.survey import Survey
+from hpcfwi.waves.protocols import DenseWavefields, Factorisation, Medium, Solver, Wavefields
+
+#: Values [component, trace] of some shots at one frequency, for several such tasks.
+Parts = list[tuple[Task, ComplexArray]]
+
+
+class RankData(NamedTuple):
+    """What one rank needs of a band's data. Each dictionary is keyed by the frequency's place."""
+
+    observed: dict[int, ComplexArray]  # [component, trace] of its group's shots
+    weights: dict[int, FloatArray]
+    wavelet: ComplexArray  # [frequency]
+    thresholds: FloatArray  # [frequency], of a robust loss
+    misfit: Replicated[Misfit]
+    source_by: Grouping | None  # what shares one estimated source
 
 
 @dataclass(frozen=True)
 class _Batch:
-    """Blocks of shots whose data are compared together, stacked along the axis of shots."""
+    """Blocks of shots whose data are compared together, joined along the axis of traces."""
 
     blocks: list[Task]  # of the group
-    own: list[Task]  # of each, the shots whose data this rank has
-    predicted: Complex
-    misfit: Misfit
+    local: list[Task]  # of each, the shots whose data this rank has
+    ends: Index  # of each, the column at which it ends
+    wavelet: ComplexArray  # [column]
+    comparison: Comparison
 
-    def split(self, values: Complex) -> list[Complex]:
-        ends = np.cumsum([len(task.shots) for task in self.own], dtype=int)
-        return np.split(values, ends, axis=1)[:-1]
+    def split(self, values: ComplexArray) -> list[ComplexArray]:
+        return np.split(values, self.ends, axis=-1)[:-1]
 
 
-class ShotWorker:
-    """Every array is [property, z, x]. Derivatives are at the medium last given to `misfit`.
+class ShotWorker(Worker):
+    """Solves the shots of this rank's group. Derivatives are by [property, z, x].
 
-    Of the ranks that have the same data only one reports them. Each rank adds its own elements'
-    part of a derivative.
+    They are taken at the medium last given to `misfit`; `BandSimulation` keeps track of which that
+    is. Of the ranks that have the same data only one reports them, and each rank adds its own
+    elements' part of a derivative.
     """
 
-    def __init__(self, world: Communicator) -> None:
-        self._world, self.stepper = world, Stepper(world)
-        self._factors: dict[int, Any] = {}
+    def __init__(self, ranks: Communicator) -> None:
+        super().__init__(ranks)
+        self._solvers: dict[int, Solver[Medium]] = {}
+        self._factors: dict[int, Factorisation] = {}
         self._batches: list[_Batch] = []
-        self._kept: dict[Task, Any] = {}
+        self._kept: dict[Task, Wavefields] = {}
 
     def simulate(
-        self,
-        simulator: Simulation,
-        jobs: dict[int, tuple[float, Any]],
-        schedule: Schedule,
-        medium: Any,
-    ) -> list[tuple[Task, Complex]]:
-        """The data of this rank's tasks. Nothing is kept."""
-        group, share = self._world.group(schedule.ranks_per_solve), schedule.share(self._world.rank)
+        self, simulation: Simulation, jobs: Jobs, schedule: Schedule, medium: Medium
+    ) -> Parts:
+        """Return the data of this rank's tasks. Nothing is kept."""
+        group, assignment = (
+            self.ranks.group(schedule.ranks_per_solve),
+            schedule.of_rank(self.ranks.rank),
+        )
 
-        def solve(f: int) -> list[tuple[Task, Complex]]:
-            solver = simulator.solver(*jobs[f], group)
-            with closing(solver.factorise(medium, wavefields=False)) as impedance:
-                blocks = (block.shots for block in share.blocks() if block.frequency == f)
-                done = [(Task(f, solver.own(shots)), impedance.data(shots)) for shots in blocks]
-            return done if solver.reports else []
+        def solve(place: int) -> Parts:
+            solver = simulation.solver(*jobs[place], group)
+            with closing(solver.factorise(medium, keep_wavefields=False)) as factorisation:
+                blocks = (block.shots for block in assignment.blocks() if block.frequency == place)
+                done = [(Task(place, solver.local_shots(s)), factorisation.data(s)) for s in blocks]
+            return done if solver.is_reporting_rank else []
 
-        return [pair for task in share.tasks for pair in solve(task.frequency)]
+        return [part for task in assignment.tasks for part in solve(task.frequency)]
 
-    def begin(self, band: Band) -> None:
-        self.release()
-        self._band, plan = band, band.plan
-        group = self._world.group(plan.schedule.ranks_per_solve)
-        self._share = plan.schedule.share(self._world.rank)
-        self._solvers = {
-            f: band.simulator.solver(plan.frequencies[f], plan.meshes[f], group)
-            for f in (task.frequency for task in self._share.tasks)
-        }
-        self._reports = all(solver.reports for solver in self._solvers.values())
+    def begin(self, simulation: Simulation, jobs: Jobs, schedule: Schedule) -> None:
+        """Build the solvers of a band."""
+        self.close()
+        group, self._assignment = (
+            self.ranks.group(schedule.ranks_per_solve),
+            schedule.of_rank(self.ranks.rank),
+        )
+        self._tasks = {task.frequency: task for task in self._assignment.tasks}
+        self._solvers = {place: simulation.solver(*jobs[place], group) for place in self._tasks}
+        self._reports = all(solver.is_reporting_rank for solver in self._solvers.values())
+        self._survey, self._shape = simulation.survey, simulation.cells.shape
+        self._frequencies = np.array([frequency for frequency, _ in jobs.values()])
 
-    def misfit(self, medium: Any) -> Real:
-        """Its value and its core."""
-        self.release()
-        self._properties = len(getattr(medium, "varied", ())) or 3
-        for f, solver in self._solvers.items():
-            self._factors[f] = solver.factorise(medium)
-        blocks, shared = self._share.blocks(), self._band.estimate_source == "shared"
-        self._batches = [
-            self._compare(part) for part in ([blocks] if shared else [[b] for b in blocks])
-        ]
-        parts = [(batch.misfit.value, batch.misfit.core) for batch in self._batches]
-        return self._reports * np.sum([(0.0, 0.0), *parts], axis=0)
+    def load(self, data: RankData) -> None:
+        """Take the observed data of this rank's group, and no others."""
+        self._data = data
 
-    def gradient(self) -> Real:
-        return self._adjoint(lambda batch: batch.misfit.residuals)
+    def misfit(self, medium: Medium, n_properties: int) -> FloatArray:
+        """Solve all shots. Return the misfit, that of the inliers, and its `Comparison.slope`."""
+        self._release()
+        self._n_properties = n_properties
+        for place, solver in self._solvers.items():
+            self._factors[place] = solver.factorise(medium)
+        blocks = self._assignment.blocks()
+        coupled = self._data.source_by == "frequency" or self._data.misfit.value.couples_ranks
+        batches = [blocks] if coupled else [[block] for block in blocks]
+        self._batches = [self._compare(part, coupled) for part in batches]
+        sums = np.zeros(3)
+        for comparison in (batch.comparison for batch in self._batches if self._reports):
+            sums += comparison.misfit.value, comparison.residuals.inlier_misfit, comparison.slope
+        return sums
 
-    def hessian(self, change: Real) -> Real:
-        def residuals(batch: _Batch) -> Complex:
-            changes = [self._fields(block).jacobian(change) for block in batch.blocks]
-            return batch.misfit.forward(self._stacked(changes))
+    def gradient(self) -> FloatArray:
+        return self._back_propagate(lambda batch: batch.comparison.misfit.adjoint_source)
 
-        return self._adjoint(residuals)
+    def hessian(self, change: FloatArray, curvature: float) -> FloatArray:
+        return self._back_propagate(
+            lambda batch: batch.comparison.hessian(self._born(batch, change), curvature)
+        )
 
-    def whole_hessian(self) -> Real:
-        """As a matrix, for a method that has its Jacobian as one."""
-        size = self._properties * np.prod(self._band.simulator.cells.shape)
+    def dense_hessian(self, curvature: float) -> FloatArray:
+        """Return the Hessian as a matrix, for a method that has its Jacobian as one."""
+        size = self._n_properties * np.prod(self._shape)
         total = np.zeros((size, size))
         for batch in self._batches:
-            parts = [self._fields(block).matrix for block in batch.blocks]
-            parts = [part.reshape(size, *part.shape[3:]) for part in parts]
+            parts = [np.zeros((size, len(self._survey.components), 0), complex)]
+            for fields in map(self._wavefields, batch.blocks):
+                assert isinstance(fields, DenseWavefields)
+                parts.append(fields.jacobian_matrix().reshape(size, *fields.data.shape))
             with timing.phase("dense_products"):
-                rows = [
-                    batch.misfit.forward(self._stacked([p[k] for p in parts])) for k in range(size)
-                ]
-                real = np.reshape(rows, (size, -1)).view(float)
-                total += real @ real.T
-        return total
+                rows = np.ascontiguousarray(batch.wavelet * np.concatenate(parts, axis=-1))
+                images = np.array([batch.comparison.hessian(row, curvature) for row in rows])
+                total += rows.reshape(size, -1).view(float) @ images.reshape(size, -1).view(float).T
+        return (total + total.T) / 2
 
-    def probe(self, seed: int) -> Real:
-        """J^T of white noise. Each shot has its own stream, so the layout does not matter."""
+    def probe(self, seed: int) -> FloatArray:
+        """Return J^T of white noise. Each shot has its own stream, whatever the layout."""
 
-        def noise(batch: _Batch) -> Complex:
-            values = np.empty_like(batch.predicted)
-            for k, (frequency, shot) in enumerate(_shots(batch.own)):
-                rng = np.random.default_rng([seed, frequency, shot])
-                real, imaginary = rng.standard_normal((2, *values.shape[::2]))
-                values[:, k] = real + 1j * imaginary
+        def noise(batch: _Batch) -> ComplexArray:
+            parts, counts = [], np.diff(self._survey.trace_starts)
+            for task in batch.local:
+                for shot in task.shots:
+                    rng = np.random.default_rng([seed, task.frequency, shot])
+                    real, imaginary = rng.standard_normal(
+                        (2, len(self._survey.components), counts[shot])
+                    )
+                    parts.append(real + 1j * imaginary)
             # So that the phase of the data's wavelet has no say either.
-            return values * np.exp(1j * np.angle(batch.misfit.strengths))[:, None]
+            residuals = batch.comparison.residuals
+            phases = np.exp(1j * np.angle(batch.wavelet * residuals.source_factors))
+            return residuals.jtvec(self._joined(parts) * phases)
 
-        return self._adjoint(noise)
+        return self._back_propagate(noise)
 
-    def predicted(self) -> Complex:
-        """The band's data as fitted, with zeros for the other ranks' shots."""
-        data = np.zeros_like(self._band.observed)
-        for batch in self._batches:
-            fitted = self._reports * batch.misfit.strengths[:, None] * batch.predicted
-            for task, values in zip(batch.own, batch.split(fitted), strict=True):
-                data[task.index] = values
-        return data
+    def predicted(self) -> Parts:
+        """Return the data as they are fitted, with the wavelet or the estimated source."""
+        return self._report(lambda batch: batch.comparison.fitted)
 
-    def strengths(self) -> Complex:
-        """Likewise the sources' strengths, [frequency, shot]."""
-        strengths = np.zeros(self._band.observed.shape[::2], complex)
-        for batch in self._batches:
-            strengths[*_shots(batch.own).T] = self._reports * batch.misfit.strengths
-        return strengths
+    def source_spectra(self) -> Parts:
+        """Return that wavelet or source for each trace, in one row."""
+        return self._report(
+            lambda batch: batch.wavelet * batch.comparison.residuals.source_factors[None]
+        )
 
-    def usage(self) -> tuple[dict[str, float], float]:
-        """Seconds in each phase, and peak memory in bytes."""
-        return dict(timing.seconds), peak_memory()
+    def residuals(self) -> Parts:
+        return self._report(lambda batch: batch.comparison.residuals.values)
 
-    def release(self) -> None:
+    def jvec(self, change: FloatArray) -> Parts:
+        """Return the change of the residuals for a change of the medium."""
+        return self._report(
+            lambda batch: batch.comparison.residuals.jvec(self._born(batch, change))
+        )
+
+    def jtvec(self, residuals: dict[int, ComplexArray]) -> FloatArray:
+        """Return the adjoint of `jvec`, for values that are given as the observed data are."""
+        return self._back_propagate(
+            lambda batch: batch.comparison.residuals.jtvec(self._picked(residuals, batch.local))
+        )
+
+    def close(self) -> None:
+        self._release()
+        self._solvers = {}
+
+    def _release(self) -> None:
         for factor in self._factors.values():
             factor.close()
         self._factors, self._batches, self._kept = {}, [], {}
 
-    def _fields(self, block: Task) -> Any:
+    def _wavefields(self, block: Task) -> Wavefields:
         if block not in self._kept:
-            if not self._share.keep:
+            if not self._assignment.keep:
                 self._kept.clear()
-            self._kept[block] = self._factors[block.frequency].shoot(block.shots)
+            self._kept[block] = self._factors[block.frequency].solve(block.shots)
         return self._kept[block]
 
-    def _stacked(self, parts: list[Complex]) -> Complex:
-        return np.concatenate([self._band.weights[0, :, :0], *parts], axis=1)
+    def _joined(self, parts: Sequence[ComplexArray | FloatArray]) -> ComplexArray:
+        return np.concatenate([np.zeros((len(self._survey.components), 0)), *parts], axis=1)
 
-    def _compare(self, blocks: list[Task]) -> _Batch:
-        band = self._band
-        own = [Task(b.frequency, self._solvers[b.frequency].own(b.shots)) for b in blocks]
-        predicted = self._stacked([self._fields(block).data for block in blocks])
-        observed, weights = (
-            self._stacked([values[task.index] for task in own])
-            for values in (band.observed, band.weights)
+    def _picked(
+        self, tables: dict[int, ComplexArray] | dict[int, FloatArray], local: list[Task]
+    ) -> ComplexArray:
+        """Join the columns of these shots, from tables of all the group's shots."""
+        parts = []
+        for task in local:
+            rows, first = (
+                self._survey.rows(task.shots),
+                self._survey.rows(self._tasks[task.frequency].shots).start,
+            )
+            parts.append(tables[task.frequency][:, rows.start - first : rows.stop - first])
+        return self._joined(parts)
+
+    def _compare(self, blocks: list[Task], coupled: bool) -> _Batch:
+        local = [Task(b.frequency, self._solvers[b.frequency].local_shots(b.shots)) for b in blocks]
+        rows = [np.r_[self._survey.rows(task.shots)] for task in local]
+        counts = [len(part) for part in rows]
+        places = np.repeat(np.array([task.frequency for task in local], int), counts)
+        block = self._data_block(local, places, np.concatenate([np.zeros(0, int), *rows]), coupled)
+        wavelet, data = self._data.wavelet[places], self._data
+        predicted = wavelet * self._joined([self._wavefields(part).data for part in blocks])
+        # A user's misfit is spared an empty block, unless the other ranks wait for its sums.
+        misfit = (
+            data.misfit.value if len(places) or data.misfit.value.couples_ranks else LeastSquares()
         )
-        frequencies = _shots(own)[:, 0]
+        comparison = Comparison(misfit, predicted, block, data.source_by)
+        return _Batch(blocks, local, np.cumsum(counts, dtype=int), wavelet, comparison)
 
-        def pool(values: Complex) -> Complex:
-            if band.estimate_source != "shared":
-                return values
-            sums = np.zeros(len(band.observed), complex)
-            np.add.at(sums, frequencies, self._reports * values)
-            return self._world.allreduce(sums)[frequencies]
+    def _data_block(
+        self, local: list[Task], places: Index, traces: Index, coupled: bool
+    ) -> DataBlock:
+        survey, data = self._survey, self._data
+        shots, receivers = survey.traces[traces].T
+        gathers, gather = np.unique(places * len(survey.sources) + shots, return_inverse=True)
+        groups: dict[Grouping, tuple[Index, int]] = {"shot": (gather, len(gathers))}
+        if coupled:
+            groups |= {
+                "frequency": (places, len(self._frequencies)),
+                "trace": (traces, len(survey.traces)),
+            }
+        return DataBlock(
+            observed=self._picked(data.observed, local).astype(complex, copy=False),
+            weights=self._picked(data.weights, local).real,
+            frequencies=self._frequencies[places],
+            offsets=np.linalg.norm(survey.receivers[receivers] - survey.sources[shots], axis=1),
+            shots=shots,
+            traces=traces,
+            thresholds=data.thresholds[places],
+            groups=groups,
+            allreduce=lambda sums: self.ranks.allreduce(sums if self._reports else 0 * sums),
+        )
 
-        strengths, thresholds = band.strengths[frequencies], band.thresholds[frequencies]
-        pooling = pool if band.estimate_source else None
-        misfit = Misfit(predicted, observed, weights, strengths, pooling, band.loss, thresholds)
-        return _Batch(blocks, own, predicted, misfit)
+    def _born(self, batch: _Batch, change: FloatArray) -> ComplexArray:
+        return batch.wavelet * self._joined(
+            [self._wavefields(b).jvec(change) for b in batch.blocks]
+        )
 
-    def _adjoint(self, residuals: Callable[[_Batch], Complex]) -> Real:
-        total = np.zeros((self._properties, *self._band.simulator.cells.shape))
+    def _back_propagate(self, adjoint_source: Callable[[_Batch], ComplexArray]) -> FloatArray:
+        total = np.zeros((self._n_properties, *self._shape))
         for batch in self._batches:
-            parts = batch.split(batch.misfit.adjoint(residuals(batch)))
+            parts = batch.split(batch.wavelet.conj() * adjoint_source(batch))
             for block, part in zip(batch.blocks, parts, strict=True):
-                total += self._fields(block).adjoint(part)
+                total += self._wavefields(block).jtvec(part)
         return total
 
+    def _report(self, values: Callable[[_Batch], ComplexArray]) -> Parts:
+        # The ranks that do not report must still take part in the solves.
+        parts = [
+            part
+            for batch in self._batches
+            for part in zip(batch.local, batch.split(values(batch)), strict=True)
+        ]
+        return parts if self._reports else []
 
-def _shots(tasks: list[Task]) -> Index:
-    """Rows of frequency and shot."""
-    return np.array([(t.frequency, shot) for t in tasks for shot in t.shots], int).reshape(-1, 2)
+
+def assemble(of_ranks: list[Parts], survey: Survey, places: Sequence[int]) -> ComplexArray:
+    """Join the ranks' parts as [frequency, component, trace], with the frequencies at `places`."""
+    parts = [part for of_rank in of_ranks for part in of_rank]
+    table = np.zeros((len(places), len(parts[0][1]), len(survey.traces)), complex)
+    for task, values in parts:
+        table[places.index(task.frequency), :, survey.rows(task.shots)] = values
+    return table

@@ -1,121 +1,252 @@
 """Spectra recorded by a survey."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Mask, Real
-from hpcfwi.errors import InputError
+from hpcfwi.drawable import Drawable
+from hpcfwi.errors import InputError, named, require_type
 from hpcfwi.survey.record import Record
 from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
 
+_TRACES_AT_ONCE = 1000
 
-@dataclass(frozen=True, eq=False)
-class Data:
-    """U(omega), the integral of u(t) exp(i omega t) dt, at omega = 2 pi frequency + i damping.
 
-    `data["uz"]` returns one component, [frequency, source, receiver].
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Data(Drawable):
+    """The spectra of a survey's traces.
+
+    A spectrum is U(omega) = integral of u(t) exp(i omega t) dt, at omega = 2 pi frequency +
+    i damping, with t = 0 at the shot. That is the complex conjugate of `numpy.fft.rfft(u) * dt`.
+    Its unit is that of the component times s.
+
+    The data are kept as a table, `trace_values`, with an entry for each row of `survey.traces`.
+    `values`, `recorded` and `data["uz"]` are dense views by source and receiver. For a moving
+    spread those are mostly zeros, and are made only when you ask for them.
+
+    Parameters
+    ----------
+    survey
+        The sources, the receivers and the traces. A trace of which no component is recorded is
+        left out of `data.survey`.
+    frequencies
+        In Hz, shape (n_frequencies,).
+    values
+        Complex spectra: a table (n_frequencies, n_components, n_traces), or dense
+        (n_frequencies, n_components, n_sources, n_receivers).
+    recorded
+        False for a dead trace, whose values are ignored: (n_components, n_traces), or dense
+        (n_components, n_sources, n_receivers).
+    damping
+        In 1/s. The traces were multiplied by exp(-damping t) before their transform.
+    wavelet
+        The time function of the sources, if it is known.
+    times
+        In s, if the frequencies are those from which `seismograms` follow.
     """
 
     survey: Survey
-    frequencies: Real  # Hz
-    values: Complex  # [frequency, component, source, receiver]
-    recorded: Mask = field(default_factory=lambda: np.array(True))  # [component, source, receiver]
-    damping: float = 0.0  # 1/s
-    wavelet: Wavelet | None = None  # of the sources, if it is known
-    times: Real | None = None  # s; if the frequencies are those of a record in time
+    frequencies: Real
+    values: Complex
+    recorded: Mask
+    damping: float
+    wavelet: Wavelet | None
+    times: Real | None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "frequencies", np.asarray(self.frequencies, dtype=float))
-        object.__setattr__(self, "recorded", np.broadcast_to(self.recorded, self.survey.shape))
-        shape = (len(self.frequencies), *self.survey.shape)
-        if self.values.shape != shape:
+    def __init__(
+        self,
+        survey: Survey,
+        frequencies: ArrayLike,
+        values: ArrayLike,
+        recorded: ArrayLike = True,
+        damping: float = 0.0,
+        wavelet: Wavelet | None = None,
+        times: Real | None = None,
+    ) -> None:
+        require_type("survey", survey, Survey)
+        frequencies = np.atleast_1d(np.asarray(frequencies, float))
+        survey, table, live = _as_table(
+            survey, len(frequencies), np.asarray(values), np.asarray(recorded, bool)
+        )
+        vars(self).update(survey=survey, frequencies=frequencies, damping=damping, times=times)
+        vars(self).update(wavelet=wavelet, _table=table, _live=live)
+        if not np.isfinite(table).all():
+            frequency, component, trace = np.argwhere(~np.isfinite(table))[0]
+            source, receiver = survey.traces[trace] + 1
             raise InputError(
-                f"the data have shape {list(self.values.shape)}, but [frequency, component,"
-                f" source, receiver] is {list(shape)}."
-            )
-        object.__setattr__(self, "values", np.where(self.recorded, self.values, 0j))
-        if not np.isfinite(self.values).all():
-            f, c, source, receiver = np.argwhere(~np.isfinite(self.values))[0]
-            raise InputError(
-                f"data/{self.survey.components[c]} is NaN or infinite at"
-                f" {self.frequencies[f]:g} Hz, source {source + 1}, receiver {receiver + 1}."
+                f"data/{survey.components[component]} is NaN or infinite at"
+                f" {frequencies[frequency]:g} Hz, source {source}, receiver {receiver}."
                 " Mend it, or mask the pair."
             )
 
+    def __repr__(self) -> str:
+        low, high = self.frequencies.min(), self.frequencies.max()
+        return f"<Data from {low:g} to {high:g} Hz ({len(self.frequencies)}), on {self.survey}>"
+
     def __getitem__(self, component: str) -> Complex:
-        return dict(zip(self.survey.components, self.values.swapaxes(0, 1), strict=True))[component]
+        """Return one component, (n_frequencies, n_sources, n_receivers)."""
+        return dict(zip(self.components, self.values.swapaxes(0, 1), strict=True))[component]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.components)
 
+    @cached_property  # type: ignore[no-redef]
+    def values(self) -> Complex:
+        """The spectra, (n_frequencies, n_components, n_sources, n_receivers); 0 if not recorded."""
+        dense = self.survey.to_dense(vars(self)["_table"])
+        # From now on the dense array holds the data, so that changing it in place takes effect.
+        del vars(self)["_table"]
+        return dense
+
+    @cached_property  # type: ignore[no-redef]
+    def recorded(self) -> Mask:
+        """Which pairs were recorded, (n_components, n_sources, n_receivers)."""
+        return np.broadcast_to(self.survey.to_dense(self.trace_recorded), self.survey.shape)
+
+    @property
+    def trace_values(self) -> Complex:
+        """The spectra, (n_frequencies, n_components, n_traces). To change them, see `replace`."""
+        table = vars(self).get("_table")
+        view = (self.survey.to_table(self.values) if table is None else table).view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def trace_recorded(self) -> Mask:
+        """Which components of the traces were recorded, (n_components, n_traces)."""
+        return vars(self)["_live"]
+
     @property
     def components(self) -> tuple[str, ...]:
+        """The names of the components, such as ("ux", "uz")."""
         return self.survey.components
 
     @property
     def sources(self) -> Real:
+        """The sources' positions in m, as rows of (x, z) or (x, y, z)."""
         return self.survey.sources
 
     @property
     def receivers(self) -> Real:
+        """The receivers' positions in m, as rows of (x, z) or (x, y, z)."""
         return self.survey.receivers
 
     @property
     def source_kind(self) -> str | None:
-        return self.survey.kind
+        """The survey's kind of source, if it is known."""
+        return self.survey.source_kind
 
     @property
     def source_phase(self) -> str:
-        return self.survey.phase
+        """What the sources act on in porous rock."""
+        return self.survey.source_phase
+
+    def replace(self, **changes: Any) -> "Data":
+        """Return a copy with other values of some arguments of `Data`. It makes no dense array."""
+        names = "survey", "frequencies", "damping", "wavelet", "times"
+        kept = {name: getattr(self, name) for name in names}
+        kept |= {"values": self.trace_values, "recorded": self.trace_recorded}
+        return Data(**kept | changes)
 
     def seismograms(self, component: str, sources: int | slice = slice(None)) -> Real:
-        """Traces at `times`, [source, receiver, time]."""
-        if self.times is None:
-            raise InputError("these data are single frequencies: [modelling] had no record_length.")
-        return Record(self.times, self.frequencies, self.damping).traces(
-            self[component][:, sources]
-        )
+        """Return the traces at `times` in SI units, [source, receiver, time]."""
+        return self._record().traces(self[component][:, sources])
 
-    def at(self, frequencies: Real, damping: float) -> "Data":
-        """The spectra of the seismograms at other frequencies."""
-        if self.times is None or frequencies.max() > self.frequencies.max():
+    def shot_gather(self, component: str, shot: int) -> Real:
+        """Return one shot's rows of `survey.traces` at `times`, in SI units, [trace, time]."""
+        rows = self.survey.rows(range(shot, shot + 1))
+        return self._record().traces(self.trace_values[:, self.components.index(component), rows])
+
+    def at(self, frequencies: Sequence[float], damping: float) -> "Data":
+        """Return the spectra of the seismograms at other frequencies (Hz) and damping (1/s)."""
+        if self.times is None or max(frequencies) > self.frequencies.max():
             raise InputError(
-                f"it holds no seismograms that reach {frequencies.max():g} Hz, only"
+                f"it holds no seismograms that reach {max(frequencies):g} Hz, only"
                 f" {self.frequencies.max():.4g} Hz."
             )
-        record = Record(self.times, self.frequencies, self.damping)
-        omegas, values = 2 * np.pi * frequencies + 1j * damping, []
-        for gather in np.moveaxis(self.values, 2, 0):
-            values.append(np.moveaxis(spectra(record.traces(gather), self.times, omegas), -1, 0))
-        return Data(
-            self.survey, frequencies, np.stack(values, 2), self.recorded, damping, self.wavelet
+        record, table = self._record(), self.trace_values
+        omegas = 2 * np.pi * np.array(frequencies) + 1j * damping
+        parts = np.split(table, range(_TRACES_AT_ONCE, table.shape[2], _TRACES_AT_ONCE), axis=2)
+        values = np.hstack([spectra(record.traces(part), self.times, omegas) for part in parts])
+        return self.replace(
+            frequencies=frequencies, values=np.moveaxis(values, -1, 0), damping=damping, times=None
         )
 
     def holds(self, frequency: float) -> bool:
-        """Six digits must agree, as they do in single precision."""
+        """Return whether the data hold a frequency (Hz), to the six digits of single precision."""
         return bool(abs(self.frequencies - frequency).min() <= 5e-6 * frequency)
 
     def index(self, frequency: float) -> int:
-        """Where a frequency (Hz) stands."""
+        """Return the place of a frequency (Hz) among `frequencies`."""
         if not self.holds(frequency):
             near = np.sort(np.argsort(abs(self.frequencies - frequency))[:12])
             held = ", ".join(f"{f:.7g}" for f in self.frequencies[near])
             raise InputError(f"{frequency:.7g} Hz is not in the data, which hold {held} Hz.")
         return int(np.argmin(abs(self.frequencies - frequency)))
 
-    def with_noise(self, level: float, seed: int) -> "Data":
-        """Add Gaussian noise whose RMS is `level` times that of each shot, frequency, component."""
+    def with_noise(self, level: float, seed: int = 0) -> "Data":
+        """Return the data with Gaussian noise, whose RMS is `level` times that of the signal.
+
+        The RMS is taken over each shot, frequency and component. In seismograms the noise is steady
+        in time, and has each gather's own spectrum.
+        """
         if not level:
             return self
+        values, live = self.trace_values.copy(), self.trace_recorded
+        shots = [slice(*ends) for ends in pairwise(self.survey.trace_starts) if ends[0] < ends[1]]
         if self.times is not None:
-            record = Record(self.times, self.frequencies, self.damping)
-            return replace(self, values=record.with_noise(self.values, level, seed))
-        counts = np.maximum(self.recorded.sum(axis=-1, keepdims=True), 1)
-        rms = np.linalg.norm(self.values, axis=-1, keepdims=True) / np.sqrt(counts)
-        # A frequency's noise does not depend on which others there are.
-        streams = (np.random.default_rng([seed, round(1e6 * f)]) for f in self.frequencies)
-        real, imaginary = np.stack([r.standard_normal((2, *self.survey.shape)) for r in streams], 1)
-        return replace(self, values=self.values + level * rms * (real + 1j * imaginary) / 2**0.5)
+            gathers = [values[:, c, rows] for c in range(len(live)) for rows in shots]
+            self._record().add_noise(gathers, level, seed)
+            return self.replace(values=values)
+        for frequency, signal in zip(self.frequencies, values, strict=True):
+            # A frequency's noise does not depend on which others there are.
+            rng = np.random.default_rng([seed, round(1e6 * frequency)])
+            real, imaginary = rng.standard_normal((2, *live.shape))
+            for rows in shots:
+                counts = np.maximum(live[:, rows].sum(axis=1, keepdims=True), 1)
+                rms = np.linalg.norm(signal[:, rows], axis=1, keepdims=True) / np.sqrt(counts)
+                signal[:, rows] += level * rms * (real[:, rows] + 1j * imaginary[:, rows]) / 2**0.5
+        return self.replace(values=values)
+
+    def _record(self) -> Record:
+        if self.times is None:
+            raise InputError(
+                "these data are single frequencies: they were made without"
+                f" {named('record_length')}."
+            )
+        return Record(self.times, self.frequencies, self.damping)
+
+
+def _as_table(
+    survey: Survey, n_frequencies: int, values: Complex, recorded: Mask
+) -> tuple[Survey, Complex, Mask]:
+    """Return the survey of the traces that are recorded, with a copy of their values and mask."""
+    table_shape, dense_shape = (len(survey.components), len(survey.traces)), survey.shape
+    shapes = [[n_frequencies, *shape] for shape in (dense_shape, table_shape)]
+    if list(values.shape) not in shapes or values.dtype.kind not in "cfiu":
+        raise InputError(
+            f"the data are {values.dtype} of shape {list(values.shape)}, but [frequency, component,"
+            f" source, receiver] is {shapes[0]}, and [frequency, component, trace] is {shapes[1]}."
+        )
+    if recorded.shape not in ((), table_shape, dense_shape):
+        raise InputError(
+            f"recorded has shape {list(recorded.shape)}, not {shapes[0][1:]} or {shapes[1][1:]}."
+        )
+    if values.ndim == 4 and recorded.ndim == 3:
+        # With nothing recorded at all, the traces stay, and are all dead.
+        traces = np.argwhere(recorded.any(axis=0)) if recorded.any() else survey.traces
+        survey = replace(survey, traces=traces)
+    values = survey.to_table(values) if values.ndim == 4 else values
+    live = survey.to_table(recorded) if recorded.ndim == 3 else recorded
+    live = np.broadcast_to(live.copy(), values.shape[1:])
+    if (kept := live.any(axis=0)).any() and not kept.all():
+        survey, values = replace(survey, traces=survey.traces[kept]), values[..., kept]
+        live = live[:, kept]
+    return survey, np.where(live, values, 0j).astype(complex, order="C", copy=False), live

@@ -7,26 +7,26 @@ import numpy as np
 from hpcfwi.arrays import Index, Real
 
 
-class Line(NamedTuple):
+class MapLine(NamedTuple):
     """On the map: where x is 0, and the unit vector along which it grows."""
 
     origin: Real
     direction: Real
 
     @staticmethod
-    def through(start: Real, stop: Real) -> "Line":
-        return Line(start, (stop - start) / np.linalg.norm(stop - start))
+    def through(start: Real, stop: Real) -> "MapLine":
+        return MapLine(start, (stop - start) / np.linalg.norm(stop - start))
 
     @staticmethod
-    def fit(points: Real) -> "Line":
+    def fit(points: Real) -> "MapLine":
         """If all points have one y, x stays as it is. Else it runs eastwards from the first."""
         points = np.unique(points, axis=0)
         if np.ptp(points[:, 1]) == 0:
-            return Line(np.array([0, points[0, 1]]), np.array([1.0, 0]))
+            return MapLine(np.array([0, points[0, 1]]), np.array([1.0, 0]))
         centre = points.mean(axis=0)
         direction = np.linalg.eigh(np.cov(points.T))[1][:, -1]
         direction *= np.sign(direction[int(abs(direction[0]) < 1e-9)])
-        return Line(centre + np.min((points - centre) @ direction) * direction, direction)
+        return MapLine(centre + np.min((points - centre) @ direction) * direction, direction)
 
     def project(self, points: Real) -> tuple[Real, Real]:
         """Each point's x, and its distance from the line."""

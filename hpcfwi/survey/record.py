@@ -1,5 +1,6 @@
 """Seismograms in time, as sums over damped frequencies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,19 +35,16 @@ class Record:
         parts = np.concatenate([spectra.real, spectra.imag])
         return np.tensordot(parts, np.concatenate([kernel.real, -kernel.imag]), (0, 0))
 
-    def with_noise(self, spectra: Complex, level: float, seed: int) -> Complex:
-        """Add Gaussian noise that is steady in time, and has each gather's own spectrum.
+    def add_noise(self, gathers: Iterable[Complex], level: float, seed: int) -> None:
+        """Add Gaussian noise to spectra [frequency, trace], in place.
 
-        Its RMS is `level` times the gather's. `spectra` are [frequency, ..., receiver].
+        It is steady in time, has each gather's own spectrum, and `level` times its RMS.
         """
         numbers, rng = np.arange(len(self.frequencies)), np.random.default_rng(seed)
         # The damped spectrum of each undamped harmonic, over one period.
         damped = 1 / (_DECAY - 2j * np.pi * (numbers[:, None] - numbers))
-        noisy = spectra.copy()
-        for gather in np.ndindex(spectra.shape[1:-1]):
-            clean = spectra[:, *gather]
-            white = rng.standard_normal((*clean.shape, 2)).view(complex)[..., 0]
-            noise = damped @ (white * np.linalg.norm(clean, axis=1, keepdims=True))
-            signal, size = (np.linalg.norm(self.traces(part)) for part in (clean, noise))
-            noisy[:, *gather] += level * signal / (size or 1) * noise
-        return noisy
+        for gather in gathers:
+            white = rng.standard_normal((*gather.shape, 2)).view(complex)[..., 0]
+            noise = damped @ (white * np.linalg.norm(gather, axis=1, keepdims=True))
+            signal, size = (np.linalg.norm(self.traces(part)) for part in (gather, noise))
+            gather += level * signal / (size or 1) * noise

@@ -18,12 +18,24 @@ def spectra(traces: Real, times: Real, omegas: Complex) -> Complex:
 
 @dataclass(frozen=True, eq=False)
 class Wavelet:
-    """Even samples, in the unit of the source's strength."""
+    """The time function of the sources.
 
-    times: Real  # s
+    Parameters
+    ----------
+    times
+        Evenly spaced times in s, with t = 0 at the shot, shape (n_samples,).
+    values
+        The factor on the unit source at each time, shape (n_samples,).
+    """
+
+    times: Real
     values: Real
 
     def __post_init__(self) -> None:
+        for name in ("times", "values"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
+        if self.times.ndim != 1 or self.times.shape != self.values.shape:
+            raise InputError("needs a list of times, and as many values.")
         steps = np.diff(self.times)
         if len(steps) < 2 or steps.min() <= 0 or np.ptp(steps) > 0.05 * steps.mean():
             raise InputError("needs three or more samples, at times that rise in even steps.")
@@ -34,19 +46,23 @@ class Wavelet:
         )
 
     @staticmethod
-    def ricker(frequency: float, delay: float) -> "Wavelet":
-        """With this peak `frequency` (Hz), and its maximum of 1 at t = `delay` (s)."""
+    def ricker(frequency: float, delay: float | None = None) -> "Wavelet":
+        """Return Ricker's wavelet (1 - 2 a) exp(-a), where a = (pi frequency (t - delay))^2.
+
+        `frequency` is that of its spectrum's peak, in Hz. `delay` is in s, by default 1.5 periods.
+        """
+        delay = 1.5 / frequency if delay is None else delay
         phases = np.linspace(-2, 2, 129)
         squares = (np.pi * phases) ** 2
         return Wavelet(delay + phases / frequency, (1 - 2 * squares) * np.exp(-squares))
 
     def spectrum(self, omegas: Complex) -> Complex:
-        """Zero above the samples' Nyquist frequency."""
+        """Return the integral of w(t) exp(i omega t) dt, at `omegas` in rad/s; 0 above Nyquist."""
         resolved = np.real(omegas) * (self.times[1] - self.times[0]) <= np.pi
         return spectra(self.values, self.times, omegas) * resolved
 
     def highest_frequency(self) -> float:
-        """Above it (Hz), the spectrum is negligible."""
+        """Return the frequency in Hz above which the spectrum is under 0.1 % of its peak."""
         count = 16 * len(self.times)
         sizes = abs(np.fft.rfft(self.values, count))
         frequencies = np.fft.rfftfreq(count, self.times[1] - self.times[0])

@@ -6,13 +6,11 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 
-#: The columns of an array of work.
-PHASES = ("factorisation", "solves", "dense_products", "assembly")
-
 
 def by_phase(
     factorisation: float = 0, solves: float = 0, dense: float = 0, assembly: float = 0
 ) -> Real:
+    """Return an array of work, with an entry for each of `hpc.timing.PHASES`."""
     return np.array([factorisation, solves, dense, assembly])
 
 

@@ -3,53 +3,43 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from hpcfwi.arrays import Mask, Real
+from hpcfwi.arrays import BoolArray, FloatArray
 from hpcfwi.earth import Cells, EarthModel
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.rock import Biot, RockModel
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
+from hpcfwi.waves.protocols import Discretisation, Medium, Solver
 from hpcfwi.waves.sizing import MODELLING, MeshPolicy
 
-
-class Discretisation(Protocol):
-    """A method's mesh for one frequency."""
-
-    @property
-    def unknowns(self) -> int: ...
-
-    def resolved_pairs(self, survey: Survey) -> Mask:
-        """The pairs, [source, receiver], whose receiver is clear of the source's singularity."""
+MeshT = TypeVar("MeshT", bound=Discretisation)
+MediumT = TypeVar("MediumT", bound=Medium)
 
 
 @dataclass(frozen=True)
-class Method(ABC):
-    """A solver has `factorise(medium)`, whose result gives `data(shots)` until it is closed.
+class Method(ABC, Generic[MeshT, MediumT]):
+    """A way of solving the wave equation frequency by frequency, with its own mesh and medium.
 
-    The ranks of a group make all calls together. Each gets the data of its `own(shots)`, and
-    `reports` tells the first of those that get the same.
-
-    For an inversion, `factorise(medium, wavefields=True).shoot(shots)` has the `data`, a `jacobian`
-    of changes [property, z, x], and its `adjoint`. The properties are those of `chain`.
+    `omega` is always in rad/s, and its imaginary part is the damping in 1/s.
     """
 
     name: ClassVar[str]
-    #: what `Discretisation.unknowns` counts
+    #: What `Discretisation.unknowns` counts.
     counted: ClassVar[str] = "unknowns"
-    #: of the columns that `describe` fills
+    #: The heading of the columns that `describe` fills.
     heading: ClassVar[str] = "order   elements     unknowns  points per shortest wavelength"
-    #: whether it has a matrix for the direct solver
+    #: Whether it has a matrix for the direct solver.
     factorises: ClassVar[bool] = True
-    #: the frequencies that a rank solves between two checkpoints
+    #: How many frequencies a rank solves between two checkpoints.
     batch: ClassVar[int] = 1
-    #: whether the fields of its shots also offer the whole Jacobian, as `matrix`
-    explicit: ClassVar[bool] = False
+    #: Whether its wavefields are `DenseWavefields`.
+    has_dense_jacobian: ClassVar[bool] = False
 
     order: int | None = None
     points_per_wavelength: float | None = None
@@ -57,76 +47,88 @@ class Method(ABC):
     sealed: bool = False  # whether the pores are closed at a free top
     equivalent_elastic: bool = field(default=False, kw_only=True)
 
-    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Any:
-        """The model as `mesh` and the solver take it. It travels to all ranks."""
-        # A user's own rock model need not survive the journey.
-        return model.varying(varied) if self.sees_flow(model.rock) else model.as_elastic()
+    @abstractmethod
+    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> MediumT:
+        """Return the model as `mesh` and the solver take it. It is sent to all ranks.
 
-    def sees_flow(self, rock: RockModel) -> bool:
-        return isinstance(rock, Biot) and not self.equivalent_elastic
-
-    def chain(self, rock: RockModel, values: Real, free: list[int]) -> Real:
-        """From changes of the `free` parameters to the solver's, [property, parameter, z, x].
-
-        Biot's coefficients depend on the frequency, so a solver with pores takes the parameters.
+        `varied` names the parameters by which derivatives will be taken.
         """
-        if self.sees_flow(rock):
-            return np.eye(len(free))[..., None, None] * np.ones(values.shape[1:])
-        return rock.jacobian(values)[:, free]
-
-    def finer(self, factor: float) -> "Method":
-        """With so many times the points."""
-        return self
 
     @abstractmethod
     def mesh(
         self,
         cells: Cells,
-        medium: Any,
+        medium: MediumT,
         survey: Survey,
         omega: complex,
-        effort: MeshPolicy = MODELLING,
-    ) -> Any:
-        """A `Discretisation`."""
+        policy: MeshPolicy = MODELLING,
+    ) -> MeshT:
+        """Return the mesh for one frequency, without building any matrix."""
 
     @abstractmethod
     def cost(
-        self, mesh: Any, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
-    ) -> Cost: ...
+        self, mesh: MeshT, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
+    ) -> Cost:
+        """Return the work and the memory of each of the `ranks` that share this mesh."""
 
     @abstractmethod
     def solver(
         self,
-        mesh: Any,
+        mesh: MeshT,
         cells: Cells,
         survey: Survey,
         omega: complex,
         direct: DirectSolver,
         group: Communicator | None = None,
-    ) -> Any: ...
+    ) -> Solver[MediumT]:
+        """Return this rank's part of the solver. All ranks of the `group` call this together."""
 
     @abstractmethod
-    def describe(self, mesh: Any, model: EarthModel, frequency: float) -> str: ...
+    def describe(self, mesh: MeshT, model: EarthModel, frequency: float) -> str:
+        """Return the mesh's line in `hpcfwi check`."""
 
-    def warnings(self, meshes: list[Any], frequencies: Real) -> list[str]:
-        """About what these meshes cannot resolve."""
+    def warnings(self, meshes: list[MeshT], frequencies: FloatArray) -> list[str]:
+        """Return a sentence about each thing that these meshes cannot resolve."""
         return []
 
-    def settings(self) -> dict[str, Any]:
-        """The keys of a config that a result depends on."""
-        return {
-            "[boundary] top": "free" if self.free_top else "absorbing",
-            "[boundary] pores": "sealed" if self.sealed else "drained",
-            "[solver] method": self.name,
-            "[solver] equivalent_elastic": self.equivalent_elastic,
-            "[solver] order": self.order or "automatic",
-            "[solver] points_per_wavelength": self.points_per_wavelength or "automatic",
-        }
+    def finer(self, factor: float) -> Self:
+        """Return the method with so many times the points per wavelength."""
+        return self
+
+    def sees_flow(self, rock: RockModel) -> bool:
+        """Return whether it solves for the flow in this rock's pores."""
+        return isinstance(rock, Biot) and not self.equivalent_elastic
+
+    def parameter_jacobian(
+        self, rock: RockModel, values: FloatArray, inverted: list[int]
+    ) -> FloatArray:
+        """Return the derivatives of the solver's properties by the `inverted` parameters.
+
+        The shape is (n_properties, n_inverted, nz, nx). The properties are the bulk modulus, the
+        shear modulus and the density. Biot's coefficients depend on the frequency, so where the
+        method sees the flow, the properties are the inverted parameters themselves.
+        """
+        if self.sees_flow(rock):
+            return np.eye(len(inverted))[..., None, None] * np.ones(values.shape[1:])
+        return rock.jacobian(values)[:, inverted]
 
 
-def require_pores(survey: Survey, porous: Mask) -> None:
-    """`porous` tells which sources lie in porous rock."""
-    if survey.phase == "fluid" and not porous.all():
+class PorousMethod(Method[MeshT, EarthModel]):
+    """A method that takes the model itself, and finds Biot's coefficients at each frequency."""
+
+    def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> EarthModel:
+        # A user's own rock model need not survive pickling.
+        return model.varying(varied) if self.sees_flow(model.rock) else model.as_elastic()
+
+
+#: Any method. It is only ever handed meshes and media that it has made itself.
+WaveMethod = Method[Discretisation, Medium]
+
+
+def require_pores(survey: Survey, porous: BoolArray) -> None:
+    """Refuse sources in the pore fluid that lie outside the `porous` rock."""
+    if survey.source_phase == "fluid" and not porous.all():
         raise InputError(
-            f'[sources] phase is "fluid", but source {porous.argmin() + 1} is in no porous rock.'
+            f'{named("source_phase")} is "fluid", but source {porous.argmin() + 1} is in no porous'
+            " rock."
         )

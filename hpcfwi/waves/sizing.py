@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import binary_dilation
-from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.earth import Cells
@@ -24,7 +23,7 @@ _GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch b
 class MeshPolicy:
     """How much a mesh may spend beyond what the wavelength asks for."""
 
-    pairs_given_up: float  # the nearest sources and receivers, as a fraction of all pairs
+    pairs_given_up: float  # the nearest sources and receivers, as a fraction of all traces
     weakest_contrast: float  # that gets an element edge: the RMS jump of log(modulus) along it
     elements: int  # may be reached for the sake of near offsets or contrasts...
     factor: float  # ...or this many times the count without them
@@ -89,9 +88,9 @@ def absorbing_lengths(
 
 
 def _dipoles(cells: Cells, survey: Survey) -> Real:
-    in_water = cells.water.flat[cells.snap_to_sea_floor(survey.sources, survey.source_kind)[1]]
-    dipoles = in_water == survey.source_kind.startswith("force")
-    return survey.sources[dipoles | (survey.phase != "bulk")]
+    in_water = cells.water.flat[cells.snap_to_sea_floor(survey.sources, survey.kind)[1]]
+    dipoles = in_water == survey.kind.startswith("force")
+    return survey.sources[dipoles | (survey.source_phase != "bulk")]
 
 
 class MeshDesigner:
@@ -104,10 +103,10 @@ class MeshDesigner:
         s_waves: Real,
         contrasts: list[Real],
         survey: Survey,
-        effort: MeshPolicy,
+        policy: MeshPolicy,
         free: bool,
     ) -> None:
-        self._survey, self._effort, self._free_top = survey, effort, free
+        self._survey, self._policy, self._free_top = survey, policy, free
         self._cell_edges, self._contrasts, water = (cells.z, cells.x), contrasts, cells.water
         # Rayleigh and Scholte waves are slower than S waves, and die away fast with depth.
         shortest, surface = np.where(water, p_waves, s_waves), binary_dilation(water) & ~water
@@ -121,15 +120,15 @@ class MeshDesigner:
         self._waves = p_waves, shortest
         self._dipoles, self._aim = _dipoles(cells, survey), separation(cells, survey)[1]
 
-        distances = cdist(survey.sources, survey.receivers, "chebyshev")
+        distances = survey.trace_offsets(np.inf)
         distances[distances < 1e-9 * np.ptp(cells.x)] = np.inf
-        self._nearest = np.r_[distances.min(axis=1), distances.min(axis=0)]
+        self._nearest = np.concatenate(survey.least_by_station(distances))
         apart = distances[np.isfinite(distances)]
-        self._least_offset = np.quantile(apart, effort.pairs_given_up) if len(apart) else np.inf
+        self._least_offset = np.quantile(apart, policy.pairs_given_up) if len(apart) else np.inf
 
     def axes(self, order: int, size: float, finer: float) -> tuple[Axis, Axis]:
         """For elements of `size` wavelengths. All else is `finer` than usual by that factor."""
-        survey, effort, aim = self._survey, self._effort, self._aim * finer
+        survey, policy, aim = self._survey, self._policy, self._aim * finer
         floor = self._least_offset / aim
         profiles = [Profile(self._cell_edges[k], size * self._shortest[k], floor) for k in (0, 1)]
         for profile, k in zip(profiles, (1, 0), strict=True):
@@ -147,12 +146,12 @@ class MeshDesigner:
             """An infinite contrast always gets an edge."""
             return [profiles[k].edges(floor, self._contrasts[k] >= contrast) for k in (0, 1)]
 
-        while elements(floor) > max(effort.elements * finer**2, effort.factor * elements(np.inf)):
+        while elements(floor) > max(policy.elements * finer**2, policy.factor * elements(np.inf)):
             floor *= 1.1
         # A contrast inside an element makes it too stiff, by an error that falls only slowly.
         z, x = edges(np.inf)
-        budget = max(effort.elements * finer**2, effort.factor * len(z) * len(x))
-        contrast = effort.weakest_contrast
+        budget = max(policy.elements * finer**2, policy.factor * len(z) * len(x))
+        contrast = policy.weakest_contrast
         while np.prod([len(along) for along in edges(contrast)]) > budget:
             contrast *= 1.2
         z, x = edges(contrast)

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.config.wells import ELASTIC, PETROPHYSICAL
 from hpcfwi.earth.rock_cells import RockCells
 from hpcfwi.errors import InputError
 from hpcfwi.inverse.sampling.batched_lm import batched_levenberg_marquardt
-from hpcfwi.inverse.sampling.box import Box
+from hpcfwi.inverse.sampling.box import ParameterBox
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock import velocities
 from hpcfwi.rock.shaly_sand import ShalySand, constant_range
 
+ELASTIC, PETROPHYSICAL = ("vp", "vs", "density"), ("porosity", "clay", "saturation")
 _MOST_SAMPLES = 20_000  # of a fit, and of a batch that is interpreted
 # The logs' relative scatter about a model. Samples far beyond it count less.
 _SCATTER = np.array([[0.05], [0.08], [0.015]])
@@ -108,7 +108,7 @@ def interpret(rock: ShalySand, logs: Mapping[str, Real], fit: Tree) -> dict[str,
     the wells have. Where the model fits exactly, that leaves plain least squares.
     """
     bounds = {parameter.name: parameter.bounds for parameter in rock.parameters}
-    box = Box(bounds | {"porosity": (0.001, bounds["porosity"][1])})
+    box = ParameterBox(bounds | {"porosity": (0.001, bounds["porosity"][1])})
     cells = RockCells(rock, {}, {name: logs[name] for name in ELASTIC})
     starts = np.array([[0.4, 0.3, saturation] for saturation in (0.97, 0.6, 0.1)])
     scatter = _TO_IMPEDANCES.T @ fit.get("scatter", np.zeros((3, 3))) @ _TO_IMPEDANCES

@@ -2,19 +2,18 @@
 
 import numpy as np
 
-from hpcfwi.config.schema.rock_physics import WellSection
-from hpcfwi.config.wells import PETROPHYSICAL
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.wells.calibration import PETROPHYSICAL
 
 # Beyond this, isotropic fluid substitution errs by over 1.5 % in vp (Wollner & Dvorkin 2018).
 _DELTA = 0.05
 _POOR = 0.1
 
 
-def report(rock: str, section: WellSection, fit: Tree, wells: Tree) -> str:
+def report(rock: str, window: float, ricker: float, fit: Tree, wells: Tree) -> str:
     lines = _fit(rock, fit) if fit else ["No sample has all six logs, so nothing was calibrated."]
     for number, own in wells.items():
-        lines += ["", *_well(number, section, own)]
+        lines += ["", *_well(number, window, ricker, own)]
     return "\n".join(lines)
 
 
@@ -35,19 +34,19 @@ def _fit(rock: str, fit: Tree) -> list[str]:
     return lines
 
 
-def _well(number: str, section: WellSection, own: Tree) -> list[str]:
+def _well(number: str, window: float, ricker: float, own: Tree) -> list[str]:
     upscaled, traces = own["upscaled"], own["synthetics"]
     depths, delta = upscaled["depth"], abs(upscaled["delta"][np.isfinite(upscaled["delta"])])
     complete = np.isfinite(sum(own["logs"].values())).sum()
     change = np.linalg.norm(traces["upscaled"] - traces["original"])
     change /= max(float(np.linalg.norm(traces["original"])), 1e-9)
     lines = [
-        f"Well {number}: {depths[0]:g} to {depths[-1]:g} m, in a window of {section.window:g} m",
+        f"Well {number}: {depths[0]:g} to {depths[-1]:g} m, in a window of {window:g} m",
         f"  Of {len(depths):,} samples, {complete:,} have all logs, and"
         f" {np.isfinite(upscaled['fluid_bulk_modulus']).sum():,} give a fluid modulus",
         f"  Thomsen's delta reaches {delta.max():.3f} in size;"
         f" {100 * np.mean(delta > _DELTA):.1f} % of the well is beyond {_DELTA}",
-        f"  Upscaling changes the {section.ricker:g} Hz synthetic by {100 * change:.1f} %",
+        f"  Upscaling changes the {ricker:g} Hz synthetic by {100 * change:.1f} %",
     ]
     if any(own["errors"].values()):
         lines += ["  Interpreted less upscaled, RMS (largest)"]

@@ -20,7 +20,7 @@ from hpcfwi.config.load import load_config
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.simulation.schedule import Capacity
 from hpcfwi.simulation.time_domain import prepare_stepping
-from hpcfwi.waves.fd3d.lattice import ABSORBING
+from hpcfwi.waves.fd3d.staggered_grid import ABSORBING
 from hpcfwi.waves.fd3d.sizing import coefficient_count
 
 PLUME = tomllib.loads((Path(__file__).parents[2] / "configs/co2-plume.toml").read_text())
@@ -43,11 +43,11 @@ def bandwidth(threads):
     return 4 * arrays[0].nbytes / min(seconds)
 
 
-def least_traffic(lattice):
+def least_traffic(fd_grid):
     """Bytes for each cell and step. An absorbing layer reads and writes eight memories."""
-    layers = np.sum(np.array([2, 2, 2 - lattice.free_top]) * ABSORBING / lattice.shape)
-    fields = len(lattice.velocities + lattice.stresses)
-    return 4 * (3 * fields + coefficient_count(lattice) + 2 * 8 * layers)
+    layers = np.sum(np.array([2, 2, 2 - fd_grid.free_top]) * ABSORBING / fd_grid.shape)
+    fields = len(fd_grid.velocities + fd_grid.stresses)
+    return 4 * (3 * fields + coefficient_count(fd_grid) + 2 * 8 * layers)
 
 
 if __name__ == "__main__":
@@ -63,7 +63,7 @@ if __name__ == "__main__":
         with TemporaryDirectory() as folder:
             hpcfwi.model(config, folder)
             with h5py.File(f"{folder}/data.h5") as file:
-                rate = plan.lattice.cells * plan.steps / file["timing/phases/solves"][0]
-        size, most = least_traffic(plan.lattice), bandwidth(threads)
+                rate = plan.fd_grid.cells * plan.steps / file["timing/phases/solves"][0]
+        size, most = least_traffic(plan.fd_grid), bandwidth(threads)
         row = grid, threads, f"{rate / 1e6:.0f}", f"{size:.0f}", f"{most / 1e9:.0f}"
         print("", *row, f"{100 * rate * size / most:.0f} % |", sep=" | ", flush=True)

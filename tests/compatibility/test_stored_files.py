@@ -10,10 +10,10 @@ import pytest
 from support import ONE_RANK, changed
 
 import hpcfwi
+from hpcfwi.config.forward import build_forward
 from hpcfwi.config.load import load_config
+from hpcfwi.config.resume import forward_settings
 from hpcfwi.io.checkpoints import Checkpoints
-from hpcfwi.simulation.fingerprints import stepping_settings
-from hpcfwi.simulation.time_domain import prepare_stepping
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
@@ -87,7 +87,8 @@ def test_modelling_takes_its_frequencies_from_checkpoints(caplog):
 
 
 def test_a_shot_in_3d_is_taken_from_its_checkpoint():
-    settings = stepping_settings(prepare_stepping(load_config("volume.toml"), ONE_RANK))
+    loaded = load_config("volume.toml")
+    settings = forward_settings(loaded, build_forward(loaded, ONE_RANK))
     (shot,) = Checkpoints(Path("volume"), "shot").all_of(settings)
     finished = hpcfwi.model("volume.toml", "volume", resume=True)
     np.testing.assert_array_equal(shot["values"], finished.values[:, :, 0])

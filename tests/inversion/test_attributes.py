@@ -9,8 +9,8 @@ from matplotlib.image import imread
 from support import SMALL, changed, refusal, run, write_config
 
 import hpcfwi
-from hpcfwi.commands import attributes as command
 from hpcfwi.rock import Han, velocities
+from hpcfwi.rock_inversion import search
 from hpcfwi.rock_inversion.worker import CellWorker
 
 ROOT = Path(__file__).parents[2]
@@ -177,7 +177,7 @@ def test_a_stopped_run_resumes_to_the_same_estimates(tmp_path, monkeypatch):
             signal.raise_signal(signal.SIGUSR1)
         return plain(self, blocks, searched)
 
-    monkeypatch.setattr(command, "_BLOCKS_PER_ROUND", 3)
+    monkeypatch.setattr(search, "_BLOCKS_PER_ROUND", 3)
     monkeypatch.setattr(CellWorker, "invert", invert)
     with pytest.raises(hpcfwi.Stopped):
         hpcfwi.attributes(config, out := tmp_path / "out")

@@ -1,20 +1,11 @@
 """Taylor and dot tests of the whole chain, from rock parameters to the misfit."""
 
-from contextlib import closing
-
 import numpy as np
 import pytest
-from support import ONE_RANK, SMALL, changed
+from support import SMALL, FittedProblem, changed
 
-from hpcfwi.config.problems import prepare_inversion
-from hpcfwi.fwi.objective import BandObjective
-from hpcfwi.fwi.weighting import make_band
-from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.ranks import Team
-from hpcfwi.simulation.shot_worker import ShotWorker
-from hpcfwi.survey import Data
+import hpcfwi
 
-SHAPE = SMALL["grid"]["shape"]
 ELASTIC = {
     "porosity": None,
     "clay": None,
@@ -61,86 +52,57 @@ CASES = {
 }
 
 
-class Case:
-    def __init__(self, changes):
-        config = changed(changed(SMALL, inversion={"bands": [[30.0]]}), **changes)
-        config["truth"] = {key: value for key, value in config["model"].items() if key != "rock"}
-        self.inversion = prepare_inversion(config, ONE_RANK)
-        self.rng, self.worker = np.random.default_rng(0), ShotWorker(Communicator())
-        self.model = self.inversion.strategy.start
-        self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
-        self.point = self.objective.start + self.direction() / 5
-        observed = self.predicted(self.objective.start)
-        self.objective = self.objective_for(observed)
-        self.objective = self.objective_for(observed, fitted=self.predicted(self.point))
-
-    def objective_for(self, values, fitted=None):
-        simulator, strategy = self.inversion.simulator, self.inversion.strategy
-        data = Data(simulator.survey, [30.0], values, wavelet=self.inversion.observed.wavelet)
-        self.band = make_band(self.inversion, data, self.inversion.plans[0], fitted)
-        return BandObjective(
-            Team(Communicator(), self.worker), self.band, self.model, strategy, strategy.released[0]
-        )
-
-    def predicted(self, point):
-        self.objective.misfit(point)
-        return self.worker.predicted()
-
-    def direction(self, cells="all"):
-        spreads = {p.name: p.spread for p in self.model.rock.parameters}
-        scales = np.reshape([spreads[name] for name in self.inversion.strategy.bounds], (-1, 1, 1))
-        direction = scales * self.rng.uniform(-1, 1, self.objective.start.shape)
-        if cells == "edge":
-            direction[:, 1:-1, 1:-1] = 0
-        return direction * self.objective.active
+@pytest.fixture(params=CASES, scope="module")
+def built(request):
+    config = changed(SMALL, truth=None, inversion={"bands": [[30.0]]})
+    case = FittedProblem(changed(config, **CASES[request.param]), lambda _, x: np.ones_like(x))
+    with case.problem:
+        yield case
 
 
-@pytest.fixture(params=CASES)
-def case(request):
-    built = Case(CASES[request.param])
-    yield built
-    built.worker.release()
+@pytest.fixture
+def case(built):
+    built.rng = np.random.default_rng(1)
+    return built
+
+
+def direction_in(case, cells):
+    """Edge cells reach through the absorbing layers, and have their own terms."""
+    direction, problem = case.direction(), case.problem
+    numbers = np.array([*problem.to_fields(np.arange(len(direction)) + 1.0).values()], int)
+    if cells == "edge":
+        inner = numbers[:, 1:-1, 1:-1] if numbers.ndim == 3 else numbers[:, 1:-1]
+        direction[inner[inner > 0] - 1] = 0
+    return direction
 
 
 @pytest.mark.parametrize("cells", ["all", "edge"])
 def test_gradient_leaves_a_second_order_remainder(case, cells):
-    objective, direction = case.objective, case.direction(cells)
-    value, slope = objective.misfit(case.point), np.vdot(objective.gradient(), direction)
-    coarse, fine = (
-        objective.misfit(case.point + h * direction) - value - h * slope for h in (1e-2, 1e-4)
-    )
-    assert coarse / fine == pytest.approx(1e4, rel=0.05)
+    function, direction = case.problem.misfit_and_gradient, direction_in(case, cells)
+    assert hpcfwi.taylor_test(function, case.start, direction) == pytest.approx(2, abs=0.02)
 
 
 def test_hessian_is_symmetric_and_exact_where_the_data_fit(case):
-    objective, first, second = case.objective, case.direction(), case.direction()
-    objective.misfit(objective.start)
-    product = objective.hessian(first)
-    mirrored = np.vdot(objective.hessian(second), first)
-    assert np.vdot(product, second) == pytest.approx(mirrored, rel=1e-8, abs=0)
-    remainders = []
-    for h in (1e-3, 1e-4):
-        objective.misfit(objective.start + h * first)
-        remainders.append(np.linalg.norm(objective.gradient() - h * product))
-    assert remainders[0] / remainders[1] == pytest.approx(100, rel=0.05)
+    problem, direction = case.problem, case.direction()
+    hessian = problem.linearise(case.fitting).hessian
+    assert hpcfwi.dot_test(hessian) < 1e-8
+    product = hessian @ direction
+    coarse, fine = (
+        np.linalg.norm(problem.misfit_and_gradient(case.fitting + h * direction)[1] - h * product)
+        for h in (1e-3, 1e-4)
+    )
+    assert coarse / fine == pytest.approx(100, rel=0.05)
 
 
 @pytest.mark.parametrize("cells", ["all", "edge"])
 def test_jacobian_passes_the_taylor_and_the_dot_test(case, cells):
-    model, rng = case.objective.model(case.point), case.rng
-    direction = case.objective.model(case.point + case.direction(cells) / 10).values - model.values
-    change = np.einsum("ipzx,pzx->izx", model.rock.jacobian(model.values), direction)
-    solver = case.inversion.simulator.solver(30.0, case.band.plan.meshes[0])
-
-    def data_at(h):
-        with closing(solver.factorise(model.medium(model.values + h * direction))) as moved:
-            return moved.shoot(range(1, 4)).data
-
-    with closing(solver.factorise(model.medium())) as impedance:
-        fields = impedance.shoot(range(1, 4))
-        scattered = fields.jacobian(change)
-        residuals = rng.standard_normal(scattered.shape) + 1j * rng.standard_normal(scattered.shape)
-        backward = np.vdot(fields.adjoint(residuals), change)
-    assert np.vdot(residuals, scattered).real == pytest.approx(backward, rel=1e-9, abs=0)
-    coarse, fine = (np.linalg.norm(data_at(h) - fields.data - h * scattered) for h in (0.1, 0.01))
+    problem, direction = case.problem, direction_in(case, cells)
+    local = problem.linearise(case.fitting)
+    scattered, residuals = local.jacobian @ direction, case.rng.standard_normal(len(local.residual))
+    backward = (local.jacobian.T @ residuals) @ direction
+    assert residuals @ scattered == pytest.approx(backward, rel=1e-9, abs=0)
+    coarse, fine = (
+        np.linalg.norm(problem.linearise(case.fitting + h * direction).residual - h * scattered)
+        for h in (1e-3, 1e-4)
+    )
     assert coarse / fine == pytest.approx(100, rel=0.05)

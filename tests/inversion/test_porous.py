@@ -33,7 +33,7 @@ def test_point_sources_on_the_fluid_survive_their_file_and_resume(tmp_path):
     first = hpcfwi.model(config, tmp_path)
     hpcfwi.model(changed(config, modelling={"frequencies": [200.0, 90.0]}), tmp_path, resume=True)
     stored = hpcfwi.read_data(tmp_path / "data.h5")
-    assert (stored.survey.phase, stored.survey.dimensions) == ("fluid", 3)
+    assert (stored.survey.source_phase, stored.survey.dimensions) == ("fluid", 3)
     np.testing.assert_array_equal(stored.values[:1], first.values)
     assert hpcfwi.plot(tmp_path)
     other = changed(config, model={"flow": "low_frequency"})

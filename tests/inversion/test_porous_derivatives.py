@@ -1,24 +1,15 @@
 """Taylor and dot tests through DG and reflectivity, from Biot's parameters to the misfit."""
 
-from contextlib import closing
-
 import numpy as np
 import pytest
-from support import ONE_RANK, SANDSTONE, changed
+from support import SANDSTONE, FittedProblem, changed
 
-from hpcfwi.config.problems import prepare_inversion
-from hpcfwi.fwi.objective import BandObjective
-from hpcfwi.fwi.weighting import make_band
-from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.ranks import Team
-from hpcfwi.simulation.shot_worker import ShotWorker
-from hpcfwi.survey import Data
+import hpcfwi
 
 FREQUENCY = 40.0
 BASE = {
     "grid": {"shape": [6, 6], "spacing": 8.0},
     "model": SANDSTONE | {"consolidation": 20.0, "permeability": 1e-10},
-    "truth": {},
     "sources": {"kind": "force_z", "positions": [[2, 5], [5, 33]]},
     "receivers": {"components": ["ux", "uz"], "positions": [[38, 3], [35, 18], [37, 36]]},
     "inversion": {"bands": [[FREQUENCY]]},
@@ -100,91 +91,61 @@ CONFIGS = {
 }
 
 
-class Case:
-    """The data are those of `fitting`, which differs from cell to cell."""
-
-    def __init__(self, config):
-        self.inversion = prepare_inversion(config, ONE_RANK)
-        self.rng, self.worker = np.random.default_rng(0), ShotWorker(Communicator())
-        self.objective = self.objective_for(np.ones((1, *self.inversion.simulator.survey.shape)))
-        self.fitting = self.objective.start + self.direction() / 3
-        self.objective.misfit(self.fitting)
-        self.objective = self.objective_for(self.worker.predicted())
-
-    def objective_for(self, values):
-        simulator, strategy = self.inversion.simulator, self.inversion.strategy
-        data = Data(simulator.survey, [FREQUENCY], values, damping=simulator.damping)
-        band, team = (
-            make_band(self.inversion, data, self.inversion.plans[0]),
-            Team(Communicator(), self.worker),
-        )
-        return BandObjective(team, band, strategy.working_start, strategy, strategy.released[0])
-
-    def direction(self):
-        """Up to a tenth of each parameter."""
-        objective = self.objective
-        logarithmic = np.isin(objective.names, objective.strategy.logarithmic)[:, None, None]
-        scales = 0.1 * np.where(logarithmic, 1, objective.start) * objective.active
-        return scales * self.rng.uniform(-1, 1, scales.shape)
+def a_tenth(problem, x):
+    """Of each parameter, whether x holds it or its logarithm."""
+    start = problem.to_model(x)
+    larger = {name: 1.001 * start[name] for name in problem.parameters}
+    if "porosity" in larger:
+        larger["porosity"] = np.where(start["porosity"] < 1, larger["porosity"], 1)
+    return 100 * abs(problem.to_vector(start.replace(**larger)) - x)
 
 
 @pytest.fixture(params=CONFIGS, scope="module")
 def case(request):
-    built = Case(CONFIGS[request.param])
-    yield built
-    built.worker.release()
+    built = FittedProblem(CONFIGS[request.param], a_tenth)
+    with built.problem:
+        yield built
 
 
 def test_gradient_leaves_a_second_order_remainder(case):
-    objective, point, direction = case.objective, case.objective.start, case.direction()
-    value, slope = objective.misfit(point), np.vdot(objective.gradient(), direction)
+    order = hpcfwi.taylor_test(
+        case.problem.misfit_and_gradient, case.start, case.direction(), step=1e-2
+    )
+    assert order == pytest.approx(2, abs=0.02)
+
+
+def test_hessian_is_symmetric_and_exact_where_the_data_fit(case):
+    problem, first, second = case.problem, case.direction(), case.direction()
+    local = problem.linearise(case.fitting)
+    product, mirrored = local.hessian @ first, local.hessian @ second @ first
+    assert product @ second == pytest.approx(mirrored, rel=1e-7, abs=0)
+    if case.setup.solver.method == "reflectivity":
+        # The matrix that run_inversion steps with, which is not public.
+        fields = (problem._push_forward(direction).ravel() for direction in (first, second))
+        dense = problem._collective(lambda: local._local.dense_hessian)
+        assert problem.scale * next(fields) @ dense @ next(fields) == pytest.approx(
+            mirrored, rel=1e-9, abs=0
+        )
     coarse, fine = (
-        objective.misfit(point + h * direction) - value - h * slope for h in (1e-2, 1e-3)
+        np.linalg.norm(
+            second * (problem.misfit_and_gradient(case.fitting + h * first)[1] - h * product)
+        )
+        for h in (1e-2, 1e-3)
     )
     assert coarse / fine == pytest.approx(100, rel=0.05)
 
 
-def test_hessian_is_symmetric_and_exact_where_the_data_fit(case):
-    objective, first, second = case.objective, case.direction(), case.direction()
-    objective.misfit(case.fitting)
-    product, mirrored = objective.hessian(first), np.vdot(objective.hessian(second), first)
-    assert np.vdot(product, second) == pytest.approx(mirrored, rel=1e-7, abs=0)
-    if case.inversion.simulator.method.explicit:
-        whole = second.ravel() @ objective.whole_hessian() @ first.ravel()
-        assert whole == pytest.approx(mirrored, rel=1e-9, abs=0)
-    remainders = []
-    for h in (1e-2, 1e-3):
-        objective.misfit(case.fitting + h * first)
-        remainders.append(np.linalg.norm(second * (objective.gradient() - h * product)))
-    assert remainders[0] / remainders[1] == pytest.approx(100, rel=0.05)
-
-
 def test_each_parameters_jacobian_passes_the_taylor_and_the_dot_test(case):
     """One by one, since a strong parameter would hide the error of a weak one."""
-    objective, simulator, rng = case.objective, case.inversion.simulator, case.rng
-    method, names, model = simulator.method, objective.names, objective.model(case.fitting)
-    solver = simulator.solver(FREQUENCY, objective.band.plan.meshes[0])
-    chain = method.chain(model.rock, model.values, [model.rock.names.index(n) for n in names])
-
-    def factorised(point):
-        return closing(solver.factorise(method.medium(objective.model(point), names)))
-
-    def data_at(point):
-        with factorised(point) as moved:
-            return moved.shoot(range(2)).data
-
-    with factorised(case.fitting) as impedance:
-        fields = impedance.shoot(range(2))
-        residuals = rng.standard_normal((*fields.data.shape, 2)) @ [1, 1j]
-        # Each component counts alike, whatever its unit.
-        sizes = np.linalg.norm(fields.data, axis=(1, 2), keepdims=True)
-        backward = fields.adjoint(residuals / sizes)
-        for k, name in enumerate(names):
-            direction = case.direction() * (np.arange(len(names)) == k)[:, None, None]
-            change = chain[:, k] * (direction * objective.scales(case.fitting))[k]
-            scattered = fields.jacobian(change) / sizes
-            forward = np.vdot(residuals, scattered).real
-            assert forward == pytest.approx(np.vdot(backward, change), rel=1e-7, abs=0), name
-            more, less = (data_at(case.fitting + h * direction) / sizes for h in (1e-2, -1e-2))
-            remainder = np.linalg.norm((more - less) / 2e-2 - scattered)
-            assert remainder < 1e-5 * np.linalg.norm(scattered), name
+    problem, count = case.problem, len(case.problem.parameters)
+    local = problem.linearise(case.fitting)
+    residuals = case.rng.standard_normal(len(local.residual))
+    directions = np.repeat(np.eye(count), len(case.start) // count, axis=1) * case.direction()
+    backward, products = local.jacobian.T @ residuals, (local.jacobian @ directions.T).T
+    for name, direction, scattered in zip(problem.parameters, directions, products, strict=True):
+        assert residuals @ scattered == pytest.approx(backward @ direction, rel=1e-7, abs=0), name
+        more, less = (
+            problem.linearise(case.fitting + h * direction).residual for h in (1e-2, -1e-2)
+        )
+        remainder = np.linalg.norm((more - less) / 2e-2 - scattered)
+        assert remainder < 1e-5 * np.linalg.norm(scattered), name

@@ -3,6 +3,7 @@ import logging
 import os
 import shutil
 import signal
+from functools import wraps
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,7 @@ def folder(cut_off, tmp_path):
 def stop_at(method, number, command, *arguments, **options):
     plain, calls = getattr(ShotWorker, method), iter(range(1, 1000))
 
+    @wraps(plain)
     def hooked(*given):
         if next(calls) == number:
             os.kill(os.getpid(), signal.SIGUSR1)
@@ -185,7 +187,7 @@ def test_an_overwrite_that_was_cut_off_before_any_checkpoint_resumes(tmp_path, u
 
 def test_modelling_that_lacks_only_its_file_writes_it(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("hpcfwi.commands.model.write_data", lambda *_: 1 / 0)
+        patch.setattr("hpcfwi.io.output.write_data", lambda *_: 1 / 0)
         hpcfwi.model(SMALL_MODELLING, tmp_path)
     hpcfwi.model(SMALL_MODELLING, tmp_path, resume=True)
     assert read_tree(tmp_path / "data.h5")["timing"]["imbalance"] == 0

@@ -10,7 +10,6 @@ from scipy.ndimage import center_of_mass
 from support import SANDSTONE, SMALL, changed, refusal
 
 import hpcfwi
-from hpcfwi.fwi.state import Journal
 from hpcfwi.io.data_file import write_data
 
 GAS = {"saturation": 1.0, "gas_bulk_modulus": 8e7, "gas_density": 700, "gas_viscosity": 6e-5}
@@ -159,21 +158,18 @@ def test_a_monitor_needs_its_data_and_its_frequencies(from_files):
 
 
 @pytest.mark.parametrize("last", [2, 3, 4])
-def test_resumed_run_ends_where_an_unbroken_one_does(tmp_path, monkeypatch, last):
+def test_resumed_run_ends_where_an_unbroken_one_does(tmp_path, last):
     """Cut off within the baseline, at its end, and within the monitor."""
     config = changed(LAYERS, inversion={"iterations": 3, "tolerance": 0}, modelling={"noise": 0.02})
-    whole, record, calls = hpcfwi.invert(config), Journal.record, iter(range(1, 99))
+    whole, calls = hpcfwi.invert(config), iter(range(1, 99))
 
-    def cut_off(*arguments):
-        errors = record(*arguments)
+    def cut_off(_):
         if next(calls) == last:
             raise hpcfwi.Stopped("enough")
-        return errors
 
-    with monkeypatch.context() as patch, pytest.raises(hpcfwi.Stopped):
-        patch.setattr(Journal, "record", cut_off)
-        hpcfwi.invert(config, tmp_path)
-    assert hpcfwi.plot(tmp_path)
+    with pytest.raises(hpcfwi.Stopped):
+        hpcfwi.invert(config, tmp_path, callback=cut_off)
+    assert [path.stem for path in hpcfwi.plot(tmp_path)][:2] == ["profiles", "convergence"]
     resumed = hpcfwi.invert(config, tmp_path, resume=True)
     assert list(whole.history["band"]) == [1, 1, 1, 2, 2, 2]
     np.testing.assert_allclose(resumed.history["misfit"], whole.history["misfit"], rtol=1e-9)

@@ -1,6 +1,6 @@
 import pytest
 
-from hpcfwi.hpc import run
+from hpcfwi.hpc import ranks
 from hpcfwi.hpc.communicator import Communicator
 
 
@@ -10,7 +10,7 @@ def alone(monkeypatch):
 
     def call(command, config):
         with monkeypatch.context() as patch:
-            patch.setattr(run, "world", Communicator)
+            patch.setattr(ranks, "world", Communicator)
             return command(config)
 
     return call

@@ -19,20 +19,27 @@ from support import (
 
 import hpcfwi
 from hpcfwi.hpc.communicator import world
-from hpcfwi.hpc.ranks import Team
+from hpcfwi.hpc.ranks import Worker, WorkerPool
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
 
-def test_workers_serve_rank_0_and_all_get_its_result():
-    class Worker:
-        def times_rank(self, values):
-            return values * world().rank
+class Multiplier(Worker):
+    def times_rank(self, values):
+        return values * self.ranks.rank
 
-    team, size = Team(world(), Worker()), world().size
-    total, parts = team.lead(
-        lambda: (team.sum("times_rank", np.ones(3)), team.gather("times_rank", 2))
-    )
+
+def test_workers_serve_rank_0_and_all_get_its_result():
+    def task():
+        with WorkerPool(Multiplier) as pool:
+            total, parts = (
+                pool.sum(Multiplier.times_rank, np.ones(3)),
+                pool.gather(Multiplier.times_rank, 2),
+            )
+            return total, parts, pool.scatter(Multiplier.times_rank, range(pool.size))
+
+    (total, parts, squares), size = hpcfwi.on_root(task), world().size
+    assert squares == [rank**2 for rank in range(size)]
     np.testing.assert_array_equal(total, size * (size - 1) / 2)
     assert parts == list(range(0, 2 * size, 2))
 

@@ -22,7 +22,9 @@ def uniform(ratio, kind, frequency, sources, receivers):
 def exact(data, ratio):
     survey, omega = data.survey, 2 * np.pi * data.frequencies[0] + 1j * data.damping
     offsets = survey.receivers - survey.sources[:, None]
-    return np.moveaxis(elastic_green(offsets, omega, ratio * VS, VS, DENSITY, survey.kind), 2, 0)
+    return np.moveaxis(
+        elastic_green(offsets, omega, ratio * VS, VS, DENSITY, survey.source_kind), 2, 0
+    )
 
 
 @pytest.mark.parametrize("frequency", [0.2, 2.0, 10.0])

@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 from support import changed, refusal, relative_error
 
 import hpcfwi
-from hpcfwi.simulation import time_domain as stepping
-from hpcfwi.simulation import time_loop
-from hpcfwi.waves.fd3d.lattice import StaggeredGrid
-from hpcfwi.waves.fd3d.taps import WIDTH, InterpolationWeights
+from hpcfwi.simulation import time_domain, time_loop
+from hpcfwi.waves.fd3d.interpolation import WIDTH, InterpolationWeights
+from hpcfwi.waves.fd3d.staggered_grid import StaggeredGrid
 
 VOLUME = runpy.run_path(str(Path(__file__).parents[2] / "scripts/volume.py"))
 LAND = changed(VOLUME["land"](), solver={"method": "fd3d"})
@@ -40,7 +39,7 @@ def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeyp
         solver={"equivalent_elastic": True},
         modelling={"snapshots": [0.2]},
     )
-    shoot, fired = time_loop._Loop.shoot, []
+    shoot, fired = time_loop._TimeLoop.solve, []
 
     def once(loop, shot):
         fired.append(shot)
@@ -48,7 +47,7 @@ def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeyp
             raise hpcfwi.Stopped("stopped")
         return shoot(loop, shot)
 
-    monkeypatch.setattr(time_loop._Loop, "shoot", once)
+    monkeypatch.setattr(time_loop._TimeLoop, "solve", once)
     with pytest.raises(hpcfwi.Stopped):
         hpcfwi.model(config, tmp_path)
     data = hpcfwi.model(config, tmp_path, resume=True)
@@ -67,9 +66,9 @@ def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeyp
 
 @given(st.booleans(), st.lists(st.floats(5, 20), min_size=3, max_size=3))
 def test_stations_sample_a_cubic_field_exactly(rotated, position):
-    lattice = StaggeredGrid((30, 30, 30), 1.0, (0, 0, 0), 1e-3, rotated, False, True, True)
-    starts, weights = InterpolationWeights.at(lattice, "vx", np.array([position]))
-    for axis, places in enumerate(lattice.places("vx")):
+    fd_grid = StaggeredGrid((30, 30, 30), 1.0, (0, 0, 0), 1e-3, rotated, False, True, True)
+    starts, weights = InterpolationWeights.at(fd_grid, "vx", np.array([position]))
+    for axis, places in enumerate(fd_grid.places("vx")):
         nodes = places[starts[axis, 0] :][:WIDTH]
         assert weights[axis, 0] @ nodes**3 == pytest.approx(position[axis] ** 3)
 
@@ -94,14 +93,14 @@ def test_what_cannot_run_is_refused_beforehand(changes, words):
 
 @pytest.mark.parametrize(("finder", "words"), [("find_spec", "Devito"), ("which", "C compiler")])
 def test_a_missing_tool_is_named(monkeypatch, finder, words):
-    monkeypatch.setattr(stepping, finder, lambda name: None)
+    monkeypatch.setattr(time_domain, finder, lambda name: None)
     assert words in refusal(hpcfwi.check, LAND)
 
 
 @pytest.mark.parametrize(("variable", "ranks"), [("CC", 1), ("MPICC", 2)])
 def test_the_compiler_that_devito_would_call_is_looked_for(monkeypatch, variable, ranks):
     monkeypatch.setenv(variable, "env gcc")
-    assert f"set {variable}" in refusal(stepping._require_tools, ranks)
+    assert f"set {variable}" in refusal(time_domain._require_tools, ranks)
 
 
 def test_a_wrapper_without_its_compiler_is_refused_with_its_own_words(tmp_path, monkeypatch):
@@ -109,7 +108,7 @@ def test_a_wrapper_without_its_compiler_is_refused_with_its_own_words(tmp_path, 
     wrapper.write_text("#!/bin/sh\nprintf -- '-----\\nno cc\\nhere\\n' >&2\nexit 1\n")
     wrapper.chmod(0o755)
     monkeypatch.setenv("MPICC", str(wrapper))
-    assert "fails (no cc here)" in refusal(stepping._require_tools, 2)
+    assert "fails (no cc here)" in refusal(time_domain._require_tools, 2)
 
 
 @pytest.mark.slow

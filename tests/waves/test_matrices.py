@@ -59,14 +59,14 @@ def dense_data(solver, order):
             weights[numbers[k, :, None], *index] += patch.weights[k].T
     receivers, sources = np.split(weights[:-1].reshape(8, -1), [6])
     fields = np.linalg.solve(matrix.reshape(sources.shape[1], -1), sources.T)
-    return (receivers @ fields).reshape(2, 3, 2).swapaxes(1, 2)
+    return (receivers @ fields).reshape(2, 3, 2).swapaxes(1, 2).reshape(2, -1)
 
 
 def condensed_data(solver):
-    impedance = solver.factorise(UNIFORM)
-    data = impedance.shoot(range(2)).data
-    np.testing.assert_allclose(impedance.data(range(2)), data, rtol=1e-12)
-    impedance.close()
+    factorisation = solver.factorise(UNIFORM)
+    data = factorisation.solve(range(2)).data
+    np.testing.assert_allclose(factorisation.data(range(2)), data, rtol=1e-12)
+    factorisation.close()
     return data
 
 
@@ -96,7 +96,7 @@ def test_a_subdomains_own_resonance_does_no_harm(detuning):
     stiffness = inside_left_half(0.0)
     resonance = np.sqrt(eigh(stiffness, stiffness - inside_left_half(1.0))[0][2])
     built = solver(3, resonance * (1 + detuning))
-    assert built.skeleton.size == 2 * 13
+    assert built.interface.size == 2 * 13
     assert relative_error(condensed_data(built), dense_data(built, 3)) < 1e-4
 
 
@@ -106,12 +106,37 @@ def test_receivers_everywhere_leave_more_to_the_direct_solver_and_change_nothing
         ElasticSolver(Mesh(axis, axis, 4), BOX, Survey(SURVEY.sources, at), 2.0, direct)
         for at in (crowd[:3], crowd)
     )
-    assert many.skeleton.size > 3 * few.skeleton.size
-    assert relative_error(condensed_data(many)[..., :3], condensed_data(few)) < 1e-10
+    assert many.interface.size > 3 * few.interface.size
+    of_many = condensed_data(many).reshape(2, 2, -1)[..., :3].reshape(2, -1)
+    assert relative_error(of_many, condensed_data(few)) < 1e-10
+
+
+@pytest.mark.parametrize("depths", [[0.5], [0.2, 0.7, 0.9]])
+def test_a_crowd_of_receivers_shares_the_nodes_of_its_element_and_loses_nothing(depths):
+    axis, rng = Axis(np.linspace(0, 4, 5)), np.random.default_rng(0)
+    crowd = np.column_stack([rng.uniform(2, 3, 300), rng.choice(depths, 300)])
+    few, many = (
+        ElasticSolver(
+            Mesh(axis, axis, 4),
+            BOX,
+            Survey(SURVEY.sources, at, "explosion", ["vx", "uz", "p"]),
+            2.0,
+            direct_solver(),
+        )
+        for at in (crowd[:3], crowd)
+    )
+    assert (few.stations.n_recording, many.stations.n_recording) == (
+        9,
+        15 if len(depths) == 1 else 75,
+    )
+    of_many = condensed_data(many).reshape(3, 2, -1)[..., :3].reshape(3, -1)
+    np.testing.assert_allclose(of_many, condensed_data(few), rtol=1e-9)
 
 
 def test_the_cost_model_foresees_the_size_of_the_responses():
     axis, direct = Axis(np.linspace(0, 4, 30)), direct_solver("superlu")
-    impedance = solver(5, 2.0 + 0.1j, direct, edges=axis.edges).factorise(UNIFORM)
+    factorisation = solver(5, 2.0 + 0.1j, direct, edges=axis.edges).factorise(UNIFORM)
     foreseen = cost(Mesh(axis, axis, 5), True, 8, direct).response_memory
-    assert sum(r.nbytes for r in impedance.responses.values()) == pytest.approx(foreseen, rel=0.1)
+    assert sum(r.nbytes for r in factorisation.responses.values()) == pytest.approx(
+        foreseen, rel=0.1
+    )

@@ -9,7 +9,6 @@ from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
-from hpcfwi.hpc.communicator import world
 from hpcfwi.survey import Data
 
 Tables = dict[str, Any]
@@ -40,16 +39,12 @@ def _compare(
         name: model(config, folder / name, overwrite=overwrite, resume=resume)
         for name, config in variants.items()
     }
-
-    def draw_dispersion() -> None:
-        curves, seen = {}, []
-        for name, config in variants.items():
-            if config["model"] not in seen:
-                seen.append(config["model"])
-                curves[name] = model_curves(build_models(load_config(config)).model).popitem()[1]
-        names = curves if len(curves) > 1 else ["last layer"]
-        write_dispersion(dict(zip(names, curves.values(), strict=True)), folder, overwrite=True)
-
-    world().from_root(draw_dispersion)
+    curves, seen = {}, []
+    for name, config in variants.items():
+        if config["model"] not in seen:
+            seen.append(config["model"])
+            curves[name] = model_curves(build_models(load_config(config)).model).popitem()[1]
+    names = curves if len(curves) > 1 else ["last layer"]
+    write_dispersion(dict(zip(names, curves.values(), strict=True)), folder, overwrite=True)
     plot(folder)
     return found

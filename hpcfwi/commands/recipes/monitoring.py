@@ -11,9 +11,8 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.config.load import ConfigSource
-from hpcfwi.hpc.communicator import world
-from hpcfwi.io.output import write_figure
 from hpcfwi.io.result_file import Result
+from hpcfwi.plots.save import write_figure
 from hpcfwi.survey import Data
 
 log = logging.getLogger(__name__)
@@ -30,14 +29,12 @@ def cross_well(config: Path, folder: Path, overwrite: bool, resume: bool) -> dic
         results[name] = invert(own, folder / name, overwrite=overwrite, resume=resume)
         plot(folder / name)
 
-    def draw() -> None:
-        from hpcfwi.plots.sections import changes
+    from hpcfwi.plots.sections import changes
 
-        errors = {n: own.history["error"]["saturation_change"][-1] for n, own in results.items()}
-        titled = {f"{n.capitalize()}: E = {errors[n]:.2f}": own for n, own in results.items()}
-        write_figure(folder / "change.png", changes(titled))
+    errors = {n: own.history["error"]["saturation_change"][-1] for n, own in results.items()}
+    titled = {f"{n.capitalize()}: E = {errors[n]:.2f}": own for n, own in results.items()}
+    write_figure(folder / "change.png", changes(titled))
 
-    world().from_root(draw)
     return results
 
 
@@ -52,18 +49,14 @@ def plume(config: Path, folder: Path, overwrite: bool, resume: bool) -> dict[str
         runs[name] = model(own, folder / name, overwrite=overwrite, resume=resume)
     plot(folder / "poroelastic-monitor")
 
-    def draw() -> None:
-        from hpcfwi.plots.seismograms import differences
+    from hpcfwi.plots.seismograms import differences
 
-        traces = [data.seismograms("vz", 0) for data in runs.values()]
-        porous, elastic = traces[1] - traces[0], traces[3] - traces[2]
-        share = np.linalg.norm(elastic - porous) / np.linalg.norm(porous)
-        log.info(
-            f"The elastic time-lapse signal differs from the poroelastic by {100 * share:.2g} %"
-        )
-        panels = {"Baseline": traces[0], "Monitor - baseline, poroelastic": porous}
-        panels[f"Elastic - poroelastic: {100 * share:.2g} % of that"] = elastic - porous
-        write_figure(folder / "time-lapse.png", differences(runs[name], "vz", panels))
+    traces = [data.seismograms("vz", 0) for data in runs.values()]
+    porous, elastic = traces[1] - traces[0], traces[3] - traces[2]
+    share = np.linalg.norm(elastic - porous) / np.linalg.norm(porous)
+    log.info(f"The elastic time-lapse signal differs from the poroelastic by {100 * share:.2g} %")
+    panels = {"Baseline": traces[0], "Monitor - baseline, poroelastic": porous}
+    panels[f"Elastic - poroelastic: {100 * share:.2g} % of that"] = elastic - porous
+    write_figure(folder / "time-lapse.png", differences(runs[name], "vz", panels))
 
-    world().from_root(draw)
     return runs

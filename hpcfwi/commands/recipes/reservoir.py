@@ -9,10 +9,9 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.well import well
-from hpcfwi.hpc.communicator import world
 from hpcfwi.io.files import reserve_output, whole_or_absent
-from hpcfwi.io.output import write_figure
 from hpcfwi.io.result_file import Result
+from hpcfwi.plots.save import write_figure
 
 log = logging.getLogger(__name__)
 
@@ -21,15 +20,11 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
     """The result under each fluid law."""
     text = (config.with_suffix("") / "calibrated.toml").read_text()
     texts = {"calibrated": text, "wood": text.replace("# fluid_law", "fluid_law")}
-
-    def write_configs() -> None:
-        for law, own in texts.items():
-            path = folder / f"{law}.toml"
-            reserve_output(path, overwrite or (path.is_file() and path.read_text() == own))
-            with whole_or_absent(path) as partial:
-                partial.write_text(own)
-
-    world().from_root(write_configs)
+    for law, own in texts.items():
+        path = folder / f"{law}.toml"
+        reserve_output(path, overwrite or (path.is_file() and path.read_text() == own))
+        with whole_or_absent(path) as partial:
+            partial.write_text(own)
     well(config, folder / "well", overwrite=overwrite or resume)
     model(config, folder / "observed", overwrite=overwrite, resume=resume)
     results = {}
@@ -38,7 +33,7 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
             folder / f"{law}.toml", folder / law, overwrite=overwrite, resume=resume
         )
         plot(folder / law)
-    world().from_root(lambda: _compare(results, folder))
+    _compare(results, folder)
     return results
 
 

@@ -1,10 +1,13 @@
 """What all sections share."""
 
-from typing import Annotated, Any
+from inspect import signature
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from hpcfwi.errors import suggest
+
+T = TypeVar("T")
 
 
 def spelled_out(given: Any) -> Any:
@@ -29,6 +32,10 @@ Names = Annotated[list[str], Field(min_length=1)]
 
 class Section(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+    def to(self, options: type[T]) -> T:
+        """Return a dataclass of the engine, whose fields take the keys of the same names."""
+        return options(**{name: getattr(self, name) for name in signature(options).parameters})
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator
 
 from hpcfwi.config.schema.base import (
     Count,
@@ -13,8 +13,20 @@ from hpcfwi.config.schema.base import (
     Positive,
     Section,
 )
-from hpcfwi.inverse.misfits import Loss
+from hpcfwi.fwi.weighting import weight_table
+from hpcfwi.inverse.losses import LossName
+from hpcfwi.survey import Data
 
+
+def _path_or_data(given: Any) -> Any:
+    if not isinstance(given, str | Data):
+        raise ValueError(f"must be of type string, the path of a data.h5, not {given!r:.60}.")
+    return given
+
+
+DataSource = Annotated[
+    str | Data, PlainValidator(_path_or_data), WithJsonSchema({"type": "string"})
+]
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
 Table = Annotated[list[Pair], Field(min_length=1)]
 
@@ -32,9 +44,9 @@ class Region(Section):
 class InversionSection(Section):
     """[Shaping an inversion](inversion.md) explains the choices."""
 
-    data: str | None = None
-    """A [data.h5](files.md). If it holds seismograms, the bands may name any frequency that they
-    reach. Default: made from `[truth]`.
+    data: DataSource | None = None
+    """A [data.h5](files.md); from Python, also a `Data`. If it holds seismograms, the bands may
+    name any frequency that they reach. Default: made from `[truth]`.
     """
     parameters: Names | None = None
     """Those to invert for. Default: all."""
@@ -71,7 +83,7 @@ class InversionSection(Section):
     inner_solver: Literal["cg", "lbfgs"] | None = None
     """Of a Gauss-Newton step. Default: `"cg"`."""
 
-    misfit: Loss = "least_squares"
+    misfit: LossName = "least_squares"
     """The last two bear outliers."""
     estimate_source: bool | str = False
     """`true` or `"per_shot"`; or `"shared"` by all shots."""
@@ -116,16 +128,13 @@ class InversionSection(Section):
     @field_validator("offset_weights", "frequency_weights")
     @classmethod
     def _in_order(cls, table: list[list[float]]) -> Any:
-        places, weights = zip(*table, strict=True)
-        if list(places) != sorted(set(places)) or min(weights) < 0:
-            raise ValueError("must list [place, weight] at rising places, with no negative weight.")
-        return table
+        return weight_table(table)
 
 
 class TimeLapseSection(Section):
     """With it, `invert` goes on from the baseline to a [second survey](time-lapse.md)."""
 
-    data: str | None = None
+    data: DataSource | None = None
     """The second survey's `data.h5`. Default: made from `[monitor]`."""
     parameters: Names = ["saturation"]
     """Those that may change."""

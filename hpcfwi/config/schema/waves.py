@@ -40,7 +40,7 @@ class Ricker(Section):
 class SourcesSection(Section):
     """Stations may lie anywhere in the grid or on its edge. With x, y and z, sources are points,
     for the method `"reflectivity"` or `"fd3d"`. A line may hold 100,000 stations, and a survey
-    50 million pairs. With `[inversion] data`, the keys that are not given come from that file.
+    50 million traces. With `[inversion] data`, the keys that are not given come from that file.
 
     ```toml
     positions = [[20.0, 15.0], [70.0, 15.0]]                                    # x, z

@@ -6,7 +6,13 @@ from itertools import islice
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.inverse.optimisers.base import Local, Optimiser, Proposal, State
+from hpcfwi.errors import InputError, require_number, suggest
+from hpcfwi.inverse.optimisers.base import (
+    Optimiser,
+    OptimiserState,
+    QuadraticModel,
+    SearchDirection,
+)
 from hpcfwi.inverse.optimisers.krylov import INNER_SOLVERS
 
 _LOOSEST = 0.1  # forcing term: the inner loop must shrink the gradient to this fraction, or less
@@ -15,30 +21,49 @@ _STALL = 0.002  # it gives up when two products gain less than this fraction of 
 
 @dataclass(frozen=True)
 class GaussNewton(Optimiser):
-    """It remembers the gradient's norm, and that which its last quadratic model foresaw."""
+    """Truncated Gauss-Newton: each step solves H p = -g approximately, from products with H.
 
-    iterations: int = 5
-    tolerance: float = 0.02
+    Parameters
+    ----------
+    iterations
+        The most in each band.
+    tolerance
+        A band ends when an iteration gains less than this fraction of the misfit.
+    inner_iterations
+        The most products with the Hessian in each iteration.
+    inner_solver
+        "cg" for conjugate gradients, or "lbfgs".
+    """
+
     inner_iterations: int = 8
     inner_solver: str = "cg"
 
-    def propose(self, local: Local, state: State) -> Proposal:
-        gradient = local.gradient
-        norm = _norm(gradient, local.precondition(gradient))
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("inner_iterations", self.inner_iterations, at_least=1, whole=True)
+        if (name := self.inner_solver) not in INNER_SOLVERS:
+            raise InputError(
+                f"inner_solver cannot be {name!r}. {suggest(str(name), INNER_SOLVERS)}"
+            )
+
+    def search_direction(self, model: QuadraticModel, state: OptimiserState) -> SearchDirection:
+        gradient = model.gradient
+        norm = _norm(gradient, model.precondition(gradient))
         direction, forecast, gains = np.zeros_like(gradient), norm, [0.0]
         goal = _forcing(state, norm) * norm
-        iterates = INNER_SOLVERS[self.inner_solver](local.hessian, gradient, local.precondition)
+        iterates = INNER_SOLVERS[self.inner_solver](model.hessian, gradient, model.precondition)
         for direction, residual, scaled in islice(iterates, self.inner_iterations):
             forecast = _norm(residual, scaled)
             gains.append(-float(np.vdot(gradient, direction)) / 2)
             # What no model explains, noise above all, stays. Going on would only begin to fit it.
-            left = local.core - gains[-1]
+            left = model.inlier_misfit - gains[-1]
             if forecast <= goal or (len(gains) > 3 and gains[-1] - gains[-3] < _STALL * left):
                 break
-        return Proposal(direction, len(gains) - 1, {"norms": np.array([norm, forecast])})
+        # The next forcing term needs the gradient's norm, and that which this model foresees.
+        return SearchDirection(direction, {"norms": np.array([norm, forecast])})
 
 
-def _forcing(state: State, norm: float) -> float:
+def _forcing(state: OptimiserState, norm: float) -> float:
     """Solve as closely as the last quadratic model proved right (Eisenstat & Walker 1996)."""
     if not state.memory:
         return _LOOSEST

@@ -4,13 +4,13 @@ Each solver yields after every product; the caller stops it. The arrays that it 
 step p, the residual H p + g, and the preconditioned residual.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from hpcfwi.arrays import Real
+from hpcfwi.inverse.operators import Operator
 
-Operator = Callable[[Real], Real]
 Iterates = Iterator[tuple[Real, Real, Real]]
 #: Of L-BFGS, oldest first: a move, the change of the gradient, and their product.
 Pairs = list[tuple[Real, Real, float]]

@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcfwi.inverse.optimisers.base import Local, Optimiser, Proposal, State
+from hpcfwi.inverse.optimisers.base import (
+    Optimiser,
+    OptimiserState,
+    QuadraticModel,
+    SearchDirection,
+)
 from hpcfwi.inverse.optimisers.krylov import two_loop
 
 _PAIRS = 8
@@ -12,33 +17,39 @@ _PAIRS = 8
 
 @dataclass(frozen=True)
 class LBFGS(Optimiser):
-    """It remembers the last points, and the misfit's gradients there.
+    """Limited-memory BFGS, with the preconditioner as its first guess of the inverse Hessian.
 
-    The penalty changes from step to step, so its part of each pair is made anew.
+    Parameters
+    ----------
+    iterations
+        The most in each band.
+    tolerance
+        A band ends when an iteration gains less than this fraction of the misfit.
     """
 
     iterations: int = 30
     tolerance: float = 0.002
 
-    def propose(self, local: Local, state: State) -> Proposal:
+    def search_direction(self, model: QuadraticModel, state: OptimiserState) -> SearchDirection:
+        # The prior changes from step to step, so only the misfit's gradients are remembered.
         memory = {
             name: np.stack([*state.memory.get(name, ())[-_PAIRS:], newest])
-            for name, newest in (("points", state.point), ("gradients", local.misfit_gradient))
+            for name, newest in (("points", state.x), ("gradients", model.misfit_gradient))
         }
         pairs = []
         for move, change in zip(*(np.diff(kept, axis=0) for kept in memory.values()), strict=True):
-            move *= local.free
-            change = local.free * (change + local.penalty.hessian(move))
+            move *= model.free
+            change = model.free * (change + model.prior.hessian(move))
             if (curvature := float(np.vdot(move, change))) > 0:
                 pairs.append((move, change, curvature))
         if pairs:
             _, change, curvature = pairs[-1]
-            scale = curvature / np.vdot(change, local.precondition(change))
-            direction = two_loop(pairs, -local.gradient, lambda v: scale * local.precondition(v))
-            return Proposal(direction, 0, memory)
+            scale = curvature / np.vdot(change, model.precondition(change))
+            direction = two_loop(pairs, -model.gradient, lambda v: scale * model.precondition(v))
+            return SearchDirection(direction, memory)
         # One Hessian product tells the length of a first step.
-        direction = -local.precondition(local.gradient)
+        direction = -model.precondition(model.gradient)
         slope, curvature = (
-            float(np.vdot(direction, v)) for v in (local.gradient, local.hessian(direction))
+            float(np.vdot(direction, v)) for v in (model.gradient, model.hessian(direction))
         )
-        return Proposal(-slope / curvature * direction, 1, memory)
+        return SearchDirection(-slope / curvature * direction, memory)

@@ -5,7 +5,7 @@ mostly the error of linearising, which grows as the square of the residual that 
 """
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import eigh, eigvalsh
 
 from hpcfwi.arrays import Real
 
@@ -13,12 +13,17 @@ _FORGONE = 0.2  # of a gain that is the whole starting misfit; of a smaller gain
 _FACTORS = np.logspace(0, 16, 161)
 
 
-def stiffening(hessian: Real, prior: Real, gradient: Real, start_misfit: float) -> float:
+def marquardt_damping(hessian: Real, prior: Real, gradient: Real, start_misfit: float) -> float:
     """The factor on the `prior`'s Hessian at which a step forgoes its share of the gain.
 
     It falls to 1 on the way to a minimum, so that the minimum stays where it is.
     """
+    if np.diag(prior).min() <= 0:
+        return 1.0
     scales = np.diag(prior) ** -0.5
+    if eigvalsh(prior * np.outer(scales, scales))[0] < 1e-12:
+        # A prior that leaves some direction free gives no measure of a step's length.
+        return 1.0
     values, vectors = eigh(*(matrix * np.outer(scales, scales) for matrix in (hessian, prior)))
     values = np.maximum(values, 0)
     gains = ((scales * gradient) @ vectors) ** 2 / (2 * (values + 1))

@@ -5,47 +5,50 @@ Hessian. Their 3 x 3 covariances in each cell give a first factor that whitens t
 whitened probes at each wavenumber give a second.
 """
 
-from math import prod
-
 import numpy as np
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.inverse.optimisers.krylov import Operator
-from hpcfwi.inverse.priors.differences import Penalty, mix, white_noise
+from hpcfwi.inverse.operators import Operator, as_matrix, mix, scaled_inverse, white_noise
+from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
+from hpcfwi.inverse.priors.base import LocalPrior, PriorContext
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
+_SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
 
 
 def probing_preconditioner(
-    probes: Real, penalty: Penalty, free: Mask, smoothing: float
+    probes: Real, prior: LocalPrior, context: PriorContext, free: Mask
 ) -> Operator:
-    """A rough inverse of the misfit's Hessian plus the penalty's, for the free unknowns.
-
-    `smoothing` is the distance, in cells, over which the Hessian changes little; 0 for layers.
-    """
-    prior, identity = penalty.root, np.eye(len(free))[..., None, None]
-    probes = np.stack([mix(prior.T, probe) for probe in probes])
+    """Return a rough inverse of the misfit's Hessian plus the prior's, for the free variables."""
+    factor, identity = context.covariance_factor, np.eye(len(free))[..., None, None]
+    smoothing = 0 if context.layered else max(_SMOOTHING * context.wavelength / context.spacing, 1)
+    prior_blocks, sample_prior = prior.whitened_hessian(factor)
+    probes = np.stack([mix(factor.T, probe) for probe in probes])
     blocks = _covariances(probes)
     # The outer cells reach far beyond the grid, and are smoothed only along the edge.
     for view in (blocks, blocks.swapaxes(2, 3)) if smoothing else ():
         view[:, :, 1:-1] = gaussian_filter1d(view[:, :, 1:-1], smoothing, axis=2)
-    # The damping is equal for all parameters in units of their prior spreads. Damping each by its
-    # own diagonal would let the weakest parameter soak up the others' errors.
+    # The shift of the diagonal is equal for all parameters in units of their prior deviations.
+    # Shifting each by its own diagonal would let the weakest parameter soak up the others' errors.
     traces = np.trace(blocks)
-    typical = np.median(traces[penalty.active])
-    damping = penalty.restraint.damping * (traces + typical) + 1e-12 * traces.max() + 1e-100
-    blocks += identity * (damping + penalty.diagonal)
+    typical = np.median(traces[context.active])
+    shift = (
+        AdaptiveTVWeights.from_misfit(context).diagonal_shift * (traces + typical)
+        + 1e-12 * traces.max()
+        + 1e-100
+    )
+    blocks += identity * shift + prior_blocks
     blocks *= np.maximum(free * free[:, None], identity)
     local = free * _inverse_root(blocks)
-    whole = free * np.einsum("ijzx,kj->ikzx", local, prior)
+    whole = free * np.einsum("ijzx,kj->ikzx", local, factor)
     if not smoothing:
         return lambda vector: _times(whole.swapaxes(0, 1), _times(whole, vector))
 
-    rng, floor = np.random.default_rng(0), np.sqrt(damping)
+    rng, floor = np.random.default_rng(0), np.sqrt(shift)
     for probe in probes:
-        probe += penalty.probe(rng) + floor * white_noise(rng, free.shape)
+        probe += sample_prior(rng) + floor * white_noise(rng, free.shape)
     whitened = [np.where(free, _times(local, p), white_noise(rng, free.shape)) for p in probes]
     spectra = _covariances(dctn(whitened, axes=(2, 3), norm="ortho"))
     root = _inverse_root(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)) + 1e-6 * identity)
@@ -59,10 +62,10 @@ def probing_preconditioner(
     return precondition
 
 
-def exact_inverse(hessian: Real, penalty: Penalty, free: Mask) -> Operator:
-    """The same from the misfit's whole Hessian, which is affordable for layers."""
+def exact_inverse(hessian: Real, prior: LocalPrior, free: Mask) -> Operator:
+    """Return the exact inverse, from the misfit's dense Hessian, which is affordable for layers."""
     chosen = np.flatnonzero(free)
-    whole = (hessian + as_matrix(penalty.hessian, free.shape))[np.ix_(chosen, chosen)]
+    whole = (hessian + as_matrix(prior.hessian, free.shape))[np.ix_(chosen, chosen)]
     inverse = scaled_inverse(whole)
 
     def precondition(vector: Real) -> Real:
@@ -71,18 +74,6 @@ def exact_inverse(hessian: Real, penalty: Penalty, free: Mask) -> Operator:
         return found
 
     return precondition
-
-
-def as_matrix(operator: Operator, shape: tuple[int, ...]) -> Real:
-    """Of a symmetric one."""
-    return np.array([operator(unit.reshape(shape)).ravel() for unit in np.eye(prod(shape))])
-
-
-def scaled_inverse(matrix: Real) -> Real:
-    """Of a symmetric one whose unknowns have any units. What rounding hides is damped."""
-    scales = np.outer(*[(np.diag(matrix) + 1e-300) ** -0.5] * 2)
-    values, vectors = np.linalg.eigh(matrix * scales)
-    return (vectors / np.maximum(values, 1e-13)) @ vectors.T * scales
 
 
 def _covariances(probes: Real) -> Real:

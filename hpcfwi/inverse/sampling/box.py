@@ -8,7 +8,7 @@ from hpcfwi.arrays import Real
 
 
 @dataclass(frozen=True)
-class Box:
+class ParameterBox:
     bounds: dict[str, tuple[float, float]]
     logarithmic: tuple[str, ...] = ()
 

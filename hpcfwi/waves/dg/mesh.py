@@ -154,10 +154,13 @@ class Mesh:
         traces = self.numbers[self.triangles.edges[1][chosen]][..., fields, None]
         return np.where(traces < 0, -1, len(nodes) * traces + nodes).reshape(len(chosen), -1)
 
-    def resolved_pairs(self, survey: Survey) -> Mask:
-        offsets = abs(survey.receivers - survey.sources[:, None])
-        own, others = (
+    def resolved_traces(self, survey: Survey) -> Mask:
+        """Return which traces lie clear of their source's singularity."""
+        source, receiver = survey.traces.T
+        offsets = abs(survey.receivers[receiver] - survey.sources[source])
+        at_sources, at_receivers = (
             np.ptp(self.triangles.points[self.triangles.corners[self.stations[name][1]]], axis=1)
-            for name in (survey.source_kind, survey.components[0])
+            for name in (survey.kind, survey.components[0])
         )
-        return np.max(2 * offsets / (own[:, None] + others), axis=2) >= self.clearance
+        sizes = (at_sources[source] + at_receivers[receiver]) / 2
+        return np.max(offsets / sizes, axis=1) >= self.clearance

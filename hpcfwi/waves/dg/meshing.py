@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcfwi.arrays import Index, Real
 from hpcfwi.earth import EarthModel
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, named
 from hpcfwi.rock.porous import plane_waves
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import placed_as
@@ -35,7 +35,7 @@ class Mesher:
         #: wavelengths in each cell
         self.shortest = 2 * np.pi / np.maximum(slowest, abs(slow) * self._skins.travels)
 
-    def sizer(self, effort: MeshPolicy) -> MeshDesigner:
+    def sizer(self, policy: MeshPolicy) -> MeshDesigner:
         cells, medium = self._model.cells, self._medium
         moduli = np.log(abs(np.array([medium.shear + medium.is_water, medium.p_modulus])))
         moduli = np.concatenate([moduli, self._skins.properties(), [self._kinds == POROUS]])
@@ -45,7 +45,7 @@ class Mesher:
             shore = np.diff(cells.water, axis=axis).any(axis=1 - axis)
             own[shore | (bool(self._model.tops) & ((own > 0) | self._changing))] = np.inf
         return MeshDesigner(
-            cells, self._longest, self.shortest, jumps, self._survey, effort, self._top.free
+            cells, self._longest, self.shortest, jumps, self._survey, policy, self._top.free
         )
 
     def from_cells(self, sizer: MeshDesigner, order: int, size: float, finer: float) -> Mesh:
@@ -94,11 +94,11 @@ class Mesher:
 
     def _mesh(self, triangles: Triangles, order: int) -> Mesh:
         survey, kinds = self._survey, self._kinds.flat[triangles.cells]
-        stations = {survey.source_kind: self._place(triangles, "sources", survey.source_kind)}
+        stations = {survey.kind: self._place(triangles, "sources", survey.kind)}
         sensors = {name: placed_as(name) for name in survey.components}
         placed = {kind: self._place(triangles, "receivers", kind) for kind in {*sensors.values()}}
         stations |= {name: placed[kind] for name, kind in sensors.items()}
-        sources = stations[survey.source_kind][1]
+        sources = stations[survey.kind][1]
         require_pores(survey, kinds[sources] == POROUS)
         clearance = separation(self._model.cells, survey)[0]
         materials = self._materials(triangles)
@@ -136,6 +136,7 @@ class Mesher:
         if (lost := outside > _OFF_THE_MESH * triangles.diameters()[hosts]).any():
             (x, z), number = positions[lost][0], lost.argmax() + 1
             raise InputError(
-                f"[{section}] position {number} (x = {x:g} m, z = {z:g} m) lies outside the mesh."
+                f"{named(section)} position {number} (x = {x:g} m, z = {z:g} m) lies outside"
+                " the mesh."
             )
         return positions, hosts

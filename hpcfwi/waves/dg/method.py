@@ -1,21 +1,23 @@
 """Discontinuous Galerkin as a method."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import Cells, EarthModel
+from hpcfwi.errors import named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.dg.mesh import FIELDS, Mesh, Triangles
 from hpcfwi.waves.dg.meshing import Mesher
 from hpcfwi.waves.dg.skins import Top
 from hpcfwi.waves.dg.solver import PorousSolver
-from hpcfwi.waves.method import Method
+from hpcfwi.waves.method import PorousMethod
 from hpcfwi.waves.sizing import MODELLING, MeshPolicy
 
 # Points per wavelength that give each order an error near 0.3 % in u.
@@ -25,7 +27,7 @@ _ORDERS = (4, 6)
 
 
 @dataclass(frozen=True, eq=False)
-class HDG(Method):
+class HDG(PorousMethod[Mesh]):
     """On the user's `own` triangles, or else on ones that follow the model."""
 
     name = "dg"
@@ -39,9 +41,15 @@ class HDG(Method):
         medium: EarthModel,
         survey: Survey,
         omega: complex,
-        effort: MeshPolicy = MODELLING,
+        policy: MeshPolicy = MODELLING,
     ) -> Mesh:
-        mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed), effort.inverting)
+        require_memory(
+            16 * np.prod(survey.shape, dtype=float),
+            f'method "dg", with a value for each of {len(survey.sources):,} sources at each of'
+            f" {len(survey.receivers):,} receivers,",
+            'Take method "sem", or let nearby receivers share a position.',
+        )
+        mesher = Mesher(medium, survey, omega, Top(self.free_top, self.sealed), policy.inverting)
         usual = _POINTS.get(self.order or 0, _FEWEST_POINTS)
         refinement = (self.points_per_wavelength or usual) / usual
 
@@ -53,7 +61,7 @@ class HDG(Method):
             order = self.order or next((k for k in range(4, 10) if size(k) >= coarsest), 10)
             return replace(mesher.around(self.own, order, size(order)), points=order / coarsest)
         # Two triangles with three fields cost far more than one spectral element.
-        leaner = replace(effort, elements=effort.elements // 2, factor=effort.factor**0.5)
+        leaner = replace(policy, elements=policy.elements // 2, factor=policy.factor**0.5)
         sizer = mesher.sizer(leaner)
         # The flow is a second derivative of u, and needs the higher order.
         orders = _ORDERS[any(name[0] == "w" for name in survey.components) :]
@@ -63,7 +71,7 @@ class HDG(Method):
         )
         return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
 
-    def finer(self, factor: float) -> "HDG":
+    def finer(self, factor: float) -> Self:
         points = self.points_per_wavelength or _POINTS.get(self.order or 0, _FEWEST_POINTS)
         return replace(self, points_per_wavelength=factor * points)
 
@@ -78,19 +86,23 @@ class HDG(Method):
         made = len(fields) if self.own else min(made, len(fields))
         shared, inside = min(1.4 / ranks, 1), nodes * (nodes + 1) / 2
         inner = inside * fields.sum() / ranks  # unknowns inside the triangles
+        n_components, n_sources, n_receivers = survey.shape
+        stations = n_components * n_receivers + n_sources
         return Cost(
             factorisation=by_phase(
                 factorisation=shared * (30 * entries**2 / count + 2000 * matrix),
                 assembly=(2500 * matrix + made * 40 * (trace * (3 + nodes / 2)) ** 3 / 3) / ranks,
             ),
             data_per_shot=by_phase(solves=30 * entries),
-            memory=shared * (direct.bytes_per_entry * entries + 45 * matrix) + 1500 * len(fields),
+            memory=shared * (direct.bytes_per_entry * entries + 45 * matrix)
+            + 1500 * len(fields)
+            + stations * (16 * n_sources + 200 * inside),
             passing_memory=shared * 20 * matrix,
-            solve_memory=16 * 4 * count,
+            solve_memory=16 * 4 * (count + stations),
             sweep=by_phase(dense=200 * inner * inside**2),
             sweep_per_shot=by_phase(solves=30 * entries, dense=600 * inner * inside),
             response_memory=inner * (48 * trace + 8 * inside + 500),
-            field_memory=16 * inner * (1 + 3 * nodes / inside),
+            field_memory=16 * inner * (1 + 3 * nodes / inside) + 8 * stations,
         )
 
     def solver(
@@ -114,7 +126,8 @@ class HDG(Method):
         mesh, frequency = min(pairs, key=lambda pair: pair[0].points)
         if self.own and mesh.points < 0.8 * (needed := _POINTS.get(mesh.order, _FEWEST_POINTS)):
             found.append(
-                f"[mesh] is too coarse: at {frequency:g} Hz and order {mesh.order} its largest"
+                f"{named('mesh')} is too coarse: at {frequency:g} Hz and order {mesh.order}"
+                " its largest"
                 f" triangle has {mesh.points:.1f} points per wavelength, and needs {needed:g}."
             )
         if short := [(mesh.shortfall, frequency) for mesh, frequency in pairs if mesh.shortfall]:
@@ -131,9 +144,3 @@ class HDG(Method):
                 )
             found.append(text)
         return found
-
-    def settings(self) -> dict[str, Any]:
-        own = self.own
-        return super().settings() | (
-            {"[mesh] file": np.r_[own.points[own.corners].ravel(), own.cells]} if own else {}
-        )

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.earth import Cells
@@ -41,9 +40,9 @@ class Skins:
     def refine(self, z: Real, x: Real, size: float, survey: Survey, top: Top) -> tuple[Real, Real]:
         """The edges of elements, with more towards each skin that matters or holds a station."""
         refined, diffuses = [], self._pores & ~self.travels
-        sources = self._cells.snap_to_sea_floor(survey.sources, survey.source_kind)[1]
-        nearest = cdist(survey.sources, survey.receivers)
-        nearest = np.where(nearest > 0, nearest, np.inf).min(axis=1)
+        sources = self._cells.snap_to_sea_floor(survey.sources, survey.kind)[1]
+        offsets = survey.trace_offsets()
+        nearest, _ = survey.least_by_station(np.where(offsets > 0, offsets, np.inf))
         heard = diffuses.flat[sources] & (nearest < _REACH * self._depth.flat[sources])
         for axis, edges in enumerate((z, x)):
             skins = [
@@ -104,7 +103,7 @@ class Skins:
                 self._other,
             )
         )
-        sensing = [survey.sources] * (survey.phase != "bulk")
+        sensing = [survey.sources] * (survey.source_phase != "bulk")
         sensing += [survey.receivers] * any(name[0] in "wp" for name in survey.components)
         stations = np.concatenate([np.zeros((0, 2)), *sensing])[:, 1 - axis]
         slack = 1e-9 * np.ptp(places)

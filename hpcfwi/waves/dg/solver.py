@@ -37,11 +37,11 @@ class PorousSolver:
     group: Communicator
     _projection: Projection | None = None
 
-    def own(self, shots: range) -> range:
+    def local_shots(self, shots: range) -> range:
         return shots
 
     @property
-    def reports(self) -> bool:
+    def is_reporting_rank(self) -> bool:
         return self.group.is_root
 
     @property
@@ -49,22 +49,21 @@ class PorousSolver:
         """This rank's."""
         return np.array_split(np.arange(len(self.mesh.kinds)), self.group.size)[self.group.rank]
 
-    def factorise(self, model: EarthModel, wavefields: bool = True) -> "Impedance":
-        """Data alone need no `wavefields`, and then far less memory."""
+    def factorise(self, model: EarthModel, *, keep_wavefields: bool = True) -> "Factorisation":
         medium = model.porous(self.omega)
         kinds, table = kinds_of(medium).ravel(), tabulate(medium, self.omega)
-        if not wavefields:
-            return Impedance(
+        if not keep_wavefields:
+            return Factorisation(
                 self, model, table, partial(sampled, self.mesh, model.cells, kinds, table)
             )
         self._projection = self._projection or Projection(
             self.mesh, model.cells, kinds, self.triangles
         )
         moments = self._projection.of(table)
-        return Impedance(self, model, table, lambda own: moments[..., own], self._projection)
+        return Factorisation(self, model, table, lambda own: moments[..., own], self._projection)
 
 
-class Impedance:
+class Factorisation:
     """The factorised matrix of one medium, which serves all shots. Close it after use."""
 
     def __init__(
@@ -98,22 +97,24 @@ class Impedance:
         self._hearing, self._firing = loads[:-sources], loads[-sources:]
 
     def data(self, shots: range) -> Complex:
-        """[component, shot, receiver]"""
-        return self._record(self._fire(shots), self._arrivals[:, shots])
+        return self._record(shots, self._fire(shots), self._arrivals[:, shots])
 
-    def shoot(self, shots: range) -> "Wavefields":
+    def solve(self, shots: range) -> "Wavefields":
         assert self._interiors
-        traces, firing = self._fire(shots), np.eye(self._firing.shape[0])[:, shots]
+        traces, firing = self._fire(shots), np.eye(self._firing.shape[0], len(shots), -shots.start)
         strengths = np.vstack([np.zeros((len(self._arrivals), len(shots))), firing])
         fields = self._interiors.fields(self._scale * traces, strengths)
-        data = self._record(traces, self._arrivals[:, shots])
-        return Wavefields(self, self._interiors, data, fields, strengths)
+        data = self._record(shots, traces, self._arrivals[:, shots])
+        return Wavefields(
+            self, self._interiors, self._solver.survey, shots, data, fields, strengths
+        )
 
-    def gather(self, loads: Complex, heard: Complex) -> Complex:
+    def sweep_up(self, shots: range, loads: Complex, heard: Complex) -> Complex:
         """The data of loads on the traces, with what the stations have `heard` inside."""
-        return self._record(self.factor.solve(self._scale * loads), heard[: len(self._arrivals)])
+        traces = self.factor.solve(self._scale * loads)
+        return self._record(shots, traces, heard[: len(self._arrivals)])
 
-    def spread(self, strengths: Complex) -> Complex:
+    def sweep_down(self, strengths: Complex) -> Complex:
         """The traces of the receivers' strengths, [station, shot]."""
         return self._scale * self.factor.solve(self._hearing.T @ strengths[: len(self._arrivals)])
 
@@ -123,12 +124,13 @@ class Impedance:
     def _fire(self, shots: range) -> Complex:
         return self.factor.solve(self._firing[shots.start : shots.stop].toarray().T)
 
-    def _record(self, traces: Complex, inside: Complex) -> Complex:
+    def _record(self, shots: range, traces: Complex, inside: Complex) -> Complex:
         with phase("solves"):
             used = np.unique(self._hearing.indices)
             heard = inside + self._hearing[:, used] @ traces[used]
-        heard = self._solver.group.allreduce(heard)
-        return heard.reshape(self._solver.survey.shape[0], -1, heard.shape[1]).swapaxes(1, 2)
+        survey = self._solver.survey
+        dense = heard.reshape(len(survey.components), -1, len(shots)).swapaxes(1, 2)
+        return self._solver.group.allreduce(survey.to_table(dense, shots))
 
     def _batches(self, triangles: Index) -> Iterator[Index]:
         """Those in a batch are of one kind, and all absorb or none does."""
@@ -204,20 +206,23 @@ class Impedance:
 class Wavefields:
     """The fields of some shots in this rank's triangles, and their data."""
 
-    impedance: Impedance
+    factorisation: Factorisation
     interiors: Interiors
+    survey: Survey
+    shots: range
     data: Complex
     fields: list[Complex]
     strengths: Complex  # [station, shot]
 
-    def jacobian(self, change: Real) -> Complex:
-        return self.impedance.gather(*self.interiors.scatter(self.fields, self.strengths, change))
+    def jvec(self, change: Real) -> Complex:
+        loads = self.interiors.scatter(self.fields, self.strengths, change)
+        return self.factorisation.sweep_up(self.shots, *loads)
 
-    def adjoint(self, residuals: Complex) -> Real:
-        """Re(J^H residuals), as [property, z, x]."""
-        forces, strengths = np.concatenate(residuals.conj().swapaxes(1, 2)), 0j * self.strengths
+    def jtvec(self, residuals: Complex) -> Real:
+        dense = self.survey.to_dense(residuals.conj(), self.shots)
+        forces, strengths = np.concatenate(dense.swapaxes(1, 2)), 0j * self.strengths
         strengths[: len(forces)] = forces
-        adjoint = self.interiors.fields(self.impedance.spread(strengths), strengths)
+        adjoint = self.interiors.fields(self.factorisation.sweep_down(strengths), strengths)
         return self.interiors.correlate(self.fields, self.strengths, adjoint, strengths)
 
 

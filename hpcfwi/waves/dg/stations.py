@@ -18,8 +18,8 @@ class Stations:
     """The receivers component by component, and then the sources."""
 
     def __init__(self, mesh: Mesh, cells: Cells, survey: Survey, omega: complex) -> None:
-        self._mesh, self._omega, self._phase = mesh, omega, survey.phase
-        self._names = [*survey.components, survey.source_kind]
+        self._mesh, self._omega, self._phase = mesh, omega, survey.source_phase
+        self._names = [*survey.components, survey.kind]
         placed = [mesh.stations[name] for name in self._names]
         positions, self.hosts = map(np.concatenate, zip(*placed, strict=True))
         centres = mesh.triangles.points[mesh.triangles.corners[self.hosts]].mean(axis=1)

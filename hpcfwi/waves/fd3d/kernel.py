@@ -25,7 +25,8 @@ from devito.data.allocators import AbstractMemoryAllocator
 
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.waves.fd3d import compiled
-from hpcfwi.waves.fd3d.lattice import (
+from hpcfwi.waves.fd3d.interpolation import WIDTH
+from hpcfwi.waves.fd3d.staggered_grid import (
     ABSORBING,
     AXES,
     EXTRAPOLATION,
@@ -34,7 +35,6 @@ from hpcfwi.waves.fd3d.lattice import (
     pair,
     stress,
 )
-from hpcfwi.waves.fd3d.taps import WIDTH
 
 #: From a field, an axis, and the field at whose nodes it is wanted.
 _Derivative = Callable[[str, int, str], Any]
@@ -49,21 +49,21 @@ class Kernel:
     """This rank's fields and coefficients, and the operator that advances them."""
 
     def __init__(
-        self, lattice: StaggeredGrid, world: Communicator, topology: tuple[int, int]
+        self, fd_grid: StaggeredGrid, world: Communicator, topology: tuple[int, int]
     ) -> None:
-        self._lattice, self._allocator = lattice, _Allocator()
+        self._fd_grid, self._allocator = fd_grid, _Allocator()
         self._options: dict[str, Any] = {"language": "openmp", "log_level": "ERROR"}
         self._options |= {"mpi": "diag" if world.size > 1 else 0}
         with self._configured():
             shared = {"comm": world.comm, "topology": (*topology, 1)} if world.size > 1 else {}
-            self._grid = devito.Grid(lattice.shape, **shared)
-            self.fields = {n: self._field(n, 2) for n in lattice.velocities + lattice.stresses}
+            self._grid = devito.Grid(fd_grid.shape, **shared)
+            self.fields = {n: self._field(n, 2) for n in fd_grid.velocities + fd_grid.stresses}
             # In this order, the layers in z and y share the main loop while its rows are at hand.
-            sides = [*product((2, 1, 0), ("left", "right"))][lattice.free_top :]
+            sides = [*product((2, 1, 0), ("left", "right"))][fd_grid.free_top :]
             self._layers = [_Layer(*side, self._grid) for side in sides]
         #: the nodes that this rank has
         self.box = [
-            range(*own.indices(n)) for own, n in zip(self._owned, lattice.shape, strict=True)
+            range(*own.indices(n)) for own, n in zip(self._owned, fd_grid.shape, strict=True)
         ]
         self.coefficients: dict[str, Any] = {}
         self._memories: list[Any] = []
@@ -76,10 +76,10 @@ class Kernel:
             self.receivers = {n: self._taps(f"sensor_{n}", n, size) for n, size in hearing.items()}
             self.traces: dict[str, Any] = {}
             equations = [own for k in range(3) for own in self._loop(partial(self._motion, k))]
-            equations += [*self._firing(self._lattice.velocities), *self._surface()]
+            equations += [*self._firing(self._fd_grid.velocities), *self._surface()]
             equations += [*self._loop(self._squeezing), *self._loop(self._shearing)]
-            equations += self._firing(self._lattice.stresses)
-            for axis in AXES if self._lattice.free_top else "":
+            equations += self._firing(self._fd_grid.stresses)
+            for axis in AXES if self._fd_grid.free_top else "":
                 equations.append(devito.Eq(self._in_row(0, f"v{axis}"), 0))
             for name, (_, weights, field) in self.receivers.items():
                 axes, shape = (self._grid.time_dim, weights.dimensions[0]), (steps, hearing[name])
@@ -106,13 +106,13 @@ class Kernel:
     def coefficient(self, name: str, axes: str = "") -> Any:
         """It is made when first asked for. It varies along these axes, or as the rock does."""
         if name not in self.coefficients:
-            axes = axes or ("z" if self._lattice.flat else AXES)
+            axes = axes or ("z" if self._fd_grid.flat else AXES)
             with self._configured():
                 self.coefficients[name] = devito.Function(
                     name=name,
                     grid=self._grid,
                     dimensions=tuple(self._grid.dimensions[AXES.index(axis)] for axis in axes),
-                    shape=tuple(self._lattice.shape[AXES.index(axis)] for axis in axes),
+                    shape=tuple(self._fd_grid.shape[AXES.index(axis)] for axis in axes),
                     space_order=0,
                     allocator=self._allocator,
                 )
@@ -157,7 +157,7 @@ class Kernel:
                 field = self.fields[name]
                 if change != 0:
                     before = field.forward if layer else field
-                    if not layer and name in self._lattice.stresses:
+                    if not layer and name in self._fd_grid.stresses:
                         before *= prod(self._profile("friction", k, name) for k in range(3))
                     equations.append(devito.Eq(field.forward, before + change, subdomain=layer))
             yield from equations
@@ -169,9 +169,9 @@ class Kernel:
 
     def _motion(self, k: int, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
         axis, c = AXES[k], self.coefficient
-        own = "" if self._lattice.rotated else axis
+        own = "" if self._fd_grid.rotated else axis
         force = sum(d(stress(axis, other), j, f"v{axis}") for j, other in enumerate(AXES))
-        if not self._lattice.porous:
+        if not self._fd_grid.porous:
             yield f"v{axis}", c(f"buoyancy{own}") * force
             return
         flow = -c(f"mobility{own}") * (d("p", k, f"q{axis}") + c(f"drag{own}") * force)
@@ -183,7 +183,7 @@ class Kernel:
 
     def _squeezing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
         rates = {axis: d(f"v{axis}", k, "sxx") for k, axis in enumerate(AXES)}
-        if self._lattice.porous:
+        if self._fd_grid.porous:
             rates["p"] = sum(d(f"q{axis}", k, "p") for k, axis in enumerate(AXES))
         for a in rates:
             change = sum(self.coefficient(f"modulus{pair(a, b)}") * rates[b] for b in rates)
@@ -197,9 +197,9 @@ class Kernel:
 
     def _difference(self, name: str, axis: int, target: str) -> Any:
         """The derivative times the spacing. The rotated grid takes it along the four diagonals."""
-        lattice, grid = self._lattice, self._grid
-        centre = np.subtract(lattice.offsets(target), lattice.offsets(name))
-        ways = np.array([*product((1, -1), repeat=3)]) if lattice.rotated else np.eye(3)
+        fd_grid, grid = self._fd_grid, self._grid
+        centre = np.subtract(fd_grid.offsets(target), fd_grid.offsets(name))
+        ways = np.array([*product((1, -1), repeat=3)]) if fd_grid.rotated else np.eye(3)
         ways, time = ways[ways[:, axis] > 0], grid.stepping_dim + int(name[0] in "vq")
 
         def at(shift: Any) -> Any:
@@ -224,14 +224,14 @@ class Kernel:
 
     def _profile(self, kind: str, axis: int, field: str) -> Any:
         """A coefficient of the absorbing layers across an axis, at the nodes of a field."""
-        halves = round(2 * self._lattice.offsets(field)[axis])
+        halves = round(2 * self._fd_grid.offsets(field)[axis])
         return self.coefficient(f"{kind}_{AXES[axis]}{halves}", AXES[axis])
 
     def _surface(self) -> Iterator[Any]:
         """Pass the forces on the ghosts down, and then extrapolate their velocities."""
-        porous, rows = self._lattice.porous, list(enumerate(EXTRAPOLATION, SURFACE))
-        for axis in AXES if self._lattice.free_top else "":
-            own, v, q = "" if self._lattice.rotated else axis, f"v{axis}", f"q{axis}"
+        porous, rows = self._fd_grid.porous, list(enumerate(EXTRAPOLATION, SURFACE))
+        for axis in AXES if self._fd_grid.free_top else "":
+            own, v, q = "" if self._fd_grid.rotated else axis, f"v{axis}", f"q{axis}"
             for row, factor in rows:
                 at, force = partial(self._in_row, row), factor * self._in_row(0, v)
                 change = at(f"buoyancy{own}") * force
@@ -248,7 +248,7 @@ class Kernel:
         x, y, _ = self._grid.dimensions
         if name in self.fields:
             return self.fields[name][self._grid.stepping_dim + 1, x, y, row]
-        return self.coefficient(name)[(row,) if self._lattice.flat else (x, y, row)]
+        return self.coefficient(name)[(row,) if self._fd_grid.flat else (x, y, row)]
 
 
 class _Allocator(AbstractMemoryAllocator):

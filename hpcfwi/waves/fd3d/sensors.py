@@ -6,17 +6,17 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.survey import Survey
-from hpcfwi.waves.fd3d.lattice import StaggeredGrid
+from hpcfwi.waves.fd3d.staggered_grid import StaggeredGrid
 from hpcfwi.waves.fd3d.stepper import NORMAL
 from hpcfwi.waves.fd3d.timeline import Timeline
 from hpcfwi.waves.fd3d.volume import Volume
 
 
-def fields_of(lattice: StaggeredGrid, components: Sequence[str]) -> dict[str, list[str]]:
+def fields_of(fd_grid: StaggeredGrid, components: Sequence[str]) -> dict[str, list[str]]:
     """The rates and the pressure that these components need, each with the fields that give it."""
     names = [name.replace("u", "v").replace("w", "q") for name in components]
-    parts = {name: [name] for name in names if name in lattice.velocities}
-    return parts | ({"p": [*NORMAL, *["p"] * lattice.porous]} if "p" in names else {})
+    parts = {name: [name] for name in names if name in fd_grid.velocities}
+    return parts | ({"p": [*NORMAL, *["p"] * fd_grid.porous]} if "p" in names else {})
 
 
 def pressure(fields: Sequence[Real]) -> Real:
@@ -28,7 +28,7 @@ def pressure(fields: Sequence[Real]) -> Real:
 class Sensors:
     def __init__(
         self,
-        lattice: StaggeredGrid,
+        fd_grid: StaggeredGrid,
         volume: Volume,
         survey: Survey,
         timeline: Timeline,
@@ -37,7 +37,7 @@ class Sensors:
         self._survey, self._timeline, self._omegas = survey, timeline, omegas
         self._volume, self._cells = volume, volume.cells(survey.receivers)
         self._pores = volume.medium.has_pores[self._cells]
-        parts = fields_of(lattice, survey.components)
+        parts = fields_of(fd_grid, survey.components)
         self.fields = [name for own in parts.values() for name in own]
         if self._pores.all():
             self.fields = [name for name in self.fields if name not in NORMAL]
@@ -64,7 +64,7 @@ class Sensors:
     def strength(self, shot: int) -> Complex:
         """In water, a source of the pressure's equation is an explosion of moment -1 / k^2."""
         medium, cell = self._volume.medium, self._volume.cells(self._survey.sources[shot, None])
-        if self._survey.kind == "pressure" and medium.is_water[cell]:
+        if self._survey.source_kind == "pressure" and medium.is_water[cell]:
             return -medium.bulk[cell] / (medium.density[cell] * self._omegas**2)
         return np.ones(len(self._omegas))
 

@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, named
 from hpcfwi.rock.porous import plane_waves, travels
-from hpcfwi.waves.fd3d.lattice import ABSORBING, MARGIN, SURFACE, StaggeredGrid, courant_limit
+from hpcfwi.waves.fd3d.staggered_grid import (
+    ABSORBING,
+    MARGIN,
+    SURFACE,
+    StaggeredGrid,
+    courant_limit,
+)
 from hpcfwi.waves.fd3d.volume import Volume
 
 # Points per wavelength on the standard grid: of the slowest wave, and of surface waves.
@@ -64,79 +70,79 @@ class Speeds:
         )
 
 
-def choose_lattice(
+def choose_grid(
     volume: Volume,
     own: Speeds,
-    wishes: GridOptions,
+    options: GridOptions,
     frequency: float,
     highest: float,
     farthest: float,
 ) -> StaggeredGrid:
     """Accurate up to a `frequency` and an offset. Points per wavelength count at the `highest`."""
     box = np.array([edges[[0, -1]] for edges in volume.edges])
-    spacing = _spacing(own, wishes, frequency, farthest)
-    if wishes.points_per_wavelength:
-        spacing = own.slowest / highest / wishes.points_per_wavelength
-    if wishes.spacing is None:
+    spacing = _spacing(own, options, frequency, farthest)
+    if options.points_per_wavelength:
+        spacing = own.slowest / highest / options.points_per_wavelength
+    if options.spacing is None:
         spacing = min(spacing, np.ptp(box, axis=1).max() / _FEWEST)
-    elif spacing > (1 if wishes.points_per_wavelength else 0.85) * wishes.spacing:
-        spacing = wishes.spacing
-    if not wishes.rotated and (wet := volume.medium.is_water[0, 0].argmin()) > 0:
+    elif spacing > (1 if options.points_per_wavelength else 0.85) * options.spacing:
+        spacing = options.spacing
+    if not options.rotated and (wet := volume.medium.is_water[0, 0].argmin()) > 0:
         # Water can slide over rock only if no cell holds both.
         depth = volume.edges[2][wet] - box[2, 0]
         spacing = depth / (np.ceil(depth / spacing - 0.5 - 1e-6) + 0.5)
-    limit = courant_limit(wishes.rotated, wishes.free_top) * spacing / own.fastest
-    if wishes.time_step and wishes.time_step > limit:
+    limit = courant_limit(options.rotated, options.free_top) * spacing / own.fastest
+    if options.time_step and options.time_step > limit:
         raise InputError(
-            f"[solver] time_step is {wishes.time_step:g} s, which is unstable. With nodes"
+            f"{named('solver.time_step')} is {options.time_step:g} s, which is unstable. With nodes"
             f" {spacing:.4g} m apart and waves of {own.fastest:.0f} m/s, the limit is"
             f" {limit:.4g} s."
         )
     # Stresses sit at the samples of the model, where it allows.
-    before = np.full(3, MARGIN + 0.5 * wishes.rotated)
-    before[2] = SURFACE if wishes.free_top else before[2]
+    before = np.full(3, MARGIN + 0.5 * options.rotated)
+    before[2] = SURFACE if options.free_top else before[2]
     shape = np.ceil(before + np.ptp(box, axis=1) / spacing - 1e-6) + MARGIN + 1
     return StaggeredGrid(
         tuple(int(count) for count in shape),
         float(spacing),
         tuple((box[:, 0] - before * spacing).tolist()),
-        wishes.time_step or min(_SAFETY * limit, 0.1 / highest),
-        wishes.rotated,
-        wishes.free_top,
+        options.time_step or min(_SAFETY * limit, 0.1 / highest),
+        options.rotated,
+        options.free_top,
         bool(volume.medium.has_pores.any()),
         volume.medium.density.shape[:2] == (1, 1),
     )
 
 
-def _spacing(own: Speeds, wishes: GridOptions, frequency: float, farthest: float) -> float:
+def _spacing(own: Speeds, options: GridOptions, frequency: float, farthest: float) -> float:
     """The phase speed errs by 3 (k h)^4 / 640."""
     wavenumber = 2 * np.pi * frequency / own.usual
     for_phase = (640 / 3 * _PHASE_ERROR / (wavenumber * farthest + 1)) ** 0.25 / wavenumber
     finest = min(own.slowest / frequency / _POINTS, for_phase)
-    if wishes.free_top:
+    if options.free_top:
         finest = min(finest, own.surface / frequency / _SURFACE_POINTS)
-    return finest / (_ROTATED if wishes.rotated else 1)
+    return finest / (_ROTATED if options.rotated else 1)
 
 
-def topology(lattice: StaggeredGrid, ranks: int) -> tuple[int, int]:
+def topology(fd_grid: StaggeredGrid, ranks: int) -> tuple[int, int]:
     """The ranks along x and y, with the least to send."""
-    nx, ny, _ = lattice.shape
+    nx, ny, _ = fd_grid.shape
     pairs = [(k, ranks // k) for k in range(ranks, 0, -1) if ranks % k == 0]
     if fitting := [(a, b) for a, b in pairs if min(nx // a, ny // b) >= 4]:
         return min(fitting, key=lambda pair: pair[0] * ny + pair[1] * nx)
     raise InputError(f"{nx} x {ny} columns of nodes cannot be divided among {ranks} ranks.")
 
 
-def coefficient_count(lattice: StaggeredGrid) -> int:
+def coefficient_count(fd_grid: StaggeredGrid) -> int:
     """Of those that are as large as a field."""
-    motion = (4 if lattice.porous else 1) * (1 if lattice.rotated else 3)
-    return (not lattice.flat) * (motion + 9 + 4 * lattice.porous)
+    motion = (4 if fd_grid.porous else 1) * (1 if fd_grid.rotated else 3)
+    return (not fd_grid.flat) * (motion + 9 + 4 * fd_grid.porous)
 
 
-def memory(lattice: StaggeredGrid, ranks: tuple[int, int]) -> float:
+def memory(fd_grid: StaggeredGrid, ranks: tuple[int, int]) -> float:
     """Bytes of a rank in a corner, which has the most absorbing layers."""
-    own: Real = np.ceil(np.divide(lattice.shape, (*ranks, 1)))
-    fields = len(lattice.velocities + lattice.stresses) * np.prod(own + 4)
+    own: Real = np.ceil(np.divide(fd_grid.shape, (*ranks, 1)))
+    fields = len(fd_grid.velocities + fd_grid.stresses) * np.prod(own + 4)
     layers = np.minimum(np.where(np.array((*ranks, 1)) > 1, 1, 2) * ABSORBING / own, 1).sum()
-    arrays = coefficient_count(lattice) + (6 + 2 * lattice.porous) * layers
+    arrays = coefficient_count(fd_grid) + (6 + 2 * fd_grid.porous) * layers
     return float(4 * (fields + arrays * np.prod(own)))

@@ -7,35 +7,32 @@ from ctypes import CDLL, create_string_buffer
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.hpc.communicator import Communicator
+from hpcfwi.hpc.ranks import Worker
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import PHASE_SHARES
-from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, StaggeredGrid
-from hpcfwi.waves.fd3d.taps import InterpolationWeights
+from hpcfwi.waves.fd3d.interpolation import InterpolationWeights
+from hpcfwi.waves.fd3d.staggered_grid import AXES, SURFACE, StaggeredGrid
 
 #: The most steps of one call.
 STEPS = 200
 NORMAL = "sxx", "syy", "szz"
 
 
-class Stepper:
+class Stepper(Worker):
     """All ranks make all calls together. Sources are given per time step and cell."""
 
-    def __init__(self, world: Communicator) -> None:
-        self._world = world
-
     def begin(
-        self, lattice: StaggeredGrid, topology: tuple[int, int], survey: Survey, heard: list[str]
+        self, fd_grid: StaggeredGrid, topology: tuple[int, int], survey: Survey, heard: list[str]
     ) -> None:
         """The receivers record the fields that are to be `heard`."""
         from hpcfwi.waves.fd3d.kernel import Kernel
 
-        self._lattice, self._survey, self._heard = lattice, survey, dict[str, Index]()
-        self._kernel: Kernel = Kernel(lattice, self._world, topology)
-        box, kind = self._kernel.box, survey.source_kind
+        self._fd_grid, self._survey, self._heard = fd_grid, survey, dict[str, Index]()
+        self._kernel: Kernel = Kernel(fd_grid, self.ranks, topology)
+        box, kind = self._kernel.box, survey.kind
         taps = {
-            name: InterpolationWeights.at(lattice, name, survey.receivers).within(box)
+            name: InterpolationWeights.at(fd_grid, name, survey.receivers).within(box)
             for name in heard
         }
         firing = [f"v{kind[-1]}", f"q{kind[-1]}"] if kind.startswith("force") else [*NORMAL, "p"]
@@ -54,7 +51,7 @@ class Stepper:
         for name in self._kernel.coefficients:
             if (kind := name[:-3]) in ("decay", "gain", "friction"):
                 axis, offset = AXES.index(name[-2]), int(name[-1]) / 2
-                profiles = self._lattice.absorption(axis, offset, speed, contrast, frequency)
+                profiles = self._fd_grid.absorption(axis, offset, speed, contrast, frequency)
                 self.fill(name, profiles[kind])
 
     def load(self, shot: int) -> None:
@@ -62,7 +59,7 @@ class Stepper:
         self._kernel.rest()
         position = self._survey.sources[shot : shot + 1]
         for name, target in self._kernel.sources.items():
-            _, nodes, weights = InterpolationWeights.at(self._lattice, name, position).within(
+            _, nodes, weights = InterpolationWeights.at(self._fd_grid, name, position).within(
                 self._kernel.box
             )
             self._place(target, nodes, weights * self._response(name, nodes))
@@ -92,26 +89,26 @@ class Stepper:
 
     def _stored(self, name: str) -> Real:
         """The factor with which a field is stored in each row."""
-        shares = self._lattice.shares(name)
-        return np.where((shares > 0) & (name in self._lattice.stresses), shares, 1)
+        shares = self._fd_grid.shares(name)
+        return np.where((shares > 0) & (name in self._fd_grid.stresses), shares, 1)
 
     def _response(self, name: str, nodes: Index) -> Real:
         """Of the field at these nodes to the unit source."""
-        lattice, (bulk, fluid) = self._lattice, PHASE_SHARES[self._survey.phase]
+        fd_grid, (bulk, fluid) = self._fd_grid, PHASE_SHARES[self._survey.source_phase]
         x, y, z = nodes[0][:, :, None, None], nodes[1][:, None, :, None], nodes[2][:, None, None]
 
         def at(key: str) -> Real:
             values = _own(self._kernel.coefficients[key])
-            return values[z] if lattice.flat else values[x, y, z]
+            return values[z] if fd_grid.flat else values[x, y, z]
 
         if name[0] in "vq":
-            own = "" if lattice.rotated else name[1]
-            if not lattice.porous:
+            own = "" if fd_grid.rotated else name[1]
+            if not fd_grid.porous:
                 return bulk * at(f"buoyancy{own}")
             flow = at(f"mobility{own}") * (fluid - bulk * at(f"drag{own}"))
             return flow if name[0] == "q" else bulk * at(f"buoyancy{own}") - at(f"drag{own}") * flow
         strength = np.full((), fluid if name == "p" else -bulk)
-        if lattice.rotated or not lattice.free_top:
+        if fd_grid.rotated or not fd_grid.free_top:
             return strength
         # Under plane stress, a moment acts through the level strains alone.
         lame, twice = at("modulusxy"), at("modulusxx") - at("modulusxy")

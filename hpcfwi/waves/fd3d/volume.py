@@ -14,7 +14,7 @@ from hpcfwi.earth.grid import between
 from hpcfwi.earth.resampling import overlaps
 from hpcfwi.errors import InputError
 from hpcfwi.rock.porous import Porous
-from hpcfwi.waves.fd3d.lattice import AXES, SURFACE, StaggeredGrid, pair, stress
+from hpcfwi.waves.fd3d.staggered_grid import AXES, SURFACE, StaggeredGrid, pair, stress
 
 _SEALED = 1e30  # the resistance to flow where there are no pores
 _CELLS = 500_000  # whose rock is worked out at once
@@ -65,31 +65,31 @@ class Volume:
         *moduli, flow = (part[cells].astype(complex) for part in self.medium)
         return Porous._make([*np.real(moduli), flow.real + 1j * flow.imag / omega])
 
-    def coefficients(self, lattice: StaggeredGrid) -> Iterator[tuple[str, Real]]:
+    def coefficients(self, fd_grid: StaggeredGrid) -> Iterator[tuple[str, Real]]:
         """Those of a time step, one at a time. See `kernel` for their names."""
-        for axis in AXES[: 1 if lattice.rotated else 3]:
-            for name, values in self._of_motion(lattice, f"v{axis}").items():
-                yield name + axis * (not lattice.rotated), values
-        scale, moduli = lattice.time_step / lattice.spacing, self._moduli(lattice)
+        for axis in AXES[: 1 if fd_grid.rotated else 3]:
+            for name, values in self._of_motion(fd_grid, f"v{axis}").items():
+                yield name + axis * (not fd_grid.rotated), values
+        scale, moduli = fd_grid.time_step / fd_grid.spacing, self._moduli(fd_grid)
         while moduli:
             pair, values = moduli.popitem()
-            yield f"modulus{pair}", scale * lattice.shares("sxx") * values
+            yield f"modulus{pair}", scale * fd_grid.shares("sxx") * values
         for (j, k), along in zip(((0, 1), (0, 2), (1, 2)), (2, 1, 0), strict=True):
             name = stress(AXES[j], AXES[k])
-            level = self._mean(lattice, name, self.medium.shear, axes=(along,))
-            compliance = self._mean(lattice, name, 1 / (level + 1e-10), axes=(j, k))
-            yield f"shear{name[1:]}", scale * lattice.shares(name) / compliance
+            level = self._mean(fd_grid, name, self.medium.shear, axes=(along,))
+            compliance = self._mean(fd_grid, name, 1 / (level + 1e-10), axes=(j, k))
+            yield f"shear{name[1:]}", scale * fd_grid.shares(name) / compliance
 
-    def _of_motion(self, lattice: StaggeredGrid, field: str) -> dict[str, Real]:
+    def _of_motion(self, fd_grid: StaggeredGrid, field: str) -> dict[str, Real]:
         """The flow relaxes at a `rate` far above 1 / time step, so that is integrated exactly."""
-        medium, step, shares = self.medium, lattice.time_step, lattice.shares(field)
-        density = self._mean(lattice, field, medium.density)
-        gain = step / lattice.spacing / np.where(shares > 0, shares, 1)
+        medium, step, shares = self.medium, fd_grid.time_step, fd_grid.shares(field)
+        density = self._mean(fd_grid, field, medium.density)
+        gain = step / fd_grid.spacing / np.where(shares > 0, shares, 1)
         found = {"buoyancy": gain / density}
-        if lattice.porous:
-            drag = self._mean(lattice, field, medium.fluid_density) / density
-            inertia = self._mean(lattice, field, medium.flow_density.real) - drag**2 * density
-            rate = self._mean(lattice, field, medium.flow_density.imag) / inertia * step
+        if fd_grid.porous:
+            drag = self._mean(fd_grid, field, medium.fluid_density) / density
+            inertia = self._mean(fd_grid, field, medium.flow_density.real) - drag**2 * density
+            rate = self._mean(fd_grid, field, medium.flow_density.imag) / inertia * step
             found |= {"drag": drag, "relaxation": np.expm1(-rate)}
             found["mobility"] = gain * exprel(-rate) / inertia
         # These leave the forces on a ghost in the place of its velocities.
@@ -97,21 +97,21 @@ class Volume:
             values[..., shares == 0] = {"drag": 0, "relaxation": -1}.get(name, 1)
         return found
 
-    def _moduli(self, lattice: StaggeredGrid) -> dict[str, Real]:
+    def _moduli(self, fd_grid: StaggeredGrid) -> dict[str, Real]:
         """From the strains along x, y, z and the outflow p, to the normal stresses and -p.
 
         A cell that interfaces cross is taken as finely layered (Backus 1962), axis after axis.
         """
-        medium, names = self.medium, AXES + "p" * lattice.porous
+        medium, names = self.medium, AXES + "p" * fd_grid.porous
         normal, lame = medium.p_modulus, medium.p_modulus - 2 * medium.shear
         moduli = {pair(a, b): normal if a == b else lame for a in AXES for b in AXES}
-        if lattice.porous:
+        if fd_grid.porous:
             moduli |= {pair(a, "p"): medium.coupling for a in AXES} | {"pp": medium.storage}
-        for axis in (2,) if lattice.flat else (2, 1, 0):
+        for axis in (2,) if fd_grid.flat else (2, 1, 0):
             own, others = AXES[axis], names.replace(AXES[axis], "")
 
             def mean(values: Real, axis: int = axis) -> Real:
-                return self._mean(lattice, "sxx", values, (axis,)).astype(np.float32)
+                return self._mean(fd_grid, "sxx", values, (axis,)).astype(np.float32)
 
             ratios = {a: moduli[pair(a, own)] / moduli[2 * own] for a in others}
             means = {a: mean(ratio) for a, ratio in ratios.items()}
@@ -120,32 +120,32 @@ class Volume:
                 relaxed = moduli[pair(a, b)] - moduli[pair(a, own)] * ratios[b]
                 moduli[pair(a, b)] = mean(relaxed) + means[a] * means[b] * across
             moduli |= {pair(a, own): means[a] * across for a in others}
-        if lattice.free_top and not lattice.rotated:
-            plane, twice = self._in_plane(lattice), (moduli["xx"] - moduli["xy"])[..., SURFACE]
+        if fd_grid.free_top and not fd_grid.rotated:
+            plane, twice = self._in_plane(fd_grid), (moduli["xx"] - moduli["xy"])[..., SURFACE]
             for name, values in moduli.items():
                 values[..., SURFACE] = (plane + twice * (name != "xy")) * ({*name} <= {*"xy"})
         return moduli
 
-    def _in_plane(self, lattice: StaggeredGrid) -> Real:
+    def _in_plane(self, fd_grid: StaggeredGrid) -> Real:
         """Lame's modulus under plane stress. Only a skin of the surface's cells is drained."""
         top = self.at(np.s_[:, :, :1], self.omega)
         soft = top.coupling**2 / np.where(top.has_pores, top.storage, 1)
         resistance = self.omega * top.flow_density.imag + 1e-30
         diffusivity = top.storage * (1 - soft / top.p_modulus) / resistance
-        drained = np.minimum(np.sqrt(2 * diffusivity / self.omega) / lattice.spacing, 1)
+        drained = np.minimum(np.sqrt(2 * diffusivity / self.omega) / fd_grid.spacing, 1)
         moduli = [top.p_modulus, top.p_modulus - soft]
         wet, dry = (2 * top.shear * (1 - 2 * top.shear / modulus) for modulus in moduli)
-        return self._mean(lattice, "sxx", wet + drained * (dry - wet), axes=(0, 1))[..., 0]
+        return self._mean(fd_grid, "sxx", wet + drained * (dry - wet), axes=(0, 1))[..., 0]
 
     def _mean(
-        self, lattice: StaggeredGrid, field: str, values: Real, axes: tuple[int, ...] = (0, 1, 2)
+        self, fd_grid: StaggeredGrid, field: str, values: Real, axes: tuple[int, ...] = (0, 1, 2)
     ) -> Real:
         """Over the rock in the cube around each node."""
-        half = lattice.spacing / 2
-        for axis in (axis for axis in axes if axis == 2 or not lattice.flat):
-            at, edges = lattice.places(field)[axis], np.r_[-np.inf, self.edges[axis][1:-1], np.inf]
-            if axis == 2 and lattice.free_top:
-                edges[0] = lattice.origin[2] + SURFACE * lattice.spacing
+        half = fd_grid.spacing / 2
+        for axis in (axis for axis in axes if axis == 2 or not fd_grid.flat):
+            at, edges = fd_grid.places(field)[axis], np.r_[-np.inf, self.edges[axis][1:-1], np.inf]
+            if axis == 2 and fd_grid.free_top:
+                edges[0] = fd_grid.origin[2] + SURFACE * fd_grid.spacing
                 at = np.maximum(at, edges[0])
             weights = overlaps(edges, at - half, at + half)
             values = np.moveaxis(np.tensordot(values, weights, (axis, 1)), -1, axis)

@@ -101,7 +101,7 @@ class _Level:
         for origin in self._origins:
             yield [
                 self._correlate(
-                    stack, k, emit(stack, layers, *origin, survey.source_kind, survey.phase), own
+                    stack, k, emit(stack, layers, *origin, survey.kind, survey.source_phase), own
                 )
                 for stack, own in zip(stacks, heard, strict=True)
             ]

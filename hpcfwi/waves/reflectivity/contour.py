@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import hankel1e, jv
 
 from hpcfwi.arrays import Complex, Mask, Real
@@ -67,8 +66,8 @@ class Contour:
     def unknowns(self) -> int:
         return len(self.k)
 
-    def resolved_pairs(self, survey: Survey) -> Mask:
-        return cdist(survey.sources, survey.receivers) > 0
+    def resolved_traces(self, survey: Survey) -> Mask:
+        return survey.trace_offsets() > 0
 
     def stretches(self, size: int) -> Iterator["Contour"]:
         for part in np.array_split(np.arange(len(self.k)), -(-len(self.k) // size)):

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import Cells, EarthModel
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost, by_phase
-from hpcfwi.waves.method import Method, require_pores
+from hpcfwi.waves.method import PorousMethod, require_pores
 from hpcfwi.waves.reflectivity.contour import Contour
 from hpcfwi.waves.reflectivity.geometry import Geometry
 from hpcfwi.waves.reflectivity.solver import LayeredSolver
@@ -23,17 +24,19 @@ _NEAREST = 4e-4
 
 
 @dataclass(frozen=True)
-class Reflectivity(Method):
+class Reflectivity(PorousMethod[Contour]):
     """With `reflections_only`, the data lack those of a half-space of the first layer."""
 
     name, counted, heading = "reflectivity", "wavenumbers", "layers  wavenumbers"
-    factorises, batch, explicit = False, 16, True
+    factorises, batch, has_dense_jacobian = False, 16, True
 
     reflections_only: bool = False
 
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> EarthModel:
         if model.blocks()[1].any():
-            raise InputError('[solver] method "reflectivity" needs flat layers. Use "dg" or "sem".')
+            raise InputError(
+                f'{named("method")} "reflectivity" needs flat layers. Use "dg" or "sem".'
+            )
         return super().medium(model, varied)
 
     def mesh(
@@ -42,13 +45,13 @@ class Reflectivity(Method):
         medium: EarthModel,
         survey: Survey,
         omega: complex,
-        effort: MeshPolicy = MODELLING,
+        policy: MeshPolicy = MODELLING,
     ) -> Contour:
-        geometry = Geometry(medium, survey, omega, merged=not effort.inverting)
+        geometry = Geometry(medium, survey, omega, merged=not policy.inverting)
         stations = [geometry.sources, *geometry.receivers.values()]
         if self.reflections_only and any(layers.any() for _, layers in stations):
             raise InputError(
-                "[solver] reflections_only needs all sources and receivers in the first layer,"
+                f"{named('reflections_only')} needs all sources and receivers in the first layer,"
                 f" above z = {geometry.layers.edges[1]:g} m."
             )
         require_pores(survey, geometry.layers.medium.has_pores[geometry.sources[1]])
@@ -57,12 +60,16 @@ class Reflectivity(Method):
     def cost(
         self, mesh: Contour, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
     ) -> Cost:
-        count, receivers = mesh.unknowns, len(survey.receivers)
+        count, (_, shots, receivers) = mesh.unknowns, survey.shape
+        recursion = (count + 300) * 4e4 * mesh.layers
+        if survey.is_sparse:
+            shots, receivers = 1, np.diff(survey.trace_starts).max()
+        summing = count * receivers * 2e3 * (survey.dimensions - 1) ** 4
         return Cost(
-            factorisation=by_phase(solves=(count + 300) * 4e4 * mesh.layers),
-            data_per_shot=by_phase(solves=count * receivers * 2e3 * (survey.dimensions - 1) ** 4),
+            factorisation=by_phase(solves=recursion),
+            data_per_shot=by_phase(solves=summing + (recursion if survey.is_sparse else 0)),
             memory=1e5,
-            passing_memory=50e6 + min(400 * count * max(receivers * len(survey.sources), 50), 4e8),
+            passing_memory=50e6 + min(400 * count * max(receivers * shots, 50), 4e8),
             solve_memory=600 * receivers,
             sweep=by_phase(dense=count * 5e3 * mesh.layers),
             field_memory=500 * mesh.layers * receivers,
@@ -91,6 +98,3 @@ class Reflectivity(Method):
             f"Up to {max(low):g} Hz, a receiver {meshes[0].nearest:.3g} m from a source by way of"
             f" an interface is within {_NEAREST:g} S wavelengths of it. Rounding spoils its data."
         ]
-
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | {"[solver] reflections_only": self.reflections_only}

@@ -1,6 +1,6 @@
 """The data of flat layers at one frequency: an exact direct wave, and an integral for all else."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,29 +26,51 @@ _DIFFERENCE = 1e-5  # of the coefficient that changes most
 class LayeredSolver:
     synthesis: Synthesis
     reflections_only: bool
-    reports = True
+    is_reporting_rank = True
 
-    def own(self, shots: range) -> range:
+    def local_shots(self, shots: range) -> range:
         return shots
 
-    def factorise(self, model: EarthModel, wavefields: bool = True) -> "Response":
+    def factorise(self, model: EarthModel, *, keep_wavefields: bool = True) -> "Factorisation":
         synthesis = self.synthesis
-        geometry = Geometry(model, synthesis.survey, synthesis.omega, merged=not wavefields)
-        if wavefields:
+        geometry = Geometry(model, synthesis.survey, synthesis.omega, merged=not keep_wavefields)
+        if keep_wavefields:
             # The poles move as an inversion goes on, and the path must keep clear of them.
             contour = Contour.around(geometry.layers, *geometry.reach(synthesis.free_top))
             synthesis = replace(synthesis, contour=contour)
-        return Response(synthesis, self.reflections_only, geometry, model)
+        return Factorisation(synthesis, self.reflections_only, geometry, model)
 
 
 @dataclass(frozen=True)
-class Response:
+class Factorisation:
     synthesis: Synthesis
     reflections_only: bool
     geometry: Geometry
     model: EarthModel
 
     def data(self, shots: range) -> Complex:
+        return self.by_traces(shots, Factorisation._all_pairs)
+
+    def by_traces(
+        self, shots: range, solve: Callable[["Factorisation", range], Complex]
+    ) -> Complex:
+        """Return values [..., trace], of a function that gives them as [..., shot, receiver].
+
+        A moving spread is solved shot by shot, each with its own receivers.
+        """
+        survey, parts = self.synthesis.survey, []
+        if not survey.is_sparse:
+            return survey.to_table(solve(self, shots), shots)
+        for shot in (range(number, number + 1) for number in shots):
+            receivers = survey.traces[survey.rows(shot), 1]
+            # A shot without traces takes any receiver, for the shape of its values.
+            geometry = self.geometry.with_receivers(
+                receivers if len(receivers) else np.zeros(1, int)
+            )
+            parts.append(solve(replace(self, geometry=geometry), shot)[..., 0, : len(receivers)])
+        return np.concatenate(parts, axis=-1)
+
+    def _all_pairs(self, shots: range) -> Complex:
         (positions, layers), fields = self.geometry.sources, {}
         sources, edges = (positions[shots], layers[shots]), self.geometry.layers.edges
         with phase("solves"):
@@ -60,7 +82,7 @@ class Response:
                     fields[kind] -= self._integral(edges[:2], *sources, *receivers)
         return self.synthesis.components(fields)
 
-    def shoot(self, shots: range) -> "Sensitivities":
+    def solve(self, shots: range) -> "Sensitivities":
         return Sensitivities(self, shots, self.data(shots))
 
     def close(self) -> None:
@@ -72,7 +94,7 @@ class Response:
         axes = [0, 2, 3, 5, 6] if survey.dimensions == 2 else list(range(7))
         for n in np.unique(own):
             shots, heard = np.nonzero((own == n)[:, None] & (layers == n) & offsets.any(axis=2))
-            medium, source = self.geometry.layers.medium.take(n), (survey.source_kind, survey.phase)
+            medium, source = self.geometry.layers.medium.take(n), (survey.kind, survey.source_phase)
             exact = green(offsets[shots, heard], self.synthesis.omega, medium, *source)
             fields[np.c_[axes], shots, heard] = np.column_stack(exact).T
         return fields
@@ -95,7 +117,7 @@ class Response:
     def _spectra(self, stack: Stack, layer: int, origin: float, depths: Real) -> Complex:
         layers, survey = self.geometry.layers, self.synthesis.survey
         waves, count = stack.modes[layer].vertical.shape
-        amplitudes = emit(stack, layers, layer, origin, survey.source_kind, survey.phase)
+        amplitudes = emit(stack, layers, layer, origin, survey.kind, survey.source_phase)
         pressures = layers.waves.pressure[3 - waves :] * swelling(layers, waves)
         spectra = np.empty((5, len(depths), count), complex)
         for n in np.unique(depths[:, 1]).astype(int):
@@ -114,50 +136,60 @@ class Response:
 class Sensitivities:
     """The data of some shots, and their derivatives by each property of each layer."""
 
-    response: Response
+    factorisation: Factorisation
     shots: range
     data: Complex
 
+    def jacobian_matrix(self) -> Complex:
+        return self._matrix
+
     @cached_property
-    def matrix(self) -> Complex:
-        """[property, layer, 1, component, shot, receiver]"""
-        response, model = self.response, self.response.model
-        synthesis, geometry = response.synthesis, response.geometry
-        changes = [slopes(own, model.cells.shape) for own in model.tangents(synthesis.omega)]
+    def _matrix(self) -> Complex:
+        """[property, layer, 1, component, trace]"""
+        factorisation, model = self.factorisation, self.factorisation.model
+        changes = [
+            slopes(own, model.cells.shape) for own in model.tangents(factorisation.synthesis.omega)
+        ]
         changes = np.array(changes)[..., 0] * ~model.cells.fixed[:, 0]
+
+        def born(part: Factorisation, shots: range) -> Complex:
+            return derivatives(part.synthesis, part.geometry, shots, np.array(changes))
+
         with phase("dense_products"):
-            found = derivatives(synthesis, geometry, self.shots, changes)
+            found = factorisation.by_traces(self.shots, born)
         for layer in self._singular():
             for own, change in zip(found, changes, strict=True):
                 if change[:, layer].any():
                     own[layer] = self._difference(change * (np.arange(change.shape[1]) == layer))
         return found[:, :, None]
 
-    def jacobian(self, change: Real) -> Complex:
-        return np.tensordot(change, self.matrix, 3)
+    def jvec(self, change: Real) -> Complex:
+        return np.tensordot(change, self._matrix, 3)
 
-    def adjoint(self, residuals: Complex) -> Real:
-        return np.tensordot(self.matrix, residuals.conj(), 3).real
+    def jtvec(self, residuals: Complex) -> Real:
+        return np.tensordot(self._matrix, residuals.conj(), 2).real
 
     def _singular(self) -> set[int]:
         """The layers in which a station's strain or flow holds a delta function.
 
         Born's integral misses that, and the first layer's part in what `reflections_only` removes.
         """
-        survey, geometry = self.response.synthesis.survey, self.response.geometry
-        layers = [0] * self.response.reflections_only
-        if survey.phase != "bulk" or not survey.source_kind.startswith("force"):
+        survey, geometry = self.factorisation.synthesis.survey, self.factorisation.geometry
+        layers = [0] * self.factorisation.reflections_only
+        if survey.source_phase != "bulk" or not survey.kind.startswith("force"):
             layers += [*geometry.sources[1][self.shots]]
         for name in (name for name in survey.components if name[0] in "wp"):
             layers += [*geometry.receivers[placed_as(name)][1]]
         return set(layers)
 
     def _difference(self, change: Complex) -> Complex:
-        geometry = self.response.geometry
+        geometry = self.factorisation.geometry
         medium = np.array(geometry.layers.medium, complex)
         step = _DIFFERENCE / np.max(abs(change) / np.where(medium == 0, np.inf, abs(medium)))
         more, less = (
-            replace(self.response, geometry=geometry.with_medium(Porous(*own))).data(self.shots)
+            replace(self.factorisation, geometry=geometry.with_medium(Porous(*own))).data(
+                self.shots
+            )
             for own in (medium + step * change, medium - step * change)
         )
         return (more - less) / (2 * step)

@@ -32,7 +32,7 @@ class Synthesis:
 
     @property
     def sideways(self) -> bool:
-        return self.survey.source_kind in ("force_x", "force_y")
+        return self.survey.kind in ("force_x", "force_y")
 
     def stacks(self, layers: Layers, k: Complex, edges: Real, used: range) -> list[Stack]:
         """For P and SV, and for SH if the source makes it."""
@@ -64,7 +64,7 @@ class Synthesis:
 
         turn = np.exp(1j * np.angle(plan))
         if self.sideways:
-            own_turn = turn / (1j if self.survey.source_kind == "force_y" else 1)
+            own_turn = turn / (1j if self.survey.kind == "force_y" else 1)
             fields[[0, 2, 3, 5, 6]] *= own_turn.real
             fields[[1, 4]] *= -own_turn.imag
         radial, transverse = fields[[0, 3]], fields[[1, 4]]

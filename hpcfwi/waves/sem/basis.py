@@ -9,10 +9,16 @@ from hpcfwi.arrays import Real
 
 
 @cache
+def nodes(order: int) -> Real:
+    """Return the Gauss-Lobatto points of [0, 1]."""
+    inner = np.sort(legendre.Legendre.basis(order).deriv().roots().real)
+    return (np.r_[-1, inner, 1] + 1) / 2
+
+
+@cache
 def _coefficients(order: int) -> Real:
     """Of each Lagrange polynomial in Legendre polynomials, [degree, node]."""
-    inner = np.sort(legendre.Legendre.basis(order).deriv().roots().real)
-    return np.linalg.inv(legendre.legvander(np.r_[-1, inner, 1], order))
+    return np.linalg.inv(legendre.legvander(2 * nodes(order) - 1, order))
 
 
 def values(order: int, points: Real) -> Real:

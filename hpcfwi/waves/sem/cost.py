@@ -122,16 +122,16 @@ def _walk(
     side, stations = 2 * order, density * rows * columns
     border = side * (columns * sum(cut[:2]) + rows * sum(cut[2:]))
     large = parts == team == 1 and too_large(order, rows, columns, stations)
-    on_skeleton = columns > 1 and (parts > 1 or large)
-    if on_skeleton or rows * columns > 1.3 * patch_side(order) ** 2:
+    on_interface = columns > 1 and (parts > 1 or large)
+    if on_interface or rows * columns > 1.3 * patch_side(order) ** 2:
         line, fraction = side * rows, (parts // 2 / parts if parts > 1 else 0.5)
         first = min(max(round(columns * fraction), 1), columns - 1)
         # Parts of a subdomain are none themselves: they count as 0.
-        shares = (max(parts // 2, 1), parts - parts // 2) if on_skeleton else (0, 0)
+        shares = (max(parts // 2, 1), parts - parts // 2) if on_interface else (0, 0)
         halves = zip(
             (first, columns - first), ((cut[2], True), (True, cut[3])), shares, strict=True
         )
-        below = team if on_skeleton else max(team / 2, 1)
+        below = team if on_interface else max(team / 2, 1)
         sizes = np.array(
             [
                 _walk(order, density, damped, rows, count, cut[:2] + ends, own, below)
@@ -143,7 +143,7 @@ def _walk(
         line = (side - 1) * (2 * rows * columns + rows + columns - border // side)
         tree = np.array(_Tree(ports=8 * side * rows * columns), float)
     size, ports = line + border, border + stations
-    if on_skeleton:
+    if on_interface:
         return _Tree(*tree + _Tree(line, line * (line / 2 + border), (size**3 - border**3) / 6))
 
     width = 1 if all(cut) and not damped else 2

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product
-from hpcfwi.waves.sem.arrivals import LocalGreenTerms
+from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, enclosed
@@ -38,27 +38,27 @@ class Front:
         return shots
 
     def condense(
-        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
+        self, coefficients: Complex, local_terms: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         """The box as its edge and its stations see it. Fills `responses`, if they are wanted."""
         bodies = []
         for part in self._parts:
             if isinstance(part, Front):
-                bodies.append(part.condense(coefficients, arrivals, responses))
+                bodies.append(part.condense(coefficients, local_terms, responses))
             else:
-                body, response = part.condense(coefficients, arrivals)
+                body, response = part.condense(coefficients, local_terms)
                 bodies.append(body)
                 if responses is not None:
                     responses[part] = response
         with phase("factorisation"):
             whole, stations = self._join(bodies), self.ports[self.edge :]
             body, response = condense(whole, self.edge)
-            arrivals.add(stations, whole.loads[self.edge :], stations, response[:, self.edge :])
+            local_terms.add(stations, whole.loads[self.edge :], stations, response[:, self.edge :])
         if responses is not None:
             responses[self] = response
         return body
 
-    def gather(self, responses: Responses, loads_in: LoadsIn, shots: int) -> Complex:
+    def sweep_up(self, responses: Responses, loads_in: LoadsIn, shots: int) -> Complex:
         """The loads on the ports that stand for those of so many shots in the patches."""
         parts = self._collect(responses, loads_in, shots) or [np.zeros((0, shots), complex)]
         stacked = np.concatenate(parts) if len(parts) > 1 else parts[0]
@@ -67,7 +67,7 @@ class Front:
         loads[:count] += product(responses[self].T, loads[count:])
         return loads[:count]
 
-    def spread(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
+    def sweep_down(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
         """The transpose of `gather`: hand each solid patch the values at its ports."""
         values = np.empty((self._size, at_ports.shape[1]), complex)
         values[: len(at_ports)] = at_ports
@@ -110,7 +110,7 @@ class Front:
             return (
                 loads_in(part)
                 if isinstance(part, Patch)
-                else part.gather(responses, loads_in, shots)
+                else part.sweep_up(responses, loads_in, shots)
             )
 
         return [loads(part) for part in self._parts]
@@ -121,6 +121,6 @@ class Front:
                 continue
             own = values.take(places, axis=0, mode="clip")
             if isinstance(part, Front):
-                part.spread(responses, own, visit)
+                part.sweep_down(responses, own, visit)
             else:
                 visit(part, own)

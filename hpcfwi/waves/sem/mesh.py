@@ -36,6 +36,8 @@ class Mesh:
     fields: tuple[Fields, ...] = ()
     #: within so many elements of a source, the field is wrong
     clearance: float = 1.0
+    #: how many points record or fire, for the estimate of its cost
+    n_stations: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fields", self.fields or (SOLID,) * len(self.z))
@@ -61,11 +63,14 @@ class Mesh:
         )
         return np.maximum.outer(z, x) / self.order
 
-    def resolved_pairs(self, survey: Survey) -> Mask:
-        """The pairs, [source, receiver], whose receiver is clear of the source's singularity."""
-        sources, receivers = survey.sources, survey.receivers
+    def resolved_traces(self, survey: Survey) -> Mask:
+        """Return which traces lie clear of their source's singularity."""
+        source, receiver = survey.traces.T
         along_x, along_z = (
-            abs(axis.count(sources[:, k])[:, None] - axis.count(receivers[:, k]))
+            abs(
+                axis.count(survey.sources[:, k])[source]
+                - axis.count(survey.receivers[:, k])[receiver]
+            )
             for k, axis in enumerate((self.x, self.z))
         )
         return np.maximum(along_x, along_z) >= self.clearance

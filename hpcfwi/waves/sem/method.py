@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.cost import cost, shot_work
 from hpcfwi.waves.sem.mesh import Mesh, row_fields
 from hpcfwi.waves.sem.solver import ElasticSolver
+from hpcfwi.waves.sem.stations import Stations
 from hpcfwi.waves.sizing import MODELLING, MeshDesigner, MeshPolicy, contrasts, separation
 
 # Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
@@ -28,7 +30,7 @@ _ORDERS = (4, 5, 6, 8)
 
 
 @dataclass(frozen=True)
-class SpectralElements(Method):
+class SpectralElements(Method[Mesh, Real]):
     """Without an `order`, each mesh takes the cheapest, and lower ones get more points."""
 
     name = "sem"
@@ -45,7 +47,7 @@ class SpectralElements(Method):
         medium: Real,
         survey: Survey,
         omega: complex,
-        effort: MeshPolicy = MODELLING,
+        policy: MeshPolicy = MODELLING,
     ) -> Mesh:
         usual = _usual_points(self.order)
         refinement = (self.points_per_wavelength or usual) / usual
@@ -53,24 +55,36 @@ class SpectralElements(Method):
         p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in velocities(medium))
         moduli = np.log([np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
         jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
-        sizer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, effort, self.free_top)
+        sizer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, policy, self.free_top)
 
         def mesh(order: int) -> Mesh:
             size = order / (refinement * _usual_points(order))
             z, x = sizer.axes(order, size, max(refinement, 1))
             return Mesh(z, x, order, row_fields(z, cells), separation(cells, survey)[0])
 
-        return min(map(mesh, [self.order] if self.order else _ORDERS), key=shot_work)
+        cheapest = min(map(mesh, [self.order] if self.order else _ORDERS), key=shot_work)
+        return replace(cheapest, n_stations=len(Stations(cheapest, cells, survey)))
 
-    def finer(self, factor: float) -> "SpectralElements":
+    def finer(self, factor: float) -> Self:
         points = self.points_per_wavelength or _usual_points(self.order)
         return replace(self, points_per_wavelength=factor * points)
 
     def cost(
         self, mesh: Mesh, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
     ) -> Cost:
-        components, sources, receivers = survey.shape
-        return cost(mesh, damped, components * receivers + sources, direct, ranks)
+        needs, (n_components, n_sources, n_receivers) = (
+            cost(mesh, damped, mesh.n_stations, direct, ranks),
+            survey.shape,
+        )
+        # A shot's rows of the receivers' operator, each with a weight for a line of nodes or so.
+        per_shot = n_components * len(survey.traces) / n_sources * (40 + 16 * (mesh.order + 1))
+        of_stations = 16 * mesh.n_stations * n_sources + 120 * n_components * n_receivers
+        return replace(
+            needs,
+            memory=needs.memory + of_stations,
+            field_memory=needs.field_memory + per_shot,
+            solve_memory=needs.solve_memory + 3 * per_shot,
+        )
 
     def solver(
         self,

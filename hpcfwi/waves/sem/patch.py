@@ -9,8 +9,8 @@ import numpy as np
 from hpcfwi.arrays import Complex
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product, transposed
-from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.elements import Elements
+from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.stations import Stations
 from hpcfwi.waves.sem.unknowns import FIRST_STATION, edge_ports
@@ -26,13 +26,13 @@ class Patch:
         #: [element, port]
         self.ports = np.hstack([edges, FIRST_STATION + numbers])
 
-    def condense(self, coefficients: Complex, arrivals: LocalGreenTerms) -> tuple[Body, Complex]:
+    def condense(self, coefficients: Complex, local_terms: LocalGreenTerms) -> tuple[Body, Complex]:
         """The elements without their interiors, and the response."""
         edge, matrices = self.edge, self.elements.matrices(coefficients)
         with phase("factorisation"):
             body, response = condense(Body(matrices, self.weights), edge)
             stations = self.ports[:, edge:]
-            arrivals.add(stations, self.weights[:, edge:], stations, response[..., edge:])
+            local_terms.add(stations, self.weights[:, edge:], stations, response[..., edge:])
         return body, response
 
     def fields(self, response: Complex, at_ports: Complex) -> Complex:

@@ -10,8 +10,8 @@ from hpcfwi.arrays import Complex, Index
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense
-from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.front import Front, LoadsIn, Responses, Visit
+from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 
 
@@ -35,19 +35,19 @@ class SharedFront(Front):
         return shots[self._slices(len(shots))[self._partners.rank]]
 
     def condense(
-        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
+        self, coefficients: Complex, local_terms: LocalGreenTerms, responses: Responses | None
     ) -> Body:
-        own = self._condense_columns(coefficients, arrivals, responses)
+        own = self._condense_columns(coefficients, local_terms, responses)
         whole = self._sum_columns(np.hstack(own))
         return Body(whole[:, : self.edge], whole[:, self.edge :])
 
     def _condense_columns(
-        self, coefficients: Complex, arrivals: LocalGreenTerms, responses: Responses | None
+        self, coefficients: Complex, local_terms: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         """Elimination is linear in the columns that it keeps, so each rank does its own."""
         part, team, count = self._part, self._team, len(self.ports)
         step = part._condense_columns if isinstance(part, SharedFront) else part.condense
-        below = np.hstack(step(coefficients, arrivals, responses))
+        below = np.hstack(step(coefficients, local_terms, responses))
         dtype = np.result_type(*self._partners.allgather(below.dtype))
         with phase("factorisation"):
             columns = np.zeros((self.edge + self._size - count, below.shape[1]), dtype)
@@ -61,7 +61,7 @@ class SharedFront(Front):
             body, own = condense(Body(stiffness, loads), self.edge, team)
             response, stations = self._sum_columns(own), self._held[self._held >= self.edge]
             heard = self.ports[stations], loads[self.edge :]
-            arrivals.add(*heard, self.ports[self.edge :], response[:, self.edge :])
+            local_terms.add(*heard, self.ports[self.edge :], response[:, self.edge :])
         if responses is not None:
             responses[self] = response
         return body
@@ -72,12 +72,12 @@ class SharedFront(Front):
         return self._team.allreduce(whole)
 
     def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
-        loads = self._part.gather(responses, loads_in, shots)
+        loads = self._part.sweep_up(responses, loads_in, shots)
         return self._partners.alltoall([loads[:, own] for own in self._slices(loads.shape[1])])
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
         received = self._partners.alltoall([values[places] for places in self._places])
-        self._part.spread(responses, np.hstack(received), visit)
+        self._part.sweep_down(responses, np.hstack(received), visit)
 
     def _slices(self, shots: int) -> list[slice]:
         count = self._partners.size

@@ -5,17 +5,17 @@ from functools import cache
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.arrays import Complex, Real
 from hpcfwi.earth import Cells
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
 from hpcfwi.waves.elimination import product
-from hpcfwi.waves.sem.arrivals import LocalGreenTerms
 from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.elements import Elements, Pieces
 from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
+from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.stations import Stations
@@ -56,99 +56,122 @@ class ElasticSolver:
             self.patches.append(Patch(mesh, box, elements, self.stations))
             return self.patches[-1]
 
-        self.skeleton = grow(mesh, len(self.stations), self.group, patch)
+        self.interface = grow(mesh, len(self.stations), self.group, patch)
 
-    def own(self, shots: range) -> range:
-        """The shots whose data this rank gets."""
-        return self.skeleton.subdomains[0].shots(shots)
+    def local_shots(self, shots: range) -> range:
+        return self.interface.subdomains[0].shots(shots)
 
     @property
-    def reports(self) -> bool:
-        """Whether this is the first of the ranks that get the same data."""
-        return self.skeleton.partners.is_root
+    def is_reporting_rank(self) -> bool:
+        return self.interface.partners.is_root
 
-    def factorise(self, medium: Real, wavefields: bool = True) -> "Impedance":
-        """`medium` holds bulk modulus, shear modulus and density, [property, z, x].
-
-        Data alone need no `wavefields`, and then far less memory.
-        """
-        return Impedance(self, medium, wavefields)
+    def factorise(self, medium: Real, *, keep_wavefields: bool = True) -> "Factorisation":
+        """`medium` holds bulk modulus, shear modulus and density, [property, z, x]."""
+        return Factorisation(self, medium, keep_wavefields)
 
 
-class Impedance:
+class Receivers:
+    """The operator R of some shots, from values [recording station, shot] to their data."""
+
+    def __init__(self, stations: Stations, shots: range, gains: Complex) -> None:
+        sensors, self._shape = stations.sensors(shots), (stations.n_recording, len(shots))
+        self._matrix, self._gains = stations.interpolation(shots), gains[sensors]
+        #: The data of hydrophones in rock, whose gain is their cell's modulus; and those cells.
+        self.buried = stations.buried_in[sensors] >= 0
+        self.buried_in = stations.buried_in[sensors[self.buried]]
+
+    def record(self, at_stations: Complex) -> Complex:
+        pairs = np.ascontiguousarray(at_stations).reshape(-1, 1).view(float)
+        return self._gains * (self._matrix @ pairs).view(complex).reshape(self._gains.shape)
+
+    def transposed(self, data: Complex) -> Complex:
+        pairs = np.ascontiguousarray(self._gains * data).reshape(-1, 1).view(float)
+        return (self._matrix.T @ pairs).view(complex).reshape(self._shape)
+
+
+class Factorisation:
     """The factorised matrix of one medium, which serves all shots. Close it after use.
 
-    Data are [component, shot, receiver]. Strengths and traces are [station and padding, shot].
+    The stations' strengths, and what they record, are [station and padding, shot].
     """
 
-    def __init__(self, solver: ElasticSolver, medium: Real, wavefields: bool) -> None:
-        self.solver, skeleton = solver, solver.skeleton
-        components, sources, receivers = solver.survey.shape
+    def __init__(self, solver: ElasticSolver, medium: Real, keep_wavefields: bool) -> None:
+        self.solver, interface, stations = solver, solver.interface, solver.stations
         self.responses: Responses = {}
-        arrivals, self._loads = LocalGreenTerms(components * receivers, sources), []
+        n_sources, responses = (
+            len(solver.survey.sources),
+            self.responses if keep_wavefields else None,
+        )
+        local_terms, self._loads = LocalGreenTerms(stations.n_recording, n_sources), []
         coefficients, parts = solver.coefficients.of(medium), []
-        #: [station, 1]
-        self.gains = solver.stations.gains(
-            coefficients, solver.omega, solver.coefficients.pressure
-        )[:, None]
-        self.buried_moduli = coefficients[0].flat[solver.stations.buried_in]
-        for front, rows, _ in skeleton:
-            body = front.condense(coefficients, arrivals, self.responses if wavefields else None)
+        self._gains = stations.gains(coefficients, solver.omega, solver.coefficients.pressure)
+        self._source_gains, self.bulk_moduli = self._gains[-n_sources:], coefficients[0].flatten()
+        for front, rows, _ in interface:
+            body = front.condense(coefficients, local_terms, responses)
             self._loads.append(body.loads.copy())
-            parts.append(skeleton.upper(rows, body.stiffness))
+            parts.append(interface.upper(rows, body.stiffness))
         while len(parts) > 1:
             parts.append(parts.pop(0) + parts.pop(0))
-        self._arrivals = solver.group.allreduce(arrivals.values)
-        self.factor = solver.direct.factorise(parts.pop(), skeleton.partners)
+        self._local_terms = solver.group.allreduce(local_terms.values)
+        self.factor = solver.direct.factorise(parts.pop(), interface.partners)
 
     def data(self, shots: range) -> Complex:
-        return self._record(shots, self._on_skeleton(self._firing(shots)))
+        on_interface = self._on_interface(self._firing(shots))
+        return self._receivers(shots).record(self._recorded(shots, on_interface))
 
-    def shoot(self, shots: range) -> "Wavefields":
-        fields = {}
+    def solve(self, shots: range) -> "Wavefields":
+        fields, receivers = {}, self._receivers(shots)
 
         def keep(patch: Patch, at_ports: Complex) -> None:
             fields[patch] = patch.fields(self.responses[patch], at_ports)
 
-        data = self._record(shots, self.spread(self._firing(shots), keep))
-        return Wavefields(self, shots, data, fields)
+        on_interface = self.sweep_down(self._firing(shots), keep)
+        data = receivers.record(self._recorded(shots, on_interface))
+        return Wavefields(self, receivers, shots, data, fields)
 
-    def spread(self, strengths: Complex, visit: Visit) -> Complex:
-        """Hand each patch its part of the stations' field. Returns the field on the skeleton."""
-        on_skeleton = self._on_skeleton(strengths)
-        with phase("solves"):
-            for front, rows, stations in self.solver.skeleton:
-                at_ports = np.concatenate([on_skeleton[rows], strengths[stations]])
-                front.spread(self.responses, at_ports, visit)
-        return on_skeleton
+    def sweep_down(self, strengths: Complex, visit: Visit) -> Complex:
+        """Back substitution: hand each patch its part of the field that the stations radiate.
 
-    def gather(self, shots: range, loads_in: LoadsIn) -> Complex:
-        """The data that loads in the patches cause."""
-        traces = self.blank(shots)
-        loads = np.zeros((self.solver.skeleton.size, traces.shape[1]), complex)
+        Return the field on the skeleton.
+        """
+        on_interface = self._on_interface(strengths)
         with phase("solves"):
-            for front, rows, stations in self.solver.skeleton:
-                on_ports = front.gather(self.responses, loads_in, len(shots))
+            for front, rows, stations in self.solver.interface:
+                at_ports = np.concatenate([on_interface[rows], strengths[stations]])
+                front.sweep_down(self.responses, at_ports, visit)
+        return on_interface
+
+    def sweep_up(self, shots: range, loads_in: LoadsIn) -> Complex:
+        """Forward substitution: return what the recording stations get of loads in the patches."""
+        at_stations = self.blank(shots)
+        loads = np.zeros((self.solver.interface.size, at_stations.shape[1]), complex)
+        with phase("solves"):
+            for front, rows, stations in self.solver.interface:
+                on_ports = front.sweep_up(self.responses, loads_in, len(shots))
                 loads[rows] += on_ports[: front.edge]
-                traces[stations] = on_ports[front.edge :]
-        return self._as_data(traces, self._solve(loads))
+                at_stations[stations] = on_ports[front.edge :]
+        return self._with_interface(at_stations, self._solve(loads))
 
     def blank(self, shots: range) -> Complex:
-        return np.zeros((len(self.solver.stations) + 1, len(self.solver.own(shots))), complex)
+        shape = len(self.solver.stations) + 1, len(self.solver.local_shots(shots))
+        return np.zeros(shape, complex)
 
     def close(self) -> None:
         self.factor.close()
 
+    def _receivers(self, shots: range) -> Receivers:
+        return Receivers(self.solver.stations, self.solver.local_shots(shots), self._gains)
+
     def _firing(self, shots: range) -> Complex:
-        strengths, own = self.blank(shots), self.solver.own(shots)
-        sources = len(self._arrivals) + np.array(own, int)
-        strengths[sources, np.arange(len(own))] = self.gains[sources, 0]
+        strengths, local = self.blank(shots), np.array(self.solver.local_shots(shots), int)
+        stations = self.solver.stations.n_recording + local
+        strengths[stations, np.arange(len(local))] = self._source_gains[local]
         return strengths
 
-    def _on_skeleton(self, strengths: Complex) -> Complex:
-        loads = np.zeros((self.solver.skeleton.size, strengths.shape[1]), complex)
+    def _on_interface(self, strengths: Complex) -> Complex:
+        loads = np.zeros((self.solver.interface.size, strengths.shape[1]), complex)
         with phase("solves"):
-            for (_, rows, stations), unit in zip(self.solver.skeleton, self._loads, strict=True):
+            for (_, rows, stations), unit in zip(self.solver.interface, self._loads, strict=True):
                 acting = np.flatnonzero(strengths[stations].any(axis=1))
                 loads[rows] += product(unit[:, acting], strengths[stations[acting]])
         return self._solve(loads)
@@ -156,65 +179,67 @@ class Impedance:
     def _solve(self, loads: Complex) -> Complex:
         return np.ascontiguousarray(self.factor.solve(loads)) if loads.size else loads
 
-    def _record(self, shots: range, on_skeleton: Complex) -> Complex:
-        traces, own, count = self.blank(shots), self.solver.own(shots), len(self._arrivals)
-        if self.solver.reports:
-            traces[:count] = self._arrivals[:, own] * self.gains[count:][own].T
-        return self._as_data(traces, on_skeleton)
+    def _recorded(self, shots: range, on_interface: Complex) -> Complex:
+        """Return what the recording stations get of the sources."""
+        at_stations, local = self.blank(shots), self.solver.local_shots(shots)
+        if self.solver.is_reporting_rank:
+            terms = self._local_terms[:, local] * self._source_gains[local]
+            at_stations[: len(terms)] = terms
+        return self._with_interface(at_stations, on_interface)
 
-    def _as_data(self, traces: Complex, on_skeleton: Complex) -> Complex:
-        """Add what the skeleton's field gives the receivers to what came from inside."""
-        solver, (components, _, receivers) = self.solver, self.solver.survey.shape
+    def _with_interface(self, at_stations: Complex, on_interface: Complex) -> Complex:
+        """Add what the skeleton's field gives the recording stations to what came from inside."""
+        interface = self.solver.interface
         with phase("solves"):
-            for (_, rows, stations), unit in zip(solver.skeleton, self._loads, strict=True):
-                traces[stations] += product(unit.T, on_skeleton[rows])
-        traces = solver.skeleton.partners.allreduce(traces[: len(self._arrivals)])
-        traces *= self.gains[: len(traces)]
-        return traces.reshape(components, receivers, traces.shape[1]).swapaxes(1, 2)
+            for (_, rows, stations), unit in zip(interface, self._loads, strict=True):
+                at_stations[stations] += product(unit.T, on_interface[rows])
+        return interface.partners.allreduce(at_stations[: self.solver.stations.n_recording])
 
 
 @dataclass(frozen=True)
 class Wavefields:
-    """The fields of some shots in this rank's solid elements, and the data of its own shots."""
+    """The fields of some shots in this rank's solid elements, and the data of its local shots."""
 
-    impedance: Impedance
+    factorisation: Factorisation
+    receivers: Receivers
     shots: range
     data: Complex
     fields: dict[Patch, Complex]
 
-    def jacobian(self, change: Real) -> Complex:
-        """The change of the data for a small change of the medium: -R A^-1 dA u."""
-        impedance, solver = self.impedance, self.impedance.solver
-        coefficients = solver.coefficients.change(change)
+    def jvec(self, change: Real) -> Complex:
+        factorisation, receivers = self.factorisation, self.receivers
+        coefficients = factorisation.solver.coefficients.change(change)
 
         def scatter(patch: Patch) -> Complex:
-            return patch.scatter(impedance.responses[patch], self.fields[patch], coefficients)
+            return patch.scatter(factorisation.responses[patch], self.fields[patch], coefficients)
 
-        scattered, buried = -impedance.gather(self.shots, scatter), self._buried()
-        stiffening = coefficients[0].flat[solver.stations.buried_in] / impedance.buried_moduli
-        scattered[buried] += stiffening[:, None] * self.data[buried]
+        scattered = -receivers.record(factorisation.sweep_up(self.shots, scatter))
+        scattered[receivers.buried] += (
+            coefficients[0].flat[receivers.buried_in] * self._per_modulus()
+        )
         return scattered
 
-    def adjoint(self, residuals: Complex) -> Real:
-        """Re(J^H residuals), as [property, z, x]."""
-        impedance, solver = self.impedance, self.impedance.solver
+    def jtvec(self, residuals: Complex) -> Real:
+        factorisation, receivers, solver = (
+            self.factorisation,
+            self.receivers,
+            self.factorisation.solver,
+        )
         total = np.zeros((3, *solver.cells.shape), solver.coefficients.dtype)
-        forces = np.concatenate(residuals.conj().swapaxes(1, 2))
-        strengths = impedance.blank(self.shots)
-        strengths[: len(forces)] = -impedance.gains[: len(forces)] * forces
+        strengths = factorisation.blank(self.shots)
+        strengths[: solver.stations.n_recording] = -receivers.transposed(residuals.conj())
 
         def correlate(patch: Patch, adjoint: Complex) -> None:
-            patch.correlate(impedance.responses[patch], self.fields[patch], adjoint, total)
+            patch.correlate(factorisation.responses[patch], self.fields[patch], adjoint, total)
 
-        impedance.spread(strengths, correlate)
-        if solver.reports:
-            buried = self._buried()
-            own = np.sum(residuals[buried].conj() * self.data[buried], 1) / impedance.buried_moduli
-            own = own if np.iscomplexobj(total) else own.real
-            np.add.at(total[0].ravel(), solver.stations.buried_in, own)
+        factorisation.sweep_down(strengths, correlate)
+        if solver.is_reporting_rank:
+            terms = residuals[receivers.buried].conj() * self._per_modulus()
+            terms = terms if np.iscomplexobj(total) else terms.real
+            np.add.at(total[0].ravel(), receivers.buried_in, terms)
         return solver.coefficients.gradient(total)
 
-    def _buried(self) -> tuple[Index, slice, Index]:
-        """Into data: the hydrophones whose gain is the modulus of the rock around them."""
-        components, receivers = np.divmod(self.impedance.solver.stations.buried, self.data.shape[2])
-        return components, slice(None), receivers
+    def _per_modulus(self) -> Complex:
+        """Return the data of the buried hydrophones, over the bulk modulus of their cells."""
+        receivers = self.receivers
+        return self.data[receivers.buried] / self.factorisation.bulk_moduli[receivers.buried_in]

@@ -2,9 +2,17 @@
 
 A force is the transpose of a receiver of displacement, and an explosion of one of divergence.
 In water the displacement is grad p / (rho omega^2), and its divergence -p / K.
+
+A *sensor* is one component of one receiver. A *station* is a point at which the solver records or
+fires. Within an element every field is a polynomial, so sensors that outnumber its nodes share
+stations at those nodes, and are interpolated from them exactly. The number of stations therefore
+stays that of the mesh, however many positions a moving spread has.
 """
 
+from itertools import product
+
 import numpy as np
+from scipy.sparse import coo_array, csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.earth import Cells
@@ -19,29 +27,41 @@ _KINDS |= {"ux": _X, "vx": _X, "uz": _Z, "vz": _Z, "p": _HYDROPHONE}
 
 
 class Stations:
-    """The receivers, component by component, and then the sources."""
+    """The stations of the sensors, and then one for each source.
+
+    Sensors are numbered component by component, and the sources follow them.
+    """
 
     def __init__(self, mesh: Mesh, cells: Cells, survey: Survey) -> None:
+        self._mesh, self._survey = mesh, survey
         groups = [(name, survey.receivers) for name in survey.components]
-        groups.append((survey.source_kind, survey.sources))
-        settled = (cells.snap_to_sea_floor(points, name) for name, points in groups)
-        positions, self._cells = map(np.concatenate, zip(*settled, strict=True))
-        names = np.repeat([name for name, _ in groups], [len(points) for _, points in groups])
-        self._mesh, self._kinds = mesh, np.array([_KINDS[name] for name in names])
-        self._velocity, self._wet = np.isin(names, ["vx", "vz"]), cells.water.flat[self._cells]
-        self._rows, self._z = mesh.z.locate(positions[:, 1])
-        self._columns, self._x = mesh.x.locate(positions[:, 0])
-        #: Hydrophones in a solid record -K div u. Their numbers, and their cells.
-        self.buried = np.flatnonzero((self._kinds == _HYDROPHONE) & ~self._wet)
-        self.buried_in = self._cells[self.buried]
+        groups.append((survey.kind, survey.sources))
+        placed = (cells.snap_to_sea_floor(points, name) for name, points in groups)
+        positions, self._cells = map(np.concatenate, zip(*placed, strict=True))
+        counts = [len(points) for _, points in groups]
+        self._kinds = np.repeat([_KINDS[name] for name, _ in groups], counts)
+        self._velocity = np.repeat([name in ("vx", "vz") for name, _ in groups], counts)
+        self._wet = cells.water.flat[self._cells]
+        (rows, z), (columns, x) = mesh.z.locate(positions[:, 1]), mesh.x.locate(positions[:, 0])
+        #: Within its element, from 0 to 1: [(z, x), sensor or source].
+        self._places = np.array([z, x])
+        #: Hydrophones in a solid record -K div u. For each its cell, and -1 for all others.
+        self.buried_in = np.where((self._kinds == _HYDROPHONE) & ~self._wet, self._cells, -1)
+
+        owners, self._station_places = self._share_stations(rows * len(mesh.x) + columns)
+        self._rows, self._columns = rows[owners], columns[owners]
+        self._station_kinds, self._station_wet = self._kinds[owners], self._wet[owners]
+        #: How many of the stations record.
+        self.n_recording = len(owners) - len(survey.sources)
 
     def __len__(self) -> int:
-        return len(self._kinds)
+        return len(self._rows)
 
     def gains(self, coefficients: Complex, omega: complex, pressure: float) -> Complex:
-        """The factors on each station's weights. `pressure` is the unit of that unknown."""
-        local, gains = coefficients.reshape(len(coefficients), -1), np.ones(len(self), complex)
-        gains[self.buried] = -local[0, self.buried_in]
+        """Return the factor on each sensor and source. `pressure` is the unit of that unknown."""
+        local, buried = coefficients.reshape(len(coefficients), -1), self.buried_in >= 0
+        gains = np.ones(len(self._kinds), complex)
+        gains[buried] = -local[0, self.buried_in[buried]]
         if self._wet.any():
             (buoyancy, compliance), kinds = local[3:5, self._cells] / pressure, self._kinds
             in_water = np.select(
@@ -50,8 +70,34 @@ class Stations:
             gains = np.where(self._wet, in_water, gains)
         return gains * np.where(self._velocity, -1j * omega, 1)
 
+    def sensors(self, shots: range) -> Index:
+        """Return the sensor of each of these shots' data, (n_components, n_traces)."""
+        n_components, _, n_receivers = self._survey.shape
+        receivers = self._survey.traces[self._survey.rows(shots), 1]
+        return n_receivers * np.arange(n_components)[:, None] + receivers
+
+    def interpolation(self, shots: range) -> csr_array:
+        """Return the matrix from values [recording station, shot] to [component, trace], flat."""
+        sensors, order = self.sensors(shots), self._mesh.order
+        source = self._survey.traces[self._survey.rows(shots), 0] - shots.start
+        source, sensors = np.tile(source, len(sensors)), sensors.ravel()
+        entries = []
+        for counts in product((1, order + 1), repeat=2):
+            (data,) = np.nonzero(np.all(counts == self._n_nodes[:, sensors].T, axis=1))
+            along_z, along_x = (
+                basis.values(order, places) if count > 1 else np.ones((len(data), 1))
+                for count, places in zip(counts, self._places[:, sensors[data]], strict=True)
+            )
+            nodes = np.arange(counts[0] * counts[1])
+            columns = (self._first[sensors[data], None] + nodes) * len(shots) + source[data, None]
+            weights = along_z[:, :, None] * along_x[:, None]
+            entries.append((weights.ravel(), np.repeat(data, len(nodes)), columns.ravel()))
+        weights, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        shape = len(sensors), self.n_recording * len(shots)
+        return coo_array((weights, (rows, columns)), shape).tocsr()
+
     def within(self, box: Box) -> tuple[Index, Real]:
-        """Numbers [element, slot] and weights [element, unknown, slot].
+        """Return the box's stations [element, slot], and their weights [element, unknown, slot].
 
         Elements with fewer stations are padded, with the count of all stations and with zeros.
         """
@@ -70,14 +116,34 @@ class Stations:
             weights[elements, :, slots] = self._weights(inside, *unknowns)
         return numbers, weights
 
+    def _share_stations(self, elements: Index) -> tuple[Index, Real]:
+        """Choose the stations. Return a sensor or source that each serves, and their places."""
+        order, n_all = self._mesh.order, len(elements)
+        alike = (elements * len(_KINDS) + self._kinds) * 2 + self._wet
+        is_source = np.arange(n_all) >= n_all - len(self._survey.sources)
+        _, leaders, group, sizes = np.unique(np.where(is_source, -1, alike), True, True, True)
+        # Along an axis on which all sensors of a group have one place, that place will do.
+        varies = [np.bincount(group, at != at[leaders[group]]) > 0 for at in self._places]
+        n_nodes = np.where(varies, order + 1, 1)
+        shared = (n_nodes.prod(axis=0) < sizes)[group] & ~is_source
+        self._n_nodes = np.where(shared, n_nodes[:, group], 1)
+        leader = np.where(shared, leaders[group], np.arange(n_all))
+        made = np.where(leader == np.arange(n_all), self._n_nodes.prod(axis=0), 0)
+        #: The first of the stations of each sensor.
+        self._first = (made.cumsum() - made)[leader]
+        owners = np.repeat(np.arange(n_all), made)
+        nodes = np.divmod(np.arange(len(owners)) - self._first[owners], self._n_nodes[1, owners])
+        at_nodes = basis.nodes(order)[np.array(nodes)]
+        return owners, np.where(self._n_nodes[:, owners] > 1, at_nodes, self._places[:, owners])
+
     def _weights(self, chosen: Index, field: Index, node_z: Index, node_x: Index) -> Real:
-        mesh, z, x = self._mesh, self._z[chosen], self._x[chosen]
+        mesh, (z, x) = self._mesh, self._station_places[:, chosen]
         value_z, value_x = basis.values(mesh.order, z), basis.values(mesh.order, x)
         slope_z = basis.slopes(mesh.order, z) / mesh.z.lengths[self._rows[chosen], None].real
         slope_x = basis.slopes(mesh.order, x) / mesh.x.lengths[self._columns[chosen], None].real
-        value, kinds = value_z[:, node_z] * value_x[:, node_x], self._kinds[chosen, None]
+        value, kinds = value_z[:, node_z] * value_x[:, node_x], self._station_kinds[chosen, None]
         slopes = [value_z[:, node_z] * slope_x[:, node_x], slope_z[:, node_z] * value_x[:, node_x]]
         divergence = np.select([field == _X, field == _Z], slopes)
         in_solid = np.where(kinds > _Z, divergence, value * (field == kinds))
         in_water = np.select([kinds == _X, kinds == _Z], slopes, value) * (field == PRESSURE)
-        return np.where(self._wet[chosen, None], in_water, in_solid)
+        return np.where(self._station_wet[chosen, None], in_water, in_solid)

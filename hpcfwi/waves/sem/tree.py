@@ -5,14 +5,16 @@ from itertools import product
 
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.waves.sem.front import Front
+from hpcfwi.waves.sem.interface import InterfaceSystem
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.shared_front import SharedFront
-from hpcfwi.waves.sem.skeleton import Skeleton
 from hpcfwi.waves.sem.subdomains import divide, runs, subdomains, ways
 
 
-def grow(mesh: Mesh, stations: int, group: Communicator, patch: Callable[[Box], Patch]) -> Skeleton:
+def grow(
+    mesh: Mesh, stations: int, group: Communicator, patch: Callable[[Box], Patch]
+) -> InterfaceSystem:
     """Every rank of the group must call this."""
 
     def held(box: Box, team: Communicator) -> Front:
@@ -35,7 +37,7 @@ def grow(mesh: Mesh, stations: int, group: Communicator, patch: Callable[[Box], 
     team, partners = group.split(ways(group.size))
     share = divide(mesh, mesh.box, partners.size)[partners.rank]
     boxes = subdomains(mesh, share, stations) if team.size == 1 else [share]
-    return Skeleton([held(box, team) for box in boxes], partners)
+    return InterfaceSystem([held(box, team) for box in boxes], partners)
 
 
 def _halves(parts: list[range], split: bool) -> list[list[range]]:

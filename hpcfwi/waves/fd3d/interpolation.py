@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.waves.fd3d.lattice import SURFACE, StaggeredGrid
+from hpcfwi.waves.fd3d.staggered_grid import SURFACE, StaggeredGrid
 
 #: Nodes along each axis.
 WIDTH = 6
@@ -19,13 +19,13 @@ class InterpolationWeights(NamedTuple):
     weights: Real  # [axis, station, node]
 
     @staticmethod
-    def at(lattice: StaggeredGrid, field: str, positions: Real) -> "InterpolationWeights":
-        firsts = [places[0] for places in lattice.places(field)]
-        at = ((positions - firsts) / lattice.spacing).T
+    def at(fd_grid: StaggeredGrid, field: str, positions: Real) -> "InterpolationWeights":
+        firsts = [places[0] for places in fd_grid.places(field)]
+        at = ((positions - firsts) / fd_grid.spacing).T
         starts = np.floor(at + 1e-9).astype(int) - (WIDTH // 2 - 1)
         # The rotated grid also carries checkerboards, to which the weights must be blind.
-        weights = _interpolation(at - starts, WIDTH, blind=2 * lattice.rotated)
-        if lattice.free_top:
+        weights = _interpolation(at - starts, WIDTH, blind=2 * fd_grid.rotated)
+        if fd_grid.free_top:
             near, starts[2] = starts[2] < SURFACE, np.maximum(starts[2], SURFACE)
             weights[2, near] = 0
             weights[2, near, :_NEAR_SURFACE] = _interpolation(at[2, near] - SURFACE, _NEAR_SURFACE)

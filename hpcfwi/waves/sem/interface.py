@@ -11,7 +11,7 @@ from hpcfwi.waves.sem.front import Front
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
 
 
-class Skeleton:
+class InterfaceSystem:
     """Each of the `partners` brings its own subdomains. They share shots and matrix."""
 
     def __init__(self, subdomains: list[Front], partners: Communicator) -> None:

@@ -1,0 +1,149 @@
+"""All that defines the inversion of one survey, apart from its data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Complex
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, error_context, named
+from hpcfwi.fwi.stages import Band
+from hpcfwi.fwi.unknowns import Unknowns
+from hpcfwi.fwi.weighting import Weighting, outlier_thresholds
+from hpcfwi.hpc.ranks import Replicated
+from hpcfwi.inverse.losses import Loss
+from hpcfwi.inverse.misfits import Grouping, Misfit
+from hpcfwi.inverse.optimisers.base import Optimiser
+from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
+from hpcfwi.inverse.priors.base import Prior, PriorSum
+from hpcfwi.inverse.priors.gaussian import GaussianPrior
+from hpcfwi.rock.base import require_derivatives
+from hpcfwi.simulation.band import BandData
+from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
+from hpcfwi.survey import Data, Wavelet
+from hpcfwi.waves.method import WaveMethod
+from hpcfwi.waves.sizing import INVERSION
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """Models here are in the parameters that the optimiser changes."""
+
+    start: EarthModel
+    #: What the priors draw the model to.
+    reference: EarthModel
+    simulation: Simulation
+    bands: list[Band]
+    unknowns: Unknowns
+    weighting: Weighting
+    misfit: Replicated[Misfit]
+    #: What shares one estimated source: a "shot", or all shots of a "frequency". None if known.
+    source_by: Grouping | None
+    prior: Prior
+    optimiser: Optimiser
+
+    def plan(self, frequencies: Sequence[float], model: EarthModel) -> SolvePlan:
+        """Return the meshes for a band that begins at `model`. They stay as they are within it."""
+        medium = self.simulation.method.medium(model)
+        if isinstance(medium, np.ndarray):
+            # A few cells that stray towards zero stiffness must not refine the whole mesh.
+            medium[:2] = np.maximum(medium[:2], 0.5 * self.start.medium()[:2])
+        return SolvePlan(self.simulation, medium, frequencies, INVERSION)
+
+    def checked_plans(
+        self, data: Data | None, wavelet: Wavelet | None, key: str
+    ) -> list[SolvePlan]:
+        """Return each band's plan for the starting model, or refuse a band that cannot be inverted.
+
+        Without `data`, which are still to be modelled, all traces count as recorded. Messages about
+        the bands begin with their `key`.
+        """
+        plans = []
+        for band in self.bands:
+            with error_context(key):
+                plans.append(self.plan(band.frequencies, self.start))
+            self._require_signal(plans[-1], data, wavelet)
+        return plans
+
+    def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
+        """Return a band's data with their weights.
+
+        A robust loss is scaled by the data, or better by how a first model has `fitted` them.
+        """
+        observed = data.trace_values[[data.index(frequency) for frequency in plan.frequencies]]
+        omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
+        wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
+        weights = self.weighting.of_band(plan, observed, data.trace_recorded, fitted)
+        thresholds = np.full(len(omegas), np.inf)
+        if self.is_robust:
+            thresholds = outlier_thresholds(
+                weights * (observed if fitted is None else observed - fitted)
+            )
+        return BandData(observed, weights, wavelet, thresholds, self.misfit, self.source_by)
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether the misfit needs thresholds for outliers."""
+        return isinstance(self.misfit.value, Loss) and self.misfit.value.is_robust
+
+    def _require_signal(self, plan: SolvePlan, data: Data | None, wavelet: Wavelet | None) -> None:
+        by_offset = self.weighting.by_offset(plan, data.trace_recorded if data else True)
+        for frequency, weights in zip(plan.frequencies, by_offset, strict=True):
+            if not weights.any():
+                raise InputError(
+                    f"{named('min_offset')}, max_offset, offset_weights: at {frequency:g} Hz they"
+                    " leave no recorded pair that is clear of the source."
+                )
+            if data and not data.trace_values[data.index(frequency)][weights > 0].any():
+                raise InputError(f"{named('observed')}: all values at {frequency:g} Hz are zero.")
+            if wavelet and not wavelet.spectrum(np.array([2 * np.pi * frequency])).any():
+                raise InputError(f"{named('wavelet')}: its samples do not reach {frequency:g} Hz.")
+        if not self.weighting.by_frequency(plan.frequencies).any():
+            raise InputError(
+                f"{named('frequency_weights')}: all are 0 at {[*plan.frequencies]} Hz."
+            )
+
+
+def source_grouping(estimate_source: object) -> Grouping | None:
+    """Return what shares one estimated source, for a user's `estimate_source`."""
+    if not isinstance(estimate_source, bool | str) or estimate_source not in _SOURCES:
+        raise InputError(
+            f'estimate_source must be True, False, "per_shot" or "shared", not {estimate_source!r}.'
+        )
+    return _SOURCES[estimate_source]
+
+
+_SOURCES: dict[bool | str, Grouping | None] = {
+    False: None,
+    True: "shot",
+    "per_shot": "shot",
+    "shared": "frequency",
+}
+
+
+def default_prior(start: EarthModel, method: WaveMethod) -> Prior:
+    """Return the prior of an inversion for which none is given."""
+    if method.has_dense_jacobian:
+        return GaussianPrior(usual_correlation_length(start))
+    # Layers are few and their tops are given, so they need none.
+    return PriorSum(()) if start.tops else AdaptiveTotalVariation()
+
+
+def usual_correlation_length(model: EarthModel) -> float:
+    """Return the thickness of the median layer or cell, in m."""
+    return float(np.median(np.diff(model.cells.z)))
+
+
+def default_optimiser(method: WaveMethod) -> GaussNewton:
+    """Iterations are cheap where the Hessian is a small matrix, so there are more of them."""
+    return GaussNewton(iterations=20) if method.has_dense_jacobian else GaussNewton()
+
+
+def require_invertible(start: EarthModel, method: WaveMethod) -> None:
+    """Refuse a model whose derivatives the method cannot take."""
+    if method.has_dense_jacobian and not start.tops:
+        raise InputError(f'{named("tops")} is missing, which method "{method.name}" inverts.')
+    with error_context(named("model")):
+        require_derivatives(start.rock, start.values[:, ~start.cells.water])

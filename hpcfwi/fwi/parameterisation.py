@@ -1,0 +1,71 @@
+"""From the optimiser's variables to a model, and the chain rule on the way back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcfwi.arrays import FloatArray
+from hpcfwi.earth import EarthModel
+from hpcfwi.fwi.unknowns import Unknowns
+
+_SOFTENING = 0.3  # the least that one step may leave of a modulus
+
+
+class Parameterisation:
+    """A *field* x holds the parameters `names`, or their logarithms, (n_parameters, nz, nx).
+
+    All else is taken from `model`. In cells that are not active, both bounds are the start.
+    """
+
+    def __init__(self, model: EarthModel, names: Sequence[str], unknowns: Unknowns) -> None:
+        self._model, self.names, self.active = model, tuple(names), unknowns.active
+        #: The places of those parameters among the rock's.
+        self.inverted = [model.rock.names.index(name) for name in names]
+        self.logarithmic = tuple(name for name in names if name in unknowns.logarithmic)
+        self._logs = np.isin(names, self.logarithmic)
+        self.start = self.field(model)
+        bounds = np.array([unknowns.bounds[name] for name in names]).T[..., None, None]
+        self.lower, self.upper = (
+            np.where(self.active, self._as_field(b), self.start) for b in bounds
+        )
+        #: L, where L L^T is the prior covariance of a cell's changes.
+        self.covariance_factor = np.linalg.cholesky(
+            unknowns.covariance[np.ix_(self.inverted, self.inverted)]
+        )
+
+    def field(self, model: EarthModel) -> FloatArray:
+        return self._as_field(model.values[self.inverted])
+
+    def values(self, x: FloatArray) -> FloatArray:
+        """Return all the rock's parameters, stacked as a model's `values` are."""
+        values = self._model.values.copy()
+        for k, logarithmic, part in zip(self.inverted, self._logs, x, strict=True):
+            values[k] = np.where(self.active, np.exp(part), values[k]) if logarithmic else part
+        return values
+
+    def model(self, x: FloatArray) -> EarthModel:
+        """Return the model, or raise InputError if it is not solid."""
+        return self._model.with_values(self.values(x))
+
+    def derivatives(self, x: FloatArray) -> FloatArray:
+        """Return the derivative of each parameter by its own entry of the field."""
+        return np.where(self._logs[:, None, None], self.values(x)[self.inverted], 1)
+
+    def project_feasible(self, start: FloatArray, target: FloatArray) -> FloatArray:
+        """Let each cell go only so far that it stays solid, so that none holds up the others."""
+        rock, x = self._model.rock, np.clip(target, self.lower, self.upper)
+        before, cells = self.values(start), self.active.copy()
+        for fraction in (0.5, 0.5, 0.5, 0.5, 0):
+            old, new = before[:, cells, None], self.values(x)[:, cells, None]
+            with np.errstate(all="ignore"):
+                firm = np.all(rock.medium(new) > _SOFTENING * rock.medium(old), axis=0)
+            cells[cells] = ~(firm & rock.is_solid(new))[:, 0]
+            if not cells.any():
+                break
+            x[:, cells] = start[:, cells] + fraction * (x - start)[:, cells]
+        return x
+
+    def _as_field(self, values: FloatArray) -> FloatArray:
+        x = values.astype(float)
+        x[self._logs] = np.log(np.maximum(x[self._logs], 1e-300))
+        return x

@@ -1,0 +1,92 @@
+"""An inversion's state as a `Result`, and its errors against a known truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Mask, Real
+from hpcfwi.earth import EarthModel
+from hpcfwi.fwi.objective import BandLinearisation
+from hpcfwi.fwi.state import InversionState
+from hpcfwi.io.hdf5 import Tree
+from hpcfwi.io.result_file import Result, arrange_fit
+from hpcfwi.rock import Elastic, Han
+from hpcfwi.survey import Survey
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """`start` and `truth` are in the rock's own parameters. `active` marks the inverted cells."""
+
+    start: EarthModel
+    truth: EarthModel | None
+    survey: Survey
+    active: Mask
+
+    def errors(self, state: InversionState) -> dict[str, float]:
+        """Return |found - true| / |start - true| in the rock, by parameter that starts wrong."""
+        if self.truth is None:
+            return {}
+        found = self._rock_values(state.baseline or state.model)
+        return relative_errors(self.start, found, self.start.values, self.truth, self.truth.values)
+
+    def result(self, state: InversionState) -> Result:
+        """Return all that follows from the state alone, without the fit or the timing."""
+        start, truth = self.start, self.truth
+        geometry: Tree = {"x": start.grid.x, "z": start.grid.z}
+        geometry |= {"sources": self.survey.sources, "receivers": self.survey.receivers}
+        for name, model in (("tops", start), ("truth_tops", truth)):
+            if model and model.tops:
+                geometry[name] = np.array(model.tops)
+        if start.regions:
+            geometry["regions"] = list(start.regions)
+        if start.cells.water.any():
+            geometry["water"] = start.on_grid(start.cells.water[None])[0]
+        parameters = (*start.rock.parameters, *state.model.rock.parameters)
+        return Result(
+            model=start.with_sea(self._rock_values(state.model)) | state.model.with_sea(),
+            start=start.with_sea(),
+            truth=truth.with_sea() if truth else {},
+            units={parameter.name: parameter.unit or "fraction" for parameter in parameters},
+            geometry=geometry,
+            history=state.history,
+            bands=state.bands,
+            fit={},
+            timing={},
+            uncertainty={},
+            time_lapse={},
+        )
+
+    def _rock_values(self, model: EarthModel) -> Real:
+        """Return the rock's parameters. The two-step route has inverted for Han's velocities."""
+        rock = self.start.rock
+        if isinstance(rock, Han) and isinstance(model.rock, Elastic):
+            return np.where(self.active, rock.inverse(*model.values), self.start.values)
+        return model.values
+
+
+def describe_fit(local: BandLinearisation, *, dense: bool) -> Tree:
+    """Return the group `fit` of a result."""
+    band = local.objective.band
+    tables = {"observed": band.data.observed, "predicted": local.waves.predicted()}
+    return {
+        "frequencies": np.array(band.plan.frequencies),
+        "components": list(band.survey.components),
+        **arrange_fit(band.survey, tables | {"used": band.data.weights > 0}, dense=dense),
+        "strengths": local.waves.source_spectra(),
+    }
+
+
+def relative_errors(
+    model: EarthModel, found: Real, start: Real, truth: EarthModel, true: Real
+) -> dict[str, float]:
+    """Compare values in the cells of `model` with the `true` ones in those of `truth`.
+
+    Layers that both have count alike. Other models are compared on the grid.
+    """
+    fields = np.array([found, start, ~model.cells.water + 0 * start])
+    if model.tops != truth.tops:
+        fields, true = np.array([model.on_grid(part) for part in fields]), truth.on_grid(true)
+    now, before, size = np.linalg.norm(fields[2] * [*(fields[:2] - true), true], axis=(2, 3))
+    names = enumerate(model.rock.names)
+    return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}

@@ -1,0 +1,176 @@
+"""A whole inversion from Python's objects."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass, replace
+from os import PathLike
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, require_type
+from hpcfwi.fwi.arguments import Arguments, as_misfit
+from hpcfwi.fwi.checkpoint import Checkpointer, fingerprint_of, fingerprint_of_data
+from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
+from hpcfwi.fwi.report import Report
+from hpcfwi.fwi.stages import Stage, as_stages, default_stage
+from hpcfwi.fwi.state import InversionState
+from hpcfwi.fwi.weighting import Weighting
+from hpcfwi.hpc.ranks import WorkerPool, on_root
+from hpcfwi.hpc.run import Run
+from hpcfwi.inverse.misfits import Misfit
+from hpcfwi.inverse.optimisers.base import Optimiser
+from hpcfwi.inverse.priors.base import Prior
+from hpcfwi.io.output import Output
+from hpcfwi.io.result_file import Result
+from hpcfwi.simulation import fingerprints
+from hpcfwi.simulation.fingerprints import Fingerprint
+from hpcfwi.simulation.options import SolverOptions
+from hpcfwi.simulation.shot_worker import ShotWorker
+from hpcfwi.survey import Data
+
+
+def run_inversion(
+    start: EarthModel,
+    observed: Data,
+    parameters: Sequence[str] | None = None,
+    *,
+    stages: Sequence[Stage | Sequence[float]] | None = None,
+    misfit: Misfit | str = "least_squares",
+    estimate_source: bool | str = False,
+    weighting: Weighting | None = None,
+    prior: Prior | Sequence[Prior] | None = None,
+    reference: EarthModel | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    frozen: ArrayLike | None = None,
+    spreads: Mapping[str, float] | None = None,
+    correlations: Mapping[str, float] | None = None,
+    logarithmic: Sequence[str] | None = None,
+    solver: SolverOptions | None = None,
+    optimiser: Optimiser | str | None = None,
+    truth: EarthModel | None = None,
+    callback: Callback | None = None,
+    out: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    dense: bool = False,
+) -> Result:
+    """Invert waveforms band by band, as `hpcfwi invert` does, and return the result.
+
+    In each band it minimises |w (predicted - observed)|^2 / 2 + prior, or another misfit, within
+    the bounds. The weights w give the band's observed data a norm of 1. Each band starts from the
+    last one's model, and makes its own meshes. Under MPI every rank must make this call, and all
+    get the result. The priors, the optimiser and the callback run on rank 0 alone.
+
+    The arguments that are not listed here are those of `InverseProblem`.
+
+    Parameters
+    ----------
+    stages
+        Lists of frequencies in Hz, such as `[[2, 3], [2, 4, 6]]`, which are fitted in turn; or
+        `Stage`s, which also name their parameters. By default the bands rise through the data's
+        frequencies, and each has the lowest, its own highest, and one between them.
+    prior
+        A `Prior`, or a sum or a list of them; `[]` for none. The default is
+        `AdaptiveTotalVariation()` on a grid, and a `GaussianPrior` for method "reflectivity".
+    optimiser
+        `GaussNewton(...)`, `LBFGS(...)`, their names "gauss_newton" and "lbfgs", or an `Optimiser`
+        of your own. The default is Gauss-Newton.
+    truth
+        A known model, against which the errors are reported. It has no effect on the inversion.
+    callback
+        A function that gets an `Iteration` after each one, once its checkpoint is saved. If it
+        returns True, the run ends there with its result, and can be resumed.
+    out
+        A folder for the checkpoints and result.h5. Without it nothing is written.
+    overwrite, resume
+        Whether to replace an earlier result there, or to go on from its newest checkpoint. A run
+        resumes only with the same inputs, but may take more iterations and more bands. Of your own
+        misfit, prior or optimiser it compares the class's name, and the fields of a dataclass.
+    dense
+        Whether the result's `fit` has dense arrays even for a large moving spread.
+    """
+    arguments = Arguments(
+        parameters=parameters,
+        misfit=as_misfit(misfit),
+        estimate_source=estimate_source,
+        weighting=weighting,
+        prior=prior,
+        reference=reference,
+        bounds=bounds,
+        frozen=frozen,
+        spreads=spreads,
+        correlations=correlations,
+        logarithmic=logarithmic,
+        solver=solver,
+        optimiser=optimiser,
+    )
+
+    def task() -> Result:
+        require_type("observed", observed, Data)
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback must be a function of an Iteration, not {callback!r:.60}.")
+        output, run = Output.of(out, overwrite, resume), Run()
+        chosen = [default_stage(observed)] if stages is None else as_stages(stages)
+        inversion, plans, data = arguments.inversion(start, observed, chosen, run.capacity)
+        if truth is not None:
+            start.require_alike("truth", truth, same_layers=False)
+        report = Report(start, truth, data.survey, inversion.unknowns.active)
+        state, checkpointer = InversionState(inversion.start, inversion.start), None
+        if output:
+            choices = _choices(inversion) | fingerprints.of_wavelet(data.wavelet)
+
+            def fingerprint(n_begun: int) -> Fingerprint:
+                begun = inversion.bands[:n_begun]
+                return (
+                    choices
+                    | fingerprint_of(inversion, report, begun)
+                    | fingerprint_of_data("data", data, begun)
+                )
+
+            output = replace(output, config=json.dumps(fingerprint(len(inversion.bands)), indent=1))
+            output.reserve("result.h5")
+            checkpointer = Checkpointer(output, report, fingerprint)
+            state = checkpointer.restore(state, inversion.optimiser)
+        inversion.simulation.announce(run)
+        with WorkerPool(ShotWorker) as pool:
+            progression = Progression(
+                pool, state, report, len(inversion.bands), checkpointer, callback
+            )
+            (multiscale := Multiscale(inversion, plans, data, progression)).run()
+            return multiscale.result(run, output, None, dense=dense)
+
+    return on_root(task)
+
+
+def _choices(inversion: Inversion) -> Fingerprint:
+    """Return what the result depends on, beside the models, the survey and the bands."""
+    keys = {
+        "misfit": _described(inversion.misfit.value),
+        "estimate_source": inversion.source_by,
+        "weighting": _described(inversion.weighting),
+        "prior": [_described(term) for term in inversion.prior.terms],
+        "optimiser": _described(inversion.optimiser),
+        "spreads and correlations": fingerprints.of_array(inversion.unknowns.covariance),
+        "logarithmic": sorted(inversion.unknowns.logarithmic),
+        "reference": fingerprints.of_array(inversion.reference.values),
+    }
+    return {f"the argument {name}": value for name, value in keys.items()}
+
+
+def _described(choice: object) -> str:
+    """Return the name of its class, with a dataclass's fields that are not at their default."""
+    parts = []
+    for field in fields(choice) if is_dataclass(choice) else ():
+        value = getattr(choice, field.name)
+        if field.name == "iterations" and isinstance(choice, Optimiser):
+            continue
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size:
+            parts.append(f"{field.name}={fingerprints.of_array(value * 1.0)}")
+        elif isinstance(value, bool | int | float | str | list | tuple) and value != field.default:
+            parts.append(
+                f"{field.name}={json.dumps(value, default=lambda item: type(item).__name__)}"
+            )
+    return f"{type(choice).__name__}({', '.join(parts)})"

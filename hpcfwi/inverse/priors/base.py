@@ -1,0 +1,177 @@
+"""What a prior is: a term beside the misfit, with its gradient and Hessian."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from hpcfwi.arrays import BoolArray, FloatArray
+from hpcfwi.errors import InputError
+from hpcfwi.inverse.operators import Operator, mix, white_noise
+
+#: Draws a random field from a generator.
+Sampler = Callable[[np.random.Generator], FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class PriorContext:
+    """What a prior may know of the inversion. Fields have the shape (n_parameters, nz, nx).
+
+    A layered model has one row for each layer, and one column.
+
+    Attributes
+    ----------
+    parameters
+        The names of the parameters that this band inverts for, in the order of the first axis.
+    logarithmic
+        Those among them for which a field holds the natural logarithm. The others are in SI units.
+    reference
+        The field of the reference model, which by default is the start.
+    covariance_factor : (n_parameters, n_parameters)
+        L, where L L^T is the expected covariance of a cell's changes. Without correlations it is
+        the diagonal of the parameters' prior standard deviations.
+    active : (nz, nx)
+        The cells that are inverted for. The others, such as water, never change.
+    z, x : (nz,), (nx,)
+        The positions of the cells in m.
+    spacing
+        The grid's, in m.
+    layered
+        Whether the cells are layers or regions, and not the samples of the grid.
+    relative_misfit
+        Half the squared relative error of the weighted data now, without outliers.
+    least_misfit
+        The least of that in this and all earlier bands.
+    n_data
+        How many complex data count in this band.
+    wavelength
+        The shortest S wavelength of the band in the median rock, in m.
+    """
+
+    parameters: tuple[str, ...]
+    logarithmic: tuple[str, ...]
+    reference: FloatArray
+    covariance_factor: FloatArray
+    active: BoolArray
+    z: FloatArray
+    x: FloatArray
+    spacing: float
+    layered: bool
+    relative_misfit: float
+    least_misfit: float
+    n_data: int
+    wavelength: float
+
+
+class LocalPrior:
+    """A prior near one field x, of shape (n_parameters, nz, nx). Local priors add.
+
+    Parameters
+    ----------
+    value
+        A function that returns the prior's value for any field. The line search calls it.
+    gradient
+        The gradient of that function at x.
+    hessian
+        A function that returns the Hessian at x times a field. It must be symmetric and positive
+        semi-definite, so for a prior that is not convex give such an approximation.
+    """
+
+    def __init__(
+        self, value: Callable[[FloatArray], float], gradient: FloatArray, hessian: Operator
+    ) -> None:
+        self.value, self.gradient, self.hessian = value, gradient, hessian
+
+    def __add__(self, other: "LocalPrior") -> "LocalPrior":
+        return LocalPrior(
+            lambda x: self.value(x) + other.value(x),
+            self.gradient + other.gradient,
+            lambda direction: self.hessian(direction) + other.hessian(direction),
+        )
+
+    def scaled(self, factor: float) -> "LocalPrior":
+        """Return this prior times a positive factor."""
+        return LocalPrior(
+            lambda x: factor * self.value(x),
+            factor * self.gradient,
+            lambda direction: factor * self.hessian(direction),
+        )
+
+    def whitened_hessian(self, factor: FloatArray) -> tuple[FloatArray, Sampler]:
+        """Describe L^T H L for the preconditioner, where L is the context's covariance `factor`.
+
+        Return its block in each cell, (n_parameters, n_parameters, nz, nx), and a sampler of fields
+        that have about that covariance. Here the blocks come from products with H, which is exact
+        if the prior links no cells more than two apart.
+        """
+        shape = self.gradient.shape
+        blocks = np.zeros((shape[0], *shape))
+        for k, row, column in product(*(range(n) for n in (shape[0], *np.minimum(shape[1:], 3)))):
+            comb, cells = np.zeros(shape), np.s_[row::3, column::3]
+            comb[k][cells] = 1
+            blocks[:, k, *cells] = mix(factor.T, self.hessian(mix(factor, comb)))[:, *cells]
+        values, vectors = np.linalg.eigh(
+            np.moveaxis(blocks + blocks.swapaxes(0, 1), (0, 1), (2, 3)) / 2
+        )
+        roots = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+        return (
+            np.einsum("zxik,zxjk->ijzx", roots, roots),
+            lambda rng: np.einsum("zxik,kzx->izx", roots, white_noise(rng, shape)),
+        )
+
+
+class Prior(ABC):
+    """A term that is added to the misfit. Subclass it for your own. Priors add: `one + other`.
+
+    An inversion minimises misfit + prior. The misfit is half the squared relative error of the
+    data: 0.5 for predicting nothing, and 0.00125 for an error of 5 %. Weigh a prior against that.
+    Priors run on rank 0 alone.
+    """
+
+    @abstractmethod
+    def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
+        """Return the prior near the field `x`, (n_parameters, nz, nx). Each iteration calls it."""
+
+    @property
+    def terms(self) -> tuple["Prior", ...]:
+        """The priors whose sum this is."""
+        return (self,)
+
+    def __add__(self, other: "Prior") -> "Prior":
+        return PriorSum(self.terms + other.terms) if isinstance(other, Prior) else NotImplemented
+
+
+class PriorSum(Prior):
+    """The sum of some priors, or of none."""
+
+    def __init__(self, terms: tuple[Prior, ...]) -> None:
+        self._terms = terms
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._terms)) or "no prior"
+
+    @property
+    def terms(self) -> tuple[Prior, ...]:
+        return self._terms
+
+    def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
+        parts = [_checked(term, term.linearise(x.copy(), context), x) for term in self._terms]
+        if not parts:
+            return LocalPrior(lambda _: 0.0, np.zeros_like(x), np.zeros_like)
+        return sum(parts[1:], start=parts[0])
+
+
+def _checked(prior: Prior, local: LocalPrior, x: FloatArray) -> LocalPrior:
+    where = f"{type(prior).__name__}.linearise"
+    if not isinstance(local, LocalPrior):
+        raise InputError(f"{where} must return a hpcfwi.LocalPrior, not {local!r:.60}.")
+    if not (callable(local.value) and callable(local.hessian)):
+        raise InputError(f"{where}: the value and the hessian must be functions of a field.")
+    if np.shape(local.gradient) != x.shape or not np.isfinite(local.gradient).all():
+        raise InputError(
+            f"{where} must give a finite gradient of shape {x.shape}; it gave one of shape"
+            f" {np.shape(local.gradient)}."
+        )
+    return local

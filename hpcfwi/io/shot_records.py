@@ -1,0 +1,91 @@
+"""From the traces of shot records to their spectra."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import Complex, Index, Mask, Real
+from hpcfwi.errors import InputError, counted
+from hpcfwi.hpc.machine import require_memory
+from hpcfwi.io.trace_index import TraceIndex
+from hpcfwi.survey import Data
+from hpcfwi.survey.wavelet import spectra
+
+log = logging.getLogger(__name__)
+
+_TAPER = 0.05  # of a window's length, at each end
+_MOST_TRACES = 1000  # that are read at once
+
+
+@dataclass(frozen=True)
+class TransformOptions:
+    """The options of these names of `hpcfwi import`."""
+
+    frequencies: Sequence[float]
+    damping: float
+    flip: Sequence[str]
+    window: Sequence[float] | None
+    window_speed: float | None
+    line_source: float | None
+
+
+def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[str, int]]:
+    """Return the spectra, and the counts of the traces that are used, dead and not finite."""
+    survey, offsets = index.survey, index.survey.trace_offsets()
+    shape = len(options.frequencies), len(survey.components), len(survey.traces)
+    # The data, and two copies of them on their way into a file.
+    require_memory(
+        48 * np.prod(shape, dtype=float), f"spectra of shape {[*shape]}", "Take fewer frequencies."
+    )
+    values, recorded = np.zeros(shape, complex), np.zeros(shape[1:], bool)
+    counts = {"used": 0, "dead": index.dead, "not_finite": 0}
+    for rows in _runs(index):
+        file, (components, traces) = index.origins[rows[0], 0], index.places[rows].T
+        samples = index.files[file].traces(index.origins[rows, 1])
+        finite = np.isfinite(samples).all(axis=1)
+        samples = np.where(finite[:, None], samples, 0).astype(float)
+        times = index.time_steps[file] * np.arange(samples.shape[1])
+        of_run, live = _spectra(samples, times, index.delays[rows], offsets[traces], options)
+        values[:, components, traces], recorded[components, traces] = of_run.T, live
+        for name, which in (("used", live), ("dead", finite & ~live), ("not_finite", ~finite)):
+            counts[name] += int(which.sum())
+    if not counts["used"]:
+        where = f" in the window, {options.window} s" if options.window else ""
+        raise InputError(f"{index.files[0].path}: no trace holds a finite signal{where}.")
+    values[:, np.isin(survey.components, options.flip)] *= -1
+    x, z = np.r_[survey.sources, survey.receivers].T
+    log.info(
+        f"{counted(counts['used'], 'trace')} of {counted(len(survey.sources), 'shot')} at"
+        f" {counted(len(survey.receivers), 'receiver')}; x from {x.min():.10g} to {x.max():.10g} m,"
+        f" z from {z.min():.10g} to {z.max():.10g} m"
+    )
+    if counts["dead"] or counts["not_finite"]:
+        log.warning(
+            f"Masked {counts['dead']:,} dead and {counts['not_finite']:,} non-finite traces."
+        )
+    return Data(survey, options.frequencies, values, recorded, options.damping), counts
+
+
+def _runs(index: TraceIndex) -> list[Index]:
+    """Return runs of rows of the index that lie together in one file."""
+    starts = np.flatnonzero(np.diff(index.origins[:, 0])) + 1
+    rows = np.arange(len(index.origins))
+    return np.split(rows, np.union1d(starts, rows[_MOST_TRACES::_MOST_TRACES]).astype(int))
+
+
+def _spectra(
+    samples: Real, times: Real, delays: Real, offsets: Real, options: TransformOptions
+) -> tuple[Complex, Mask]:
+    """Return the spectra [trace, frequency], and which traces hold a signal."""
+    omegas = 2 * np.pi * np.array(options.frequencies) + 1j * options.damping
+    if options.window:
+        (start, stop), shifts = options.window, delays - offsets / (options.window_speed or np.inf)
+        places = (times + shifts[:, None] - start) / (stop - start)
+        samples *= np.sin(np.pi / 2 * np.clip(np.minimum(places, 1 - places) / _TAPER, 0, 1)) ** 2
+    values = spectra(samples, times, omegas) * np.exp(1j * np.outer(delays, omegas))
+    if options.line_source:
+        # The far field of a line source over that of a point source, in a uniform medium.
+        values *= np.sqrt(2j * np.pi * options.line_source * offsets[:, None] / omegas)
+    return values, np.count_nonzero(samples, axis=1) > 0

@@ -1,0 +1,79 @@
+"""Which figures each kind of object has."""
+
+from functools import singledispatch
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hpcfwi.earth import EarthModel
+from hpcfwi.io.ensemble_file import Estimates
+from hpcfwi.io.result_file import Result
+from hpcfwi.io.well_file import Calibration
+from hpcfwi.plots import (
+    convergence,
+    ensembles,
+    layers,
+    sections,
+    seismograms,
+    spectra,
+    uncertainty,
+    wells,
+)
+from hpcfwi.survey import Data
+
+
+@singledispatch
+def figures_of(drawn: object) -> dict[str, Figure]:
+    """Return an object's figures by name, the chief one first."""
+    raise TypeError(f"{type(drawn).__name__} has no figures.")
+
+
+@figures_of.register
+def _of_result(result: Result) -> dict[str, Figure]:
+    if "tops" in result.geometry:
+        figures = {"profiles": layers.profiles(result)}
+    else:
+        figures = {"sections": sections.sections(result), "profiles": sections.profiles(result)}
+        figures |= {"change": sections.changes({"Found": result})} if result.time_lapse else {}
+    if result.history:
+        figures["convergence"] = convergence.convergence(result)
+    if "resolution" in result.uncertainty:
+        figures["resolution"] = layers.resolution(result)
+    elif result.uncertainty:
+        figures["uncertainty"] = uncertainty.uncertainty(result)
+    return figures | ({"fit": spectra.fit(result)} if result.fit else {})
+
+
+@figures_of.register
+def _of_data(data: Data) -> dict[str, Figure]:
+    in_time = {} if data.times is None else {"seismograms": seismograms.gathers(data)}
+    return {"data": spectra.overview(data)} | in_time
+
+
+@figures_of.register
+def _of_model(model: EarthModel) -> dict[str, Figure]:
+    return {"model": sections.of_model(model)}
+
+
+@figures_of.register
+def _of_wells(calibration: Calibration) -> dict[str, Figure]:
+    figures = {
+        "logs" if number == "1" else f"logs-{number}": wells.panels(well)
+        for number, well in calibration.wells.items()
+    }
+    return figures | {"cross-plots": wells.cross_plots(calibration)}
+
+
+@figures_of.register
+def _of_estimates(estimates: Estimates) -> dict[str, Figure]:
+    figures = {}
+    if estimates.geometry:
+        figures["estimates"] = ensembles.sections(estimates)
+    elif len(estimates.estimates["misfit"]) > 1:
+        figures["estimates"] = ensembles.rows(estimates)
+    for row, ensemble in estimates.ensembles.items():
+        if np.isfinite(ensemble["misfit"]).any():
+            figures[f"ensemble-{row}"] = ensembles.pairs(estimates, row)
+            if all(map(len, ensemble["samples"].values())):
+                figures[f"marginals-{row}"] = ensembles.marginals(estimates, row)
+    return figures

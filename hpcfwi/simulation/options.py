@@ -1,0 +1,168 @@
+"""The choice of a wave solver, and of how it runs."""
+
+from dataclasses import dataclass, field, fields
+from typing import cast
+
+from hpcfwi.earth import EarthModel, Grid
+from hpcfwi.errors import InputError, named, require_number, suggest
+from hpcfwi.rock import Biot
+from hpcfwi.survey import Survey
+from hpcfwi.waves.dg.mesh import Triangles
+from hpcfwi.waves.dg.method import HDG
+from hpcfwi.waves.method import WaveMethod
+from hpcfwi.waves.reflectivity.method import Reflectivity
+from hpcfwi.waves.sem.method import SpectralElements
+
+_CHOICES = {
+    "method": ("sem", "dg", "reflectivity", "fd3d"),
+    "direct": ("auto", "mumps", "superlu"),
+    "staggering": ("standard", "rotated"),
+}
+#: The options that only some methods have.
+_OWNERS = {
+    "order": ("sem", "dg"),
+    "points_per_wavelength": ("sem", "dg", "fd3d"),
+    "reflections_only": ("reflectivity",),
+    "staggering": ("fd3d",),
+    "time_step": ("fd3d",),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions:
+    """How the waves are computed. These are a config's [solver] and [boundary].
+
+    Parameters
+    ----------
+    free_surface
+        Whether the grid's first row is a free surface. All other sides absorb.
+    method
+        "sem" for spectral elements, "dg" for discontinuous Galerkin, "reflectivity" for flat
+        layers, or "fd3d" for finite differences in 3D, which only models. The default is "sem",
+        but "dg" for porous rock and "fd3d" on a grid in 3D.
+    order
+        The elements' polynomial order, from 1 to 12. By default each mesh takes the cheapest.
+    points_per_wavelength
+        Of the slowest wave. By default it is about 6 at high orders, and more at low ones.
+    sealed_pores
+        Whether the pores are closed at a free surface. By default they drain.
+    equivalent_elastic
+        Whether Gassmann's elastic solid takes the place of porous rock.
+    reflections_only
+        For "reflectivity": leave out the data of a half-space of the first layer.
+    direct
+        The sparse solver: "mumps", "superlu", or "auto" for MUMPS if it can be used.
+    ranks_per_solve
+        How many ranks share each matrix and its factors. By default it is chosen by cost.
+    memory_per_rank
+        A limit in bytes, below that of SLURM or of the machine.
+    staggering, time_step
+        For "fd3d": the grid, "standard" or "rotated", and the step in s.
+    mesh
+        Triangles for "dg", as `read_config` gives them from a config's [mesh].
+    """
+
+    free_surface: bool = False
+    method: str | None = None
+    order: int | None = None
+    points_per_wavelength: float | None = None
+    sealed_pores: bool = False
+    equivalent_elastic: bool = False
+    reflections_only: bool = False
+    direct: str = "auto"
+    ranks_per_solve: int | None = None
+    memory_per_rank: float | None = None
+    staggering: str = "standard"
+    time_step: float | None = None
+    mesh: Triangles | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        given = self._given()
+        for key in given.keys() & _CHOICES:
+            if given[key] not in _CHOICES[key]:
+                hint = suggest(str(given[key]), _CHOICES[key])
+                raise InputError(f"{key} cannot be {given[key]!r}. {hint}")
+        require_number("order", given.get("order", 1), at_least=1, at_most=12, whole=True)
+        points = given.get("points_per_wavelength", 3)
+        require_number("points_per_wavelength", points, at_least=3, at_most=1000)
+        require_number("ranks_per_solve", given.get("ranks_per_solve", 1), at_least=1, whole=True)
+        require_number(
+            "memory_per_rank, in bytes,", given.get("memory_per_rank", 1e7), at_least=1e7
+        )
+        require_number("time_step", given.get("time_step", 1), above=0)
+        if self.sealed_pores and not self.free_surface:
+            raise InputError("sealed_pores needs free_surface.")
+
+    def steps_in_time(self, grid: Grid) -> bool:
+        """Return whether the method is "fd3d" on this grid."""
+        return self.method == "fd3d" if self.method else grid.ny is not None
+
+    def method_name(self, model: EarthModel) -> str:
+        """Return the method for a model, and refuse any option that it lacks."""
+        porous = isinstance(model.rock, Biot) and not self.equivalent_elastic
+        name = self.method or ("dg" if porous or self.mesh else "sem")
+        name = "fd3d" if self.steps_in_time(model.grid) else name
+        for key in (key for key in self._given() if key in _OWNERS):
+            # Reflectivity is exact, and so grants any wish for resolution.
+            granted = (name, key, self.order) == ("fd3d", "order", 4) or (
+                name == "reflectivity" and "dg" in _OWNERS[key]
+            )
+            if name not in _OWNERS[key] and not granted:
+                owners = '" or "'.join(_OWNERS[key])
+                raise InputError(
+                    f'{named(f"solver.{key}")} needs method = "{owners}", not "{name}".'
+                )
+        if self.mesh and name != "dg":
+            raise InputError(f'{named("mesh")} needs {named("method")} = "dg", not "{name}".')
+        return name
+
+    def _given(self) -> dict[str, object]:
+        """Return the options that differ from their defaults."""
+        values = {
+            option.name: (getattr(self, option.name), option.default) for option in fields(self)
+        }
+        return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def choose_method(options: SolverOptions, model: EarthModel) -> WaveMethod:
+    """Return the method that solves this model frequency by frequency."""
+    if (name := options.method_name(model)) == "fd3d":
+        raise InputError(
+            f'{named("method")} "fd3d", the default in 3D, models but does not invert.'
+        )
+    if model.grid.ny and name != "reflectivity":
+        raise InputError(
+            f'{named("grid")} is in 3D, which {named("method")} "{name}" cannot model.'
+        )
+    resolution = options.order, options.points_per_wavelength
+    top, elastic = (options.free_surface, options.sealed_pores), options.equivalent_elastic
+    methods = {
+        "sem": SpectralElements(*resolution, options.free_surface),
+        "dg": HDG(*resolution, *top, options.mesh, equivalent_elastic=elastic),
+        "reflectivity": Reflectivity(
+            None, None, *top, options.reflections_only, equivalent_elastic=elastic
+        ),
+    }
+    return cast(WaveMethod, methods[name])
+
+
+def require_suitable(method: WaveMethod, survey: Survey) -> None:
+    """Refuse sources and receivers that the method cannot model."""
+    if survey.dimensions == 3 and method.name != "reflectivity":
+        raise InputError(
+            f'{named("sources")} positions x, y, z are points, which method "{method.name}" cannot'
+            ' model. Give x, z, or take method = "reflectivity" or "fd3d".'
+        )
+    if method.name == "sem":
+        require_no_flow(survey, 'a method with pores, "dg" or "reflectivity", not "sem"')
+    elif method.equivalent_elastic:
+        require_no_flow(survey, f"pores, which {named('equivalent_elastic')} removes")
+
+
+def require_no_flow(survey: Survey, need: str) -> None:
+    """Refuse receivers and sources in the pore fluid, for want of what they `need`."""
+    for name in survey.components:
+        if name.startswith("w"):
+            raise InputError(f"{named('components')}: {name} needs {need}.")
+    if survey.source_phase != "bulk":
+        raise InputError(f'{named("source_phase")} "{survey.source_phase}" needs {need}.')

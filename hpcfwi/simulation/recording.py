@@ -1,0 +1,97 @@
+"""What a forward run records: single frequencies, or those from which seismograms follow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcfwi.arrays import ComplexArray
+from hpcfwi.errors import InputError, named
+from hpcfwi.hpc.machine import require_memory
+from hpcfwi.survey import Data, Record, Survey, Wavelet
+
+_MOST_PERIODS, _MOST_FREQUENCIES = 20_000, 30_000
+
+
+@dataclass(frozen=True)
+class Recording:
+    """The `frequencies` (Hz) and `damping` (1/s) to solve for, with the wavelet and the noise."""
+
+    frequencies: tuple[float, ...]
+    damping: float
+    wavelet: Wavelet | None
+    record: Record | None
+    noise: float
+    seed: int
+
+    @staticmethod
+    def plan(
+        survey: Survey,
+        wavelet: Wavelet | None,
+        *,
+        frequencies: Sequence[float] | None,
+        damping: float | None,
+        noise: float,
+        seed: int,
+        record_length: float | None = None,
+        time_step: float | None = None,
+        highest_frequency: float | None = None,
+    ) -> "Recording":
+        """Take the listed frequencies, or those that seismograms of a `record_length` (s) need."""
+        if record_length is None and time_step is None and highest_frequency is None:
+            return Recording(
+                _listed(frequencies, survey), damping or 0.0, wavelet, None, noise, seed
+            )
+        if record_length is None or time_step is None or wavelet is None:
+            raise InputError(f"seismograms need record_length, time_step and {named('wavelet')}.")
+        if frequencies is not None or damping is not None:
+            raise InputError("record_length chooses its own frequencies and damping: remove those.")
+        highest = highest_frequency or wavelet.highest_frequency()
+        record = _record(record_length, time_step, highest, wavelet, survey)
+        return Recording(
+            tuple(record.frequencies.tolist()), record.damping, wavelet, record, noise, seed
+        )
+
+    def data(self, survey: Survey, frequencies: Sequence[float], values: ComplexArray) -> Data:
+        """Return spectra [frequency, component, trace] as data, without noise."""
+        times = self.record.times if self.record else None
+        return Data(survey, frequencies, values, True, self.damping, self.wavelet, times)
+
+
+def _listed(given: Sequence[float] | None, survey: Survey) -> tuple[float, ...]:
+    if not given:
+        raise InputError("frequencies is missing.")
+    if len(given) > _MOST_FREQUENCIES:
+        raise InputError(f"frequencies gives {len(given):,}; the most is {_MOST_FREQUENCIES:,}.")
+    if len(set(given)) < len(given):
+        raise InputError(f"frequencies: one is named twice in {given!r:.200}.")
+    shape = [len(given), len(survey.components), len(survey.traces)]
+    require_memory(
+        16 * np.prod(shape, dtype=float),
+        f"frequencies: holding data of shape {shape}",
+        "Model fewer frequencies or shots at a time.",
+    )
+    return tuple(given)
+
+
+def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey: Survey) -> Record:
+    if step > min(0.5 / highest, length):
+        raise InputError(
+            f"time_step is {step:g} s, but frequencies up to {highest:.3g} Hz need"
+            f" {min(0.5 / highest, length):.3g} s or less."
+        )
+    if highest * length > _MOST_PERIODS:
+        raise InputError(
+            f"record_length is {length:g} s, or {highest * length:,.0f} periods of"
+            f" {highest:.3g} Hz; the most is {_MOST_PERIODS:,}."
+        )
+    if highest * (lead := max(-float(wavelet.times[0]), 0)) > _MOST_PERIODS:
+        raise InputError(f"{named('wavelet')} begins {lead:g} s before the record: too early.")
+    # For each sample: the traces as they are stored, and a row of the transform that gives them.
+    n_traces = len(survey.components) * len(survey.traces)
+    require_memory(
+        (10 * n_traces + 48 * highest * (length + lead)) * length / step,
+        f"record_length of {length:g} s at a time_step of {step:g} s",
+        "Raise time_step, or model fewer shots at a time.",
+    )
+    return Record.plan(length, step, highest, lead)
