@@ -11,7 +11,6 @@ E = |ln(found / true)| / |ln(start / true)| is the error of a model, and R the r
 import logging
 import operator
 import sys
-import tempfile
 import tomllib
 from dataclasses import replace
 from functools import partial
@@ -24,10 +23,9 @@ from numpy.linalg import norm
 from threadpoolctl import threadpool_limits
 
 import hpcfwi
-from hpcfwi.config.problems import prepare_inversion
-from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.io.data_file import write_data
-from hpcfwi.simulation.schedule import Capacity
+from hpcfwi.config.load import load_config
+from hpcfwi.config.problems import build_inversion
+from hpcfwi.hpc.run import Run
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 SMALL, FULL, LAPSE = (
@@ -42,14 +40,14 @@ PATTERN = np.array([0, 1, 1, -1, -1, 0, 0.5, 0.5, -0.5, 1, 0, -1, -1, 0.5, 0.5, 
 
 class Check(NamedTuple):
     what: str
-    found: float
+    value: float
     relation: str = ""  # none for a figure without a target
     limit: float = np.nan
 
     @property
     def missed(self):
         holds = {"<": operator.lt, "<=": operator.le, ">": operator.gt}.get(self.relation)
-        return bool(holds) and not holds(self.found, self.limit)
+        return bool(holds) and not holds(self.value, self.limit)
 
 
 def pattern(shift=0):
@@ -72,8 +70,8 @@ def observe(rock, noise=0.0, seed=0):
     values, survey = data.values[..., :-1], data.survey
     white = np.random.default_rng(seed).standard_normal((*values.shape, 2)) @ [1, 1j]
     values = values + noise * norm(values) / np.sqrt(2 * values.size) * white
-    survey = replace(survey, receivers=survey.receivers[:-1])
-    return replace(data, survey=survey, values=values, recorded=np.array(True))
+    survey = replace(survey, receivers=survey.receivers[:-1], traces=None)
+    return data.replace(survey=survey, values=values, recorded=True)
 
 
 def invert(data, names, start=ROCK, spread=0.2, monitor=None, sections=None, **options):
@@ -82,16 +80,15 @@ def invert(data, names, start=ROCK, spread=0.2, monitor=None, sections=None, **o
     config["model"], config["inversion"] = start, SMALL["inversion"] | {"parameters": names}
     config["inversion"] |= {"logarithmic": logarithmic, "spreads": dict.fromkeys(names, spread)}
     config["inversion"] |= {"frozen": [{"z": [0, 20]}, {"z": [180, 1000]}]} | options
-    with tempfile.TemporaryDirectory() as folder:
-        for section, own in (("inversion", data), ("time_lapse", monitor)):
-            if own:
-                write_data(path := Path(folder, f"{section}.h5"), own, "", {})
-                config[section] = config.get(section, {}) | {"data": path}
-        return hpcfwi.invert(config)
+    if monitor:
+        config["time_lapse"] = config["time_lapse"] | {"data": monitor}
+    return hpcfwi.invert(config, data=data)
 
 
 def error(result, truth, name, layers=slice(None)):
-    found, start = (np.log(own[name] / truth[name])[layers] for own in (result.model, result.start))
+    found, start = (
+        np.log(model[name] / truth[name])[layers] for model in (result.model, result.start)
+    )
     return norm(found) / norm(start)
 
 
@@ -99,35 +96,39 @@ def residual(result):
     return norm(result.fit["predicted"] - result.fit["observed"]) / norm(result.fit["observed"])
 
 
-def solvers(config, names):
-    """The truth with derivatives by these parameters, and each frequency's solver for it."""
-    inversion = prepare_inversion(config, Capacity(1, MemoryLimit(np.inf, "")))
-    plan = inversion.plans[-1]
-    own = list(map(plan.simulator.solver, plan.frequencies, plan.meshes))
-    return inversion.truth.varying(names).fixing(~inversion.strategy.active), own
-
-
 def jacobian(top):
     """Against central differences: the worst of a shallow layer, a deep one and the half-space."""
     truth = varied("porosity") | varied("consolidation", 5) | varied("grain_density", 9)
-    config = SMALL | {"truth": truth, "boundary": {"top": top}}
-    config["inversion"] = SMALL["inversion"] | {"bands": [[10.0, 55.0]]}
-    model, each = solvers(config, EIGHT)
+    setup = hpcfwi.read_config(SMALL | {"truth": truth, "boundary": {"top": top}})
+    model, solver, damping = setup.truth, setup.solver, SMALL["modelling"]["damping"]
 
-    def data(name, layer, step):
-        values = model.values.copy()
-        values[model.rock.names.index(name), layer] *= 1 + step
-        return np.array([s.factorise(model.with_values(values)).data(range(1)) for s in each])
+    def simulate(model):
+        return hpcfwi.simulate(model, setup.survey, [10.0, 55.0], damping=damping, solver=solver)
 
-    matrix = np.stack([solver.factorise(model).shoot(range(1)).matrix for solver in each], 3)
-    for name, columns in zip(EIGHT, matrix[:, :, 0], strict=True):
-        # The permeability does so little that rounding would swamp a short step.
-        step, errors = 2e-2 if name == "permeability" else 1e-4, []
-        for layer in (1, 10, 17):
-            near, far = (data(name, layer, h) - data(name, layer, -h) for h in (step, 2 * step))
-            slope = (8 * near - far) / (12 * step * model[name][layer])
-            errors.append(norm(columns[layer] - slope) / norm(slope))
-        yield Check(name, max(errors), "<", 1e-5)
+    def scaled(name, layer, step):
+        values = model[name].copy()
+        values[layer] *= 1 + step
+        return model.replace(**{name: values})
+
+    def difference(name, layer, step):
+        above, below = (simulate(scaled(name, layer, h)).trace_values for h in (step, -step))
+        return (above - below).ravel().view(float)
+
+    observed, uniform = simulate(model), hpcfwi.Weighting(balance_frequencies=False)
+    with hpcfwi.InverseProblem(
+        model, observed, EIGHT, weighting=uniform, logarithmic=[], solver=solver
+    ) as problem:
+        local = problem.linearise(x := problem.to_vector(model))
+        weight = problem.scale**0.5 / norm(observed.trace_values)
+        for name in EIGHT:
+            # The permeability does so little that rounding would swamp a short step.
+            step, errors = 2e-2 if name == "permeability" else 1e-4, []
+            for layer in (1, 10, 17):
+                near, far = (difference(name, layer, h) for h in (step, 2 * step))
+                expected = weight * (8 * near - far) / 12
+                column = local.jacobian @ (problem.to_vector(scaled(name, layer, step)) - x)
+                errors.append(norm(column - expected) / norm(expected))
+            yield Check(name, max(errors), "<", 1e-5)
 
 
 def alone(name):
@@ -162,7 +163,7 @@ def together(shifts, **options):
     errors = [Check(f"E of {name}", error(result, truth, name)) for name in shifts]
     yield Check("R", residual(result), "<", 0.01)
     yield from errors
-    yield Check("largest E", max(check.found for check in errors), ">", 0.4)
+    yield Check("largest E", max(check.value for check in errors), ">", 0.4)
 
 
 def minerals():
@@ -197,7 +198,7 @@ def other_solver():
     config = stations | {"modelling": SMALL["modelling"] | {"frequencies": frequencies}}
     whole = hpcfwi.model(config | {"model": ROCK | truth, "solver": {"method": "dg", "order": 8}})
     direct = hpcfwi.model(config | {"model": ROCK, "solver": {"method": "reflectivity"}})
-    data = replace(whole, values=whole.values - direct.values)
+    data = whole.replace(values=whole.trace_values - direct.trace_values)
     result = invert(data, ["porosity"], sections=stations, bands=[frequencies], noise=0.05)
     yield Check("R", residual(result))
     yield Check("E", error(result, truth, "porosity"), "<", 0.02)
@@ -235,19 +236,28 @@ def full_size():
 
 
 def cost(config, names, target=("<=", 5), **options):
-    """Processor time, the least of three runs. The Jacobian's includes that of its own data."""
+    """Processor time, the least of three runs. The Jacobian's includes that of its own data.
+
+    This times the solver itself, since `simulate` would merge the layers that are alike.
+    """
     inversion = config["inversion"] | {"bands": [[5.0, 20.0, 35.0, 50.0, 65.0]]} | options
-    model, each = solvers(config | {"inversion": inversion}, names)
+    loaded = load_config(config | {"inversion": inversion})
+    job = hpcfwi.on_root(lambda: build_inversion(loaded, Run().capacity)).baseline
+    model, (plan,) = job.truth.varying(names).fixing(~job.inversion.unknowns.active), job.plans
+    solvers = list(map(plan.simulation.solver, plan.frequencies, plan.meshes))
 
     def seconds(work):
         start = process_time()
-        for solver in each:
+        for solver in solvers:
             work(solver.factorise(model))
         return process_time() - start
 
-    works = lambda own: own.data(range(1)), lambda own: own.shoot(range(1)).matrix
+    works = (
+        lambda factorisation: factorisation.data(range(1)),
+        lambda factorisation: factorisation.solve(range(1)).jacobian_matrix(),
+    )
     forward, whole = np.min([[seconds(work) for work in works] for _ in range(3)], axis=0)
-    yield Check("forward solve, ms per frequency", 1e3 * forward / len(each))
+    yield Check("forward solve, ms per frequency", 1e3 * forward / len(solvers))
     yield Check("Jacobian, in forward solves", whole / forward, *target)
 
 
@@ -271,9 +281,9 @@ def main(parts):
     print(f"{'':72}{'found':10}accepted")
     for title, row in (pair for part in parts for pair in PARTS[part].items()):
         for check in row():
-            target = f"{check.relation} {check.limit:g}" * bool(check.relation)
-            verdict = "  MISSED" * check.missed
-            print(f"{title:40}{check.what:32}{check.found:<10.3g}{target}{verdict}", flush=True)
+            target = f"{check.relation} {check.limit:g}" if check.relation else ""
+            verdict = "  MISSED" if check.missed else ""
+            print(f"{title:40}{check.what:32}{check.value:<10.3g}{target}{verdict}", flush=True)
             title, missed = "", missed + check.missed
     print(f"Targets missed: {missed}")
     return int(missed > 0)
