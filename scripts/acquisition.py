@@ -11,7 +11,6 @@ import tomllib
 from pathlib import Path
 
 import hpcfwi
-from hpcfwi.hpc.communicator import world
 
 TOP, RIGHT, BOTTOM, LEFT = range(4)
 # The sides that have sources, and those that have receivers.
@@ -37,5 +36,4 @@ for name in arguments.surveys:
     errors = hpcfwi.invert(config, arguments.out / name, resume=True).history["error"]
     hpcfwi.plot(arguments.out / name)
     rows.append(f"| {name} | {' | '.join(f'{error[-1]:.2f}' for error in errors.values())} |")
-if world().is_root:
-    print("\n".join(rows))
+hpcfwi.on_root(lambda: print("\n".join(rows)))

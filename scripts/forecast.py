@@ -1,13 +1,17 @@
 """A model of an inversion's time, fitted to measured phases, for ranks that one does not have."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import chdir
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Real
-from hpcfwi.config.problems import Inversion
+from hpcfwi.config.load import load_config
+from hpcfwi.config.problems import build_inversion
+from hpcfwi.hpc.machine import MemoryLimit
+from hpcfwi.hpc.run import Capacity
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.schedule import work
 from hpcfwi.waves.cost import PHASES
@@ -18,49 +22,69 @@ BANDWIDTH = 5e9  # bytes/s for each rank: assumed, since one machine cannot meas
 Calls = Mapping[str, int]
 
 
+class PlannedBand(NamedTuple):
+    """An inversion of one band, as it would be laid out on some ranks."""
+
+    plan: SolvePlan
+    model_values: np.ndarray
+
+    @property
+    def ranks_per_solve(self) -> int:
+        return self.plan.schedule.ranks_per_solve
+
+
+def plan_band(config: dict, folder: Path, ranks: int) -> PlannedBand:
+    """Plan a config of one band, whose paths are relative to `folder`, in unlimited memory."""
+    with chdir(folder):
+        capacity = Capacity(ranks, MemoryLimit(np.inf, "the study"))
+        job = build_inversion(load_config(config), capacity).baseline
+    (plan,) = job.plans
+    return PlannedBand(plan, job.inversion.start.values)
+
+
 @dataclass(frozen=True)
 class Forecast:
     """For inversions of one band."""
 
-    rates: Real  # seconds per unit of work, in each of PHASES
+    rates: np.ndarray  # seconds per unit of work, in each of PHASES
     serial_rate: float  # seconds on rank 0 per unit of `_serial_work`
 
     @staticmethod
-    def fit(runs: Sequence[tuple[Inversion, Mapping[str, Any]]]) -> "Forecast":
-        """From inversions, and the `timing` of their results."""
+    def fit(runs: Sequence[tuple[PlannedBand, Mapping[str, Any]]]) -> "Forecast":
+        """Fit the rates to some bands, each with the `timing` of its result."""
         seconds, units = np.zeros((2, len(PHASES) + 1))
-        for inversion, timing in runs:
-            (plan,), calls = inversion.plans, timing["calls"]
+        for band, timing in runs:
+            plan, calls = band.plan, timing["calls"]
             seconds += [timing["phases"][name].sum() for name in (*PHASES, "optimiser")]
             parallel = plan.schedule.ranks_per_solve * _group_work(plan, calls).sum(axis=0)
-            units += [*parallel, _serial_work(inversion, calls)]
+            units += [*parallel, _serial_work(band, calls)]
         *rates, serial_rate = seconds / units
         return Forecast(np.array(rates), serial_rate)
 
-    def seconds(self, inversion: Inversion, calls: Calls) -> dict[str, float]:
+    def seconds(self, band: PlannedBand, calls: Calls) -> dict[str, float]:
         """The slowest rank's phases, and what all ranks wait for."""
-        (plan,), ranks = inversion.plans, inversion.simulator.capacity.ranks
+        plan, ranks = band.plan, band.plan.simulation.capacity.ranks
         groups = _group_work(plan, calls) * self.rates
         seconds = dict(zip(PHASES, groups[groups.sum(axis=1).argmax()].tolist(), strict=True))
-        seconds["optimiser"] = self.serial_rate * _serial_work(inversion, calls)
+        seconds["optimiser"] = self.serial_rate * _serial_work(band, calls)
         # A medium goes out to all ranks, or a gradient comes in, or both. For long messages MPI
         # sends each byte about twice, however many ranks there are.
         trips = sum(calls.values()) + calls["hessian"]
-        size = inversion.strategy.start.values.nbytes
+        size = band.model_values.nbytes
         return seconds | {"messages": trips * 2 * (1 - 1 / ranks) * size / BANDWIDTH}
 
 
-def _group_work(plan: SolvePlan, calls: Calls) -> Real:
-    """[group, phase]"""
+def _group_work(plan: SolvePlan, calls: Calls) -> np.ndarray:
+    """Return the work of each rank, [group, phase]."""
     schedule, sweeps = plan.schedule, calls["gradient"] + calls["probe"] + 2 * calls["hessian"]
-    total, sharing = np.zeros((len(schedule.shares), len(PHASES))), schedule.ranks_per_solve
-    for row, share in zip(total, schedule.shares, strict=True):
-        for task in share.tasks:
+    total, sharing = np.zeros((len(schedule.groups), len(PHASES))), schedule.ranks_per_solve
+    for row, group in zip(total, schedule.groups, strict=True):
+        for task in group.tasks:
             needs = plan.cost(task.frequency, sharing)
-            row += needs.setup + work(needs, share, len(task.shots), calls["misfit"], sweeps)
+            row += needs.setup + work(needs, group, len(task.shots), calls["misfit"], sweeps)
     return total
 
 
-def _serial_work(inversion: Inversion, calls: Calls) -> float:
+def _serial_work(band: PlannedBand, calls: Calls) -> float:
     """Making a preconditioner costs about as much as ten inner iterations."""
-    return inversion.strategy.start.values.size * (calls["hessian"] + 10 * calls["gradient"])
+    return band.model_values.size * (calls["hessian"] + 10 * calls["gradient"])

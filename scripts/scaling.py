@@ -10,35 +10,29 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
 import tomllib
-from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from forecast import Forecast
+from forecast import Forecast, PlannedBand, plan_band
 from matplotlib.figure import Figure
 
 import hpcfwi
-from hpcfwi.config.load import load_config
-from hpcfwi.config.problems import Inversion, prepare_inversion
-from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.io.data_file import write_data
-from hpcfwi.io.files import read_text, reserve_output
-from hpcfwi.simulation.schedule import Capacity
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
 WORKER = "import hpcfwi, json, sys; _, name, config, out = sys.argv\n"
 WORKER += "getattr(hpcfwi, name)(json.load(open(config)), out, overwrite=True)"
 
-#: The inversion and its timing, by the number of ranks.
-Runs = dict[int, tuple[Inversion, dict]]
+#: The band and its timing, by the number of ranks.
+Runs = dict[int, tuple[PlannedBand, dict]]
 
 
 def last_band(path: Path, iterations: int | None) -> dict:
-    if load_config(path).sections.inversion is None:
+    if hpcfwi.read_config(path).stages is None:
         raise hpcfwi.InputError(f"{path}: [inversion] is missing.")
-    config = tomllib.loads(read_text(path))
+    config = tomllib.loads(path.read_text("utf-8-sig"))
     config["inversion"]["bands"] = config["inversion"]["bands"][-1:]
     config["inversion"] |= {"iterations": iterations} if iterations else {}
     config.get("modelling", {}).pop("frequencies", None)
@@ -64,32 +58,44 @@ def measure(options, path: Path, out: Path) -> Runs:
     runs = {}
     for ranks in sorted({most, *(2**k for k in range(most.bit_length()))}) * options.repeats:
         folder = out / f"ranks-{ranks}"
-        own = fewer_shots(path, config, ranks / most, folder) if options.weak else config
-        launch(options, "invert", path, own, ranks, folder)
+        case = fewer_shots(path, config, ranks / most, folder) if options.weak else config
+        launch(options, "invert", path, case, ranks, folder)
         timing = hpcfwi.read_result(folder / "result.h5").timing
         if ranks not in runs or timing["seconds"] < runs[ranks][1]["seconds"]:
-            runs[ranks] = planned(path, own, ranks), timing
+            runs[ranks] = plan_band(case, path.parent, ranks), timing
     return runs
 
 
 def fewer_shots(path: Path, config: dict, fraction: float, folder: Path) -> dict:
-    data = hpcfwi.read_data(load_config(path).path(config["inversion"]["data"]))
-    count = len(data.survey.sources)
+    written = Path(os.path.expandvars(config["inversion"]["data"])).expanduser()
+    data = hpcfwi.read_data(path.parent / written)
+    count, (sources, receivers) = len(data.sources), data.survey.traces.T
     kept = np.linspace(0, count, max(round(fraction * count), 1), endpoint=False).astype(int)
-    survey = replace(data.survey, sources=data.survey.sources[kept])
-    part = replace(
-        data, survey=survey, values=data.values[:, :, kept], recorded=data.recorded[:, kept]
+    rows = np.isin(sources, kept)
+    traces = np.column_stack([np.searchsorted(kept, sources[rows]), receivers[rows]])
+    part = data.replace(
+        survey=replace(data.survey, sources=data.sources[kept], traces=traces),
+        values=data.trace_values[..., rows],
+        recorded=data.trace_recorded[:, rows],
     )
-    write_data(folder / "data.h5", part, "")
+    hpcfwi.write_data(folder / "data.h5", part, overwrite=True)
     return config | {
         "sources": {},
         "inversion": config["inversion"] | {"data": str(folder / "data.h5")},
     }
 
 
-def planned(path: Path, config: dict, ranks: int):
-    with chdir(path.parent):
-        return prepare_inversion(config, Capacity(ranks, MemoryLimit(np.inf, "the study")))
+def prepare_folder(out: Path, overwrite: bool) -> None:
+    """Refuse a folder that holds an earlier study, or that cannot hold this one."""
+    if (out / "scaling.md").exists() and not overwrite:
+        raise hpcfwi.InputError(
+            f"{out / 'scaling.md'} exists. Choose another folder, or give --overwrite."
+        )
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise hpcfwi.InputError(f"{out} cannot hold the result: {error.strerror}.") from None
 
 
 def efficiencies(runs: Runs, weak: bool) -> dict[int, float]:
@@ -100,11 +106,11 @@ def efficiencies(runs: Runs, weak: bool) -> dict[int, float]:
 def table(title: str, runs: Runs, weak: bool, forecast: Forecast) -> list[str]:
     heading = "| ranks | seconds | efficiency | imbalance | GB per rank | cost model, s |"
     lines = [title, "", heading, "|---" * 6 + "|"]
-    for ranks, (study, timing) in runs.items():
+    for ranks, (band, timing) in runs.items():
         lines.append(
             f"| {ranks} | {timing['seconds']:.1f} | {efficiencies(runs, weak)[ranks]:.0%}"
             f" | {timing['imbalance']:.0%} | {timing['peak_memory'].max() / 1e9:.2f}"
-            f" | {sum(forecast.seconds(study, timing['calls']).values()):.1f} |"
+            f" | {sum(forecast.seconds(band, timing['calls']).values()):.1f} |"
         )
     return lines
 
@@ -119,8 +125,8 @@ def report(options, runs: Runs, unseen: Runs | None) -> None:
     path, predicted, calls = options.predict or options.config, {}, runs[1][1]["calls"]
     config = last_band(path, options.iterations)
     for ranks in PREDICTED_RANKS:
-        study = planned(path, config, ranks)
-        seconds = forecast.seconds(study, calls)
+        band = plan_band(config, path.parent, ranks)
+        seconds = forecast.seconds(band, calls)
         if ranks == 1:
             alone = sum(seconds.values())
             lines += ["", f"# Prediction, not measured: strong scaling of {path.name}", ""]
@@ -129,7 +135,7 @@ def report(options, runs: Runs, unseen: Runs | None) -> None:
         total = sum(seconds.values())
         predicted[ranks] = alone / total / ranks
         shares = " | ".join(f"{part / total:.0%}" for part in seconds.values())
-        sharing = study.plans[0].schedule.ranks_per_solve
+        sharing = band.ranks_per_solve
         lines.append(f"| {ranks} | {sharing} | {total:.1f} | {predicted[ranks]:.0%} | {shares} |")
     print(text := "\n".join(lines))
     (options.out / "scaling.md").write_text(text + "\n")
@@ -183,7 +189,7 @@ def main() -> int:
     try:
         for path in filter(None, (options.config, options.predict, options.verify)):
             last_band(path, options.iterations)
-        reserve_output(options.out / "scaling.md", options.overwrite)
+        prepare_folder(options.out, options.overwrite)
         runs = measure(options, options.config, options.out)
         unseen = options.verify and measure(options, options.verify, options.out / "verify")
         report(options, runs, unseen)
