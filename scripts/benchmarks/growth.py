@@ -5,45 +5,37 @@ Each size runs in a new process, with one thread. A solve is the best of three, 
 
 import multiprocessing
 from contextlib import closing
-from time import perf_counter
 
 import numpy as np
+from _shared import make_parser, timed
 from threadpoolctl import threadpool_limits
 
-from hpcfwi.config.problems import prepare_modelling
-from hpcfwi.hpc.machine import MemoryLimit, peak_memory
-from hpcfwi.simulation.schedule import Capacity
+import hpcfwi
+from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.hpc.machine import peak_memory
+from hpcfwi.waves.sem.method import SpectralElements
 
-CONFIG = {
-    "grid": {"shape": [101, 101], "spacing": 40.0},
-    "model": {"rock": "elastic", "vp": 3000, "vs": 1700, "density": 2300},
-    "sources": {"kind": "force_z", "positions": [[250 * k, 0] for k in range(16)]},
-    "receivers": {"positions": [[2000, 4000]]},
-    "solver": {"order": 8},
-}
-
-
-def seconds(task) -> float:
-    start = perf_counter()
-    task()
-    return perf_counter() - start
+MODEL = hpcfwi.EarthModel(hpcfwi.Grid((101, 101), 40.0), "elastic", vp=3000, vs=1700, density=2300)
+SURVEY = hpcfwi.Survey([[250 * k, 0] for k in range(16)], [[2000, 4000]], "force_z")
 
 
 def measure(frequency: float) -> np.ndarray:
-    config = CONFIG | {"modelling": {"frequencies": [frequency]}}
-    study = prepare_modelling(config, Capacity(1, MemoryLimit(np.inf, "")))
-    (mesh,), idle = study.plan.meshes, peak_memory()
+    """Return the unknowns, the seconds of the factorisation and of the solves, and the GB."""
+    method, medium, omega = SpectralElements(order=8), MODEL.medium(), 2 * np.pi * frequency
+    mesh, direct = method.mesh(MODEL.cells, medium, SURVEY, omega), direct_solver("auto")
+    idle = peak_memory()
     with threadpool_limits(1):
-        solver, start = study.simulator.solver(frequency, mesh), perf_counter()
-        with closing(solver.factorise(study.model.medium())) as impedance:
-            factorising = perf_counter() - start
-            solving = min(seconds(lambda: impedance.shoot(range(16))) for _ in range(3))
+        solver = method.solver(mesh, MODEL.cells, SURVEY, omega, direct)
+        factorising, factorisation = timed(solver.factorise, medium)
+        with closing(factorisation):
+            solving = min(timed(factorisation.solve, range(16))[0] for _ in range(3))
     return np.array([mesh.unknowns, factorising, solving, (peak_memory() - idle) / 1e9])
 
 
 if __name__ == "__main__":
+    frequencies = [1.0, 4.0] if make_parser(__doc__).parse_args().tiny else [12.0, 47.0]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        small, large = pool.map(measure, [12.0, 47.0], chunksize=1)
+        small, large = pool.map(measure, frequencies, chunksize=1)
     for row in (small, large):
         print("{:9,.0f} unknowns: factorisation {:.2f} s, solves {:.2f} s, {:.2f} GB".format(*row))
     ratio, *growth = large / small

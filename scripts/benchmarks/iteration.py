@@ -3,21 +3,19 @@
 The band's set-up and the preconditioner's probes are included. Needs HPCFWI_DATA.
 """
 
-import tempfile
-import tomllib
-from pathlib import Path
+from _shared import make_parser, read_toml, tiny_land
 
 import hpcfwi
-from hpcfwi.hpc import timing
 
-config = tomllib.loads((Path(__file__).parents[2] / "configs/marmousi2-han.toml").read_text())
-config["inversion"] |= {"bands": [[2.0, 8.5, 15.0]], "iterations": 3}
-with tempfile.TemporaryDirectory() as folder:
-    hpcfwi.model(config, folder)
-    config["inversion"]["data"] = f"{folder}/data.h5"
-    total = hpcfwi.invert(config).history["seconds"].sum()
+if make_parser(__doc__).parse_args().tiny:
+    config = tiny_land()
+else:
+    config = read_toml("configs/marmousi2-han.toml")
+    config["inversion"] |= {"bands": [[2.0, 8.5, 15.0]], "iterations": 3}
+result = hpcfwi.invert(config, data=hpcfwi.model(config))
 
-shares = {name: timing.seconds[name] for name in ("factorisation", "solves", "dense_products")}
+total, phases = result.history["seconds"].sum(), result.timing["phases"]
+shares = {name: phases[name][0] for name in ("factorisation", "solves", "dense_products")}
 shares["assembly and all else"] = total - sum(shares.values())
 for name, seconds in shares.items():
     print(f"{name:22} {seconds:6.1f} s {100 * seconds / total:4.0f} %")

@@ -1,8 +1,8 @@
 """The speed of `hpcfwi attributes`.
 
-    python scripts/benchmarks/neighbourhood.py [search] [section]
+    python scripts/benchmarks/neighbourhood.py [--tiny] [search] [section]
 
-`search` needs neighpy (pip install neighpy), and `section` needs mpiexec.
+`search` compares with neighpy if that is installed (pip install neighpy). `section` needs mpiexec.
 """
 
 import os
@@ -11,37 +11,35 @@ import sys
 import tempfile
 import tomllib
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
+from _shared import ROOT, run_parts, timed
 
 import hpcfwi
-from hpcfwi.config.attributes import build_study
+from hpcfwi.config.attributes import build_rock_inversion
 from hpcfwi.config.load import load_config
 from hpcfwi.inverse.sampling.batched_lm import misfit
 from hpcfwi.inverse.sampling.neighbourhood import Search
-from hpcfwi.io.tables import write_columns
 
-TEXT = (Path(__file__).parents[2] / "configs/dupuy-saturation.toml").read_text()
-
-
-def timed(work, *arguments, **options):
-    start = perf_counter()
-    return work(*arguments, **options), perf_counter() - start
-
-
-def search():
-    """10,000 models of three unknowns, ten at a time from the ten best cells. Best of three."""
+try:
     from neighpy import NASearcher
+except ImportError:
+    NASearcher = None
 
-    study, _ = build_study(load_config(tomllib.loads(TEXT)))
+TEXT = (ROOT / "configs/dupuy-saturation.toml").read_text()
+
+
+def search(tiny):
+    """10,000 models of three unknowns, ten at a time from the ten best cells. Best of three."""
+    models = 100 if tiny else 10_000
+    problem, _ = build_rock_inversion(load_config(tomllib.loads(TEXT)))
 
     def bowl(points):
         return ((points - 0.4) ** 2 * [1, 10, 100]).sum(axis=-1)
 
     def biot(points):
-        values = study.box.values(points.reshape(1, -1, 3))
-        return misfit(study.cells.residuals(values, np.array([3]), False)).reshape(
+        values = problem.box.values(points.reshape(1, -1, 3))
+        return misfit(problem.cells.residuals(values, np.array([3]), False)).reshape(
             points.shape[:-1]
         )
 
@@ -49,41 +47,47 @@ def search():
         ours, theirs = [], []
         for seed in range(3):
             streams = [np.random.default_rng(seed)]
-            (_, found), seconds = timed(Search(10_000, 10, 10, 10).run, objective, streams, 3)
-            other = NASearcher(
-                objective, ns=10, nr=10, ni=10, n=999, bounds=((0, 1),) * 3, seed=seed
+            seconds, (_, misfits) = timed(Search(models, 10, 10, 10).run, objective, streams, 3)
+            ours.append(seconds)
+            if NASearcher:
+                settings = {"ns": 10, "nr": 10, "ni": 10, "n": models // 10 - 1}
+                peer = NASearcher(objective, **settings, bounds=((0, 1),) * 3, seed=seed)
+                theirs.append(timed(peer.run, parallel=False)[0])
+        comparison = "neighpy is left out, since it is not installed"
+        if theirs:
+            comparison = (
+                f"neighpy {min(theirs):.2f} s, least misfit {peer.objectives.min():.0e};"
+                f" {min(theirs) / min(ours):.0f} times as fast"
             )
-            ours.append(seconds), theirs.append(timed(other.run, parallel=False)[1])
         print(
-            f"{objective.__name__}: {min(ours):.3f} s, neighpy {min(theirs):.2f} s,"
-            f" {min(theirs) / min(ours):.0f} times as fast; least misfits {found.min():.0e} and"
-            f" {other.objectives.min():.0e}"
+            f"{objective.__name__}: {min(ours):.3f} s, least misfit {misfits.min():.0e};"
+            f" {comparison}"
         )
 
 
-def section(cells=10_000):
+def section(tiny):
     """Random rocks, five attributes and three unknowns, with the default settings."""
+    cells = 4 if tiny else 10_000
     stream, config = np.random.default_rng(0), tomllib.loads(TEXT)
     ranges = {"porosity": (0.1, 0.4), "consolidation": (2, 15), "saturation": (0.1, 0.95)}
     truth = {name: stream.uniform(*ends, cells) for name, ends in ranges.items()}
     waves, times, tables = hpcfwi.plane_waves(config["model"] | truth, 200.0), [], []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_columns(
-            folder / "cells.csv", {key: waves[key] for key in config["attributes"]["data"]}
-        )
+        names = config["attributes"]["data"]
+        columns, header = np.column_stack([waves[key] for key in names]), ",".join(names)
+        np.savetxt(folder / "cells.csv", columns, delimiter=",", header=header, comments="")
         (folder / "config.toml").write_text(TEXT.partition("models =")[0] + 'data = "cells.csv"')
         # So that neither run pays for the compilation, which is cached.
-        hpcfwi.attributes(config)
+        hpcfwi.attributes(config | {"attributes": config["attributes"] | {"models": 100}})
         for ranks in ("2", "1"):
             command = ["mpiexec", "-n", ranks, sys.executable, "-m", "hpcfwi", "attributes"]
             command += [folder / "config.toml", "--out", folder / ranks]
-            times += timed(
-                subprocess.check_output, command, stdin=subprocess.DEVNULL, env=os.environ
-            )[1:]
+            options = {"stdin": subprocess.DEVNULL, "env": os.environ}
+            times.append(timed(subprocess.check_output, command, **options)[0])
             tables.append((folder / ranks / "estimates.csv").read_text())
-    found = np.genfromtxt(tables[0].splitlines(), delimiter=",", names=True)
-    errors = np.max([abs(found[key] / true - 1) for key, true in truth.items()], axis=0)
+    estimates = np.genfromtxt(tables[0].splitlines(), delimiter=",", names=True)
+    errors = np.max([abs(estimates[key] / true - 1) for key, true in truth.items()], axis=0)
     print(
         f"{cells:,} cells: {times[0]:.0f} s on two ranks, {times[1]:.0f} s on one,"
         f" {times[1] / times[0]:.2f} times as fast. The tables are"
@@ -92,5 +96,4 @@ def section(cells=10_000):
     )
 
 
-for part in sys.argv[1:] or ("search", "section"):
-    {"search": search, "section": section}[part]()
+run_parts(__doc__, [search, section])

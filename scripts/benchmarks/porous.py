@@ -1,6 +1,6 @@
 """The poroelastic solvers: their unknowns and their speed.
 
-    python scripts/benchmarks/porous.py [unknowns] [marmousi] [layers] [ranks]
+    python scripts/benchmarks/porous.py [--tiny] [unknowns] [marmousi] [layers] [ranks]
 
 Times under 20 s in one process are the best of two runs.
 `marmousi` needs HPCFWI_DATA, and `ranks` needs mpiexec.
@@ -12,41 +12,42 @@ import re
 import subprocess
 import sys
 import tempfile
-import tomllib
 from pathlib import Path
 
 import numpy as np
+from _shared import read_timing, read_toml, run_parts, tiny_land
 
 import hpcfwi
-from hpcfwi.config.load import load_config
-from hpcfwi.config.models import build_models
-from hpcfwi.config.problems import prepare_modelling
-from hpcfwi.hpc.machine import MemoryLimit, peak_memory
-from hpcfwi.io.hdf5 import read_tree
-from hpcfwi.rock.mixing import hill, voigt
-from hpcfwi.simulation.schedule import Capacity
+from hpcfwi.waves.dg.method import HDG
 from hpcfwi.waves.dg.reference import polynomials, quadrature
 
-CONFIGS = Path(__file__).parents[2] / "configs"
-PLONA = tomllib.loads((CONFIGS / "plona-low.toml").read_text())
+PLONA = read_toml("configs/plona-low.toml")
 BEADS = {k: v[-1] if isinstance(v, list) else v for k, v in PLONA["model"].items() if k != "tops"}
 
 
 def mesh_of(config):
-    return prepare_modelling(config, Capacity(1, MemoryLimit(np.inf, ""))).plan.meshes[0]
+    setup, (frequency,) = hpcfwi.read_config(config), config["modelling"]["frequencies"]
+    method, model = HDG(setup.solver.order), setup.model
+    return method.mesh(model.cells, method.medium(model), setup.survey, 2 * np.pi * frequency)
 
 
-def timed(config):
-    """The seconds of the whole command, its meshing too; and its data."""
+def run_model(config):
+    """Return the whole command's seconds, with its meshing; its data; and its peak memory."""
     with tempfile.TemporaryDirectory() as folder:
-        times = []
+        times, path = [], Path(folder, "data.h5")
         while len(times) < 2 and sum(times) < 20:
             data = hpcfwi.model(config, folder, overwrite=True)
-            times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
-    return min(times), data
+            times.append(read_timing(path, "seconds"))
+        return min(times), data, read_timing(path, "peak_memory").max()
 
 
-def unknowns():
+def hill_average(clay, of_clay, of_quartz):
+    voigt = clay * of_clay + (1 - clay) * of_quartz
+    reuss = 1 / (clay / of_clay + (1 - clay) / of_quartz)
+    return (voigt + reuss) / 2
+
+
+def unknowns(tiny):
     """No polynomials come nearer to the exact field than its projection does.
 
     So the centred-flux form, with 8 unknowns at every node, needs at least the triangles on which
@@ -60,20 +61,20 @@ def unknowns():
         "modelling": {"frequencies": [200]},
     }
     print("order | unknowns | error of u | of its projection | centred flux needs | ratio")
-    for order in (3, 4, 5, 6):
-        own = config | {"solver": {"order": order}}
-        mesh, (points, weights) = mesh_of(own), quadrature(order + 2)
+    for order in [4] if tiny else [3, 4, 5, 6]:
+        case = config | {"solver": {"order": order}}
+        mesh, (points, weights) = mesh_of(case), quadrature(order + 2)
         corners = mesh.triangles.points[mesh.triangles.corners[~mesh.triangles.absorbing]]
         corners = corners[corners.min(axis=(1, 2)) > 30]
         places = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
-        own["receivers"] = {"positions": places.reshape(-1, 2)}
-        assert mesh_of(own).unknowns == mesh.unknowns
-        found = hpcfwi.model(own).values.reshape(2, *places.shape[:2])
+        case["receivers"] = {"positions": places.reshape(-1, 2)}
+        assert mesh_of(case).unknowns == mesh.unknowns
+        computed = hpcfwi.model(case).values.reshape(2, *places.shape[:2])
         exact = np.array([hpcfwi.green(BEADS, places, 200, "force_z")[k] for k in ("ux", "uz")])
         basis = polynomials(order, points)
         size, error, least = (
             np.sum(weights * abs(part) ** 2) ** 0.5
-            for part in (exact, found - exact, exact - (weights * exact) @ basis @ basis.T)
+            for part in (exact, computed - exact, exact - (weights * exact) @ basis @ basis.T)
         )
         centred = 8 * basis.shape[1] * len(mesh.kinds) * (least / error) ** (2 / (order + 1))
         print(
@@ -82,28 +83,29 @@ def unknowns():
         )
 
 
-def marmousi():
+def marmousi(tiny):
     """The example's true porosity, clay and saturation, as Biot's rock and as Gassmann's."""
-    config = tomllib.loads((CONFIGS / "marmousi2-han.toml").read_text())
-    porosity, clay, saturation = build_models(load_config(config)).truth.values
+    config = tiny_land() if tiny else read_toml("configs/marmousi2-han.toml")
+    truth = hpcfwi.read_config(config).truth
+    porosity, clay, saturation = (truth[name] for name in ("porosity", "clay", "saturation"))
     del config["truth"], config["inversion"]
     config["model"] = BEADS | {
         "porosity": porosity,
         "consolidation": 6.0,
         "cementation": 1.5,
         "permeability": 1e-10 * porosity**3 * 10 ** (-6 * clay),
-        "grain_bulk_modulus": hill(clay, 21e9, 37e9),
-        "grain_shear_modulus": hill(clay, 10e9, 44e9),
-        "grain_density": voigt(clay, 2550, 2650),
+        "grain_bulk_modulus": hill_average(clay, 21e9, 37e9),
+        "grain_shear_modulus": hill_average(clay, 10e9, 44e9),
+        "grain_density": clay * 2550 + (1 - clay) * 2650,
         "saturation": saturation,
         "gas_bulk_modulus": 4e7,
         "gas_density": 100.0,
         "gas_viscosity": 2e-5,
     }
-    for frequency in (5.0, 15.0, 30.0):
+    for frequency in [5.0] if tiny else [5.0, 15.0, 30.0]:
         config["modelling"] = {"frequencies": [frequency]}
-        (elastic, one), (porous, other) = (
-            timed(config | {"solver": {"method": method}}) for method in ("sem", "dg")
+        (elastic, one, _), (porous, other, peak) = (
+            run_model(config | {"solver": {"method": method}}) for method in ("sem", "dg")
         )
         far = one.survey.offsets() > 200
         difference = np.linalg.norm((other.values - one.values) * far)
@@ -113,10 +115,10 @@ def marmousi():
             f" {difference / np.linalg.norm(one.values * far):.2%}"
         )
     foreseen = re.search(r"Memory: +([\d.]+)", hpcfwi.check(config))[1]
-    print(f"Peak memory {peak_memory() / 1e9:.2f} GB, where {foreseen} GB are foreseen")
+    print(f"Peak memory {peak / 1e9:.2f} GB, where {foreseen} GB are foreseen")
 
 
-def layered(count):
+def layered(count, tiny):
     """1 km of layers under a free surface, with 50 offsets and 110 frequencies."""
     porosity = np.random.default_rng(0).uniform(0.1, 0.3, count).round(3).tolist()
     tops = np.linspace(0, 1000, count, endpoint=False).tolist()
@@ -127,18 +129,19 @@ def layered(count):
         "sources": {"kind": "force_z", "positions": [[0, 0, 0]]},
         "receivers": {"components": ["ux", "uz", "wz"], "positions": line},
         "solver": {"method": "reflectivity"},
-        "modelling": {"frequencies": list(range(1, 111)), "damping": 3.0},
+        "modelling": {"frequencies": [1, 2] if tiny else list(range(1, 111)), "damping": 3.0},
     }
 
 
-def layers():
-    for count in (25, 100, 400):
-        print(f"{count} layers, a point source: {timed(layered(count))[0]:.1f} s")
+def layers(tiny):
+    for count in [3] if tiny else [25, 100, 400]:
+        print(f"{count} layers, a point source: {run_model(layered(count, tiny))[0]:.1f} s")
 
 
-def ranks():
-    frequencies = {"modelling": {"frequencies": list(range(200, 440, 20))}}
-    cases = {"dg": PLONA | frequencies, "reflectivity": layered(400)}
+def ranks(tiny):
+    frequencies = [40, 50] if tiny else list(range(200, 440, 20))
+    cases = {"dg": PLONA | {"modelling": {"frequencies": frequencies}}}
+    cases["reflectivity"] = layered(3 if tiny else 400, tiny)
     for name, config in cases.items():
         times = []
         for count in (1, 2):
@@ -147,12 +150,10 @@ def ranks():
                 command = ["mpiexec", "-n", str(count), sys.executable, "-c", code]
                 # os.environ is free of this process's own MPI state.
                 subprocess.check_output(command, stdin=subprocess.DEVNULL, env=os.environ)
-                times.append(read_tree(Path(folder, "data.h5"))["timing"]["seconds"])
+                times.append(read_timing(Path(folder, "data.h5"), "seconds"))
         one, two = times
         print(f"{name}: {one:.1f} s on one rank, {two:.1f} s on two, {one / two:.2f} times as fast")
 
 
 logging.disable(logging.WARNING)
-PARTS = {part.__name__: part for part in (ranks, unknowns, marmousi, layers)}
-for name in sys.argv[1:] or PARTS:
-    PARTS[name]()
+run_parts(__doc__, [ranks, unknowns, marmousi, layers])

@@ -5,25 +5,20 @@ once, and writes what it changes once. The bandwidth is that of a += b + c, in a
 """
 
 import os
-import tomllib
 from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from time import perf_counter
 
-import h5py
 import numba
 import numpy as np
+from _shared import make_parser, read_timing, read_toml, timed
 
 import hpcfwi
+from hpcfwi.config.forward import build_forward
 from hpcfwi.config.load import load_config
-from hpcfwi.hpc.machine import MemoryLimit
-from hpcfwi.simulation.schedule import Capacity
-from hpcfwi.simulation.time_domain import prepare_stepping
-from hpcfwi.waves.fd3d.staggered_grid import ABSORBING
+from hpcfwi.hpc.run import Run
 from hpcfwi.waves.fd3d.sizing import coefficient_count
-
-PLUME = tomllib.loads((Path(__file__).parents[2] / "configs/co2-plume.toml").read_text())
+from hpcfwi.waves.fd3d.staggered_grid import ABSORBING
 
 
 @numba.njit(parallel=True)
@@ -32,15 +27,11 @@ def stream(a, b, c):
         a[k] += b[k] + c[k]
 
 
-def bandwidth(threads):
-    """Bytes a second, the best of ten."""
+def bandwidth(threads, length):
+    """Return the bytes a second, for arrays of this length. The best of ten counts."""
     numba.set_num_threads(threads)
-    arrays, seconds = np.ones((3, 100_000_000), np.float32), []
-    for _ in range(10):
-        start = perf_counter()
-        stream(*arrays)
-        seconds.append(perf_counter() - start)
-    return 4 * arrays[0].nbytes / min(seconds)
+    arrays = np.ones((3, length), np.float32)
+    return 4 * arrays[0].nbytes / min(timed(stream, *arrays)[0] for _ in range(10))
 
 
 def least_traffic(fd_grid):
@@ -50,20 +41,40 @@ def least_traffic(fd_grid):
     return 4 * (3 * fields + coefficient_count(fd_grid) + 2 * 8 * layers)
 
 
+def plume(staggering, tiny):
+    config = read_toml("configs/co2-plume.toml") | {
+        "grid": {"shape": [161, 171, 171], "spacing": 10.0},
+        "solver": {"staggering": staggering, "points_per_wavelength": 4},
+        "modelling": {"record_length": 0.1, "time_step": 0.004},
+    }
+    if tiny:
+        # Without pores or a free surface, Devito builds the operator soonest.
+        del config["boundary"]
+        config["solver"]["equivalent_elastic"] = True
+        config["grid"] = {"shape": [9, 9, 9], "spacing": 40.0}
+        config["sources"]["positions"] = [[20.0, 160.0, 160.0]]
+        config["receivers"]["positions"] = [[300.0, 160.0, 160.0]]
+    return config
+
+
+def measure(staggering, threads, tiny):
+    """Return a row of the table."""
+    os.environ["OMP_NUM_THREADS"] = str(threads)
+    config = plume(staggering, tiny)
+    plan = hpcfwi.on_root(lambda: build_forward(load_config(config), Run().capacity))
+    with TemporaryDirectory() as folder:
+        hpcfwi.model(config, folder)
+        (seconds,) = read_timing(Path(folder, "data.h5"), "phases/solves")
+    rate, size = plan.fd_grid.cells * plan.steps / seconds, least_traffic(plan.fd_grid)
+    most = bandwidth(threads, 100_000 if tiny else 100_000_000)
+    return (
+        f"| {staggering} | {threads} | {rate / 1e6:.0f} | {size:.0f} | {most / 1e9:.0f}"
+        f" | {100 * rate * size / most:.0f} % |"
+    )
+
+
 if __name__ == "__main__":
+    tiny = make_parser(__doc__).parse_args().tiny
     print("| grid | threads | million cells a second | bytes a cell | GB/s | share of the bound |")
-    for grid, threads in product(("standard", "rotated"), (1, 2)):
-        os.environ["OMP_NUM_THREADS"] = str(threads)
-        config = PLUME | {
-            "grid": {"shape": [161, 171, 171], "spacing": 10.0},
-            "solver": {"staggering": grid, "points_per_wavelength": 4},
-            "modelling": {"record_length": 0.1, "time_step": 0.004},
-        }
-        plan = prepare_stepping(load_config(config), Capacity(1, MemoryLimit(np.inf, "")))
-        with TemporaryDirectory() as folder:
-            hpcfwi.model(config, folder)
-            with h5py.File(f"{folder}/data.h5") as file:
-                rate = plan.fd_grid.cells * plan.steps / file["timing/phases/solves"][0]
-        size, most = least_traffic(plan.fd_grid), bandwidth(threads)
-        row = grid, threads, f"{rate / 1e6:.0f}", f"{size:.0f}", f"{most / 1e9:.0f}"
-        print("", *row, f"{100 * rate * size / most:.0f} % |", sep=" | ", flush=True)
+    for case in [("standard", 1)] if tiny else product(("standard", "rotated"), (1, 2)):
+        print(measure(*case, tiny), flush=True)

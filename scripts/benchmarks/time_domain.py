@@ -2,98 +2,92 @@
 
 Each has one core. Devito runs its own elastic example solver (fourth order, 20 m, 2 ms, 6 s), and
 is charged two propagations for a gradient; compiling is free. hpcfwi's times include meshing.
-Needs HPCFWI_DATA, a C compiler, and `pip install devito pytest`.
+Needs HPCFWI_DATA; and for Devito's part, a C compiler and `pip install devito pytest`.
 """
 
-import argparse
 import os
-import tomllib
 from contextlib import closing
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
+from _shared import make_parser, read_toml, timed, tiny_marine
 from threadpoolctl import threadpool_limits
 
-from hpcfwi.config.problems import prepare_modelling
-from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.machine import resources
-from hpcfwi.inverse.misfits import Misfit
-from hpcfwi.simulation.schedule import Capacity
-from hpcfwi.waves.sizing import INVERSION, MODELLING
+import hpcfwi
+from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.waves.sem.method import SpectralElements
+from hpcfwi.waves.sizing import INVERSION
 
 FREQUENCIES = [4.0, 7.0, 10.0]
-parser = argparse.ArgumentParser(description=__doc__)
+parser = make_parser(__doc__)
 parser.add_argument("--shots", type=int, default=100, help="how many of them Devito really runs")
-timed_shots = parser.parse_args().shots
+options = parser.parse_args()
+if options.shots < 1:
+    parser.error("--shots must be at least 1")
+os.environ.update(OMP_NUM_THREADS="1", DEVITO_LANGUAGE="C", DEVITO_LOGGING="ERROR")
 
-config = tomllib.loads((Path(__file__).parents[1] / "ocean-bottom/survey.toml").read_text())
-config["modelling"] = {"frequencies": FREQUENCIES}
-study = prepare_modelling(config, Capacity(1, resources(Communicator()).memory))
-simulator, model, survey = study.simulator, study.model, study.simulator.survey
-medium, shots = model.medium(), range(len(survey.sources))
+config = tiny_marine() if options.tiny else read_toml("scripts/ocean-bottom/survey.toml")
+setup = hpcfwi.read_config(config)
+model, survey = setup.model, setup.survey
+n_shots = len(survey.sources)
+timed_shots = min(options.shots, n_shots)
 
 
-def seconds(task, *arguments):
+def our_seconds(frequency: float) -> tuple[float, float, float]:
+    """Return the times of the data, of a gradient, and of a Hessian product."""
+    of_data, observed = timed(hpcfwi.simulate, model, survey, [frequency], solver=setup.solver)
     start = perf_counter()
-    outcome = task(*arguments)
-    return perf_counter() - start, outcome
+    with hpcfwi.InverseProblem(model, observed, solver=setup.solver) as problem:
+        local = problem.linearise(x := problem.to_vector(model))
+        of_gradient = perf_counter() - start
+        return of_data, of_gradient, min(timed(local.hessian.matvec, x)[0] for _ in range(2))
 
 
-def solver_for(frequency, effort):
-    mesh = simulator.method.mesh(model.cells, medium, survey, simulator.omega(frequency), effort)
-    return simulator.solver(frequency, mesh)
-
-
-def data(frequency):
-    with closing(solver_for(frequency, MODELLING).factorise(medium, wavefields=False)) as factor:
-        return factor.data(shots)
-
-
-def gradient(frequency, observed):
-    impedance = solver_for(frequency, INVERSION).factorise(medium)
-    fields = impedance.shoot(shots)
-    misfit = Misfit(fields.data, observed, np.ones(observed.shape))
-    return fields, fields.adjoint(misfit.adjoint(misfit.residuals))
-
-
-def hessian_operations(fields) -> float:
-    """Real additions and multiplications in the matrix products of J v and J^H r."""
-    impedance, count = fields.impedance, 0.0
-    for part, response in impedance.responses.items():
-        width = 2 if np.iscomplexobj(response) else 1
-        if part in fields.fields:
-            _, unknowns, _ = fields.fields[part].shape
-            elements, _, ports = response.shape
-            count += elements * ports * unknowns * len(shots) * 4 * width
-            count += response.size * unknowns * 2 * width**2
-        elif part.solid:
-            count += response.size * len(shots) * 4 * width
+def hessian_operations(frequency: float) -> float:
+    """Count the real additions and multiplications in the matrix products of J v and J^H r."""
+    method = SpectralElements(free_top=setup.solver.free_surface)
+    medium, omega, count = model.medium(), 2 * np.pi * frequency, 0.0
+    mesh = method.mesh(model.cells, medium, survey, omega, INVERSION)
+    solver = method.solver(mesh, model.cells, survey, omega, direct_solver("auto"))
+    with closing(solver.factorise(medium)) as factorisation:
+        fields = factorisation.solve(range(1)).fields
+        for part, response in factorisation.responses.items():
+            width = 2 if np.iscomplexobj(response) else 1
+            if part in fields:
+                _, unknowns, _ = fields[part].shape
+                elements, _, ports = response.shape
+                count += elements * ports * unknowns * n_shots * 4 * width
+                count += response.size * unknowns * 2 * width**2
+            elif part.solid:
+                count += response.size * n_shots * 4 * width
     return 2 * count
 
 
-def matrix_rate() -> float:
-    square = np.random.default_rng(0).standard_normal((2000, 2000))
-    return 2 * 2000**3 / min(seconds(np.matmul, square, square)[0] for _ in range(4))
+def matrix_rate(side: int) -> float:
+    square = np.random.default_rng(0).standard_normal((side, side))
+    return 2 * side**3 / min(timed(np.matmul, square, square)[0] for _ in range(4))
 
 
-def devito_shot() -> float:
-    os.environ.update(DEVITO_LANGUAGE="C", DEVITO_LOGGING="ERROR")
-    from examples.seismic import AcquisitionGeometry, SeismicModel
-    from examples.seismic.elastic import ElasticWaveSolver
+def devito_shot(milliseconds: float) -> float | None:
+    """Return the mean seconds of a shot with a record of this length, or None without Devito."""
+    try:
+        from examples.seismic import AcquisitionGeometry, SeismicModel
+        from examples.seismic.elastic import ElasticWaveSolver
+    except ImportError:
+        return None
 
     vp, vs, density = (model[name].T / 1000 for name in ("vp", "vs", "density"))
     earth = SeismicModel(
         (0, 0), (20, 20), vp.shape, 4, vp, nbl=20, vs=vs, b=1 / density, bcs="mask", dt=2.0
     )
     geometry = AcquisitionGeometry(
-        earth, survey.receivers, survey.sources[:1], 0, 6000, f0=0.0045, src_type="Ricker"
+        earth, survey.receivers, survey.sources[:1], 0, milliseconds, f0=0.0045, src_type="Ricker"
     )
     solver, source = ElasticWaveSolver(earth, geometry, space_order=4), geometry.src
     assert solver.dt == 2.0
     solver.forward()
     total = 0.0
-    for position in survey.sources[:: len(shots) // timed_shots][:timed_shots]:
+    for position in survey.sources[:: n_shots // timed_shots][:timed_shots]:
         source.coordinates.data[0] = position
         record, *_, summary = solver.forward(src=source)
         assert np.isfinite(record.data).all() and record.data.any()
@@ -102,24 +96,27 @@ def devito_shot() -> float:
 
 
 with threadpool_limits(1):
-    ours, operations = np.zeros((len(FREQUENCIES), 3)), 0.0
+    ours = np.zeros((len(FREQUENCIES), 3))
     for row, frequency in zip(ours, FREQUENCIES, strict=True):
-        row[0], observed = seconds(data, frequency)
-        row[1], (fields, slope) = seconds(gradient, frequency, observed)
-        row[2] = min(seconds(lambda f=fields: f.adjoint(f.jacobian(medium)))[0] for _ in range(2))
-        operations += hessian_operations(fields)
-        fields.impedance.close()
+        row[:] = our_seconds(frequency)
         print(
             f"{frequency:4g} Hz: data {row[0]:.2f} s, gradient {row[1]:.2f} s,"
             f" Hessian product {row[2]:.2f} s"
         )
-    rate, theirs = matrix_rate(), len(shots) * devito_shot()
+    operations = sum(map(hessian_operations, FREQUENCIES))
+    rate = matrix_rate(200 if options.tiny else 2000)
+    per_shot = devito_shot(400 if options.tiny else 6000)
 
-print(f"Devito: {theirs:.0f} s for {len(shots)} shots, of which it ran {timed_shots}")
-for name, own, other in (("data", ours[:, 0], theirs), ("gradient", ours[:, 1], 2 * theirs)):
-    print(
-        f"{name}: {own.sum():.1f} s against {other:.0f} s, {other / own.sum():.1f} times as fast;"
-        f" even at {other / own.mean():.0f} such frequencies"
-    )
+if per_shot is None:
+    print("Devito is left out, since its examples are not installed.")
+else:
+    print(f"Devito: {n_shots * per_shot:.0f} s for {n_shots} shots, of which it ran {timed_shots}")
+    for name, seconds, propagations in (("data", ours[:, 0], 1), ("gradient", ours[:, 1], 2)):
+        theirs = propagations * n_shots * per_shot
+        print(
+            f"{name}: {seconds.sum():.1f} s against {theirs:.0f} s,"
+            f" {theirs / seconds.sum():.1f} times as fast;"
+            f" even at {theirs / seconds.mean():.0f} such frequencies"
+        )
 reached = operations / ours[:, 2].sum()
 print(f"Hessian product: {reached / 1e9:.1f} of {rate / 1e9:.1f} GFlop/s, {reached / rate:.0%}")

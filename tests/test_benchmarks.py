@@ -1,0 +1,57 @@
+"""Every benchmark runs on its tiny case, so that none falls behind the package."""
+
+import re
+from pathlib import Path
+
+import pytest
+from support import run
+
+BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_]*.py"))
+#: Patterns that each benchmark must print. They say nothing of how long anything takes.
+OUTPUT = {
+    "accuracy": [r"force_z, .* worst trace 0\.\d+%", r"explosion, .* trace 0\.", r"3 Hz: 0\.\d+%"],
+    "foresight": [
+        r"by two +foreseen 0\.",
+        r"inversion +foreseen 0\.",
+        r"refused: .*memory_per_rank",
+    ],
+    "gradient": [
+        r"MUMPS .* data 0\.\d+ %, of the gradient [012]\.",
+        r"SuperLU .* data 0\.\d+ %, of the gradient [012]\.",
+        r"classic .* data [0-4]\.\d+ %, of the gradient 1?\d\.",
+        r"as fast as its factorisation",
+    ],
+    "growth": [r"unknowns: factorisation \d", r"N grew \d"],
+    "iteration": [r"factorisation +\d", r"assembly and all else +\d"],
+    "memory": [r"after iteration +1: \d+ MB", r"after iteration +4: \d+ MB"],
+    "neighbourhood": [
+        r"bowl: .*(times as fast|neighpy is left out)",
+        r"biot: .*(times as fast|neighpy is left out)",
+        r"tables are identical; 4 cells are within",
+    ],
+    "porous": [
+        r"dg: .* on two",
+        r"reflectivity: .* on two",
+        r"^4 \| [\d,]+ \| 0\.\d+% .* 0\.\d+$",
+        r"they differ by 0\.\d+%",
+        r"3 layers, a point source",
+    ],
+    "stepping": [r"^\| standard \| 1 \| \d+ \| \d+ \| \d+ \| \d+ % \|$"],
+    "time_domain": [r"10 Hz: data \d", r"it ran 2|Devito is left out", r"Hessian product: .*GFlop"],
+    "true_gradient": [r"Misfit and gradient: \d", r"over that foreseen: (0\.99|1\.00)"],
+}
+
+
+def test_the_expected_output_of_every_benchmark_is_listed():
+    assert {path.stem for path in BENCHMARKS} == set(OUTPUT)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("path", BENCHMARKS, ids=lambda path: path.stem)
+def test_a_benchmark_runs_on_its_tiny_case(path, tmp_path, real_mumps):
+    done = run("--tiny", program=[path], cwd=tmp_path, env={"HPCFWI_DATA": ""})
+    assert done.returncode == 0, done.stdout + done.stderr
+    for pattern in OUTPUT[path.stem]:
+        assert re.search(pattern, done.stdout, re.MULTILINE), done.stdout
+    assert not re.search(r"\b(nan|inf)\b", done.stdout)
+    assert not list(tmp_path.iterdir())
