@@ -21,14 +21,14 @@ class Samples:
 
     def nearest(self, grid: Grid) -> Real:
         rows, columns = (
-            np.searchsorted((own[1:] + own[:-1]) / 2, at) for own, at in self._axes(grid)
+            np.searchsorted((old[1:] + old[:-1]) / 2, at) for old, at in self._axes(grid)
         )
         return self.values[rows[:, None], columns]
 
     def mean(self, grid: Grid, water: Mask | None = None) -> Real:
         """Over each cell. Samples of `water` and of rock do not mix: the majority counts."""
         down, across = (
-            overlaps(_edges(own), _edges(at)[:-1], _edges(at)[1:]) for own, at in self._axes(grid)
+            overlaps(_edges(old), _edges(at)[:-1], _edges(at)[1:]) for old, at in self._axes(grid)
         )
 
         def average(values: Real) -> Real:
@@ -40,11 +40,11 @@ class Samples:
 
     def _axes(self, grid: Grid) -> list[tuple[Real, Real]]:
         axes = [(self.z, grid.z), (self.x, grid.x)]
-        for name, (own, at) in zip("zx", axes, strict=True):
-            slack = (0.5 + 1e-6) * (own[1] - own[0])
-            if at[0] < own[0] - slack or at[-1] > own[-1] + slack:
+        for name, (old, at) in zip("zx", axes, strict=True):
+            slack = (0.5 + 1e-6) * (old[1] - old[0])
+            if at[0] < old[0] - slack or at[-1] > old[-1] + slack:
                 raise InputError(
-                    f"covers {name} from {own[0]:.10g} to {own[-1]:.10g} m, but the grid reaches"
+                    f"covers {name} from {old[0]:.10g} to {old[-1]:.10g} m, but the grid reaches"
                     f" from {at[0]:.10g} to {at[-1]:.10g} m."
                 )
         return axes

@@ -25,13 +25,14 @@ class RockCells:
         They are NaN for a model that is no rock, and 0 for an attribute that is missing.
         """
         known = {
-            name: own[cells, None] if own.ndim else own[()] for name, own in self.known.items()
+            name: value[cells, None] if value.ndim else value[()]
+            for name, value in self.known.items()
         }
         with np.errstate(all="ignore"):
-            found, sound = self._predict(known | dict(unknowns))
+            predicted, sound = self._predict(known | dict(unknowns))
             residuals = np.empty((*sound.shape, len(self.observed)))
             for k, (name, observed) in enumerate(self.observed.items()):
-                ratios = found[name] / (data := observed[cells, None])
+                ratios = predicted[name] / (data := observed[cells, None])
                 np.copyto(ratios, 1, where=np.isnan(data))
                 sound &= (ratios > 0) & (ratios < 1e100)
                 residuals[..., k] = np.log(ratios) if logarithmic else ratios - 1
@@ -46,12 +47,12 @@ class RockCells:
 
         if isinstance(rock, Biot):
             medium: Any = rock.coefficients(given, self.omega)
-            found, sound = attributes(medium, slow=False), np.ones(shape, bool)
+            predicted, sound = attributes(medium, slow=False), np.ones(shape, bool)
         else:
             medium, sound = rock.medium(values := stacked()), rock.is_solid(values)
-            found = dict(
+            predicted = dict(
                 zip(("vp", "vs", "density"), (*velocities(medium), medium[2]), strict=True)
             )
         for wrong, _, _ in rock.flaws(stacked()) if self.physical_only else ():
             sound &= ~wrong
-        return found, sound
+        return predicted, sound

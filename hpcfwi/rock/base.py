@@ -13,14 +13,28 @@ from hpcfwi.errors import InputError
 
 @dataclass(frozen=True)
 class Parameter:
-    """One input of a rock model."""
+    """One input of a rock model, with its unit and its ranges. All numbers are in that unit.
+
+    Parameters
+    ----------
+    name, unit
+        The key in a model, and its SI unit, such as "Pa". The unit of a fraction is "".
+    limits
+        The valid range (low, high). A value outside is refused, since its unit is likely wrong.
+    bounds
+        The range (low, high) that an inversion stays in, unless it is given another.
+    spread
+        The prior standard deviation: how far the truth typically lies from a starting model.
+    vanishes_in_fluid
+        Whether a value of 0, though beyond the limits, marks water.
+    """
 
     name: str
-    unit: str  # empty for a fraction
-    limits: tuple[float, float]  # a value outside is a mistake, most often of units
-    bounds: tuple[float, float]  # an inversion stays inside, unless told otherwise
-    spread: float  # how far the truth typically lies from a starting model
-    vanishes_in_fluid: bool = False  # whether 0, though beyond the limits, marks water
+    unit: str
+    limits: tuple[float, float]
+    bounds: tuple[float, float]
+    spread: float
+    vanishes_in_fluid: bool = False
 
     def require_within_limits(self, low: float, high: float) -> None:
         """Refuse a user's bounds that do not lie within the `limits`."""
@@ -33,10 +47,13 @@ class Parameter:
 
 
 class RockModel(ABC):
-    """A map from parameters to a *medium*: bulk modulus (Pa), shear modulus (Pa), density (kg/m3).
+    """A rock-physics model, which maps its parameters to an isotropic elastic *medium*.
 
-    `values` stacks the parameters along its first axis, in the order of `parameters`; a medium
-    stacks its three properties likewise.
+    A medium is the bulk modulus K and the shear modulus G in Pa, and the density rho in kg/m3,
+    shape (3, ...). So vp = sqrt((K + 4 G / 3) / rho), and vs = sqrt(G / rho).
+
+    For a model of your own, subclass this and define `parameters` and `medium`. Every method takes
+    `values` of shape (n_parameters, ...), in the order and the units of `parameters`.
     """
 
     name: ClassVar[str] = "own"
@@ -44,14 +61,14 @@ class RockModel(ABC):
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]:
-        """A subclass may give them as a plain attribute."""
+        """The inputs, in the order of `values`. A subclass may give them as a plain attribute."""
 
     @abstractmethod
     def medium(self, values: Real) -> Real:
-        """Bulk modulus, shear modulus and density."""
+        """Return the bulk modulus (Pa), shear modulus (Pa) and density (kg/m3), shape (3, ...)."""
 
     def jacobian(self, values: Real) -> Real:
-        """Derivatives of the medium, [property, parameter, ...].
+        """Return d medium / d values, shape (3, n_parameters, ...).
 
         The complex step (Squire & Trapp 1998) subtracts nothing, so it is exact to rounding for
         any `medium` built from analytic functions. Override this for one that is not.
@@ -62,21 +79,23 @@ class RockModel(ABC):
         return np.stack(columns, axis=1)
 
     def is_solid(self, values: Real) -> Mask:
-        """Where the parameters describe a stable solid."""
+        """Return where the values describe a stable solid, shape (...)."""
         with np.errstate(all="ignore"):
             medium = self.medium(values)
         return np.all(np.isfinite(medium) & (medium > 0), axis=0)
 
     def flaws(self, values: Real) -> Iterator[tuple[Mask, str, str]]:
-        """Rules that tie parameters together: where one is broken, by which parameter, and how."""
+        """Yield for each rule that ties parameters: where it is broken, by which one, and how."""
         yield from ()
 
     def is_fluid(self, values: Real) -> Mask:
+        """Return where the values mark water, shape (...)."""
         marks = [k for k, parameter in enumerate(self.parameters) if parameter.vanishes_in_fluid]
         return np.any(values[marks] == 0, axis=0)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The names of the `parameters`."""
         return tuple(parameter.name for parameter in self.parameters)
 
 
@@ -101,12 +120,12 @@ def require_derivatives(rock: RockModel, values: Real) -> None:
 
 
 def velocities(medium: Real) -> tuple[Real, Real]:
-    """P and S wave speeds (m/s) of a medium."""
+    """Return the P and S wave speeds (m/s) of a medium, whose shape is (3, ...)."""
     bulk, shear, density = medium
     return np.sqrt((bulk + 4 * shear / 3) / density), np.sqrt(shear / density)
 
 
 def medium_from_velocities(vp: Real, vs: Real, density: Real) -> Real:
-    """The medium with these speeds (m/s) and this density (kg/m3)."""
+    """Return the medium, shape (3, ...), with these speeds (m/s) and this density (kg/m3)."""
     shear = density * vs**2
     return np.stack([density * vp**2 - 4 * shear / 3, shear, density])

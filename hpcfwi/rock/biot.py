@@ -72,9 +72,13 @@ _STIFFEST = 1.05
 
 @dataclass(frozen=True)
 class Biot(RockModel):
-    """A porosity of 0 is an elastic solid with the frame's moduli, and one of 1 is open water.
+    """Biot's porous rock is a frame of grains, with one or two fluids that flow through it.
 
-    Its `medium` is the elastic one of the lowest frequencies, that of Gassmann.
+    `porous` gives the coefficients of Biot's equations, which `Porous` states. `medium` is their
+    elastic limit at low frequency, Gassmann's. The `parameters` depend on the form of the rock, and
+    are in SI units: permeability in m2, viscosity in Pa s, moduli in Pa, densities in kg/m3.
+
+    A porosity of 0 is an elastic solid with the frame's moduli, and one of 1 is open water.
     """
 
     name = "biot"
@@ -91,11 +95,9 @@ class Biot(RockModel):
 
     @staticmethod
     def described_by(keys: Collection[str], **options: Any) -> "Biot":
-        """The form of the rock follows from which of its parameters are given."""
-        dry, patchy = (
-            bool({p.name for p in _DRY} & {*keys}),
-            options.get("fluid_mixing") == "patchy",
-        )
+        """Return the form of the rock that has these parameters."""
+        dry = bool({p.name for p in _DRY} & {*keys})
+        patchy = options.get("fluid_mixing") == "patchy"
         gas = "fluid_mixing" in options or {p.name for p in _GAS} & {*keys}
         double = "composite" in options or any(key.startswith("inclusion_") for key in keys)
         facies = any(key.startswith("facies_") for key in keys)
@@ -113,15 +115,17 @@ class Biot(RockModel):
             raise InputError('patch_radius needs fluid_mixing = "patchy".')
         frame = [_POROSITY, *(_DRY if dry else _CONSOLIDATION), _PERMEABILITY]
         moduli = 2 if dry and "grain_shear_modulus" not in keys else 3
+        second = [*(_FACIES if facies else [_CLAY]), *_MINERAL[:moduli]]
+        inclusions = [*_INCLUSIONS, *(replace(p, name=f"inclusion_{p.name}") for p in frame)]
         parameters = [
             *frame,
             *_GRAINS[:moduli],
-            *[*(_FACIES if facies else [_CLAY]), *_MINERAL[:moduli]] * (mineral or facies),
+            *(second if mineral or facies else []),
             *_FLUID,
             _TORTUOSITY if "tortuosity" in keys else _CEMENTATION,
-            *_GAS * bool(gas),
-            *[_RADIUS] * patchy,
-            *[*_INCLUSIONS, *(replace(p, name=f"inclusion_{p.name}") for p in frame)] * double,
+            *(_GAS if gas else []),
+            *([_RADIUS] if patchy else []),
+            *(inclusions if double else []),
         ]
         return Biot(tuple(parameters), **options)
 
@@ -129,6 +133,7 @@ class Biot(RockModel):
         return np.stack(self.coefficients(self._named(values), None)[:3])
 
     def porous(self, values: Real, omega: complex | Complex) -> Porous:
+        """Return Biot's coefficients at `omega` (rad/s), for values (n_parameters, ...)."""
         return self.coefficients(self._named(values), omega)
 
     def is_fluid(self, values: Real) -> Mask:
@@ -140,7 +145,7 @@ class Biot(RockModel):
         return super().is_solid(values) & ~flawed
 
     def coefficients(self, given: Values, omega: complex | Complex | None) -> Porous:
-        """Without `omega`, only the moduli of the lowest frequencies and the density hold."""
+        """Return Biot's coefficients; without `omega`, only the relaxed moduli and density hold."""
         given = _composed(given)
         solid, water = given["porosity"] == 0, given["porosity"] == 1
         if not (solid | water).any():
@@ -155,13 +160,13 @@ class Biot(RockModel):
         given = _composed(self._named(values))
         rock, grains = given["porosity"] < 1, given["grain_bulk_modulus"]
         pores, double = rock & (given["porosity"] > 0), "inclusion_fraction" in given
-        for prefix in ("", "inclusion_")[: 1 + double]:
-            own, cells = _inclusions(given) if prefix else given, pores if prefix else rock
-            porosity = own["porosity"]
+        for prefix in ("", "inclusion_") if double else ("",):
+            part, cells = _inclusions(given) if prefix else given, pores if prefix else rock
+            porosity = part["porosity"]
             if prefix:
                 yield pores & (porosity % 1 == 0), "inclusion_porosity", "must lie between 0 and 1"
-            yield pores & (own["permeability"] == 0), f"{prefix}permeability", "must be above 0"
-            for name, dry in zip(("bulk", "shear"), _frame(own), strict=True):
+            yield pores & (part["permeability"] == 0), f"{prefix}permeability", "must be above 0"
+            for name, dry in zip(("bulk", "shear"), _frame(part), strict=True):
                 key, grain = f"{prefix}dry_{name}_modulus", f"grain_{name}_modulus"
                 if key in given:
                     share = np.minimum(_STIFFEST * (1 - porosity), 1)
@@ -235,7 +240,7 @@ class Biot(RockModel):
 
 
 def _composed(given: Values) -> Values:
-    """With a second mineral or facies mixed into the first."""
+    """Mix a second mineral or facies into the first."""
     mixed, clay = dict(given), given.get("clay")
     if (share := given.get("facies_fraction")) is not None:
         mixed["porosity"] = voigt(share, given["facies_porosity"], given["porosity"])
@@ -266,8 +271,8 @@ def _phase(given: Values, fluid: Real, viscosity: Real) -> Phase:
 
 
 def _inclusions(given: Values) -> Values:
-    own = (name for name in given if name.startswith("inclusion_"))
-    return {**given, **{name.removeprefix("inclusion_"): given[name] for name in own}}
+    names = (name for name in given if name.startswith("inclusion_"))
+    return {**given, **{name.removeprefix("inclusion_"): given[name] for name in names}}
 
 
 def _with_pores(given: Values, without: Mask) -> Values:

@@ -52,14 +52,14 @@ class Dual(NDArrayOperatorsMixin):
 
 
 def slope(number: Any) -> Complex:
-    """Zero for what does not depend on the parameter."""
+    """Return the derivative, which is zero for what does not depend on the parameter."""
     if _varies(number):
         return number.slope + np.zeros_like(number.value)
     return np.zeros_like(number)
 
 
 def slopes(parts: Iterable[Any], shape: tuple[int, ...]) -> Complex:
-    """Of each, stacked."""
+    """Return the derivatives of these parts, broadcast to `shape` and stacked."""
     return np.array([np.broadcast_to(slope(part), shape) for part in parts], complex)
 
 

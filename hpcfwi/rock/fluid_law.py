@@ -71,7 +71,7 @@ class FluidLaw:
         """For want of a well: layers of the reservoir's fluid and of water, in equal porosities."""
         # Dense at the wet end, where the harmonic mean turns sharply.
         share = np.r_[1, 0.99 * np.linspace(1, 0, 40) ** 2]
-        own = share, reuss(np.array(reservoir_saturation), water, gas), water
-        moduli = weight * voigt(*own) + (1 - weight) * reuss(*own)
+        layers = share, reuss(np.array(reservoir_saturation), water, gas), water
+        moduli = weight * voigt(*layers) + (1 - weight) * reuss(*layers)
         nodes = voigt(share, reservoir_saturation, 1)
         return FluidLaw(tuple(nodes.tolist()), tuple(moduli.tolist()))

@@ -18,7 +18,10 @@ from hpcfwi.rock.shaly_sand import Mixture
 
 @dataclass(frozen=True, kw_only=True)
 class Granular(Mixture):
-    """A frame between the grains, at no porosity, and a pack of them at the highest.
+    """The base of sands, whose dry frame runs from the grains at no porosity to a pack of them.
+
+    Gassmann's equation adds the fluid. With bulk moduli in Pa, and b = 1 - K_dry / K_grain:
+    K = K_dry + b^2 / (porosity / K_fluid + (b - porosity) / K_grain).
 
     Without a `fluid_law`, water and gas share one pressure, so that a little gas softens the fluid
     greatly. Feldspar is a fraction of the grains that are not clay, and as dense as quartz.
@@ -57,12 +60,12 @@ class Granular(Mixture):
     def pack(self, grains: Moduli) -> Moduli: ...
 
     def frame(self, porosity: Real, grains: Moduli) -> Moduli:
-        """The lower bound, as if smaller grains fill the pores."""
+        """Return the dry moduli by the lower bound, as if smaller grains fill the pores."""
         pack = self.pack(grains)
         return hashin_shtrikman(porosity / self.highest_porosity, pack, grains, pack)
 
     def fluid(self, values: Real) -> tuple[Real, Real]:
-        """Its bulk modulus and density."""
+        """Return the pore fluid's bulk modulus (Pa) and density (kg/m3)."""
         mix = self.fluid_law or reuss
         return (
             mix(values[2], self.water_bulk_modulus, self.gas_bulk_modulus),
@@ -78,9 +81,11 @@ class Granular(Mixture):
 
 @dataclass(frozen=True, kw_only=True)
 class SoftSand(Granular):
-    """A Hertz-Mindlin pack under a differential `pressure` (Pa).
+    """Soft sand joins a Hertz-Mindlin pack to the grains by the Hashin-Shtrikman lower bound.
 
-    `shear_correction` is 1 for contacts that do not slip, and 0 for those without friction.
+    K_pack = (pressure (n (1 - critical_porosity) G / (pi (1 - nu)))^2 / 18)^(1/3), for the
+    differential `pressure` in Pa, the `coordination_number` n, and the grains' shear modulus G and
+    Poisson ratio nu. `shear_correction` is 1 for contacts that do not slip, and 0 without friction.
     """
 
     name = "soft_sand"
@@ -115,7 +120,7 @@ class WollnerDvorkin(SoftSand):
 
 @dataclass(frozen=True, kw_only=True)
 class StiffSand(SoftSand):
-    """The same pack, joined to the grains by the upper bound."""
+    """Stiff sand joins the pack of `SoftSand` to the grains by the upper bound instead."""
 
     name = "stiff_sand"
 
@@ -125,7 +130,7 @@ class StiffSand(SoftSand):
 
 @dataclass(frozen=True, kw_only=True)
 class SoftSandFluid(SoftSand):
-    """Soft sand whose pore fluid is unknown."""
+    """Soft sand whose fluid's bulk modulus (Pa) and density (kg/m3) replace the saturation."""
 
     name = "soft_sand_fluid"
 
@@ -143,7 +148,10 @@ class SoftSandFluid(SoftSand):
 
 @dataclass(frozen=True, kw_only=True)
 class CementedSand(Granular):
-    """Constant cement (Avseth et al. 2000): it coats the grains, down to `cemented_porosity`."""
+    """In constant-cement sand (Avseth et al. 2000), cement coats the grains of the pack.
+
+    It lowers the pack's porosity to `cemented_porosity`, a fraction. Its moduli are in Pa.
+    """
 
     name = "cemented_sand"
 
@@ -163,10 +171,10 @@ class CementedSand(Granular):
     def pack(self, grains: Moduli) -> Moduli:
         """Dvorkin & Nur's (1996) fits for the normal and tangential stiffness of a contact."""
         bulk, shear = self.cement_bulk_modulus, self.cement_shear_modulus
-        ratio, own, solid = _poisson(*grains), _poisson(bulk, shear), 1 - self.critical_porosity
+        ratio, cement, solid = _poisson(*grains), _poisson(bulk, shear), 1 - self.critical_porosity
         radius = np.sqrt(2 * (self.critical_porosity - self.cemented_porosity) / (3 * solid))
         along = shear / (np.pi * grains[1])
-        across = 2 * along * (1 - ratio) * (1 - own) / (1 - 2 * own)
+        across = 2 * along * (1 - ratio) * (1 - cement) / (1 - 2 * cement)
         normal = sum(
             factor * across**power * radius**k for k, (factor, power) in enumerate(_NORMAL)
         )

@@ -44,8 +44,10 @@ def effective_moduli(
     mean = reuss(fraction, shifted[1], shifted[0])
     dry = mean - shift
     parts = list(zip(volumes, phases, shifted, strict=True))
-    first, second = (volume * phase.biot * mean / own for volume, phase, own in parts)
-    stored = [volume * (1 / phase.storage + phase.biot**2 / own) for volume, phase, own in parts]
+    first, second = (volume * phase.biot * mean / modulus for volume, phase, modulus in parts)
+    stored = [
+        volume * (1 / phase.storage + phase.biot**2 / modulus) for volume, phase, modulus in parts
+    ]
     shared = shift / (dry * mean)
 
     # The compliances of dilatation and of fluid content, for one pressure in both phases.

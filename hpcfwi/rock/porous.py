@@ -10,14 +10,17 @@ _TRAVELLING_LOSS = 0.25  # in a radian
 
 
 class Porous(NamedTuple):
-    """With u the solid's displacement, and w the fluid's relative to it times the porosity:
+    """The coefficients of Biot's equations at one frequency, where time enters as exp(-i omega t).
+
+    With u the solid's displacement, and w the fluid's relative to it times the porosity:
 
         stress = ((bulk - 2 shear / 3) div u + coupling div w) I + shear (grad u + grad u^T)
         -p = coupling div u + storage div w
         div stress + omega^2 (density u + fluid_density w) = 0
         -grad p + omega^2 (fluid_density u + flow_density w) = 0
 
-    Moduli are in Pa. Where `storage` is 0 there are no pores, and where `shear` is 0 too, water.
+    Moduli are in Pa, and densities in kg/m3. Where `storage` is 0 there are no pores, and where
+    `shear` is 0 too, water.
     """
 
     bulk: Complex  # undrained
@@ -49,7 +52,7 @@ class Porous(NamedTuple):
         return Porous(*(np.where(chosen, *pair) for pair in zip(self, other, strict=True)))
 
     def take(self, cells: Any) -> "Porous":
-        """Those with these flat indices."""
+        """Return the coefficients of the cells with these flat indices."""
         return Porous(*(np.ravel(part)[cells] for part in self))
 
 
@@ -93,20 +96,20 @@ def travels(medium: Porous, slow: Complex) -> Mask:
 
 def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:
     """Phase speeds (m/s) and Q of the waves, and density. A missing wave has zeros."""
-    found = {}
+    by_name = {}
     names = (("vp", "qp"), ("v_slow", "q_slow"), ("vs", "qs"))
     present: tuple[Any, ...] = True, medium.has_pores, ~medium.is_water
     waves = zip(names, _slownesses(medium), present, strict=True)
     for (speed, quality), square, exists in [*waves][:: 1 if slow else 2]:
         lossless = square.imag == 0
-        found[speed] = np.where(exists, 1 / np.sqrt(square).real, 0.0)
+        by_name[speed] = np.where(exists, 1 / np.sqrt(square).real, 0.0)
         ratio = np.where(lossless, np.inf, square.real / (square.imag + lossless))
-        found[quality] = np.where(exists, ratio, 0.0)
-    return found | {"density": medium.density + 0 * found["vp"]}
+        by_name[quality] = np.where(exists, ratio, 0.0)
+    return by_name | {"density": medium.density + 0 * by_name["vp"]}
 
 
 def _slownesses(medium: Porous) -> tuple[Complex, Complex, Complex]:
-    """Squared. These forms lose no digits far below Biot's frequency, as the usual ones do."""
+    """Return the squared slownesses, in forms that keep their digits below Biot's frequency."""
     stiffness, (storage, shear) = medium.p_modulus, _moot_filled(medium)
     _, _, density, coupling, _, fluid, flow = medium
     a = stiffness * storage - coupling**2

@@ -1,7 +1,6 @@
 """Rocks of quartz and clay, with water and gas in the pores.
 
-The three models and their default constants are those of Hu, Keating & Innanen (2019). Clay is a
-fraction of the solid, and saturation is the water's fraction of the pores.
+The three models and their default constants are those of Hu, Keating & Innanen (2019).
 """
 
 from dataclasses import dataclass, fields
@@ -33,7 +32,11 @@ def constant_range(name: str) -> tuple[float, float, str]:
 
 @dataclass(frozen=True, kw_only=True)
 class ShalySand(RockModel):
-    """The parameters and the density that all these rocks share. Densities are in kg/m3."""
+    """The base of rocks whose parameters are the fractions porosity, clay and saturation.
+
+    Clay is a fraction of the solid, and saturation is the water's fraction of the pores. The
+    density is the mean by volume of the four constituents' densities, all in kg/m3.
+    """
 
     quartz_density: float = 2650.0
     clay_density: float = 2550.0
@@ -71,9 +74,10 @@ class ShalySand(RockModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Han(ShalySand):
-    """Speeds that fall linearly with porosity and clay. Saturation changes only the density.
+    """In Han's rock the speeds fall linearly with porosity and clay.
 
-    vp = vp_intercept - vp_porosity * porosity - vp_clay * clay, in m/s, and vs likewise.
+    vp = vp_intercept - vp_porosity * porosity - vp_clay * clay, and vs likewise. These constants
+    are in m/s. Saturation changes only the density.
     """
 
     name = "han"
@@ -116,7 +120,7 @@ class Han(ShalySand):
 
 @dataclass(frozen=True, kw_only=True)
 class Mixture(ShalySand):
-    """The moduli (Pa) of the constituents, for the models that mix them."""
+    """The base of rocks that mix the moduli of their constituents, which are in Pa."""
 
     quartz_bulk_modulus: float = 37e9
     quartz_shear_modulus: float = 44e9
@@ -134,7 +138,11 @@ class Mixture(ShalySand):
 
 @dataclass(frozen=True, kw_only=True)
 class VRH(Mixture):
-    """One Voigt-Reuss-Hill average over the minerals and the fluids. It is not one-to-one."""
+    """The moduli are one Voigt-Reuss-Hill average over the minerals and the fluids.
+
+    M = (sum(f_i M_i) + 1 / sum(f_i / M_i)) / 2, for volume fractions f_i and moduli M_i in Pa. The
+    second term is 0 for the shear modulus. The map is not one-to-one.
+    """
 
     name = "vrh"
 
@@ -152,7 +160,10 @@ class VRH(Mixture):
 
 @dataclass(frozen=True, kw_only=True)
 class KT(Mixture):
-    """Kuster & Toksoz's spherical pores in Hill-averaged grains, with a Voigt mix of fluids."""
+    """Kuster & Toksoz's rock has spherical pores in Hill-averaged grains, and a Voigt fluid.
+
+    Its moduli (Pa) are the Hashin-Shtrikman upper bound of the grains and the fluid.
+    """
 
     name = "kt"
 

@@ -17,25 +17,25 @@ Logs = Mapping[str, Real]
 
 
 def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
-    """Each result uses the samples that have the logs it needs. `rock` gives the constituents."""
+    """Return the upscaled logs, each from the samples that have the logs it needs."""
     density, porosity, saturation = logs["density"], logs["porosity"], logs["saturation"]
     with np.errstate(all="ignore"):
         # Backus's (1962) average, for waves that cross the layers at right angles.
-        found = {
+        means = {
             name: np.sqrt(
                 1 / mean(1 / (density * logs[name] ** 2)) / mean(density + 0 * logs[name])
             )
             for name in ("vp", "vs")
         }
-        found |= {name: mean(logs[name]) for name in ("density", "porosity", "clay")}
+        means |= {name: mean(logs[name]) for name in ("density", "porosity", "clay")}
         pores = mean(porosity + 0 * saturation)
-        found["saturation"] = np.minimum(mean(porosity * saturation) / pores, 1)
-        found["saturation"][pores < 1e-9] = np.nan
+        means["saturation"] = np.minimum(mean(porosity * saturation) / pores, 1)
+        means["saturation"][pores < 1e-9] = np.nan
         return (
-            found
+            means
             | _fluid(logs, mean, rock)
-            | {"p_impedance": found["density"] * found["vp"]}
-            | {"s_impedance": found["density"] * found["vs"], "delta": _delta(logs, mean)}
+            | {"p_impedance": means["density"] * means["vp"]}
+            | {"s_impedance": means["density"] * means["vs"], "delta": _delta(logs, mean)}
         )
 
 
@@ -66,7 +66,7 @@ def _fluid(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
 
 
 def _delta(logs: Logs, mean: Mean) -> Real:
-    """Thomsen's, of the layered stack."""
+    """Return Thomsen's delta of the layered stack."""
     p_modulus, shear = (logs["density"] * logs[name] ** 2 for name in ("vp", "vs"))
     c33, c44 = 1 / mean(1 / p_modulus + 0 * shear), 1 / mean(1 / shear + 0 * p_modulus)
     c13 = c33 * mean(1 - 2 * shear / p_modulus)
