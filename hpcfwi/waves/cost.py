@@ -16,14 +16,14 @@ def by_phase(
 
 @dataclass(frozen=True)
 class Cost:
-    """For each rank of a group. Memory is in bytes.
+    """The forecast work and memory of one frequency, for each rank of a group.
 
-    Work is by phase, in the real operations that a dense product would do in the same time.
-    A *sweep* is J or J^H for a block of shots.
+    Memory is in bytes. Work has shape (4,), as `by_phase` makes it, and counts the real operations
+    that a dense product would do in the same time. A *sweep* is J or J^H for a block of shots.
     """
 
     factorisation: Real  # with assembly and condensing
-    data_per_shot: Real
+    data_per_shot: Real  # without keeping wavefields
     memory: float  # of the mesh and the factor
     passing_memory: float  # during the factorisation
     solve_memory: float  # for each shot, during a solve
@@ -32,5 +32,5 @@ class Cost:
     setup: Real = field(default_factory=by_phase)  # once for a mesh
     sweep: Real = field(default_factory=by_phase)  # whatever the number of shots
     sweep_per_shot: Real = field(default_factory=by_phase)
-    response_memory: float = 0
-    field_memory: float = 0  # for each shot
+    response_memory: float = 0  # of the matrices that rebuild the interiors
+    field_memory: float = 0  # of each shot's wavefield

@@ -1,4 +1,8 @@
-"""Static condensation: the one step that removes the interior of an element, or of many."""
+"""Static condensation: the one step that removes the interior of an element, or of many.
+
+A *port* is a boundary unknown, which condensation keeps: an unknown on the body's edge, or the
+strength of a source or receiver in it. The interior follows from the ports by a *response* matrix.
+"""
 
 from typing import NamedTuple
 
@@ -21,10 +25,10 @@ class Body(NamedTuple):
     loads: Complex  # [..., unknown, station]
 
 
-def condense(body: Body, edge: int, team: Communicator = _ALONE) -> tuple[Body, Complex]:
+def condense(body: Body, edge: int, group: Communicator = _ALONE) -> tuple[Body, Complex]:
     """Keep the first `edge` unknowns. Also returns the others' response to them and the stations.
 
-    Each rank of a `team` may bring only some of the kept columns, and of the stations.
+    Each rank of a `group` may bring only some of the kept columns, and of the stations.
     """
     stiffness, loads = body
     inner = stiffness.shape[-2] - edge
@@ -33,7 +37,7 @@ def condense(body: Body, edge: int, team: Communicator = _ALONE) -> tuple[Body, 
     sides = np.concatenate([-stiffness[..., edge:, :kept], loads[..., edge:, :]], axis=-1)
     response = _solve(interior, sides)
     size = abs(response[..., :kept].real).max(axis=(-2, -1), initial=0, keepdims=True)
-    if (resonant := ~(team.allreduce(size) < _LARGEST_RESPONSE)).any():
+    if (resonant := ~(group.allreduce(size) < _LARGEST_RESPONSE)).any():
         response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides)
     coupled = stiffness[..., :edge, kept:] @ response
     coupled[..., :kept] += stiffness[..., :edge, :kept]

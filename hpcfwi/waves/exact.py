@@ -38,13 +38,13 @@ def green(offsets: Real, omega: complex, medium: Porous, kind: str, phase: str =
         lengthwise = value * along * direction
         lengthwise -= slope / (k**2 * distance) * (force - dimensions * along * direction)
         if wave is shear:
-            own, divergence = value * force - lengthwise, 0 * value
+            motion, divergence = value * force - lengthwise, 0 * value
         elif force.any():
-            own, divergence = lengthwise, slope * along
+            motion, divergence = lengthwise, slope * along
         else:
-            own, divergence = -slope * direction, k**2 * value
+            motion, divergence = -slope * direction, k**2 * value
         strength = excitation(wave, medium, omega, kind, phase)
-        u, w = u + strength * own, w + strength * wave.flow * own
+        u, w = u + strength * motion, w + strength * wave.flow * motion
         p = p - strength * wave.pressure * divergence
     return Fields(u, w, p[..., 0])
 

@@ -21,11 +21,11 @@ _GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch b
 
 @dataclass(frozen=True)
 class MeshPolicy:
-    """How much a mesh may spend beyond what the wavelength asks for."""
+    """A policy says how many elements a mesh may spend beyond those that the wavelength needs."""
 
-    pairs_given_up: float  # the nearest sources and receivers, as a fraction of all traces
-    weakest_contrast: float  # that gets an element edge: the RMS jump of log(modulus) along it
-    elements: int  # may be reached for the sake of near offsets or contrasts...
+    pairs_given_up: float  # the fraction of traces, nearest first, that may stay unresolved
+    weakest_contrast: float  # the least RMS jump of log(modulus) that gets an element edge
+    elements: int  # a count that may be reached for the sake of near offsets or contrasts...
     factor: float  # ...or this many times the count without them
     inverting: bool = False  # whether the mesh serves for derivatives
 
@@ -54,7 +54,7 @@ def contrasts(moduli: Real, water: Mask, axis: int) -> Real:
 
 
 def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
-    """In elements: how far a source's error reaches, and how far its receivers should be."""
+    """Return, in elements, how far a source's error reaches and how far receivers should be."""
     # A geophone in water takes a derivative, as a dipole does; so do p and w in rock.
     names = survey.components
     sensors = {name: placed_as(name) for name in names}
@@ -94,7 +94,12 @@ def _dipoles(cells: Cells, survey: Survey) -> Real:
 
 
 class MeshDesigner:
-    """From the wavelengths in each cell. Pairs hold what belongs to z, then to x."""
+    """A designer of rectangular meshes, from the wavelengths, the stations and the contrasts.
+
+    `p_waves` and `s_waves` are the longest and the shortest wavelength of each cell in m, (nz, nx);
+    in water only the first counts. `contrasts` holds the result of that function along z and x,
+    (nz - 1,) and (nx - 1,). `free` asks for a free surface. All pairs are in the order z, x.
+    """
 
     def __init__(
         self,
@@ -127,7 +132,10 @@ class MeshDesigner:
         self._least_offset = np.quantile(apart, policy.pairs_given_up) if len(apart) else np.inf
 
     def axes(self, order: int, size: float, finer: float) -> tuple[Axis, Axis]:
-        """For elements of `size` wavelengths. All else is `finer` than usual by that factor."""
+        """Return the elements along z and x, with their absorbing layers, for a polynomial `order`.
+
+        Each spans at most `size` wavelengths. All other refinement is `finer` by that factor.
+        """
         survey, policy, aim = self._survey, self._policy, self._aim * finer
         floor = self._least_offset / aim
         profiles = [Profile(self._cell_edges[k], size * self._shortest[k], floor) for k in (0, 1)]

@@ -124,17 +124,17 @@ class Shapes:
         """By coefficient, [triangle, polynomial, polynomial]."""
         masses, inside = {}, self.unit.inside
         for name in {name for _, name, _ in self.terms}:
-            own = np.ascontiguousarray(self.areas * moments[Coefficients._fields.index(name)])
-            mass = product(self.unit.products.T, own).T
+            scaled = np.ascontiguousarray(self.areas * moments[Coefficients._fields.index(name)])
+            mass = product(self.unit.products.T, scaled).T
             masses[name] = np.ascontiguousarray(mass).reshape(-1, inside, inside)
         return masses
 
     def impedances(self, moments: Complex) -> Complex:
         """[jump, triangle, side]"""
-        found = np.zeros((2, len(self.areas), 3), complex)
+        sums = np.zeros((2, len(self.areas), 3), complex)
         for jump, coefficient, factors in self.penalties:
-            found[jump] += moments[coefficient, 0, :, None] * factors
-        return found
+            sums[jump] += moments[coefficient, 0, :, None] * factors
+        return sums
 
 
 class Elements:
@@ -157,7 +157,7 @@ class Elements:
                 return masses[name]
             return transposed(product(transposed(operators[trial]), masses[name])).copy()
 
-        size, inside = unit.value.shape[1], slice(unit.traces, None)
+        size, inside = unit.value.shape[1], slice(unit.n_edge, None)
         blocks = np.zeros((len(chosen), len(pairs), size, size), complex)
         impedances = shapes.impedances(moments)
         for block, pair in zip(blocks.swapaxes(0, 1), pairs, strict=True):
@@ -180,7 +180,7 @@ def unknowns(order: int, fields: tuple[int, ...]) -> tuple[Index, Index]:
     unit = reference(order)
     side, field, node = np.indices((3, len(fields), order + 1)).reshape(3, -1)
     inner, polynomial = np.indices((len(fields), unit.inside)).reshape(2, -1)
-    places = np.r_[side * (order + 1) + node, unit.traces + polynomial]
+    places = np.r_[side * (order + 1) + node, unit.n_edge + polynomial]
     return np.array(fields)[np.r_[field, inner]], places
 
 

@@ -46,31 +46,31 @@ class Interiors:
         batch, place = self._places[host]
         batch.stations.append((place, numbers, response))
 
-    def fields(self, traces: Complex, strengths: Complex) -> list[Complex]:
+    def fields(self, on_edges: Complex, strengths: Complex) -> list[Complex]:
         with phase("solves"):
-            traces = np.vstack([traces, 0 * traces[:1]])
-            return [batch.fields(traces, strengths) for batch in self._batches]
+            on_edges = np.vstack([on_edges, 0 * on_edges[:1]])
+            return [batch.fields(on_edges, strengths) for batch in self._batches]
 
     def scatter(
         self, fields: list[Complex], strengths: Complex, change: Real
     ) -> tuple[Complex, Complex]:
-        """The loads on the traces, and what each station hears besides."""
+        """Return the scattered loads on the edges, and what each station records besides."""
         change = change.reshape(len(change), -1)
         moments = self._projection.of(np.einsum("pc,pck->ck", change, self._slopes))
         weights = np.einsum("ps,psfu->sfu", change[:, self._stations.cells], self._weight_slopes)
         loads = np.zeros((self._mesh.unknowns + 1, strengths.shape[1]), complex)
-        heard = np.zeros(strengths.shape, complex)
+        recorded = np.zeros(strengths.shape, complex)
         with phase("dense_products"):
-            for batch, own in zip(self._batches, fields, strict=True):
-                forces = batch.apply(-moments[..., batch.triangles], own)
+            for batch, field in zip(self._batches, fields, strict=True):
+                forces = batch.apply(-moments[..., batch.triangles], field)
                 for place, numbers, local in batch.weights(weights):
                     forces[place] += np.tensordot(local, strengths[numbers], (0, 0))
-                    heard[numbers] += np.tensordot(local, own[place], 2)
-                batch.condense(forces, loads, heard)
-        return loads[:-1], heard
+                    recorded[numbers] += np.tensordot(local, field[place], 2)
+                batch.condense(forces, loads, recorded)
+        return loads[:-1], recorded
 
     def correlate(
-        self, fields: list[Complex], firing: Complex, adjoint: list[Complex], hearing: Complex
+        self, fields: list[Complex], sources: Complex, adjoint: list[Complex], residuals: Complex
     ) -> Real:
         """The transpose of `scatter` and the solve after it, as [property, z, x]."""
         count = len(self._batches[0].shapes.unit.products)
@@ -80,32 +80,32 @@ class Interiors:
             for batch, one, other in zip(self._batches, fields, adjoint, strict=True):
                 moments[..., batch.triangles] = batch.correlate(other, one)
                 for place, numbers, _ in batch.stations:
-                    both = one[place] @ hearing[numbers].T + other[place] @ firing[numbers].T
+                    both = one[place] @ residuals[numbers].T + other[place] @ sources[numbers].T
                     weights[np.ix_(numbers, np.array(batch.shapes.fields))] = np.moveaxis(
                         both, 2, 0
                     )
-        found = -np.einsum("ck,pck->pc", self._projection.transposed(moments), self._slopes).real
+        gradient = -np.einsum("ck,pck->pc", self._projection.transposed(moments), self._slopes).real
         local = np.einsum("sfu,psfu->sp", weights, self._weight_slopes).real
-        np.add.at(found.T, self._stations.cells, local)
-        return found.reshape(-1, *self._model.cells.shape)
+        np.add.at(gradient.T, self._stations.cells, local)
+        return gradient.reshape(-1, *self._model.cells.shape)
 
     @cached_property
     def _slopes(self) -> Complex:
         """[property, cell, coefficient]"""
         cells, tangents = self._model.cells, self._model.tangents(self._omega)
         with np.errstate(all="ignore"):
-            found = np.array(
+            table = np.array(
                 [slopes(Coefficients.of(t, self._omega), cells.shape) for t in tangents]
             )
-        return transposed(np.where(cells.fixed, 0, found).reshape(*found.shape[:2], -1)).copy()
+        return transposed(np.where(cells.fixed, 0, table).reshape(*table.shape[:2], -1)).copy()
 
     @cached_property
     def _weight_slopes(self) -> Complex:
-        return np.array([self._stations.weights(self._table, own) for own in self._slopes])
+        return np.array([self._stations.weights(self._table, slope) for slope in self._slopes])
 
 
 class _Batch:
-    """Triangles of one kind, with the `response` of their interiors to their traces."""
+    """Triangles of one kind, with the `response` of their interiors to their edge unknowns."""
 
     def __init__(self, mesh: Mesh, triangles: Index, response: Complex) -> None:
         self.triangles, self.shapes, self._response = triangles, Shapes(mesh, triangles), response
@@ -116,27 +116,27 @@ class _Batch:
         #: The place of a triangle, its stations, and its interior's response to those.
         self.stations: list[tuple[int, Index, Complex]] = []
 
-    def fields(self, traces: Complex, strengths: Complex) -> Complex:
-        edges, count = traces[self._ports], len(self.shapes.fields)
+    def fields(self, on_edges: Complex, strengths: Complex) -> Complex:
+        edges, count = on_edges[self._ports], len(self.shapes.fields)
         inside = self._response @ edges
         for place, numbers, response in self.stations:
             inside[place] += response @ strengths[numbers]
-        shape = len(edges), count, -1, traces.shape[1]
+        shape = len(edges), count, -1, on_edges.shape[1]
         sides = edges.reshape(len(edges), 3, *shape[1:]).swapaxes(1, 2)
         return np.concatenate([sides.reshape(shape), inside.reshape(shape)], axis=2)
 
-    def condense(self, forces: Complex, loads: Complex, heard: Complex) -> None:
+    def condense(self, forces: Complex, loads: Complex, recorded: Complex) -> None:
         """The transpose of `fields`, which adds to the last two."""
-        (triangles, count, _, shots), traces = forces.shape, self.shapes.unit.traces
-        inside = forces[:, :, traces:].reshape(triangles, -1, shots)
-        edges = forces[:, :, :traces].reshape(triangles, count, 3, -1, shots).swapaxes(1, 2)
+        (triangles, count, _, shots), n_edge = forces.shape, self.shapes.unit.n_edge
+        inside = forces[:, :, n_edge:].reshape(triangles, -1, shots)
+        edges = forces[:, :, :n_edge].reshape(triangles, count, 3, -1, shots).swapaxes(1, 2)
         edges = edges.reshape(triangles, -1, shots) + transposed(self._response) @ inside
         loads[self._rows] += self._sum @ edges.reshape(-1, shots)
         for place, numbers, response in self.stations:
-            heard[numbers] += response.T @ inside[place]
+            recorded[numbers] += response.T @ inside[place]
 
     def weights(self, weights: Complex) -> Iterator[tuple[int, Index, Complex]]:
-        """Those of the stations in each triangle, unless they all vanish."""
+        """Yield the weights of the stations in each triangle, unless they all vanish."""
         for place, numbers, _ in self.stations:
             if (local := weights[numbers][:, self.shapes.fields]).any():
                 yield place, numbers, local
@@ -148,11 +148,11 @@ class _Batch:
         for test, name, trial in shapes.terms:
             sums[test] = sums.get(test, 0) + masses[name] @ parts[trial]
         jumps = jumps * shapes.impedances(moments)[self._jumps].swapaxes(0, 1)[..., None, None]
-        forces = product(unit.differences.T, jumps.reshape(*fields.shape[:2], unit.traces, -1))
+        forces = product(unit.differences.T, jumps.reshape(*fields.shape[:2], unit.n_edge, -1))
         for k, field in enumerate(shapes.fields):
             slopes = np.concatenate([sums[field, 0], sums[field, 1]], axis=1)
             forces[:, k] += product(transposed(self._gradients), slopes)
-            forces[:, k, unit.traces :] += sums[field, 2]
+            forces[:, k, unit.n_edge :] += sums[field, 2]
         return forces
 
     def correlate(self, tests: Complex, trials: Complex) -> Complex:
@@ -180,11 +180,11 @@ class _Batch:
         unit, parts = self.shapes.unit, dict[tuple[int, int], Complex]()
         slopes = product(self._gradients[:, None], fields)
         for k, field in enumerate(self.shapes.fields):
-            own = (
+            derived = (
                 slopes[:, k, : unit.inside],
                 slopes[:, k, unit.inside :],
-                fields[:, k, unit.traces :],
+                fields[:, k, unit.n_edge :],
             )
-            parts |= {(field, operator): values for operator, values in enumerate(own)}
+            parts |= {(field, operator): values for operator, values in enumerate(derived)}
         jumps = product(unit.differences, fields)
         return parts, jumps.reshape(*fields.shape[:2], 3, unit.order + 1, -1)

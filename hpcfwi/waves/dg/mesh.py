@@ -68,7 +68,7 @@ class Triangles:
         return owners, ends[sides[owners, side]]
 
     def extended(self, axis: int, end: int, lengths: Complex) -> "Triangles":
-        """With layers of these thicknesses beyond that side."""
+        """Return the mesh with layers of these thicknesses beyond that side."""
         owners, ends = self.along(axis, end)
         seeds, places = np.unique(ends, return_inverse=True)
         shifts = np.outer((1 if end else -1) * lengths.cumsum(), np.arange(2) == axis)
@@ -95,14 +95,14 @@ class Triangles:
         slopes = np.concatenate([-inverses.sum(axis=2, keepdims=True), inverses], axis=2)
         heights, slack = 1 / np.linalg.norm(slopes, axis=1), 0.2 * (high - low).max(axis=0)
         low, high = low - slack, high + slack
-        found, outside = np.zeros(len(positions), int), np.full(len(positions), np.inf)
+        hosts, outside = np.zeros(len(positions), int), np.full(len(positions), np.inf)
         for k, (x, z) in enumerate(positions):
             (near,) = np.nonzero((low[0] <= x) & (x <= high[0]) & (low[1] <= z) & (z <= high[1]))
             if len(near):
                 shares = np.einsum("tx,txc->tc", (x, z) - corners[near, 0], slopes[near])
                 beyond = np.max(-(shares + np.eye(3)[0]) * heights[near], axis=1)
-                found[k], outside[k] = inner[near[beyond.argmin()]], beyond.min()
-        return found, outside
+                hosts[k], outside[k] = inner[near[beyond.argmin()]], beyond.min()
+        return hosts, outside
 
 
 def halved(first: Index, second: Index) -> Index:
@@ -137,7 +137,7 @@ class Mesh:
 
     @cached_property
     def numbers(self) -> Index:
-        """Of the traces, [edge, field], each of which has order + 1 unknowns; -1 for none."""
+        """The number of each [edge, field], which has order + 1 unknowns; -1 for none."""
         beside, kinds = self.triangles.beside, self.kinds
         solid, wet = beside(kinds != WATER) > 0, beside(kinds != ELASTIC) > 0
         closed = self.sealed & solid
@@ -151,8 +151,8 @@ class Mesh:
     def ports(self, chosen: Index) -> Index:
         """The unknowns on the edges of triangles of one kind, rising but for a -1 for none."""
         fields, nodes = FIELDS[self.kinds[chosen[0]]], np.arange(self.order + 1)
-        traces = self.numbers[self.triangles.edges[1][chosen]][..., fields, None]
-        return np.where(traces < 0, -1, len(nodes) * traces + nodes).reshape(len(chosen), -1)
+        groups = self.numbers[self.triangles.edges[1][chosen]][..., fields, None]
+        return np.where(groups < 0, -1, len(nodes) * groups + nodes).reshape(len(chosen), -1)
 
     def resolved_traces(self, survey: Survey) -> Mask:
         """Return which traces lie clear of their source's singularity."""

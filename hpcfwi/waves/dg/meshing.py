@@ -35,22 +35,22 @@ class Mesher:
         #: wavelengths in each cell
         self.shortest = 2 * np.pi / np.maximum(slowest, abs(slow) * self._skins.travels)
 
-    def sizer(self, policy: MeshPolicy) -> MeshDesigner:
+    def designer(self, policy: MeshPolicy) -> MeshDesigner:
         cells, medium = self._model.cells, self._medium
         moduli = np.log(abs(np.array([medium.shear + medium.is_water, medium.p_modulus])))
         moduli = np.concatenate([moduli, self._skins.properties(), [self._kinds == POROUS]])
         jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
-        for axis, own in enumerate(jumps):
+        for axis, jump in enumerate(jumps):
             # A triangle is all water or all rock; and layers are few, and mean their tops.
             shore = np.diff(cells.water, axis=axis).any(axis=1 - axis)
-            own[shore | (bool(self._model.tops) & ((own > 0) | self._changing))] = np.inf
+            jump[shore | (bool(self._model.tops) & ((jump > 0) | self._changing))] = np.inf
         return MeshDesigner(
             cells, self._longest, self.shortest, jumps, self._survey, policy, self._top.free
         )
 
-    def from_cells(self, sizer: MeshDesigner, order: int, size: float, finer: float) -> Mesh:
+    def from_cells(self, designer: MeshDesigner, order: int, size: float, finer: float) -> Mesh:
         """Rectangles of `size` wavelengths, each cut in two."""
-        z, x = sizer.axes(order, size, finer)
+        z, x = designer.axes(order, size, finer)
         depths, places = self._skins.refine(z.edges, x.edges, size, self._survey, self._top)
         points = np.stack(np.meshgrid(places, depths), axis=-1).reshape(-1, 2)
         vertices = np.arange(len(points)).reshape(len(depths), -1)
@@ -64,27 +64,27 @@ class Mesher:
             triangles = triangles.extended(*side, lengths) if len(lengths) else triangles
         return self._mesh(triangles, order)
 
-    def around(self, own: Triangles, order: int, size: float) -> Mesh:
+    def around(self, given: Triangles, order: int, size: float) -> Mesh:
         """A user's triangles, whose `cells` are the model's regions if it has any."""
-        triangles = own = own if self._model.regions else self._in_cells(own)
+        triangles = given = given if self._model.regions else self._in_cells(given)
         for axis, end in _BOX:
             if (axis, end) != (1, 0) or not self._top.free:
-                owners, ends = own.along(axis, end)
-                cells, breadth = own.cells[owners], np.ptp(own.points[:, 1 - axis])
+                owners, ends = given.along(axis, end)
+                cells, breadth = given.cells[owners], np.ptp(given.points[:, 1 - axis])
                 longest, shortest = self._longest.flat[cells], self.shortest.flat[cells]
-                first = np.median(np.ptp(own.points[ends, 1 - axis], axis=1))
+                first = np.median(np.ptp(given.points[ends, 1 - axis], axis=1))
                 first = min(first, size * shortest.min())
                 lengths = absorbing_lengths(first, longest, shortest, breadth, order, size)
                 triangles = triangles.extended(axis, end, lengths)
         return self._mesh(triangles, order)
 
-    def coarsest(self, own: Triangles) -> float:
+    def coarsest(self, given: Triangles) -> float:
         """The largest triangle, as the side of a square with its longest edge for a diagonal.
 
         It is in wavelengths.
         """
-        own = own if self._model.regions else self._in_cells(own)
-        return float(np.max(own.diameters() / 2**0.5 / self.shortest.flat[own.cells]))
+        given = given if self._model.regions else self._in_cells(given)
+        return float(np.max(given.diameters() / 2**0.5 / self.shortest.flat[given.cells]))
 
     def _in_cells(self, triangles: Triangles) -> Triangles:
         cells, centres = self._model.cells, triangles.points[triangles.corners].mean(axis=1)
@@ -127,8 +127,8 @@ class Mesher:
                 (afloat,) = np.nonzero(self._kinds.flat[triangles.cells[hosts]] == WATER)
                 hosts[afloat] = triangles.locate(positions[afloat] - nudge)[0]
         else:
-            positions, own = cells.snap_to_sea_floor(positions, kind)
-            row, column = np.unravel_index(own, cells.shape)
+            positions, cell = cells.snap_to_sea_floor(positions, kind)
+            row, column = np.unravel_index(cell, cells.shape)
             centres = (
                 np.c_[cells.x[column] + cells.x[column + 1], cells.z[row] + cells.z[row + 1]] / 2
             )

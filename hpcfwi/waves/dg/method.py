@@ -28,7 +28,7 @@ _ORDERS = (4, 6)
 
 @dataclass(frozen=True, eq=False)
 class HDG(PorousMethod[Mesh]):
-    """On the user's `own` triangles, or else on ones that follow the model."""
+    """Hybridizable discontinuous Galerkin, on the user's `own` triangles or on generated ones."""
 
     name = "dg"
     heading = "order  triangles     unknowns  points per shortest wavelength"
@@ -62,11 +62,11 @@ class HDG(PorousMethod[Mesh]):
             return replace(mesher.around(self.own, order, size(order)), points=order / coarsest)
         # Two triangles with three fields cost far more than one spectral element.
         leaner = replace(policy, elements=policy.elements // 2, factor=policy.factor**0.5)
-        sizer = mesher.sizer(leaner)
+        designer = mesher.designer(leaner)
         # The flow is a second derivative of u, and needs the higher order.
         orders = _ORDERS[any(name[0] == "w" for name in survey.components) :]
         meshes = (
-            replace(mesher.from_cells(sizer, k, size(k), max(refinement, 1)), points=k / size(k))
+            replace(mesher.from_cells(designer, k, size(k), max(refinement, 1)), points=k / size(k))
             for k in ([self.order] if self.order else orders)
         )
         return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
@@ -80,8 +80,8 @@ class HDG(PorousMethod[Mesh]):
     ) -> Cost:
         count, nodes = mesh.unknowns, mesh.order + 1
         fields = np.array([len(FIELDS[kind]) for kind in sorted(FIELDS)])[mesh.kinds]
-        matrix, trace = np.sum((3 * nodes * fields) ** 2) / 2, nodes * fields.mean()
-        entries = count * trace * max(1.45 * np.log2(len(fields)) - 5.3, 4)
+        matrix, per_edge = np.sum((3 * nodes * fields) ** 2) / 2, nodes * fields.mean()
+        entries = count * per_edge * max(1.45 * np.log2(len(fields)) - 5.3, 4)
         made = len(np.unique(mesh.materials)) * 100 + int(np.sum(mesh.materials < 0))
         made = len(fields) if self.own else min(made, len(fields))
         shared, inside = min(1.4 / ranks, 1), nodes * (nodes + 1) / 2
@@ -91,7 +91,8 @@ class HDG(PorousMethod[Mesh]):
         return Cost(
             factorisation=by_phase(
                 factorisation=shared * (30 * entries**2 / count + 2000 * matrix),
-                assembly=(2500 * matrix + made * 40 * (trace * (3 + nodes / 2)) ** 3 / 3) / ranks,
+                assembly=(2500 * matrix + made * 40 * (per_edge * (3 + nodes / 2)) ** 3 / 3)
+                / ranks,
             ),
             data_per_shot=by_phase(solves=30 * entries),
             memory=shared * (direct.bytes_per_entry * entries + 45 * matrix)
@@ -101,7 +102,7 @@ class HDG(PorousMethod[Mesh]):
             solve_memory=16 * 4 * (count + stations),
             sweep=by_phase(dense=200 * inner * inside**2),
             sweep_per_shot=by_phase(solves=30 * entries, dense=600 * inner * inside),
-            response_memory=inner * (48 * trace + 8 * inside + 500),
+            response_memory=inner * (48 * per_edge + 8 * inside + 500),
             field_memory=16 * inner * (1 + 3 * nodes / inside) + 8 * stations,
         )
 
@@ -122,10 +123,10 @@ class HDG(PorousMethod[Mesh]):
         )
 
     def warnings(self, meshes: list[Mesh], frequencies: Real) -> list[str]:
-        found, pairs = [], list(zip(meshes, frequencies, strict=True))
+        messages, pairs = [], list(zip(meshes, frequencies, strict=True))
         mesh, frequency = min(pairs, key=lambda pair: pair[0].points)
         if self.own and mesh.points < 0.8 * (needed := _POINTS.get(mesh.order, _FEWEST_POINTS)):
-            found.append(
+            messages.append(
                 f"{named('mesh')} is too coarse: at {frequency:g} Hz and order {mesh.order}"
                 " its largest"
                 f" triangle has {mesh.points:.1f} points per wavelength, and needs {needed:g}."
@@ -142,5 +143,5 @@ class HDG(PorousMethod[Mesh]):
                     f" It dies within a skin depth of {worst.skin_depth:.3g} m. The flow through"
                     " such skins is approximated, and w and p are wrong inside them."
                 )
-            found.append(text)
-        return found
+            messages.append(text)
+        return messages

@@ -17,14 +17,14 @@ _MOST_SAMPLES = 48  # along a triangle
 
 
 def sampled(mesh: Mesh, cells: Cells, kinds: Index, table: Complex, chosen: Index) -> Complex:
-    """Of a `table` [cell, coefficient]. `kinds` are those of the cells."""
+    """Return the moments of a `table` [cell, coefficient]. `kinds` are those of the cells."""
     places, to_moments = _samples(mesh, cells, kinds, chosen, 2)
     moments = product(to_moments, table[places].reshape(len(places), -1))
     return np.moveaxis(moments.reshape(len(moments), len(chosen), -1), 2, 0).copy()
 
 
 class Projection:
-    """The same as a matrix, which has a transpose. It is for a mesh that serves many times."""
+    """The map from cells to moments as a matrix, for a mesh that serves many times."""
 
     def __init__(self, mesh: Mesh, cells: Cells, kinds: Index, triangles: Index) -> None:
         self._count, size = len(reference(mesh.order).products), kinds.size
@@ -41,7 +41,7 @@ class Projection:
         self._matrix = csr_array((values, index), (len(mesh.kinds) * self._count, size))
 
     def of(self, table: Complex) -> Complex:
-        """In all triangles; zero in those that were not asked for."""
+        """Return the moments in all triangles; zero in those that were not asked for."""
         moments = (self._matrix @ np.ascontiguousarray(table).view(float)).view(complex)
         return moments.reshape(-1, self._count, table.shape[1]).T
 
@@ -54,12 +54,12 @@ def _samples(
     mesh: Mesh, cells: Cells, kinds: Index, chosen: Index, per_cell: int
 ) -> tuple[Index, Real]:
     """The cell at each [point, triangle], and what turns the values there into moments."""
-    own = mesh.triangles.cells[chosen]
+    default = mesh.triangles.cells[chosen]
     if not (mesh.materials[chosen] < 0).any():
-        return own[None], np.eye(len(reference(mesh.order).products), 1) / 2**0.5
+        return default[None], np.eye(len(reference(mesh.order).products), 1) / 2**0.5
     corners = mesh.triangles.points[mesh.triangles.corners[chosen]]
     across = np.max(np.ptp(cells.index(corners), axis=2)) + 1
     points, to_moments = sampling(mesh.order, min(mesh.order + per_cell * across, _MOST_SAMPLES))
     places = corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1])
-    found = np.ravel_multi_index(tuple(cells.index(places)), cells.shape).T
-    return np.where(kinds[found] == kinds[own], found, own), to_moments
+    at_points = np.ravel_multi_index(tuple(cells.index(places)), cells.shape).T
+    return np.where(kinds[at_points] == kinds[default], at_points, default), to_moments

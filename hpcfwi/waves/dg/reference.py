@@ -1,6 +1,6 @@
 """The unit triangle, with corners (r, s) = (0, 0), (1, 0) and (0, 1).
 
-A field has a *trace*, given at the Gauss nodes of the three sides, and then a polynomial inside.
+A field has edge unknowns, at the Gauss nodes of the three sides, and then a polynomial inside.
 Its *lifted* gradient counts the jump from the one to the other, as an integration by parts would.
 """
 
@@ -47,14 +47,14 @@ class Reference:
         nodes, self.weights = roots_sh_legendre(order + 1)
         starts, ends = _CORNERS[SIDES.T, None]
         on_sides = polynomials(order, starts + nodes[:, None] * (ends - starts))
-        self.order, self.traces, self.inside = order, 3 * (order + 1), on_sides.shape[2]
-        self.value = np.eye(self.inside, self.traces + self.inside, self.traces)
-        jumps = np.eye(self.traces, self.traces + self.inside).reshape(3, order + 1, -1)
+        self.order, self.n_edge, self.inside = order, 3 * (order + 1), on_sides.shape[2]
+        self.value = np.eye(self.inside, self.n_edge + self.inside, self.n_edge)
+        jumps = np.eye(self.n_edge, self.n_edge + self.inside).reshape(3, order + 1, -1)
         jumps -= on_sides @ self.value
         #: the integral of the squared jump along each side, as if its length were 1
         self.jumps = np.einsum("eqi,q,eqj->eij", jumps, self.weights, jumps)
         #: its root: the weighted jumps at the nodes of all sides
-        self.differences = (jumps * np.sqrt(self.weights)[:, None]).reshape(self.traces, -1)
+        self.differences = (jumps * np.sqrt(self.weights)[:, None]).reshape(self.n_edge, -1)
 
         fluxes = np.einsum("ea,eqi,q->aieq", _NORMALS, on_sides, self.weights)
         degrees = np.repeat(np.arange(order + 1), np.arange(order + 1) + 1)

@@ -22,7 +22,7 @@ class Top(NamedTuple):
 
 
 class Skins:
-    """From the wavenumbers in each cell, of the `slow` wave and of the slowest `other` one."""
+    """The skins, from each cell's wavenumbers of the `slow` wave and the slowest `other` one."""
 
     def __init__(self, cells: Cells, medium: Porous, slow: Complex, other: Real) -> None:
         self._cells, self._other, self._pores = cells, other, medium.has_pores
@@ -33,7 +33,7 @@ class Skins:
         self._loading = np.where(medium.is_water, 1, abs(medium.coupling / medium.p_modulus))
 
     def properties(self) -> Real:
-        """Whose jumps count as interfaces, on the scale of the logarithms of moduli."""
+        """Return the properties whose jumps count as interfaces, scaled as logarithms of moduli."""
         wavelength = np.log(np.where(self._pores, self._wavelength, 1))
         return np.array([self._loading, wavelength * np.where(self.travels.any(), 1, 0.02)])
 
@@ -43,11 +43,13 @@ class Skins:
         sources = self._cells.snap_to_sea_floor(survey.sources, survey.kind)[1]
         offsets = survey.trace_offsets()
         nearest, _ = survey.least_by_station(np.where(offsets > 0, offsets, np.inf))
-        heard = diffuses.flat[sources] & (nearest < _REACH * self._depth.flat[sources])
+        sensed = diffuses.flat[sources] & (nearest < _REACH * self._depth.flat[sources])
         for axis, edges in enumerate((z, x)):
             skins = [
                 (place, side, self._wavelength.flat[cell], self._depth.flat[cell])
-                for place, cell in zip(survey.sources[heard, 1 - axis], sources[heard], strict=True)
+                for place, cell in zip(
+                    survey.sources[sensed, 1 - axis], sources[sensed], strict=True
+                )
                 for side in (-1, 1)
             ]
             most = max(
@@ -66,22 +68,20 @@ class Skins:
     def shortfall(self, mesh: Mesh, sources: Index) -> Shortfall | None:
         """The worst place, if the slow wave is not resolved wherever it arises."""
         triangles, (ends, sides) = mesh.triangles, mesh.triangles.edges
-        own, lengths = (
-            triangles.cells,
-            np.linalg.norm(np.diff(triangles.points[ends], axis=1), axis=2),
-        )
-        loading = np.bincount(sides.ravel(), np.repeat(self._loading.flat[own], 3))[sides]
-        jumps = abs(loading - 2 * self._loading.flat[own][:, None]) > 0.01
+        cells = triangles.cells
+        lengths = np.linalg.norm(np.diff(triangles.points[ends], axis=1), axis=2)
+        loading = np.bincount(sides.ravel(), np.repeat(self._loading.flat[cells], 3))[sides]
+        jumps = abs(loading - 2 * self._loading.flat[cells][:, None]) > 0.01
         jumps &= ~(triangles.border[sides] & mesh.sealed) & (lengths[sides, 0] > 0)
         heights = abs(np.linalg.det(triangles.spans().real))[:, None] / (lengths[sides, 0] + 1e-300)
-        everywhere = self.travels.flat[own] | (mesh.materials < 0)
+        everywhere = self.travels.flat[cells] | (mesh.materials < 0)
         everywhere[sources] = True
         sizes = np.where(
             everywhere, triangles.diameters() / 2**0.5, np.max(jumps * heights, axis=1)
         )
         spacing = np.where(triangles.absorbing | (mesh.kinds != POROUS), 0, sizes / mesh.order)
-        worst = np.argmax(spacing / self._wavelength.flat[own])
-        wavelength, depth = self._wavelength.flat[own[worst]], self._depth.flat[own[worst]]
+        worst = np.argmax(spacing / self._wavelength.flat[cells])
+        wavelength, depth = self._wavelength.flat[cells[worst]], self._depth.flat[cells[worst]]
         if _FEWEST_POINTS * spacing[worst] <= wavelength:
             return None
         x, z = triangles.points[triangles.corners[worst]].mean(axis=0)
@@ -91,7 +91,7 @@ class Skins:
         self, axis: int, edges: Real, survey: Survey, top: Top
     ) -> list[tuple[float, int, float, float]]:
         """The place, side, slow wavelength and depth of each skin to resolve; the chief first."""
-        places, found = (self._cells.z, self._cells.x)[axis], []
+        places, skins = (self._cells.z, self._cells.x)[axis], []
         loading, pores, travels, wavelengths, depths, others = (
             np.moveaxis(part, axis, 0)
             for part in (
@@ -103,8 +103,9 @@ class Skins:
                 self._other,
             )
         )
-        sensing = [survey.sources] * (survey.source_phase != "bulk")
-        sensing += [survey.receivers] * any(name[0] in "wp" for name in survey.components)
+        sensing = [] if survey.source_phase == "bulk" else [survey.sources]
+        if any(name[0] in "wp" for name in survey.components):
+            sensing.append(survey.receivers)
         stations = np.concatenate([np.zeros((0, 2)), *sensing])[:, 1 - axis]
         slack = 1e-9 * np.ptp(places)
         followed = abs(places[:-1, None] - edges).min(axis=1) < slack
@@ -123,12 +124,12 @@ class Skins:
                 if np.any((away >= -slack) & (away < reach)):
                     effect += 1
                 if effect > _MATTERS:
-                    found.append((effect, places[k], side, wavelengths[row, skin].min(), depth))
-        return [skin[1:] for skin in sorted(found, reverse=True)]
+                    skins.append((effect, places[k], side, wavelengths[row, skin].min(), depth))
+        return [skin[1:] for skin in sorted(skins, reverse=True)]
 
 
 def _towards(edges: Real, place: float, side: int, first: float, depth: float) -> Real:
-    """With more on one side of a place. The elements may grow as the skin fades."""
+    """Add edges on one side of a place. The elements may grow as the skin fades."""
     reached = 0.0
     while reached < _REACH * depth:
         step = first * np.exp(reached / (4 * depth))

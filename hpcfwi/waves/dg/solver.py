@@ -1,4 +1,4 @@
-"""The matrix of the traces at one frequency, and the data that follow from it."""
+"""The matrix of the edge unknowns at one frequency, and the data that follow from it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -28,7 +28,14 @@ _Entries = tuple[Complex, Index, Index]
 
 @dataclass
 class PorousSolver:
-    """The ranks of the `group` divide the triangles, and all get all data."""
+    """A `Solver` of Biot's equations in 2D, by hybridizable discontinuous Galerkin on triangles.
+
+        div stress + omega^2 (density u + fluid_density w) = -f
+        -grad p + omega^2 (fluid_density u + flow_density w) = -f_fluid
+
+    `Porous` gives the stress and p. The flow w is eliminated, and the matrix is that of u and p on
+    the edges. `omega` is in rad/s. The ranks of a `group` divide the triangles, and get all data.
+    """
 
     mesh: Mesh
     survey: Survey
@@ -46,7 +53,7 @@ class PorousSolver:
 
     @property
     def triangles(self) -> Index:
-        """This rank's."""
+        """The triangles that this rank holds."""
         return np.array_split(np.arange(len(self.mesh.kinds)), self.group.size)[self.group.rank]
 
     def factorise(self, model: EarthModel, *, keep_wavefields: bool = True) -> "Factorisation":
@@ -60,7 +67,9 @@ class PorousSolver:
             self.mesh, model.cells, kinds, self.triangles
         )
         moments = self._projection.of(table)
-        return Factorisation(self, model, table, lambda own: moments[..., own], self._projection)
+        return Factorisation(
+            self, model, table, lambda chosen: moments[..., chosen], self._projection
+        )
 
 
 class Factorisation:
@@ -74,70 +83,73 @@ class Factorisation:
         moments: Callable[[Index], Complex],
         projection: Projection | None = None,
     ) -> None:
-        self._solver, mesh, group, own = solver, solver.mesh, solver.group, solver.triangles
-        self._elements, (components, sources, receivers) = (
-            Elements(mesh, moments),
-            solver.survey.shape,
-        )
+        self._solver, mesh, group, local = solver, solver.mesh, solver.group, solver.triangles
+        self._elements = Elements(mesh, moments)
+        components, sources, receivers = solver.survey.shape
         stations = Stations(mesh, model.cells, solver.survey, solver.omega)
         self._interiors = projection and Interiors(
             mesh, projection, stations, model, table, solver.omega
         )
-        upper = _assemble([*self._condensed(own), self._sea_floor(own)], (mesh.unknowns,) * 2)
+        upper = _assemble([*self._condensed(local), self._sea_floor(local)], (mesh.unknowns,) * 2)
         # The flow's rows may be many decades smaller than the others.
         scale = abs(group.allreduce(upper.diagonal())) ** -0.5
         upper.data *= np.repeat(scale, np.diff(upper.indptr)) * scale[upper.indices]
         self.factor = solver.direct.factorise(upper, group)
 
         hosts, weights, self._scale = stations.hosts, stations.weights(table), scale[:, None]
-        self._arrivals = np.zeros((components * receivers, sources), complex)
-        entries = self._loads(np.intersect1d(hosts, own), hosts, weights)
+        self._local_terms = np.zeros((components * receivers, sources), complex)
+        entries = self._loads(np.intersect1d(hosts, local), hosts, weights)
         loads = _assemble([*entries], (len(hosts), mesh.unknowns))
         loads.data *= scale[loads.indices]
-        self._hearing, self._firing = loads[:-sources], loads[-sources:]
+        #: The receiver and the source operator, [station, edge unknown].
+        self._receivers, self._sources = loads[:-sources], loads[-sources:]
 
     def data(self, shots: range) -> Complex:
-        return self._record(shots, self._fire(shots), self._arrivals[:, shots])
+        return self._record(shots, self._solve_sources(shots), self._local_terms[:, shots])
 
     def solve(self, shots: range) -> "Wavefields":
         assert self._interiors
-        traces, firing = self._fire(shots), np.eye(self._firing.shape[0], len(shots), -shots.start)
-        strengths = np.vstack([np.zeros((len(self._arrivals), len(shots))), firing])
-        fields = self._interiors.fields(self._scale * traces, strengths)
-        data = self._record(shots, traces, self._arrivals[:, shots])
+        on_edges = self._solve_sources(shots)
+        sources = np.eye(self._sources.shape[0], len(shots), -shots.start)
+        strengths = np.vstack([np.zeros((len(self._local_terms), len(shots))), sources])
+        fields = self._interiors.fields(self._scale * on_edges, strengths)
+        data = self._record(shots, on_edges, self._local_terms[:, shots])
         return Wavefields(
             self, self._interiors, self._solver.survey, shots, data, fields, strengths
         )
 
-    def sweep_up(self, shots: range, loads: Complex, heard: Complex) -> Complex:
-        """The data of loads on the traces, with what the stations have `heard` inside."""
-        traces = self.factor.solve(self._scale * loads)
-        return self._record(shots, traces, heard[: len(self._arrivals)])
+    def sweep_up(self, shots: range, loads: Complex, inside: Complex) -> Complex:
+        """Return the data of loads on the edges, plus what the stations record `inside`."""
+        on_edges = self.factor.solve(self._scale * loads)
+        return self._record(shots, on_edges, inside[: len(self._local_terms)])
 
     def sweep_down(self, strengths: Complex) -> Complex:
-        """The traces of the receivers' strengths, [station, shot]."""
-        return self._scale * self.factor.solve(self._hearing.T @ strengths[: len(self._arrivals)])
+        """Return the edge unknowns that the receivers radiate with strengths [station, shot]."""
+        return self._scale * self.factor.solve(
+            self._receivers.T @ strengths[: len(self._local_terms)]
+        )
 
     def close(self) -> None:
         self.factor.close()
 
-    def _fire(self, shots: range) -> Complex:
-        return self.factor.solve(self._firing[shots.start : shots.stop].toarray().T)
+    def _solve_sources(self, shots: range) -> Complex:
+        return self.factor.solve(self._sources[shots.start : shots.stop].toarray().T)
 
-    def _record(self, shots: range, traces: Complex, inside: Complex) -> Complex:
+    def _record(self, shots: range, on_edges: Complex, inside: Complex) -> Complex:
         with phase("solves"):
-            used = np.unique(self._hearing.indices)
-            heard = inside + self._hearing[:, used] @ traces[used]
+            used = np.unique(self._receivers.indices)
+            recorded = inside + self._receivers[:, used] @ on_edges[used]
         survey = self._solver.survey
-        dense = heard.reshape(len(survey.components), -1, len(shots)).swapaxes(1, 2)
+        dense = recorded.reshape(len(survey.components), -1, len(shots)).swapaxes(1, 2)
         return self._solver.group.allreduce(survey.to_table(dense, shots))
 
     def _batches(self, triangles: Index) -> Iterator[Index]:
-        """Those in a batch are of one kind, and all absorb or none does."""
+        """Yield batches of triangles of one kind, of which all absorb or none does."""
         mesh = self._solver.mesh
         classes = 2 * mesh.kinds[triangles] + mesh.triangles.absorbing[triangles]
-        for own in np.unique(classes):
-            alike, size = triangles[classes == own], len(unknowns(mesh.order, FIELDS[own // 2])[0])
+        for label in np.unique(classes):
+            alike = triangles[classes == label]
+            size = len(unknowns(mesh.order, FIELDS[label // 2])[0])
             yield from np.array_split(alike, -(-len(alike) // int(_BATCH / size**2 + 1)))
 
     def _condensed(self, triangles: Index) -> Iterator[_Entries]:
@@ -152,16 +164,14 @@ class Factorisation:
         for batch in self._batches(np.unique(patterns)):
             starts, stops = (np.searchsorted(patterns, batch, side) for side in ("left", "right"))
             ports = mesh.ports(
-                own := np.concatenate([*map(lambda a, b: copies[a:b], starts, stops)])
+                members := np.concatenate([*map(lambda a, b: copies[a:b], starts, stops)])
             )
-            matrices, (rows, columns) = (
-                self._elements.matrices(batch),
-                np.triu_indices(ports.shape[1]),
-            )
+            matrices = self._elements.matrices(batch)
+            rows, columns = np.triu_indices(ports.shape[1])
             with phase("factorisation"):
                 body, response = condense(Body(matrices, matrices[..., :0]), ports.shape[1])
             if self._interiors:
-                self._interiors.add_triangles(own, np.repeat(response, stops - starts, axis=0))
+                self._interiors.add_triangles(members, np.repeat(response, stops - starts, axis=0))
             values = np.repeat(body.stiffness[:, rows, columns], stops - starts, axis=0)
             ports = ports.astype(np.int32)
             yield values, ports[:, rows], ports[:, columns]
@@ -171,10 +181,8 @@ class Factorisation:
         mesh, shapes = self._solver.mesh, self._solver.mesh.triangles
         wet, sides = triangles[mesh.kinds[triangles] == WATER], shapes.edges[1]
         chosen, side = np.nonzero(shapes.beside(mesh.kinds != WATER)[sides[wet]])
-        corners, numbers = (
-            shapes.stretched[shapes.corners[wet[chosen]]],
-            mesh.numbers[sides[wet[chosen], side]],
-        )
+        corners = shapes.stretched[shapes.corners[wet[chosen]]]
+        numbers = mesh.numbers[sides[wet[chosen], side]]
         start, end = corners[np.arange(len(side)), SIDES[side].T]
         normals = (end - start)[:, ::-1] * [1, -1]
         normals *= np.sign(np.sum(normals.real * (corners.mean(axis=1) - start).real, 1))[:, None]
@@ -185,20 +193,20 @@ class Factorisation:
         return values, rows[:, :2], rows[:, [2, 2]]
 
     def _loads(self, triangles: Index, hosts: Index, weights: Complex) -> Iterator[_Entries]:
-        """Of the stations on the traces. Adds what passes inside a triangle to the arrivals."""
-        mesh, receivers = self._solver.mesh, len(self._arrivals)
+        """Yield the stations' loads on the edges, and fill in the local terms of each triangle."""
+        mesh, receivers = self._solver.mesh, len(self._local_terms)
         for batch in self._batches(triangles):
             field, place = unknowns(mesh.order, FIELDS[mesh.kinds[batch[0]]])
             matrices = self._elements.matrices(batch)
             for host, matrix, ports in zip(batch, matrices, mesh.ports(batch), strict=True):
-                (own,), edge = np.nonzero(hosts == host), len(ports)
-                loads, hears = weights[own[:, None], field, place].T, own < receivers
+                (here,), edge = np.nonzero(hosts == host), len(ports)
+                loads, records = weights[here[:, None], field, place].T, here < receivers
                 body, response = condense(Body(matrix, loads), edge)
-                pairs = np.ix_(own[hears], own[~hears] - receivers)
-                self._arrivals[pairs] = loads[edge:, hears].T @ response[:, edge:][:, ~hears]
+                pairs = np.ix_(here[records], here[~records] - receivers)
+                self._local_terms[pairs] = loads[edge:, records].T @ response[:, edge:][:, ~records]
                 if self._interiors:
-                    self._interiors.add_stations(host, own, response[:, edge:])
-                rows, columns = np.broadcast_arrays(own, ports[:, None])
+                    self._interiors.add_stations(host, here, response[:, edge:])
+                rows, columns = np.broadcast_arrays(here, ports[:, None])
                 yield body.loads, rows, columns
 
 
@@ -227,7 +235,7 @@ class Wavefields:
 
 
 def _assemble(parts: list[_Entries], shape: tuple[int, int]) -> csr_array:
-    """Lets go of the parts."""
+    """Sum the parts into one matrix, and let go of them."""
 
     def joined(k: int, kind: type) -> Complex:
         return np.concatenate([np.zeros(0, kind), *(part[k].ravel() for part in parts)], dtype=kind)

@@ -23,10 +23,12 @@ class Stations:
         placed = [mesh.stations[name] for name in self._names]
         positions, self.hosts = map(np.concatenate, zip(*placed, strict=True))
         centres = mesh.triangles.points[mesh.triangles.corners[self.hosts]].mean(axis=1)
-        own = cells.index(positions + 1e-6 * (centres - positions))
-        own = np.ravel_multi_index(tuple(own), cells.shape)
+        flat = cells.index(positions + 1e-6 * (centres - positions))
+        flat = np.ravel_multi_index(tuple(flat), cells.shape)
         #: whose coefficients each station's weights depend on
-        self.cells = np.where(mesh.materials[self.hosts] < 0, own, mesh.triangles.cells[self.hosts])
+        self.cells = np.where(
+            mesh.materials[self.hosts] < 0, flat, mesh.triangles.cells[self.hosts]
+        )
 
     def weights(self, table: Complex, change: Complex | None = None) -> Complex:
         """[station, field, unknown of a field]; or what a `change` of the table adds to them."""
@@ -38,9 +40,9 @@ class Stations:
         return np.concatenate(
             [
                 self._weights(
-                    name, local(table, own), None if change is None else local(change, own)
+                    name, local(table, cells), None if change is None else local(change, cells)
                 )
-                for name, own in zip(self._names, np.split(self.cells, ends), strict=False)
+                for name, cells in zip(self._names, np.split(self.cells, ends), strict=False)
             ]
         )
 

@@ -23,13 +23,13 @@ def load(operator: Any) -> None:
         _load_from(kept, operator)
         return
     kept.parent.mkdir(mode=0o700, exist_ok=True)
-    own = Path(tempfile.mkdtemp(dir=kept.parent))
+    scratch = Path(tempfile.mkdtemp(dir=kept.parent))
     try:
-        _load_from(own, operator)
+        _load_from(scratch, operator)
         with suppress(OSError):  # the place is taken
-            own.rename(kept)
+            scratch.rename(kept)
     finally:
-        shutil.rmtree(own, ignore_errors=True)
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _key(operator: Any) -> str:

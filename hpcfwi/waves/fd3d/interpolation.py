@@ -32,12 +32,12 @@ class InterpolationWeights(NamedTuple):
         return InterpolationWeights(starts, weights)
 
     def within(self, box: list[range]) -> tuple[Index, Index, Real]:
-        """The stations that touch a part of the lattice, their nodes there, and their weights.
+        """Return the stations that touch a box of the grid, their nodes there, and their weights.
 
         Nodes are [axis, station, node], and weights [station, x, y, z].
         """
         lows, sizes = (
-            np.reshape(own, (3, 1, 1)) for own in ([r[0] for r in box], [*map(len, box)])
+            np.reshape(part, (3, 1, 1)) for part in ([r[0] for r in box], [*map(len, box)])
         )
         nodes = self.starts[..., None] + np.arange(WIDTH) - lows
         weights = self.weights * ((nodes >= 0) & (nodes < sizes))

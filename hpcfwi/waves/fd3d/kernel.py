@@ -63,31 +63,33 @@ class Kernel:
             self._layers = [_Layer(*side, self._grid) for side in sides]
         #: the nodes that this rank has
         self.box = [
-            range(*own.indices(n)) for own, n in zip(self._owned, fd_grid.shape, strict=True)
+            range(*part.indices(n)) for part, n in zip(self._owned, fd_grid.shape, strict=True)
         ]
         self.coefficients: dict[str, Any] = {}
         self._memories: list[Any] = []
 
-    def build(self, firing: list[str], hearing: dict[str, int], steps: int) -> None:
-        """For sources in some fields, and so many receivers of each, and up to so many `steps`."""
+    def build(self, sources: list[str], receivers: dict[str, int], steps: int) -> None:
+        """Build the operator, for sources and so many receivers by field, and at most `steps`."""
         with self._configured():
             self.pulse = self._table("pulse", (self._grid.time_dim,), (steps,))
-            self.sources = {n: self._taps(f"source_{n}", n, 1) for n in firing}
-            self.receivers = {n: self._taps(f"sensor_{n}", n, size) for n, size in hearing.items()}
+            self.sources = {n: self._interpolation(f"source_{n}", n, 1) for n in sources}
+            self.receivers = {
+                n: self._interpolation(f"sensor_{n}", n, size) for n, size in receivers.items()
+            }
             self.traces: dict[str, Any] = {}
-            equations = [own for k in range(3) for own in self._loop(partial(self._motion, k))]
-            equations += [*self._firing(self._fd_grid.velocities), *self._surface()]
+            equations = [eq for k in range(3) for eq in self._loop(partial(self._motion, k))]
+            equations += [*self._injection(self._fd_grid.velocities), *self._surface()]
             equations += [*self._loop(self._squeezing), *self._loop(self._shearing)]
-            equations += self._firing(self._fd_grid.stresses)
+            equations += self._injection(self._fd_grid.stresses)
             for axis in AXES if self._fd_grid.free_top else "":
                 equations.append(devito.Eq(self._in_row(0, f"v{axis}"), 0))
             for name, (_, weights, field) in self.receivers.items():
-                axes, shape = (self._grid.time_dim, weights.dimensions[0]), (steps, hearing[name])
+                axes, shape = (self._grid.time_dim, weights.dimensions[0]), (steps, receivers[name])
                 self.traces[name] = self._table(f"trace_{name}", axes, shape)
                 equations.append(devito.Inc(self.traces[name], weights * field))
             large = max(np.prod(f.shape_allocated) for f in self.fields.values()) > _MOST_INT32
             indexing = {"linearize": True, "index-mode": "int64" if large else "int32"}
-            passes = *_PASSES, *["mpi"] * bool(self._options["mpi"]), indexing
+            passes = *_PASSES, *(["mpi"] if self._options["mpi"] else []), indexing
             self._operator = devito.Operator(equations, name="biot", opt=passes)
             self._loaded = False
 
@@ -138,7 +140,7 @@ class Kernel:
         """An array that is each rank's own."""
         return devito.Function(name=name, dimensions=axes, shape=shape, space_order=0, dtype=kind)
 
-    def _taps(self, name: str, field: str, count: int) -> tuple[list[Any], Any, Any]:
+    def _interpolation(self, name: str, field: str, count: int) -> tuple[list[Any], Any, Any]:
         """The nodes along each axis, the weights, and the field at those nodes."""
         station, *across = (devito.Dimension(f"{name}_{axis}") for axis in "sijk")
         nodes = [
@@ -162,23 +164,23 @@ class Kernel:
                     equations.append(devito.Eq(field.forward, before + change, subdomain=layer))
             yield from equations
 
-    def _firing(self, names: list[str]) -> Iterator[Any]:
+    def _injection(self, names: list[str]) -> Iterator[Any]:
         for name, (_, weights, field) in self.sources.items():
             if name in names:
                 yield devito.Inc(field, weights * self.pulse, implicit_dims=self._grid.time_dim)
 
     def _motion(self, k: int, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
         axis, c = AXES[k], self.coefficient
-        own = "" if self._fd_grid.rotated else axis
+        suffix = "" if self._fd_grid.rotated else axis
         force = sum(d(stress(axis, other), j, f"v{axis}") for j, other in enumerate(AXES))
         if not self._fd_grid.porous:
-            yield f"v{axis}", c(f"buoyancy{own}") * force
+            yield f"v{axis}", c(f"buoyancy{suffix}") * force
             return
-        flow = -c(f"mobility{own}") * (d("p", k, f"q{axis}") + c(f"drag{own}") * force)
+        flow = -c(f"mobility{suffix}") * (d("p", k, f"q{axis}") + c(f"drag{suffix}") * force)
         if relaxing:
-            flow += c(f"relaxation{own}") * self.fields[f"q{axis}"]
+            flow += c(f"relaxation{suffix}") * self.fields[f"q{axis}"]
         # v comes first, since it needs the old q.
-        yield f"v{axis}", c(f"buoyancy{own}") * force - c(f"drag{own}") * flow
+        yield f"v{axis}", c(f"buoyancy{suffix}") * force - c(f"drag{suffix}") * flow
         yield f"q{axis}", flow
 
     def _squeezing(self, d: _Derivative, relaxing: bool = False) -> Iterator[tuple[str, Any]]:
@@ -204,7 +206,7 @@ class Kernel:
 
         def at(shift: Any) -> Any:
             places = zip(grid.dimensions, centre + shift, strict=True)
-            return self.fields[name][time, *(own + round(step) for own, step in places)]
+            return self.fields[name][time, *(index + round(step) for index, step in places)]
 
         return sum(
             weight / len(ways) * sum(at(reach * way) - at(-reach * way) for way in ways)
@@ -231,16 +233,16 @@ class Kernel:
         """Pass the forces on the ghosts down, and then extrapolate their velocities."""
         porous, rows = self._fd_grid.porous, list(enumerate(EXTRAPOLATION, SURFACE))
         for axis in AXES if self._fd_grid.free_top else "":
-            own, v, q = "" if self._fd_grid.rotated else axis, f"v{axis}", f"q{axis}"
+            suffix, v, q = "" if self._fd_grid.rotated else axis, f"v{axis}", f"q{axis}"
             for row, factor in rows:
                 at, force = partial(self._in_row, row), factor * self._in_row(0, v)
-                change = at(f"buoyancy{own}") * force
+                change = at(f"buoyancy{suffix}") * force
                 if porous:
-                    flow = factor * self._in_row(0, q) - at(f"drag{own}") * force
-                    change -= at(f"drag{own}") * at(f"mobility{own}") * flow
-                    yield devito.Eq(at(q), at(q) + at(f"mobility{own}") * flow)
+                    flow = factor * self._in_row(0, q) - at(f"drag{suffix}") * force
+                    change -= at(f"drag{suffix}") * at(f"mobility{suffix}") * flow
+                    yield devito.Eq(at(q), at(q) + at(f"mobility{suffix}") * flow)
                 yield devito.Eq(at(v), at(v) + change)
-            for name in (v, q)[: 1 + porous]:
+            for name in (v, q) if porous else (v,):
                 below = sum(factor * self._in_row(row, name) for row, factor in rows)
                 yield devito.Eq(self._in_row(0, name), below)
 

@@ -16,11 +16,13 @@ def fields_of(fd_grid: StaggeredGrid, components: Sequence[str]) -> dict[str, li
     """The rates and the pressure that these components need, each with the fields that give it."""
     names = [name.replace("u", "v").replace("w", "q") for name in components]
     parts = {name: [name] for name in names if name in fd_grid.velocities}
-    return parts | ({"p": [*NORMAL, *["p"] * fd_grid.porous]} if "p" in names else {})
+    if "p" in names:
+        parts["p"] = [*NORMAL, "p"] if fd_grid.porous else [*NORMAL]
+    return parts
 
 
 def pressure(fields: Sequence[Real]) -> Real:
-    """That of the pores; or where there are none, the mean compression."""
+    """Return the pore pressure; or where there are no pores, the mean compression."""
     compression = -(fields[0] + fields[1] + fields[2]) / 3
     return np.where(fields[3] != 0, fields[3], compression) if fields[3:] else compression
 
@@ -38,28 +40,26 @@ class Sensors:
         self._volume, self._cells = volume, volume.cells(survey.receivers)
         self._pores = volume.medium.has_pores[self._cells]
         parts = fields_of(fd_grid, survey.components)
-        self.fields = [name for own in parts.values() for name in own]
+        self.fields = [name for names in parts.values() for name in names]
         if self._pores.all():
             self.fields = [name for name in self.fields if name not in NORMAL]
 
     def spectra(self, traces: Real, steps: range) -> Complex:
         """From [field, time, receiver] to [frequency, component, receiver]."""
-        survey, omegas, by_name = (
-            self._survey,
-            self._omegas,
-            dict(zip(self.fields, traces, strict=True)),
-        )
-        found = np.zeros((len(omegas), len(survey.components), len(survey.receivers)), complex)
+        survey = self._survey
+        omegas = self._omegas
+        by_name = dict(zip(self.fields, traces, strict=True))
+        data = np.zeros((len(omegas), len(survey.components), len(survey.receivers)), complex)
         for k, name in enumerate(survey.components):
             if name == "p":
-                compression = -sum(by_name.get(own, 0) for own in NORMAL) / 3
+                compression = -sum(by_name.get(normal, 0) for normal in NORMAL) / 3
                 trace = np.where(self._pores, by_name.get("p", 0), compression)
-                found[:, k] = self._timeline.spectra(trace, steps, 1, omegas)
+                data[:, k] = self._timeline.spectra(trace, steps, 1, omegas)
             elif (field := "vq"[name[0] == "w"] + name[1]) in by_name:
-                found[:, k] = self._timeline.spectra(by_name[field], steps, 0.5, omegas)
-                found[:, k] /= 1 if name[0] == "v" else -1j * omegas[:, None]
-                found[:, k] *= self._flow_factors() if name[0] == "w" else 1
-        return found
+                data[:, k] = self._timeline.spectra(by_name[field], steps, 0.5, omegas)
+                data[:, k] /= 1 if name[0] == "v" else -1j * omegas[:, None]
+                data[:, k] *= self._flow_factors() if name[0] == "w" else 1
+        return data
 
     def strength(self, shot: int) -> Complex:
         """In water, a source of the pressure's equation is an explosion of moment -1 / k^2."""
@@ -69,9 +69,9 @@ class Sensors:
         return np.ones(len(self._omegas))
 
     def change(self, new: Complex, old: Complex) -> float:
-        """The largest relative one, of any frequency and kind of sensor."""
+        """Return the largest relative change, of any frequency and kind of sensor."""
         kinds = np.equal.outer(*[[name[0] for name in self._survey.components]] * 2)
-        change, size = (np.sum(abs(own) ** 2, axis=2) @ kinds for own in (new - old, new))
+        change, size = (np.sum(abs(data) ** 2, axis=2) @ kinds for data in (new - old, new))
         return float(np.sqrt(np.max(change / np.where(size > 0, size, np.inf))))
 
     def _flow_factors(self) -> Complex:

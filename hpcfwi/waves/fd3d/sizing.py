@@ -1,4 +1,4 @@
-"""The lattice that a model and a survey need, and its cost."""
+"""The staggered grid that a model and a survey need, and its cost."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,7 +27,7 @@ _SAFETY = 0.9  # of the longest stable time step
 
 @dataclass(frozen=True)
 class GridOptions:
-    """What the user asks of the lattice."""
+    """What the user asks of the staggered grid."""
 
     rotated: bool
     free_top: bool
@@ -38,7 +38,7 @@ class GridOptions:
 
 @dataclass(frozen=True)
 class Speeds:
-    """In m/s."""
+    """The wave speeds that size the staggered grid, in m/s."""
 
     fastest: float  # without viscosity, which is what bounds the time step
     slowest: float  # of the waves that travel
@@ -60,7 +60,7 @@ class Speeds:
         rows = [np.s_[:, :, k] for k in range(len(volume.edges[2]) - 1)]
         lows, highs = np.transpose([edges[[0, -1]] for edges in volume.edges])
         anywhere = np.random.default_rng(0).uniform(lows, highs, (1001, 3))
-        extremes = np.array([(own.min(), own.max()) for own in map(slowest, rows)])
+        extremes = np.array([(row.min(), row.max()) for row in map(slowest, rows)])
         return Speeds(
             float(max(map(fastest, rows))),
             float(extremes.min()),
@@ -72,7 +72,7 @@ class Speeds:
 
 def choose_grid(
     volume: Volume,
-    own: Speeds,
+    speeds: Speeds,
     options: GridOptions,
     frequency: float,
     highest: float,
@@ -80,9 +80,9 @@ def choose_grid(
 ) -> StaggeredGrid:
     """Accurate up to a `frequency` and an offset. Points per wavelength count at the `highest`."""
     box = np.array([edges[[0, -1]] for edges in volume.edges])
-    spacing = _spacing(own, options, frequency, farthest)
+    spacing = _spacing(speeds, options, frequency, farthest)
     if options.points_per_wavelength:
-        spacing = own.slowest / highest / options.points_per_wavelength
+        spacing = speeds.slowest / highest / options.points_per_wavelength
     if options.spacing is None:
         spacing = min(spacing, np.ptp(box, axis=1).max() / _FEWEST)
     elif spacing > (1 if options.points_per_wavelength else 0.85) * options.spacing:
@@ -91,11 +91,11 @@ def choose_grid(
         # Water can slide over rock only if no cell holds both.
         depth = volume.edges[2][wet] - box[2, 0]
         spacing = depth / (np.ceil(depth / spacing - 0.5 - 1e-6) + 0.5)
-    limit = courant_limit(options.rotated, options.free_top) * spacing / own.fastest
+    limit = courant_limit(options.rotated, options.free_top) * spacing / speeds.fastest
     if options.time_step and options.time_step > limit:
         raise InputError(
             f"{named('solver.time_step')} is {options.time_step:g} s, which is unstable. With nodes"
-            f" {spacing:.4g} m apart and waves of {own.fastest:.0f} m/s, the limit is"
+            f" {spacing:.4g} m apart and waves of {speeds.fastest:.0f} m/s, the limit is"
             f" {limit:.4g} s."
         )
     # Stresses sit at the samples of the model, where it allows.
@@ -114,13 +114,13 @@ def choose_grid(
     )
 
 
-def _spacing(own: Speeds, options: GridOptions, frequency: float, farthest: float) -> float:
+def _spacing(speeds: Speeds, options: GridOptions, frequency: float, farthest: float) -> float:
     """The phase speed errs by 3 (k h)^4 / 640."""
-    wavenumber = 2 * np.pi * frequency / own.usual
+    wavenumber = 2 * np.pi * frequency / speeds.usual
     for_phase = (640 / 3 * _PHASE_ERROR / (wavenumber * farthest + 1)) ** 0.25 / wavenumber
-    finest = min(own.slowest / frequency / _POINTS, for_phase)
+    finest = min(speeds.slowest / frequency / _POINTS, for_phase)
     if options.free_top:
-        finest = min(finest, own.surface / frequency / _SURFACE_POINTS)
+        finest = min(finest, speeds.surface / frequency / _SURFACE_POINTS)
     return finest / (_ROTATED if options.rotated else 1)
 
 
@@ -134,15 +134,15 @@ def topology(fd_grid: StaggeredGrid, ranks: int) -> tuple[int, int]:
 
 
 def coefficient_count(fd_grid: StaggeredGrid) -> int:
-    """Of those that are as large as a field."""
+    """Count the coefficients that are as large as a field."""
     motion = (4 if fd_grid.porous else 1) * (1 if fd_grid.rotated else 3)
     return (not fd_grid.flat) * (motion + 9 + 4 * fd_grid.porous)
 
 
 def memory(fd_grid: StaggeredGrid, ranks: tuple[int, int]) -> float:
     """Bytes of a rank in a corner, which has the most absorbing layers."""
-    own: Real = np.ceil(np.divide(fd_grid.shape, (*ranks, 1)))
-    fields = len(fd_grid.velocities + fd_grid.stresses) * np.prod(own + 4)
-    layers = np.minimum(np.where(np.array((*ranks, 1)) > 1, 1, 2) * ABSORBING / own, 1).sum()
+    local: Real = np.ceil(np.divide(fd_grid.shape, (*ranks, 1)))
+    fields = len(fd_grid.velocities + fd_grid.stresses) * np.prod(local + 4)
+    layers = np.minimum(np.where(np.array((*ranks, 1)) > 1, 1, 2) * ABSORBING / local, 1).sum()
     arrays = coefficient_count(fd_grid) + (6 + 2 * fd_grid.porous) * layers
-    return float(4 * (fields + arrays * np.prod(own)))
+    return float(4 * (fields + arrays * np.prod(local)))

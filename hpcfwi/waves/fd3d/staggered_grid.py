@@ -15,7 +15,7 @@ from hpcfwi.arrays import Real
 
 AXES = "xyz"
 ABSORBING = 12  # cells in each absorbing layer
-#: How far beyond the model a lattice reaches, in cells. Stations stay clear of the absorption.
+#: How far beyond the model a grid reaches, in cells. Stations stay clear of the absorption.
 MARGIN = ABSORBING + 3
 #: The row of a free surface.
 SURFACE = 1
@@ -60,25 +60,25 @@ class StaggeredGrid:
 
     @property
     def velocities(self) -> list[str]:
-        return [kind + axis for kind in "vq"[: 1 + self.porous] for axis in AXES]
+        return [kind + axis for kind in ("vq" if self.porous else "v") for axis in AXES]
 
     @property
     def stresses(self) -> list[str]:
-        return ["sxx", "syy", "szz", "sxy", "sxz", "syz", *["p"] * self.porous]
+        return ["sxx", "syy", "szz", "sxy", "sxz", "syz", *(["p"] if self.porous else [])]
 
     def offsets(self, field: str) -> tuple[float, ...]:
-        """Of its nodes, in cells."""
+        """Return the offsets of a field's nodes, in cells."""
         if self.rotated:
             return (0.0 if field[0] in "vq" else 0.5,) * 3
         return tuple(field[1:].count(axis) % 2 / 2 for axis in AXES)
 
     def places(self, field: str) -> list[Real]:
-        """Of its nodes along each axis, in m."""
+        """Return the positions of a field's nodes along each axis, in m."""
         parts = zip(self.origin, self.shape, self.offsets(field), strict=True)
         return [start + self.spacing * (np.arange(count) + shift) for start, count, shift in parts]
 
     def shares(self, field: str) -> Real:
-        """Of a cell, for each row. A mass or a stress is stored times its share."""
+        """Return each row's share of a cell. A mass or a stress is stored times its share."""
         shares = np.ones(self.shape[2])
         if self.free_top:
             shares[: SURFACE + 3] = 0, *_SHARES[self.rotated][self.offsets(field)[2] > 0]
@@ -106,5 +106,5 @@ class StaggeredGrid:
 
 
 def courant_limit(rotated: bool, free_top: bool) -> float:
-    """Of the fastest speed times the time step, over the spacing."""
+    """Return the stable limit of the fastest speed times the time step, over the spacing."""
     return 6 / 7 / (1 + 0.05 * free_top if rotated else 3**0.5)

@@ -1,4 +1,4 @@
-"""One rank's part of the lattice: it takes the rock and a source, and steps through time."""
+"""One rank's part of the staggered grid: it takes the rock and a source, and steps through time."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,29 +23,29 @@ class Stepper(Worker):
     """All ranks make all calls together. Sources are given per time step and cell."""
 
     def begin(
-        self, fd_grid: StaggeredGrid, topology: tuple[int, int], survey: Survey, heard: list[str]
+        self, fd_grid: StaggeredGrid, topology: tuple[int, int], survey: Survey, recorded: list[str]
     ) -> None:
-        """The receivers record the fields that are to be `heard`."""
+        """Build the kernel, with receivers of the `recorded` fields."""
         from hpcfwi.waves.fd3d.kernel import Kernel
 
-        self._fd_grid, self._survey, self._heard = fd_grid, survey, dict[str, Index]()
+        self._fd_grid, self._survey, self._stations = fd_grid, survey, dict[str, Index]()
         self._kernel: Kernel = Kernel(fd_grid, self.ranks, topology)
         box, kind = self._kernel.box, survey.kind
-        taps = {
+        sensors = {
             name: InterpolationWeights.at(fd_grid, name, survey.receivers).within(box)
-            for name in heard
+            for name in recorded
         }
-        firing = [f"v{kind[-1]}", f"q{kind[-1]}"] if kind.startswith("force") else [*NORMAL, "p"]
-        firing = [name for name in firing if name in self._kernel.fields]
-        self._kernel.build(firing, {n: max(len(own[0]), 1) for n, own in taps.items()}, STEPS)
-        for name, (self._heard[name], nodes, weights) in taps.items():
+        sources = [f"v{kind[-1]}", f"q{kind[-1]}"] if kind.startswith("force") else [*NORMAL, "p"]
+        sources = [name for name in sources if name in self._kernel.fields]
+        self._kernel.build(sources, {n: max(len(part[0]), 1) for n, part in sensors.items()}, STEPS)
+        for name, (self._stations[name], nodes, weights) in sensors.items():
             stored = self._stored(name)[nodes[2]][:, None, None]
             self._place(self._kernel.receivers[name], nodes, weights / stored)
 
     def fill(self, name: str, values: Real) -> None:
-        """A coefficient on the whole lattice."""
+        """Set a coefficient from its values on the whole staggered grid."""
         target = self._kernel.coefficients[name]
-        _own(target)[...] = (values.ravel() if target.ndim == 1 else values)[target.local_indices]
+        _local(target)[...] = (values.ravel() if target.ndim == 1 else values)[target.local_indices]
 
     def absorb(self, speed: float, contrast: float, frequency: float) -> None:
         for name in self._kernel.coefficients:
@@ -67,25 +67,25 @@ class Stepper(Worker):
     def advance(self, pulse: Real, threads: int) -> Real:
         """A step for each value. Returns this rank's part of [field, time, receiver]."""
         kernel, steps = self._kernel, len(pulse)
-        _own(kernel.pulse)[:steps] = pulse
+        _local(kernel.pulse)[:steps] = pulse
         for trace in kernel.traces.values():
-            _own(trace)[...] = 0
+            _local(trace)[...] = 0
         with phase("solves"), _same_arithmetic():
             kernel.advance(steps, threads)
-        traces = np.zeros((len(self._heard), steps, len(self._survey.receivers)), np.float32)
-        for own, (name, stations) in zip(traces, self._heard.items(), strict=True):
-            own[:, stations] = _own(kernel.traces[name])[:steps, : len(stations)]
+        traces = np.zeros((len(self._stations), steps, len(self._survey.receivers)), np.float32)
+        for gather, (name, stations) in zip(traces, self._stations.items(), strict=True):
+            gather[:, stations] = _local(kernel.traces[name])[:steps, : len(stations)]
         return traces
 
     def field(self, name: str) -> tuple[tuple[slice, ...], Real]:
         """This rank's nodes, and the values there."""
-        box, values = self._kernel.box, _own(self._kernel.fields[name])[0] / self._stored(name)
-        return tuple(slice(own.start, own.stop) for own in box), values.astype(np.float32)
+        box, values = self._kernel.box, _local(self._kernel.fields[name])[0] / self._stored(name)
+        return tuple(slice(run.start, run.stop) for run in box), values.astype(np.float32)
 
     def _place(self, target: tuple, nodes: Index, weights: Real) -> None:
         for table, values in zip((*target[0], target[1]), (*nodes, weights), strict=True):
-            _own(table)[...] = 0
-            _own(table)[: len(values)] = values
+            _local(table)[...] = 0
+            _local(table)[: len(values)] = values
 
     def _stored(self, name: str) -> Real:
         """The factor with which a field is stored in each row."""
@@ -93,20 +93,24 @@ class Stepper(Worker):
         return np.where((shares > 0) & (name in self._fd_grid.stresses), shares, 1)
 
     def _response(self, name: str, nodes: Index) -> Real:
-        """Of the field at these nodes to the unit source."""
+        """Return the response of the field at these nodes to the unit source."""
         fd_grid, (bulk, fluid) = self._fd_grid, PHASE_SHARES[self._survey.source_phase]
         x, y, z = nodes[0][:, :, None, None], nodes[1][:, None, :, None], nodes[2][:, None, None]
 
         def at(key: str) -> Real:
-            values = _own(self._kernel.coefficients[key])
+            values = _local(self._kernel.coefficients[key])
             return values[z] if fd_grid.flat else values[x, y, z]
 
         if name[0] in "vq":
-            own = "" if fd_grid.rotated else name[1]
+            suffix = "" if fd_grid.rotated else name[1]
             if not fd_grid.porous:
-                return bulk * at(f"buoyancy{own}")
-            flow = at(f"mobility{own}") * (fluid - bulk * at(f"drag{own}"))
-            return flow if name[0] == "q" else bulk * at(f"buoyancy{own}") - at(f"drag{own}") * flow
+                return bulk * at(f"buoyancy{suffix}")
+            flow = at(f"mobility{suffix}") * (fluid - bulk * at(f"drag{suffix}"))
+            return (
+                flow
+                if name[0] == "q"
+                else bulk * at(f"buoyancy{suffix}") - at(f"drag{suffix}") * flow
+            )
         strength = np.full((), fluid if name == "p" else -bulk)
         if fd_grid.rotated or not fd_grid.free_top:
             return strength
@@ -116,7 +120,7 @@ class Stepper(Worker):
         return np.where(z == SURFACE, level * (twice > 0), 1) * strength
 
 
-def _own(function: object) -> Real:
+def _local(function: object) -> Real:
     """This rank's values of one of Devito's functions, to read and to write."""
     return np.asarray(function.data)  # type: ignore[attr-defined]
 

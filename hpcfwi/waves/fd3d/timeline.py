@@ -32,12 +32,12 @@ class Timeline:
     def pulse(self, rate: bool) -> Real:
         """The wavelet at the start of each step; or its `rate`, in the middle."""
         count = int((self.wavelet.times[-1] - self.start + 6 / self.highest) / self.step)
-        own = 2 * np.pi * np.fft.rfftfreq(2 * count, self.step)
-        own = own[own < 2 * np.pi * 3 * self.highest]
-        omegas = 2 / self.step * np.sin(own * self.step / 2)
+        warped = 2 * np.pi * np.fft.rfftfreq(2 * count, self.step)
+        warped = warped[warped < 2 * np.pi * 3 * self.highest]
+        omegas = 2 / self.step * np.sin(warped * self.step / 2)
         spectrum = self.wavelet.spectrum(omegas + 0j) * (-1j * omegas if rate else 1)
-        spectrum *= taper(own / (2 * np.pi * self.highest), 2, 3)
-        spectrum *= np.exp(-1j * own * (self.start + rate * self.step / 2))
+        spectrum *= taper(warped / (2 * np.pi * self.highest), 2, 3)
+        spectrum *= np.exp(-1j * warped * (self.start + rate * self.step / 2))
         return np.fft.irfft(spectrum.conj() / self.step, 2 * count)[:count]
 
     def spectra(self, traces: Real, steps: range, shift: float, omegas: Complex) -> Complex:

@@ -1,4 +1,4 @@
-"""The rock in a box, and its averages on a lattice."""
+"""The rock in a box, and its averages on a staggered grid."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Volume:
         y = between(grid.y) if grid.ny else np.quantile(stations[:, 1], [0, 1]) + beyond
         edges, numbers = [between(grid.x), y, model.cells.z], np.arange(rows * columns)
         if not any(np.ptp(part, axis=1).any() for part in (*model.values, 1 * model.cells.water)):
-            edges[:2], numbers = (own[[0, -1]] for own in edges[:2]), numbers[::columns]
+            edges[:2], numbers = (along[[0, -1]] for along in edges[:2]), numbers[::columns]
         parts = np.zeros((8, len(numbers)), np.float32)
         for places in np.array_split(np.arange(len(numbers)), len(numbers) // _CELLS + 1):
             chosen = numbers[places]
@@ -69,7 +69,7 @@ class Volume:
         """Those of a time step, one at a time. See `kernel` for their names."""
         for axis in AXES[: 1 if fd_grid.rotated else 3]:
             for name, values in self._of_motion(fd_grid, f"v{axis}").items():
-                yield name + axis * (not fd_grid.rotated), values
+                yield name if fd_grid.rotated else name + axis, values
         scale, moduli = fd_grid.time_step / fd_grid.spacing, self._moduli(fd_grid)
         while moduli:
             pair, values = moduli.popitem()
@@ -85,41 +85,41 @@ class Volume:
         medium, step, shares = self.medium, fd_grid.time_step, fd_grid.shares(field)
         density = self._mean(fd_grid, field, medium.density)
         gain = step / fd_grid.spacing / np.where(shares > 0, shares, 1)
-        found = {"buoyancy": gain / density}
+        by_name = {"buoyancy": gain / density}
         if fd_grid.porous:
             drag = self._mean(fd_grid, field, medium.fluid_density) / density
             inertia = self._mean(fd_grid, field, medium.flow_density.real) - drag**2 * density
             rate = self._mean(fd_grid, field, medium.flow_density.imag) / inertia * step
-            found |= {"drag": drag, "relaxation": np.expm1(-rate)}
-            found["mobility"] = gain * exprel(-rate) / inertia
+            by_name |= {"drag": drag, "relaxation": np.expm1(-rate)}
+            by_name["mobility"] = gain * exprel(-rate) / inertia
         # These leave the forces on a ghost in the place of its velocities.
-        for name, values in found.items():
+        for name, values in by_name.items():
             values[..., shares == 0] = {"drag": 0, "relaxation": -1}.get(name, 1)
-        return found
+        return by_name
 
     def _moduli(self, fd_grid: StaggeredGrid) -> dict[str, Real]:
         """From the strains along x, y, z and the outflow p, to the normal stresses and -p.
 
         A cell that interfaces cross is taken as finely layered (Backus 1962), axis after axis.
         """
-        medium, names = self.medium, AXES + "p" * fd_grid.porous
+        medium, names = self.medium, AXES + "p" if fd_grid.porous else AXES
         normal, lame = medium.p_modulus, medium.p_modulus - 2 * medium.shear
         moduli = {pair(a, b): normal if a == b else lame for a in AXES for b in AXES}
         if fd_grid.porous:
             moduli |= {pair(a, "p"): medium.coupling for a in AXES} | {"pp": medium.storage}
         for axis in (2,) if fd_grid.flat else (2, 1, 0):
-            own, others = AXES[axis], names.replace(AXES[axis], "")
+            cut, others = AXES[axis], names.replace(AXES[axis], "")
 
             def mean(values: Real, axis: int = axis) -> Real:
                 return self._mean(fd_grid, "sxx", values, (axis,)).astype(np.float32)
 
-            ratios = {a: moduli[pair(a, own)] / moduli[2 * own] for a in others}
+            ratios = {a: moduli[pair(a, cut)] / moduli[2 * cut] for a in others}
             means = {a: mean(ratio) for a, ratio in ratios.items()}
-            moduli[2 * own] = across = 1 / mean(1 / moduli[2 * own])
+            moduli[2 * cut] = across = 1 / mean(1 / moduli[2 * cut])
             for a, b in combinations_with_replacement(others, 2):
-                relaxed = moduli[pair(a, b)] - moduli[pair(a, own)] * ratios[b]
+                relaxed = moduli[pair(a, b)] - moduli[pair(a, cut)] * ratios[b]
                 moduli[pair(a, b)] = mean(relaxed) + means[a] * means[b] * across
-            moduli |= {pair(a, own): means[a] * across for a in others}
+            moduli |= {pair(a, cut): means[a] * across for a in others}
         if fd_grid.free_top and not fd_grid.rotated:
             plane, twice = self._in_plane(fd_grid), (moduli["xx"] - moduli["xy"])[..., SURFACE]
             for name, values in moduli.items():

@@ -37,7 +37,7 @@ def derivatives(
     synthesis: Synthesis, geometry: Geometry, shots: range, changes: Complex
 ) -> Complex:
     """[property, layer, component, shot, receiver] of `changes` [property, coefficient, layer]."""
-    (sources, own), fields = (part[shots] for part in geometry.sources), {}
+    (sources, source_layers), fields = (part[shots] for part in geometry.sources), {}
     for kind, (receivers, layers) in geometry.receivers.items():
         names = {name for name in synthesis.survey.components if (name == "p") == (kind == "p")}
         shape = 7, len(changes) * len(geometry.layers), len(sources), len(receivers)
@@ -45,15 +45,15 @@ def derivatives(
         for depth, layer in set(zip(receivers[:, -1], layers, strict=True)):
             here = (receivers[:, -1] == depth) & (layers == layer)
             level = _Level(
-                synthesis, geometry.layers, (sources[:, -1], own), (depth, layer), changes
+                synthesis, geometry.layers, (sources[:, -1], source_layers), (depth, layer), changes
             )
             spectra = partial(level.spectra, names=names)
             rows = np.repeat(np.arange(shape[1])[:, None], here.sum(), axis=1)
             fields[kind][..., here] = synthesis.fields(
                 sources, receivers[here], spectra, rows, len(level.owners)
             )
-    found = synthesis.components(fields)
-    return found.reshape(len(changes), -1, *found.shape[1:])
+    jacobian = synthesis.components(fields)
+    return jacobian.reshape(len(changes), -1, *jacobian.shape[1:])
 
 
 class _Level:
@@ -90,7 +90,7 @@ class _Level:
         wanted = [n for n, (_, _, served) in enumerate(_RECIPROCALS) if names & {*served.split()}]
         if not layers.medium.has_pores[self._receiver[0]]:
             wanted = [n for n in wanted if _RECIPROCALS[n][1] == "bulk"]
-        heard = [
+        reciprocal = [
             {
                 n: emit(stack, layers, *self._receiver, *_RECIPROCALS[n][:2])
                 for n in wanted
@@ -101,17 +101,17 @@ class _Level:
         for origin in self._origins:
             yield [
                 self._correlate(
-                    stack, k, emit(stack, layers, *origin, survey.kind, survey.source_phase), own
+                    stack, k, emit(stack, layers, *origin, survey.kind, survey.source_phase), waves
                 )
-                for stack, own in zip(stacks, heard, strict=True)
+                for stack, waves in zip(stacks, reciprocal, strict=True)
             ]
 
     def _correlate(
         self,
         stack: Stack,
         k: Complex,
-        fired: dict[int, _Amplitudes],
-        heard: dict[int, dict[int, _Amplitudes]],
+        incident: dict[int, _Amplitudes],
+        reciprocal: dict[int, dict[int, _Amplitudes]],
     ) -> Complex:
         layers, (properties, _, count) = self._layers, self._changes.shape
         spectra = np.zeros((5, properties, count, len(k)), complex)
@@ -122,8 +122,8 @@ class _Level:
                 continue
             modes = stack.modes[n]
             same, opposite = _depth_integrals(modes, np.inf if endless else thickness)
-            for quantity, own in heard.items():
-                (down, up), (other_down, other_up) = fired[n], own[n]
+            for quantity, waves in reciprocal.items():
+                (down, up), (other_down, other_up) = incident[n], waves[n]
                 along = same * (down[:, None] * other_down + up[:, None] * other_up)
                 against = opposite * (down[:, None] * other_up + up[:, None] * other_down)
                 kernels = _kernels(layers, n, modes, k, along + against, along - against)

@@ -101,13 +101,15 @@ def _guided(layers: Layers) -> float:
     Those are the bending of a floating plate, and Krauklis's wave in a crack.
     """
     medium, thickness = layers.medium, np.diff(layers.edges)
-    found = abs(layers.wavenumbers[2, ~medium.is_water]).max(initial=0)
+    largest = abs(layers.wavenumbers[2, ~medium.is_water]).max(initial=0)
     for n in np.flatnonzero(medium.is_water[1:] & ~medium.is_water[:-1]) + 1:
         load = abs(layers.omega**2 * medium.density[n] / medium.shear[~medium.is_water]).max()
         plate, gap = thickness[n - 1], thickness[n]
         bending = 6 * load / plate**3
-        found = max(found, (2 * load / gap) ** (1 / 3), bending**0.2, (bending / gap) ** (1 / 6))
-    return found
+        largest = max(
+            largest, (2 * load / gap) ** (1 / 3), bending**0.2, (bending / gap) ** (1 / 6)
+        )
+    return largest
 
 
 def _doubling(first: float, last: float) -> Real:

@@ -51,7 +51,7 @@ class Geometry:
 
         The direct way counts too for derivatives, since those have no exact direct wave.
         """
-        (sources, own), nearest = self.sources, np.inf
+        (sources, hosts), nearest = self.sources, np.inf
         edges = np.r_[
             self.layers.edges[0] if free_top else -np.inf, self.layers.edges[1:-1], np.inf
         ]
@@ -60,13 +60,13 @@ class Geometry:
         shot, station = (
             survey.traces.T if survey.is_sparse else np.indices(survey.shape[1:], sparse=True)
         )
-        sources, own = sources[shot], own[shot]
+        sources, hosts = sources[shot], hosts[shot]
         for all_receivers, all_layers in self.receivers.values():
             receivers, layers = all_receivers[station], all_layers[station]
             offsets = np.linalg.norm(receivers[..., :-1] - sources[..., :-1], axis=-1)
             both = sources[..., -1] + receivers[..., -1]
             back = np.minimum(both - 2 * edges[layers], 2 * edges[layers + 1] - both)
             down = sources[..., -1] - receivers[..., -1]
-            ways = np.hypot(offsets, np.where((own == layers) & self._merged, back, down))
+            ways = np.hypot(offsets, np.where((hosts == layers) & self._merged, back, down))
             nearest = ways[ways > 1e-9 * np.ptp(self.layers.edges)].min(initial=nearest)
         return min(nearest, np.ptp(self.layers.edges) + offsets.max()), offsets.max()

@@ -53,16 +53,16 @@ class Layers:
         return len(self.edges) - 1
 
     def modes(self, layer: int, k: Complex) -> Modes:
-        """Of the P waves and the SV wave."""
-        medium, own = self.medium.take(layer), self.wavenumbers[:, layer, None]
+        """Return the modes of the P waves and the SV wave."""
+        medium, total = self.medium.take(layer), self.wavenumbers[:, layer, None]
         exists, _, flow, modulus, pressure = (part[:, layer, None] for part in self.waves)
-        vertical = _vertical(own, k)
-        along, down = k * (1 / own), vertical * (1 / own)
+        vertical = _vertical(total, k)
+        along, down = k * (1 / total), vertical * (1 / total)
         along[2], down[2] = down[2], -along[2]
         even, odd = np.empty((2, 3, 3, len(k)), complex)
         twist, inertia = 2j * medium.shear * k, medium.density + medium.fluid_density * flow
-        inertia = 1j * self.omega**2 * inertia / own
-        even[0], even[1], even[2] = along, -twist * along, 1j * pressure * own * medium.has_pores
+        inertia = 1j * self.omega**2 * inertia / total
+        even[0], even[1], even[2] = along, -twist * along, 1j * pressure * total * medium.has_pores
         odd[0], odd[1], odd[2] = twist * down, down, flow * down
         even[1, :2] += inertia[:2]
         odd[0, 2] += inertia[2]
@@ -76,7 +76,7 @@ class Layers:
         return Modes(even, odd, norms, vertical, exists, along, down)
 
     def crosswise(self, layer: int, k: Complex) -> Modes:
-        """Of the SH wave."""
+        """Return the mode of the SH wave."""
         exists, ones = self.waves.exists[2:, layer, None], np.ones((1, len(k)))
         vertical = _vertical(self.wavenumbers[2:, layer, None], k)
         norms = 1j * self.medium.shear[layer] * vertical if exists else _NIL * ones

@@ -25,7 +25,7 @@ _NEAREST = 4e-4
 
 @dataclass(frozen=True)
 class Reflectivity(PorousMethod[Contour]):
-    """With `reflections_only`, the data lack those of a half-space of the first layer."""
+    """The reflectivity method. `reflections_only` subtracts the first layer's half-space."""
 
     name, counted, heading = "reflectivity", "wavenumbers", "layers  wavenumbers"
     factorises, batch, has_dense_jacobian = False, 16, True

@@ -31,14 +31,14 @@ class Stack:
     ) -> None:
         self._edges, self._used, self._make = edges, used, modes
         self.modes = {layer: modes(layer) for layer in used}
-        self._across = {n: own.phases(edges[n + 1] - edges[n]) for n, own in self.modes.items()}
+        self._across = {n: waves.phases(edges[n + 1] - edges[n]) for n, waves in self.modes.items()}
         self._below = dict(self._sweep(range(len(edges) - 2, used.start - 1, -1), None))
         self._above = dict(self._sweep(range(used.stop), air))
 
     def amplitudes(
         self, layer: int, depth: float, down: Complex, up: Complex
     ) -> dict[int, tuple[Complex, Complex]]:
-        """Of the waves that go down and up in each layer, but for those that the source emits."""
+        """Return the down and up amplitudes in each layer, without those that the source emits."""
         modes, across = self.modes[layer], self._across[layer]
         below, above = self._below[layer].reflection, self._above[layer].reflection
         down = down * modes.phases(self._edges[layer + 1] - depth)
@@ -47,7 +47,7 @@ class Stack:
         sinking = _times(_inverse(echo), _times(above, up + across * _times(below, down)))
         down = down + across * sinking
         rising = _times(below, down)
-        found = {layer: (sinking, rising)}
+        by_layer = {layer: (sinking, rising)}
         for sides, step, leaving in (
             (self._below, 1, down),
             (self._above, -1, up + across * rising),
@@ -58,8 +58,8 @@ class Stack:
                 entering = _times(sides[n - step].transmission, leaving)
                 leaving = self._across[n] * entering
                 returning = _times(sides[n].reflection, leaving)
-                found[n] = (entering, returning) if step > 0 else (returning, entering)
-        return found
+                by_layer[n] = (entering, returning) if step > 0 else (returning, entering)
+        return by_layer
 
     def _sweep(
         self, layers: range, beyond: tuple[Complex, Complex] | None

@@ -24,6 +24,13 @@ _DIFFERENCE = 1e-5  # of the coefficient that changes most
 
 @dataclass(frozen=True)
 class LayeredSolver:
+    """A `Solver` of Biot's equations (see `Porous`) in flat layers, by the reflectivity method.
+
+    A field is the exact direct wave plus the integral of U(k, z) B(k r) over the horizontal
+    wavenumber k, at offset r. Kennett's recursion gives the plane waves U. B is a cosine or sine
+    for a line source, and k times a Bessel function for a point source. No matrix is factorised.
+    """
+
     synthesis: Synthesis
     reflections_only: bool
     is_reporting_rank = True
@@ -88,28 +95,28 @@ class Factorisation:
     def close(self) -> None:
         """It holds nothing that Python cannot free."""
 
-    def _direct(self, sources: Real, own: Index, receivers: Real, layers: Index) -> Complex:
+    def _direct(self, sources: Real, hosts: Index, receivers: Real, layers: Index) -> Complex:
         survey, offsets = self.synthesis.survey, receivers - sources[:, None]
-        fields = np.zeros((7, len(own), len(layers)), complex)
+        fields = np.zeros((7, len(hosts), len(layers)), complex)
         axes = [0, 2, 3, 5, 6] if survey.dimensions == 2 else list(range(7))
-        for n in np.unique(own):
-            shots, heard = np.nonzero((own == n)[:, None] & (layers == n) & offsets.any(axis=2))
+        for n in np.unique(hosts):
+            shots, sensors = np.nonzero((hosts == n)[:, None] & (layers == n) & offsets.any(axis=2))
             medium, source = self.geometry.layers.medium.take(n), (survey.kind, survey.source_phase)
-            exact = green(offsets[shots, heard], self.synthesis.omega, medium, *source)
-            fields[np.c_[axes], shots, heard] = np.column_stack(exact).T
+            exact = green(offsets[shots, sensors], self.synthesis.omega, medium, *source)
+            fields[np.c_[axes], shots, sensors] = np.column_stack(exact).T
         return fields
 
     def _integral(
-        self, edges: Real, sources: Real, own: Index, receivers: Real, layers: Index
+        self, edges: Real, sources: Real, hosts: Index, receivers: Real, layers: Index
     ) -> Complex:
         """For the layers between these edges."""
         origins, first = np.unique(sources[:, -1], return_index=True)
         depths, level = np.unique(np.c_[receivers[:, -1], layers], axis=0, return_inverse=True)
-        used = range(min(own.min(), layers.min()), max(own.max(), layers.max()) + 1)
+        used = range(min(hosts.min(), layers.min()), max(hosts.max(), layers.max()) + 1)
 
         def spectra(k: Complex) -> Iterator[list[Complex]]:
             stacks = self.synthesis.stacks(self.geometry.layers, k, edges, used)
-            for origin, layer in zip(origins, own[first], strict=True):
+            for origin, layer in zip(origins, hosts[first], strict=True):
                 yield [self._spectra(stack, layer, origin, depths) for stack in stacks]
 
         return self.synthesis.fields(sources, receivers, spectra, level.ravel(), len(used))
@@ -148,7 +155,8 @@ class Sensitivities:
         """[property, layer, 1, component, trace]"""
         factorisation, model = self.factorisation, self.factorisation.model
         changes = [
-            slopes(own, model.cells.shape) for own in model.tangents(factorisation.synthesis.omega)
+            slopes(tangent, model.cells.shape)
+            for tangent in model.tangents(factorisation.synthesis.omega)
         ]
         changes = np.array(changes)[..., 0] * ~model.cells.fixed[:, 0]
 
@@ -156,12 +164,12 @@ class Sensitivities:
             return derivatives(part.synthesis, part.geometry, shots, np.array(changes))
 
         with phase("dense_products"):
-            found = factorisation.by_traces(self.shots, born)
+            jacobian = factorisation.by_traces(self.shots, born)
         for layer in self._singular():
-            for own, change in zip(found, changes, strict=True):
+            for rows, change in zip(jacobian, changes, strict=True):
                 if change[:, layer].any():
-                    own[layer] = self._difference(change * (np.arange(change.shape[1]) == layer))
-        return found[:, :, None]
+                    rows[layer] = self._difference(change * (np.arange(change.shape[1]) == layer))
+        return jacobian[:, :, None]
 
     def jvec(self, change: Real) -> Complex:
         return np.tensordot(change, self._matrix, 3)
@@ -175,7 +183,7 @@ class Sensitivities:
         Born's integral misses that, and the first layer's part in what `reflections_only` removes.
         """
         survey, geometry = self.factorisation.synthesis.survey, self.factorisation.geometry
-        layers = [0] * self.factorisation.reflections_only
+        layers = [0] if self.factorisation.reflections_only else []
         if survey.source_phase != "bulk" or not survey.kind.startswith("force"):
             layers += [*geometry.sources[1][self.shots]]
         for name in (name for name in survey.components if name[0] in "wp"):
@@ -187,9 +195,9 @@ class Sensitivities:
         medium = np.array(geometry.layers.medium, complex)
         step = _DIFFERENCE / np.max(abs(change) / np.where(medium == 0, np.inf, abs(medium)))
         more, less = (
-            replace(self.factorisation, geometry=geometry.with_medium(Porous(*own))).data(
+            replace(self.factorisation, geometry=geometry.with_medium(Porous(*table))).data(
                 self.shots
             )
-            for own in (medium + step * change, medium - step * change)
+            for table in (medium + step * change, medium - step * change)
         )
         return (more - less) / (2 * step)

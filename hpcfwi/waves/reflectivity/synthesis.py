@@ -55,18 +55,18 @@ class Synthesis:
         size = np.clip(_KERNEL_SIZE // max(len(offsets), 10 * layers, 4 * rows.max()), 16, 800)
         for stretch in self.contour.stretches(size):
             kernels = stretch.kernels(offsets, dimensions)
-            for origin, own in zip(origins, spectra(stretch.k), strict=True):
+            for origin, of_stacks in zip(origins, spectra(stretch.k), strict=True):
                 shots = sources[:, -1] == origin
                 columns, places = np.unique(which[shots], return_inverse=True)
-                summed = self._sum(own, kernels[..., columns])
+                summed = self._sum(of_stacks, kernels[..., columns])
                 places = places.reshape(-1, len(receivers))
                 fields[..., shots, :] += summed[:, rows[..., None, :], places]
 
         turn = np.exp(1j * np.angle(plan))
         if self.sideways:
-            own_turn = turn / (1j if self.survey.kind == "force_y" else 1)
-            fields[[0, 2, 3, 5, 6]] *= own_turn.real
-            fields[[1, 4]] *= -own_turn.imag
+            from_force = turn / (1j if self.survey.kind == "force_y" else 1)
+            fields[[0, 2, 3, 5, 6]] *= from_force.real
+            fields[[1, 4]] *= -from_force.imag
         radial, transverse = fields[[0, 3]], fields[[1, 4]]
         fields[[0, 3]] = turn.real * radial - turn.imag * transverse
         fields[[1, 4]] = turn.imag * radial + turn.real * transverse

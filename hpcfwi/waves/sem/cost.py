@@ -22,13 +22,15 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
     products = elements * (3 * width - 2) * inner
     matrices = elements * 70 * width * unknowns**2
     partners = ways(ranks)
-    team = ranks // partners
-    tree = _walk(mesh.order, stations / prod(shape), damped, *shape, _OUTER, max(partners, 2), team)
+    sharing = ranks // partners
+    tree = _walk(
+        mesh.order, stations / prod(shape), damped, *shape, _OUTER, max(partners, 2), sharing
+    )
     # Whole elements cannot be shared out evenly.
     share = (1 + (ranks > 1) * 0.7 * (ranks / elements) ** 0.5) / ranks
-    # The skeleton is small, and sharing its factor is taken to save memory but no time.
-    solving = (32 * tree.entries + 1000 * tree.unknowns + 1500 * stations) / team
-    exchanged = 2 * _SENT * np.log2(team) * 8 * mesh.order * (elements / ranks) ** 0.5
+    # The interface system is small, and sharing its factor is taken to save memory but no time.
+    solving = (32 * tree.entries + 1000 * tree.unknowns + 1500 * stations) / sharing
+    exchanged = 2 * _SENT * np.log2(sharing) * 8 * mesh.order * (elements / ranks) ** 0.5
     return Cost(
         setup=by_phase(assembly=share * 5e7 * patches),
         factorisation=by_phase(
@@ -58,7 +60,7 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
         response_memory=8 * share * (tree.responses + elements * width * edge * inner)
         + 8 * tree.shared_responses,
         field_memory=16 * share * elements * unknowns,
-        solve_memory=16 * ((5 * tree.unknowns + 4 * stations) / team + 6 * tree.largest**0.5),
+        solve_memory=16 * ((5 * tree.unknowns + 4 * stations) / sharing + 6 * tree.largest**0.5),
     )
 
 
@@ -84,7 +86,7 @@ def _width(mesh: Mesh) -> float:
 class _Tree(NamedTuple):
     """The sizes of a tree of boxes."""
 
-    unknowns: float = 0  # of the skeleton
+    unknowns: float = 0  # of the interface system
     entries: float = 0  # of its factor
     operations: float = 0  # complex multiplications that make it
     matrix: float = 0  # entries of its matrix
@@ -93,8 +95,8 @@ class _Tree(NamedTuple):
     ports: float = 0  # values that pass through them, for each shot
     # Along the worst path down the tree:
     largest: float = 0  # entries of a front
-    shared_work: float = 0  # that every rank of a team has
-    shared_responses: float = 0  # that every rank of a team holds
+    shared_work: float = 0  # that every rank of a subgroup has
+    shared_responses: float = 0  # that every rank of a subgroup holds
 
 
 _ALONG_A_PATH = _Tree._fields.index("largest")
@@ -110,18 +112,18 @@ def _walk(
     columns: int,
     cut: tuple[bool, ...],
     parts: int,
-    team: float,
+    sharing: float,
 ) -> _Tree:
-    """For a box that makes at least so many subdomains, each held by a `team` of so many ranks.
+    """Size the tree of a box of at least so many subdomains, each with `sharing` ranks.
 
     `density` is the stations per element. `cut` tells which sides of the box (top, bottom, left,
     right) have neighbours. Boxes are taken as halves all the way down to the patches.
     """
     if rows > columns:
-        return _walk(order, density, damped, columns, rows, cut[2:] + cut[:2], parts, team)
+        return _walk(order, density, damped, columns, rows, cut[2:] + cut[:2], parts, sharing)
     side, stations = 2 * order, density * rows * columns
     border = side * (columns * sum(cut[:2]) + rows * sum(cut[2:]))
-    large = parts == team == 1 and too_large(order, rows, columns, stations)
+    large = parts == sharing == 1 and too_large(order, rows, columns, stations)
     on_interface = columns > 1 and (parts > 1 or large)
     if on_interface or rows * columns > 1.3 * patch_side(order) ** 2:
         line, fraction = side * rows, (parts // 2 / parts if parts > 1 else 0.5)
@@ -131,11 +133,11 @@ def _walk(
         halves = zip(
             (first, columns - first), ((cut[2], True), (True, cut[3])), shares, strict=True
         )
-        below = team if on_interface else max(team / 2, 1)
+        below = sharing if on_interface else max(sharing / 2, 1)
         sizes = np.array(
             [
-                _walk(order, density, damped, rows, count, cut[:2] + ends, own, below)
-                for count, ends, own in halves
+                _walk(order, density, damped, rows, count, cut[:2] + ends, n_parts, below)
+                for count, ends, n_parts in halves
             ]
         )
         tree = np.r_[sizes[:, :_ALONG_A_PATH].sum(axis=0), sizes[:, _ALONG_A_PATH:].max(axis=0)]
@@ -150,13 +152,13 @@ def _walk(
     pivots, column = 1.7 * width**2 * line**3, width**2 * line * (3.5 * line + 2 * border)
     # A rank has the columns of its own stretch of the box's edge, and sums two arrays.
     summed = (400 + 2 * _SENT) * width / 2 * line * (size + ports) + 4 * _MESSAGE
-    own = _Tree(
+    front = _Tree(
         matrix=bool(parts) * border**2 / 2,
         work=pivots + column * ports + 400 * width * size**2 + 4e6,
         responses=width * line * ports,
         ports=3 * (line + ports),
-        shared_work=(team > 1) * (pivots + summed + column * ports / (2 * team**0.5)),
-        shared_responses=(team > 1) * width * line * ports,
+        shared_work=(sharing > 1) * (pivots + summed + column * ports / (2 * sharing**0.5)),
+        shared_responses=(sharing > 1) * width * line * ports,
     )
-    total = _Tree(*tree + own)
+    total = _Tree(*tree + front)
     return total._replace(largest=max(total.largest, size * (size + stations)))

@@ -107,12 +107,12 @@ class Elements:
         dtype = np.result_type(self._dtype, pieces)
         blocks = np.empty((rows, columns, len(self._blocks), self._nodes, self._nodes), dtype)
         for block, (along_outer, groups) in enumerate(self._blocks):
-            own = pieces[:3] if self.solid and block < 3 else pieces[3:]
-            if not len(own):
+            used = pieces[:3] if self.solid and block < 3 else pieces[3:]
+            if not len(used):
                 blocks[:, :, block] = 0
                 continue
             strips = [
-                sum(_combine(weights, own) @ along_inner for weights, along_inner in terms)
+                sum(_combine(weights, used) @ along_inner for weights, along_inner in terms)
                 for terms in groups
             ]
             np.matmul(

@@ -34,7 +34,7 @@ class Front:
         self._number(mesh, box, [part.ports for part in parts])
 
     def shots(self, shots: range) -> range:
-        """Those that this rank has at the box's ports."""
+        """Return the shots that this rank has at the box's ports."""
         return shots
 
     def condense(
@@ -68,7 +68,7 @@ class Front:
         return loads[:count]
 
     def sweep_down(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
-        """The transpose of `gather`: hand each solid patch the values at its ports."""
+        """The transpose of `sweep_up`: hand each solid patch the values at its ports."""
         values = np.empty((self._size, at_ports.shape[1]), complex)
         values[: len(at_ports)] = at_ports
         product(responses[self], values[: len(at_ports)], out=values[len(at_ports) :])
@@ -88,7 +88,7 @@ class Front:
         self._sum = csr_array((np.ones(len(given)), entries), (len(joined), len(given)))
 
     def _rows(self, places: Index) -> Index:
-        """Of unknowns in the box's matrix, where the stations do not stand between them."""
+        """Return the rows of unknowns in the box's matrix, which has no rows for stations."""
         return np.where(places < self.edge, places, places - len(self.ports) + self.edge)
 
     def _join(self, bodies: list[Body]) -> Body:
@@ -119,8 +119,8 @@ class Front:
         for part, places in zip(self._parts, self._places, strict=True):
             if not part.solid:
                 continue
-            own = values.take(places, axis=0, mode="clip")
+            at_ports = values.take(places, axis=0, mode="clip")
             if isinstance(part, Front):
-                part.sweep_down(responses, own, visit)
+                part.sweep_down(responses, at_ports, visit)
             else:
-                visit(part, own)
+                visit(part, at_ports)

@@ -1,4 +1,4 @@
-"""The *skeleton*: the edges between subdomains, whose matrix goes to the direct solver."""
+"""The interface (Schur) system on the edges between subdomains, which the direct solver takes."""
 
 from collections.abc import Iterator
 
@@ -12,12 +12,12 @@ from hpcfwi.waves.sem.unknowns import FIRST_STATION
 
 
 class InterfaceSystem:
-    """Each of the `partners` brings its own subdomains. They share shots and matrix."""
+    """The system to which each of the `partners` brings its subdomains. All have the same shots."""
 
     def __init__(self, subdomains: list[Front], partners: Communicator) -> None:
         self.subdomains, self.partners = subdomains, partners
         edges = [front.ports[: front.edge] for front in subdomains]
-        ports = np.unique(np.concatenate([e for own in partners.allgather(edges) for e in own]))
+        ports = np.unique(np.concatenate([e for part in partners.allgather(edges) for e in part]))
         self.size = len(ports)
         self._rows = [np.searchsorted(ports, edge) for edge in edges]
         self._stations = [front.ports[front.edge :] - FIRST_STATION for front in subdomains]

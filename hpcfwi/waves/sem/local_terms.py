@@ -1,4 +1,4 @@
-"""The part of the data that never reaches the skeleton."""
+"""The part of the data that does not pass through the interface system."""
 
 import numpy as np
 
@@ -15,15 +15,15 @@ class LocalGreenTerms:
         self._values = np.zeros((receivers + 1, sources + 1), complex)
         self.values = self._values[:-1, :-1]
 
-    def add(self, hearing: Index, loads: Complex, shooting: Index, response: Complex) -> None:
+    def add(self, loading: Index, loads: Complex, acting: Index, response: Complex) -> None:
         """The loads of some stations on an interior, and its response to some stations.
 
         Stations are ports: first the receivers, then the sources, then one for padding.
         """
-        (receivers, sources), batch = self.values.shape, tuple(range(hearing.ndim - 1))
-        rows, columns = np.minimum(hearing - FIRST_STATION, receivers), shooting - FIRST_STATION
+        (receivers, sources), batch = self.values.shape, tuple(range(loading.ndim - 1))
+        rows, columns = np.minimum(loading - FIRST_STATION, receivers), acting - FIRST_STATION
         columns = np.where(columns < receivers, sources, columns - receivers)
-        hear, shoot = (rows < receivers).any(batch), (columns < sources).any(batch)
-        if hear.any() and shoot.any():
-            pairs = rows[..., hear, None], columns[..., None, shoot]
-            self._values[pairs] += transposed(loads[..., hear]) @ response[..., shoot]
+        records, emits = (rows < receivers).any(batch), (columns < sources).any(batch)
+        if records.any() and emits.any():
+            pairs = rows[..., records, None], columns[..., None, emits]
+            self._values[pairs] += transposed(loads[..., records]) @ response[..., emits]

@@ -36,7 +36,7 @@ class Mesh:
     fields: tuple[Fields, ...] = ()
     #: within so many elements of a source, the field is wrong
     clearance: float = 1.0
-    #: how many points record or fire, for the estimate of its cost
+    #: how many points record or emit, for the estimate of its cost
     n_stations: int = 0
 
     def __post_init__(self) -> None:
@@ -80,4 +80,4 @@ def row_fields(z: Axis, cells: Cells) -> tuple[Fields, ...]:
     """A row that the sea floor cuts, or touches from above, has the unknowns of both sides."""
     ends = np.searchsorted(z.cuts(cells.z), np.arange(len(z) + 1) - SLACK)
     spans = (cells.water[first - 1 : stop] for first, stop in pairwise(ends))
-    return tuple(SOLID * (not span.all()) + WATER * bool(span.any()) for span in spans)
+    return tuple((() if span.all() else SOLID) + (WATER if span.any() else ()) for span in spans)

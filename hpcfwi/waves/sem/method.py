@@ -31,7 +31,7 @@ _ORDERS = (4, 5, 6, 8)
 
 @dataclass(frozen=True)
 class SpectralElements(Method[Mesh, Real]):
-    """Without an `order`, each mesh takes the cheapest, and lower ones get more points."""
+    """The spectral-element method. Without an `order`, each mesh takes the cheapest."""
 
     name = "sem"
 
@@ -55,11 +55,11 @@ class SpectralElements(Method[Mesh, Real]):
         p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in velocities(medium))
         moduli = np.log([np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
         jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
-        sizer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, policy, self.free_top)
+        designer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, policy, self.free_top)
 
         def mesh(order: int) -> Mesh:
             size = order / (refinement * _usual_points(order))
-            z, x = sizer.axes(order, size, max(refinement, 1))
+            z, x = designer.axes(order, size, max(refinement, 1))
             return Mesh(z, x, order, row_fields(z, cells), separation(cells, survey)[0])
 
         cheapest = min(map(mesh, [self.order] if self.order else _ORDERS), key=shot_work)
@@ -72,10 +72,8 @@ class SpectralElements(Method[Mesh, Real]):
     def cost(
         self, mesh: Mesh, survey: Survey, damped: bool, direct: DirectSolver, ranks: int
     ) -> Cost:
-        needs, (n_components, n_sources, n_receivers) = (
-            cost(mesh, damped, mesh.n_stations, direct, ranks),
-            survey.shape,
-        )
+        needs = cost(mesh, damped, mesh.n_stations, direct, ranks)
+        n_components, n_sources, n_receivers = survey.shape
         # A shot's rows of the receivers' operator, each with a weight for a line of nodes or so.
         per_shot = n_components * len(survey.traces) / n_sources * (40 + 16 * (mesh.order + 1))
         of_stations = 16 * mesh.n_stations * n_sources + 120 * n_components * n_receivers

@@ -1,7 +1,6 @@
 """A small rectangle of elements, handled as one batch. It is real unless it absorbs or damps.
 
-An element's displacement is fixed by its ports: the unknowns on its edges, and the strengths of
-the forces that act at its stations. A `response` is [element, interior unknown, port].
+An element's displacement is fixed by its ports. A `response` is [element, interior unknown, port].
 """
 
 import numpy as np

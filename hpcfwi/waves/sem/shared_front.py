@@ -16,14 +16,15 @@ from hpcfwi.waves.sem.mesh import Box, Mesh
 
 
 class SharedFront(Front):
-    """The `team` holds the box. `partners` has one of its ranks from each part, all with the same
-    shots, and `part` is this rank's.
+    """A box that a `group` of ranks holds together, and of which `part` is this rank's.
+
+    `partners` has one rank from each part, all with the same shots.
     """
 
     def __init__(
-        self, mesh: Mesh, box: Box, part: Front, team: Communicator, partners: Communicator
+        self, mesh: Mesh, box: Box, part: Front, group: Communicator, partners: Communicator
     ) -> None:
-        self._part, self._team, self._partners = part, team, partners
+        self._part, self._group, self._partners = part, group, partners
         self._number(mesh, box, partners.allgather(part.ports))
         # The columns of the matrix that this rank holds: those of its own elements' ports.
         below = part._held if isinstance(part, SharedFront) else np.arange(len(part.ports))
@@ -37,15 +38,15 @@ class SharedFront(Front):
     def condense(
         self, coefficients: Complex, local_terms: LocalGreenTerms, responses: Responses | None
     ) -> Body:
-        own = self._condense_columns(coefficients, local_terms, responses)
-        whole = self._sum_columns(np.hstack(own))
+        columns = self._condense_columns(coefficients, local_terms, responses)
+        whole = self._sum_columns(np.hstack(columns))
         return Body(whole[:, : self.edge], whole[:, self.edge :])
 
     def _condense_columns(
         self, coefficients: Complex, local_terms: LocalGreenTerms, responses: Responses | None
     ) -> Body:
         """Elimination is linear in the columns that it keeps, so each rank does its own."""
-        part, team, count = self._part, self._team, len(self.ports)
+        part, group, count = self._part, self._group, len(self.ports)
         step = part._condense_columns if isinstance(part, SharedFront) else part.condense
         below = np.hstack(step(coefficients, local_terms, responses))
         dtype = np.result_type(*self._partners.allgather(below.dtype))
@@ -56,24 +57,24 @@ class SharedFront(Front):
             edge, inner = places < self.edge, places >= count
             pivots = np.zeros((len(columns), self._size - count), dtype)
             pivots[:, places[inner] - count] = columns[:, inner]
-            stiffness = np.hstack([columns[:, edge], team.allreduce(pivots)])
+            stiffness = np.hstack([columns[:, edge], group.allreduce(pivots)])
             loads = columns[:, ~edge & ~inner]
-            body, own = condense(Body(stiffness, loads), self.edge, team)
-            response, stations = self._sum_columns(own), self._held[self._held >= self.edge]
-            heard = self.ports[stations], loads[self.edge :]
-            local_terms.add(*heard, self.ports[self.edge :], response[:, self.edge :])
+            body, local = condense(Body(stiffness, loads), self.edge, group)
+            response, stations = self._sum_columns(local), self._held[self._held >= self.edge]
+            loading = self.ports[stations], loads[self.edge :]
+            local_terms.add(*loading, self.ports[self.edge :], response[:, self.edge :])
         if responses is not None:
             responses[self] = response
         return body
 
-    def _sum_columns(self, own: Complex) -> Complex:
-        whole = np.zeros((len(own), len(self.ports)), own.dtype)
-        whole[:, self._held] = own
-        return self._team.allreduce(whole)
+    def _sum_columns(self, columns: Complex) -> Complex:
+        whole = np.zeros((len(columns), len(self.ports)), columns.dtype)
+        whole[:, self._held] = columns
+        return self._group.allreduce(whole)
 
     def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
         loads = self._part.sweep_up(responses, loads_in, shots)
-        return self._partners.alltoall([loads[:, own] for own in self._slices(loads.shape[1])])
+        return self._partners.alltoall([loads[:, run] for run in self._slices(loads.shape[1])])
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
         received = self._partners.alltoall([values[places] for places in self._places])

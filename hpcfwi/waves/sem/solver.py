@@ -1,4 +1,4 @@
-"""The impedance matrix of one frequency, its wavefields, and their derivatives."""
+"""The spectral-element matrix of one frequency, its wavefields, and their derivatives."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -23,10 +23,14 @@ from hpcfwi.waves.sem.tree import grow
 
 
 class ElasticSolver:
-    """All that one frequency needs and that does not depend on the medium.
+    """A `Solver` of the 2D elastic and acoustic wave equations, by spectral elements.
 
-    The ranks of a `group` make all calls together. Each holds some of the elements, and gets its
-    own shots' data and its own elements' part of an adjoint.
+        in solids:  div(lambda div u I + mu (grad u + grad u^T)) + omega^2 rho u = -f
+        in water:   div(grad p / rho) + omega^2 p / K = 0, away from sources
+
+    The two are coupled at the sea floor. All is in SI units; `omega` is in rad/s, and its imaginary
+    part is the damping. Each rank of a `group` holds some of the elements, and gets its local
+    shots' data and its elements' part of `jtvec`.
     """
 
     def __init__(
@@ -38,12 +42,10 @@ class ElasticSolver:
         direct: DirectSolver,
         group: Communicator | None = None,
     ) -> None:
-        self.cells, self.survey, self.direct, self.group = (
-            cells,
-            survey,
-            direct,
-            group or Communicator(),
-        )
+        self.cells = cells
+        self.survey = survey
+        self.direct = direct
+        self.group = group or Communicator()
         self.omega, self.coefficients = complex(omega), Coefficients(cells, complex(omega))
         self.stations, self.patches = Stations(mesh, cells, survey), list[Patch]()
         along_z = cache(lambda run: Pieces(mesh.z, run, cells.z, mesh.order))
@@ -66,7 +68,7 @@ class ElasticSolver:
         return self.interface.partners.is_root
 
     def factorise(self, medium: Real, *, keep_wavefields: bool = True) -> "Factorisation":
-        """`medium` holds bulk modulus, shear modulus and density, [property, z, x]."""
+        """Factorise for bulk modulus (Pa), shear modulus (Pa) and density (kg/m3), (3, nz, nx)."""
         return Factorisation(self, medium, keep_wavefields)
 
 
@@ -98,10 +100,8 @@ class Factorisation:
     def __init__(self, solver: ElasticSolver, medium: Real, keep_wavefields: bool) -> None:
         self.solver, interface, stations = solver, solver.interface, solver.stations
         self.responses: Responses = {}
-        n_sources, responses = (
-            len(solver.survey.sources),
-            self.responses if keep_wavefields else None,
-        )
+        n_sources = len(solver.survey.sources)
+        responses = self.responses if keep_wavefields else None
         local_terms, self._loads = LocalGreenTerms(stations.n_recording, n_sources), []
         coefficients, parts = solver.coefficients.of(medium), []
         self._gains = stations.gains(coefficients, solver.omega, solver.coefficients.pressure)
@@ -116,7 +116,7 @@ class Factorisation:
         self.factor = solver.direct.factorise(parts.pop(), interface.partners)
 
     def data(self, shots: range) -> Complex:
-        on_interface = self._on_interface(self._firing(shots))
+        on_interface = self._on_interface(self._sources(shots))
         return self._receivers(shots).record(self._recorded(shots, on_interface))
 
     def solve(self, shots: range) -> "Wavefields":
@@ -125,14 +125,14 @@ class Factorisation:
         def keep(patch: Patch, at_ports: Complex) -> None:
             fields[patch] = patch.fields(self.responses[patch], at_ports)
 
-        on_interface = self.sweep_down(self._firing(shots), keep)
+        on_interface = self.sweep_down(self._sources(shots), keep)
         data = receivers.record(self._recorded(shots, on_interface))
         return Wavefields(self, receivers, shots, data, fields)
 
     def sweep_down(self, strengths: Complex, visit: Visit) -> Complex:
         """Back substitution: hand each patch its part of the field that the stations radiate.
 
-        Return the field on the skeleton.
+        Return the field on the interface.
         """
         on_interface = self._on_interface(strengths)
         with phase("solves"):
@@ -162,7 +162,7 @@ class Factorisation:
     def _receivers(self, shots: range) -> Receivers:
         return Receivers(self.solver.stations, self.solver.local_shots(shots), self._gains)
 
-    def _firing(self, shots: range) -> Complex:
+    def _sources(self, shots: range) -> Complex:
         strengths, local = self.blank(shots), np.array(self.solver.local_shots(shots), int)
         stations = self.solver.stations.n_recording + local
         strengths[stations, np.arange(len(local))] = self._source_gains[local]
@@ -188,7 +188,7 @@ class Factorisation:
         return self._with_interface(at_stations, on_interface)
 
     def _with_interface(self, at_stations: Complex, on_interface: Complex) -> Complex:
-        """Add what the skeleton's field gives the recording stations to what came from inside."""
+        """Add what the interface's field gives the recording stations to what came from inside."""
         interface = self.solver.interface
         with phase("solves"):
             for (_, rows, stations), unit in zip(interface, self._loads, strict=True):
@@ -220,11 +220,9 @@ class Wavefields:
         return scattered
 
     def jtvec(self, residuals: Complex) -> Real:
-        factorisation, receivers, solver = (
-            self.factorisation,
-            self.receivers,
-            self.factorisation.solver,
-        )
+        factorisation = self.factorisation
+        receivers = self.receivers
+        solver = self.factorisation.solver
         total = np.zeros((3, *solver.cells.shape), solver.coefficients.dtype)
         strengths = factorisation.blank(self.shots)
         strengths[: solver.stations.n_recording] = -receivers.transposed(residuals.conj())

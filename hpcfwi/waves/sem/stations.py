@@ -4,7 +4,7 @@ A force is the transpose of a receiver of displacement, and an explosion of one 
 In water the displacement is grad p / (rho omega^2), and its divergence -p / K.
 
 A *sensor* is one component of one receiver. A *station* is a point at which the solver records or
-fires. Within an element every field is a polynomial, so sensors that outnumber its nodes share
+emits. Within an element every field is a polynomial, so sensors that outnumber its nodes share
 stations at those nodes, and are interpolated from them exactly. The number of stations therefore
 stays that of the mesh, however many positions a moving spread has.
 """

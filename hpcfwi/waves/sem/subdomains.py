@@ -15,7 +15,7 @@ _WORK = {1: 0.1, 2: 1.0, 3: 2.4}  # on an element, by its fields
 
 
 def ways(ranks: int) -> int:
-    """Into how many equal teams so many ranks are split: their least prime factor."""
+    """Return how many equal subgroups so many ranks split into: their least prime factor."""
     return next((count for count in range(2, ranks + 1) if ranks % count == 0), 1)
 
 
@@ -55,11 +55,11 @@ def runs(mesh: Mesh, box: Box) -> tuple[list[range], list[range]]:
             *sorted([axis.inner.start, axis.inner.stop, *changes]),
             elements.stop,
         ]
-        found = []
+        pieces = []
         for start, stop in pairwise(np.clip(ends, elements.start, elements.stop).tolist()):
             bounds = np.linspace(start, stop, -((start - stop) // patch_side(mesh.order)) + 1)
-            found += [range(int(low), int(high)) for low, high in pairwise(bounds)]
-        return found
+            pieces += [range(int(low), int(high)) for low, high in pairwise(bounds)]
+        return pieces
 
     changes = [row for row in box.rows[1:] if mesh.fields[row] != mesh.fields[row - 1]]
     return cut(mesh.z, box.rows, changes), cut(mesh.x, box.columns, [])

@@ -17,11 +17,11 @@ def grow(
 ) -> InterfaceSystem:
     """Every rank of the group must call this."""
 
-    def held(box: Box, team: Communicator) -> Front:
-        if team.size > 1:
-            own, partners = team.split(ways(team.size))
-            part = held(divide(mesh, box, partners.size)[partners.rank], own)
-            return SharedFront(mesh, box, part, team, partners)
+    def held(box: Box, subgroup: Communicator) -> Front:
+        if subgroup.size > 1:
+            inner, partners = subgroup.split(ways(subgroup.size))
+            part = held(divide(mesh, box, partners.size)[partners.rank], inner)
+            return SharedFront(mesh, box, part, subgroup, partners)
         if not box.size:
             return Front(mesh, box, [])
         return spanning(*runs(mesh, box))
@@ -34,10 +34,10 @@ def grow(
         parts = product(_halves(z, few or tall), _halves(x, few or not tall))
         return Front(mesh, box, [spanning(*part) for part in parts])
 
-    team, partners = group.split(ways(group.size))
+    subgroup, partners = group.split(ways(group.size))
     share = divide(mesh, mesh.box, partners.size)[partners.rank]
-    boxes = subdomains(mesh, share, stations) if team.size == 1 else [share]
-    return InterfaceSystem([held(box, team) for box in boxes], partners)
+    boxes = subdomains(mesh, share, stations) if subgroup.size == 1 else [share]
+    return InterfaceSystem([held(box, subgroup) for box in boxes], partners)
 
 
 def _halves(parts: list[range], split: bool) -> list[list[range]]:

@@ -7,7 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Index, Mask
 from hpcfwi.waves.sem.mesh import SOLID, Box, Fields, Mesh
 
-#: A *port* is an unknown on an element's edge, or a station. Stations are numbered from here.
+#: Among the ports (see `waves.elimination`), the stations are numbered from here.
 FIRST_STATION = 2**60
 PRESSURE = 2  # the number of that field
 
