@@ -30,10 +30,14 @@ _PATIENCE = 10.0  # s
 
 
 class Communicator:
-    """A few collective operations on an mpi4py communicator, or on none."""
+    """The collective operations of some ranks, on an mpi4py communicator or in a lone process.
+
+    All its ranks must make the same calls in the same order. `sum` and `allreduce` take arrays of
+    one shape and type on all ranks, and the other operations take any value that can be pickled.
+    """
 
     def __init__(self, comm: Any = None, spare: Any = None) -> None:
-        """`spare` is a duplicate of `comm`, which `agree` needs."""
+        """Wrap `comm`. `spare` is a duplicate of it, which `agree` needs."""
         self.comm, self._spare = comm, spare
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
@@ -45,18 +49,18 @@ class Communicator:
 
     @cached_property
     def _bulk(self) -> Any:
-        """For objects of any size. Before MPI 4, mpi4py's usual methods fail above 2 GB."""
+        """A communicator for objects of any size. Before MPI 4, the usual one fails above 2 GB."""
         from mpi4py.util import pkl5
 
         return pkl5.Intracomm(self.comm)
 
     def broadcast(self, value: T) -> T:
-        """Rank 0's value, on every rank."""
+        """Return rank 0's value on every rank."""
         with phase("waiting"):
             return value if self.size == 1 else self._bulk.bcast(value)
 
     def gather(self, value: T) -> list[T]:
-        """Every rank's value on rank 0; an empty list elsewhere."""
+        """Return every rank's value on rank 0, and an empty list elsewhere."""
         with phase("waiting"):
             return [value] if self.size == 1 else self._bulk.gather(value) or []
 
@@ -66,7 +70,7 @@ class Communicator:
             return values[0] if values and self.size == 1 else self._bulk.scatter(values)
 
     def allgather(self, value: T) -> list[T]:
-        """Every rank's value, on every rank. Together they must be under 2 GB."""
+        """Return every rank's value on every rank. Together they must be under 2 GB."""
         with phase("waiting"):
             return [value] if self.size == 1 else self.comm.allgather(value)
 
@@ -76,7 +80,7 @@ class Communicator:
             return values if self.size == 1 else self._bulk.alltoall(values)
 
     def sum(self, values: Real) -> Real:
-        """The sum over ranks, which only rank 0 may use."""
+        """Return the sum over ranks, which only rank 0 may use."""
         if self.size == 1:
             return values
         values = np.array(values, order="C")
@@ -86,7 +90,7 @@ class Communicator:
         return total
 
     def allreduce(self, values: Real) -> Real:
-        """The sum over ranks, on every rank."""
+        """Return the sum over ranks on every rank."""
         if self.size == 1:
             return values
         values = np.ascontiguousarray(values)
@@ -96,16 +100,16 @@ class Communicator:
         return total
 
     def reduce_max(self, value: int) -> int:
-        """The largest over ranks, which only rank 0 may use."""
+        """Return the largest value of any rank, which only rank 0 may use."""
         with phase("waiting"):
             return value if self.size == 1 else self.comm.reduce(value, max) or 0
 
     def group(self, size: int) -> "Communicator":
-        """This rank's run of `size` consecutive ranks. Every rank must call this."""
+        """Return this rank's group of `size` consecutive ranks."""
         return self._part("group", size, self.rank // size)
 
     def split(self, count: int) -> tuple["Communicator", "Communicator"]:
-        """Into so many equal groups: this rank's, and the ranks that have its place in theirs."""
+        """Return this rank's of `count` equal groups, and the ranks in its place in each group."""
         size = self.size // count
         return self.group(size), self._part("partners", count, self.rank % size)
 
@@ -117,7 +121,7 @@ class Communicator:
         return self._parts[kind, size]
 
     def on_node(self, value: T) -> list[T]:
-        """The values of the ranks that share this rank's memory."""
+        """Return the values of the ranks that share this rank's memory."""
         if self.size == 1:
             return [value]
         from mpi4py import MPI
@@ -128,7 +132,7 @@ class Communicator:
         return values
 
     def from_root(self, task: Callable[[], T]) -> T:
-        """Run a task on rank 0. Every rank gets its result, or raises its orderly error."""
+        """Run a task on rank 0. All ranks get its result, or raise its `COLLECTIVE_ERRORS`."""
         outcome: Any = None
         if self.is_root:
             try:
@@ -144,7 +148,7 @@ class Communicator:
     def abort_on_error(self) -> Iterator[None]:
         """End every rank if this one fails: the others would wait for it for ever.
 
-        An orderly error passes, so it must be raised on all ranks, as `from_root` does.
+        `COLLECTIVE_ERRORS` pass, so they must be raised on all ranks, as `from_root` does.
         """
         try:
             yield
@@ -179,7 +183,7 @@ class Communicator:
 
 @cache
 def world() -> Communicator:
-    """All the ranks that the launcher started."""
+    """Return the communicator of all the ranks that the launcher started."""
     sizes = [int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ]
     launched = sizes[0] if sizes else None
     maybe_launched = launched is None and any(name in os.environ for name in _RANK_VARIABLES)
@@ -214,7 +218,7 @@ def _finalise() -> None:
 
 @contextmanager
 def starting_alone() -> Iterator[None]:
-    """Around whatever may start MPI in a process that has no other ranks."""
+    """Guard code that may start MPI in a process that has no other ranks."""
     # Open MPI would otherwise start a daemon beside it.
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
     # Open MPI 4 aborts in a step of srun, such as an interactive shell, that offers it no PMIx.
@@ -227,7 +231,7 @@ def starting_alone() -> Iterator[None]:
 
 
 def launched_rank() -> int:
-    """This process's rank, also if the launcher's tasks could not form a world."""
+    """Return this process's rank, even if the launcher's tasks could not form a world."""
     try:
         return world().rank
     except InputError:
@@ -236,7 +240,7 @@ def launched_rank() -> int:
 
 
 def mpi_library() -> str:
-    """The name and version of the MPI library, or why there is none."""
+    """Return the name and version of the MPI library, or why there is none."""
     try:
         with starting_alone():
             from mpi4py import MPI

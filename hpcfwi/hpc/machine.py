@@ -23,14 +23,14 @@ class MemoryLimit:
 
 @dataclass(frozen=True)
 class Resources:
-    """One rank's."""
+    """The threads and the memory that one rank may use."""
 
     threads: int
     memory: MemoryLimit
 
 
 def resources(world: Communicator) -> Resources:
-    """Every rank must call this."""
+    """Return this rank's resources. Every rank must call this."""
     cpus = _allowed_cpus()
     neighbours = world.on_node(cpus)
     rivals = sum(1 for others in neighbours if others & cpus)
@@ -64,8 +64,8 @@ def peak_memory() -> float:
 
 def _memory_limit(ranks_on_node: int) -> MemoryLimit:
     per_node = [(psutil.virtual_memory().total, "the machine")]
-    found = _cgroup_words("memory.max") + _cgroup_words("memory.limit_in_bytes", "memory")
-    per_node += [(int(words[0]), "the control group") for words in found if words[0].isdigit()]
+    cgroups = _cgroup_words("memory.max") + _cgroup_words("memory.limit_in_bytes", "memory")
+    per_node += [(int(words[0]), "the control group") for words in cgroups if words[0].isdigit()]
     if slurm := _slurm_memory(ranks_on_node):
         per_node.append((slurm, "SLURM"))
     limits = [MemoryLimit(_USABLE * size / ranks_on_node, source) for size, source in per_node]
@@ -85,7 +85,7 @@ def _slurm_memory(ranks_on_node: int) -> int:
 
 
 def _cores(cpus: set[int]) -> int:
-    """That these hardware threads lie on. SLURM may give all threads of a core, or one of each."""
+    """Count the cores under these threads. SLURM may give all threads of a core, or just one."""
     try:
         return len({(_CPUS / f"cpu{k}/topology/thread_siblings_list").read_text() for k in cpus})
     except OSError:

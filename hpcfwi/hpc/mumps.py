@@ -138,11 +138,11 @@ class Factor:
             if self._group.size == 1:
                 return self._solve_own_rows(loads)
             counts = np.diff(self._bounds) * loads.shape[1]
-            own = np.empty((self._rows[0], loads.shape[1]), complex)
-            self._comm.Reduce_scatter(np.ascontiguousarray(loads, complex), own, counts)
-            own[:] = self._solve_own_rows(own)
+            local = np.empty((self._rows[0], loads.shape[1]), complex)
+            self._comm.Reduce_scatter(np.ascontiguousarray(loads, complex), local, counts)
+            local[:] = self._solve_own_rows(local)
             solutions = np.empty(loads.shape, complex)
-            self._comm.Allgatherv(own, [solutions, counts])
+            self._comm.Allgatherv(local, [solutions, counts])
             return solutions
 
     def _solve_own_rows(self, loads: Complex) -> Complex:
