@@ -46,10 +46,10 @@ def collect(
     }
     order = np.argsort(solutions["row"], kind="stable")
     order = order[np.isfinite(solutions["misfit"][order])]
-    ensembles = {row: own for block in blocks for row, own in block["ensembles"].items()}
+    ensembles = {row: tree for block in blocks for row, tree in block["ensembles"].items()}
     units = {parameter.name: parameter.unit for parameter in problem.cells.rock.parameters}
     return Estimates(
-        columns | {"status": status} | {name: own.ravel() for name, own in data.places.items()},
+        columns | {"status": status} | {name: at.ravel() for name, at in data.places.items()},
         {name: values[order] for name, values in solutions.items()},
         {name: columns[name].reshape(data.shape) for name in box.bounds},
         by_row(blocks, "covariance"),
@@ -62,16 +62,16 @@ def collect(
     )
 
 
-def warn(found: Estimates) -> None:
-    """Once for each kind of verdict."""
-    status, kinds = found.estimates["status"], defaultdict(list)
+def warn(result: Estimates) -> None:
+    """Warn once for each kind of verdict."""
+    status, kinds = result.estimates["status"], defaultdict(list)
     for row, verdicts in enumerate(status, 1):
         for verdict in verdicts.split(" / "):
             kinds[verdict.partition(":")[0]].append((row, verdict))
     for kind, advice in _ADVICE.items():
         if rows := kinds.get(kind):
-            first = f"Row {rows[0][0]}" + f" (and {len(rows) - 1:,} more)" * (len(rows) > 1)
-            log.warning(f"{first} of {len(status):,}: {rows[0][1]}. {advice}")
+            more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+            log.warning(f"Row {rows[0][0]}{more} of {len(status):,}: {rows[0][1]}. {advice}")
 
 
 def _status(problem: RockInversion, columns: Tree, free: np.ndarray, poor: np.ndarray) -> list[str]:

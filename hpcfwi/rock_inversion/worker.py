@@ -1,4 +1,4 @@
-"""What each rank does for `attributes`: search, polish and appraise blocks of cells.
+"""What each rank does for `attributes`: search, minimise and appraise blocks of cells.
 
 A block's result depends on the seed and its cells alone, and so not on the rank that has it.
 """
@@ -27,7 +27,7 @@ Searched = tuple[Real, Real]
 
 _SEARCH, _WALK = range(2)
 _WALKERS, _PEAKS = 32, 8
-# Besides its best model, so many of a search's first, uniform ones are polished.
+# Besides its best model, so many of a search's first, uniform ones start a local minimisation.
 _SPARE_STARTS = 3
 # Data without stated deviations count as this precise when solutions are told apart.
 _PRECISION = 1e-4
@@ -48,25 +48,25 @@ class CellWorker(Worker):
 
     def search(self, cells: Sequence[int]) -> dict[tuple[int, int], Searched]:
         """This rank's share of the restarts, by cell and restart."""
-        found: dict[tuple[int, int], Searched] = {}
+        searched: dict[tuple[int, int], Searched] = {}
         for restart in range(self._options.restarts)[self._share]:
             pairs = [(cell, restart) for cell in cells]
             models, residuals = self._search(pairs)
-            found |= {pair: (models[[k]], residuals[[k]]) for k, pair in enumerate(pairs)}
-        return found
+            searched |= {pair: (models[[k]], residuals[[k]]) for k, pair in enumerate(pairs)}
+        return searched
 
     def invert(
         self, blocks: Sequence[Index], searched: dict[tuple[int, int], Searched]
     ) -> dict[int, Tree]:
         """This rank's share of the blocks, by their first cells. All or none are `searched`."""
-        found = {}
+        results = {}
         for cells in blocks[self._share]:
             pairs = [(int(cell), k) for cell in cells for k in range(self._options.restarts)]
             parts = [searched[pair] for pair in pairs] if searched else [self._search(pairs)]
             models, residuals = map(np.concatenate, zip(*parts, strict=True))
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                found[int(cells[0])] = self._conclude(cells, models, residuals)
-        return found
+                results[int(cells[0])] = self._conclude(cells, models, residuals)
+        return results
 
     def _stream(self, *key: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._options.seed, spawn_key=key))
@@ -76,7 +76,7 @@ class CellWorker(Worker):
         return self._problem.cells.residuals(self._problem.box.values(points), cells, logarithmic)
 
     def _weighted(self, residuals: Real, cells: Index) -> Real:
-        """As the misfit counts them."""
+        """Weight the residuals as the misfit does."""
         return residuals * self._sharpness[cells, None] if self._problem.stated else residuals
 
     def _search(self, pairs: Sequence[tuple[int, int]]) -> Searched:
@@ -90,17 +90,17 @@ class CellWorker(Worker):
         streams = [self._stream(_SEARCH, *pair) for pair in pairs]
         return Search(**keys).run(objective, streams, self._axes)[0], np.hstack(residuals)
 
-    def _polish(self, cells: Index, models: Real, residuals: Real) -> Minima:
-        """Each as [cell, minimum, ...]."""
+    def _minimise(self, cells: Index, models: Real, residuals: Real) -> Minima:
+        """Return the local minima below each search's starts, as [cell, minimum, ...]."""
 
         def descend(starts: Real, logarithmic: bool) -> Minima:
             owners = np.repeat(cells, starts.size // self._axes // len(cells))
 
-            def own(points: Real, k: Index) -> Real:
+            def weighted(points: Real, k: Index) -> Real:
                 return self._weighted(self._relative(points, owners[k], logarithmic), owners[k])
 
-            found = batched_levenberg_marquardt(own, starts.reshape(-1, self._axes))
-            return Minima(*(part.reshape(len(cells), -1, *part.shape[1:]) for part in found))
+            minima = batched_levenberg_marquardt(weighted, starts.reshape(-1, self._axes))
+            return Minima(*(part.reshape(len(cells), -1, *part.shape[1:]) for part in minima))
 
         misfits = misfit(self._weighted(residuals, np.repeat(cells, self._options.restarts)))
         best = models[np.arange(len(models)), misfits.argmin(axis=1)]
@@ -109,16 +109,14 @@ class CellWorker(Worker):
         return descend(np.hstack([best.reshape(len(cells), -1, self._axes), spare]), False)
 
     def _conclude(self, cells: Index, models: Real, residuals: Real) -> Tree:
-        problem, box, minima = (
-            self._problem,
-            self._problem.box,
-            self._polish(cells, models, residuals),
-        )
+        problem = self._problem
+        box = self._problem.box
+        minima = self._minimise(cells, models, residuals)
         # In these units of misfit, differences of 2 are within two standard deviations.
         unit = 1 if problem.stated else _PRECISION**2
-        chosen = [_distinct(Minima(*own), 2 * unit) for own in zip(*minima, strict=True)]
+        chosen = [_distinct(Minima(*parts), 2 * unit) for parts in zip(*minima, strict=True)]
         rows = np.arange(len(cells))[:, None]
-        peaks = minima.points[rows, [np.resize(own, _PEAKS) for own in chosen]]
+        peaks = minima.points[rows, [np.resize(indices, _PEAKS) for indices in chosen]]
         owners = np.repeat(cells, _PEAKS)
         fits, slopes = linearise(self._relative, peaks.reshape(len(owners), -1), owners)
         _, weakest, directions = np.linalg.svd(
@@ -126,7 +124,7 @@ class CellWorker(Worker):
         )
         weakest = np.pad(weakest, [(0, 0), (0, self._axes - weakest.shape[1])]) ** 2 < unit
         free = np.einsum("ck,cka->ca", weakest, directions**2) > 0.01
-        best = minima.misfits[rows[:, 0], [own[0] for own in chosen]]
+        best = minima.misfits[rows[:, 0], [indices[0] for indices in chosen]]
         columns = box.values(peaks[:, 0]) | {"misfit": best}
 
         models = np.hstack([models.reshape(len(cells), -1, self._axes), peaks])
@@ -138,10 +136,12 @@ class CellWorker(Worker):
         covariance = np.full((len(cells), self._axes, self._axes), np.nan)
         if samples.size:
             columns |= _statistics(pooled)
-            covariance[:] = [np.atleast_2d(np.cov(own)) for own in np.stack([*pooled.values()], 1)]
+            covariance[:] = [
+                np.atleast_2d(np.cov(draws)) for draws in np.stack([*pooled.values()], 1)
+            ]
             columns["convergence"] = appraisal.scale_reduction(samples).max(axis=1)
 
-        counts = [len(own) for own in chosen]
+        counts = [len(indices) for indices in chosen]
         which = np.repeat(rows, counts), np.concatenate(chosen)
         return {
             "cells": cells,
@@ -173,13 +173,15 @@ class CellWorker(Worker):
 
         def slopes(points: Real) -> Real:
             owners = np.repeat(cells, points.shape[1])
-            _, found = linearise(whitened, points.reshape(len(owners), -1), owners)
-            return found.reshape(*points.shape, -1)
+            _, matrix = linearise(whitened, points.reshape(len(owners), -1), owners)
+            return matrix.reshape(*points.shape, -1)
 
         passes = kept + metropolis.BURN_IN if method == "voronoi" else 2
         shape = passes + metropolis.BURN_IN + kept, self._axes + metropolis.EXTRA_DRAWS
         streams = (self._stream(_WALK, cell, k) for cell in cells.tolist() for k in range(_WALKERS))
-        draws = np.reshape([own.random(shape) for own in streams], (len(cells), _WALKERS, *shape))
+        draws = np.reshape(
+            [stream.random(shape) for stream in streams], (len(cells), _WALKERS, *shape)
+        )
         # The best of the uniform models lie all along a ridge, where a search keeps to one place.
         options, number = self._options, np.arange(models.shape[1] - _PEAKS)
         uniform = number[number % options.models < options.initial_models]
@@ -187,7 +189,7 @@ class CellWorker(Worker):
         best = uniform[np.argsort(-heights[:, uniform], axis=1, kind="stable")[:, ranks]]
         starts = np.hstack([peaks, np.take_along_axis(models, best[..., None], 1)])
         parts = zip(models, heights, starts, draws[:, :, :passes, : self._axes], strict=True)
-        samples = np.array([appraisal.resample(*own) for own in parts])
+        samples = np.array([appraisal.resample(*part) for part in parts])
         if method == "voronoi":
             return samples[:, :, -kept:]
         rest = slopes, samples[:, :, -1], peaks, draws[:, :, passes:]
@@ -201,7 +203,8 @@ def _distinct(minima: Minima, tolerance: float) -> list[int]:
     apart = abs(minima.points[:, None] - minima.points).max(axis=-1) > _APART
     chosen = [int(order[0])]
     for k in good[minima.converged[good] & apart[order[0], good]].tolist():
-        chosen += [k] * bool(apart[k, chosen].all())
+        if apart[k, chosen].all():
+            chosen.append(k)
     return chosen
 
 
@@ -210,5 +213,5 @@ def _statistics(samples: dict[str, Real]) -> dict[str, Real]:
     for name, values in samples.items():
         columns |= {f"{name}_deviation": values.std(axis=1), f"{name}_mean": values.mean(axis=1)}
         quantiles = np.quantile(values, [*_QUANTILES.values()], axis=1)
-        columns |= {f"{name}_{key}": own for key, own in zip(_QUANTILES, quantiles, strict=True)}
+        columns |= {f"{name}_{key}": row for key, row in zip(_QUANTILES, quantiles, strict=True)}
     return columns

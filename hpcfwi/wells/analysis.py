@@ -38,7 +38,7 @@ def at_log_scale(rock: ShalySand) -> ShalySand:
 
 
 def calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
-    """Return all that was found, and the calibrated rock."""
+    """Return the calibration, and the calibrated rock."""
     given = wells.rock
     rock = at_log_scale(given)
     fit = fit_constants(rock, wells.fitted, _pooled(wells.logs))
@@ -52,19 +52,19 @@ def calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
     rocks = _with_laws(rock, _pooled(upscaled), wells.bins) if fit else {"uncalibrated": given}
     if isinstance(given, Granular) and given.fluid_law:
         rocks = rocks | {"given": given} if fit else {"given": given}
-    found = {
+    by_well = {
         str(number): _one_well(logs, coarse, rocks, fit, wells.ricker)
         for number, (logs, coarse) in enumerate(zip(wells.logs, upscaled, strict=True), 1)
     }
     saturation = np.linspace(0, 1, 501)
     laws = {"saturation": saturation} | {
-        name: own.fluid(np.tile(saturation, (3, 1)))[0]
-        for name, own in rocks.items()
-        if isinstance(own, Granular)
+        name: variant.fluid(np.tile(saturation, (3, 1)))[0]
+        for name, variant in rocks.items()
+        if isinstance(variant, Granular)
     }
     kept = next(iter(rocks.values()))
     return Calibration(
-        found, fit, laws, report(rock.name, wells.window, wells.ricker, fit, found)
+        by_well, fit, laws, report(rock.name, wells.window, wells.ricker, fit, by_well)
     ), kept
 
 
@@ -84,7 +84,7 @@ def _with_laws(rock: ShalySand, upscaled: Mapping[str, Real], bins: int) -> dict
     laws = {"calibrated": law}
     for name, weight in (("arithmetic", 1.0), ("blended", BLEND)):
         laws[name] = FluidLaw.blended(law.saturation[0], weight, *fluids)
-    return {name: replace(rock, fluid_law=own) for name, own in laws.items()} | {"wood": rock}
+    return {name: replace(rock, fluid_law=curve) for name, curve in laws.items()} | {"wood": rock}
 
 
 def _one_well(
@@ -96,9 +96,9 @@ def _one_well(
 ) -> Tree:
     readings = {name: interpret(rock, upscaled, fit) for name, rock in rocks.items()}
     interpreted, errors = {"depth": logs["depth"]}, {}
-    for k, (law, own) in enumerate(readings.items()):
-        interpreted |= {f"{name}_{law}" if k else name: values for name, values in own.items()}
-        gaps = {name: own[name] - upscaled[name] for name in PETROPHYSICAL}
+    for k, (law, reading) in enumerate(readings.items()):
+        interpreted |= {f"{name}_{law}" if k else name: values for name, values in reading.items()}
+        gaps = {name: reading[name] - upscaled[name] for name in PETROPHYSICAL}
         gaps = {name: gap[np.isfinite(gap)] for name, gap in gaps.items()}
         errors[law] = {
             name: {"rms": np.sqrt(np.mean(gap**2)), "largest": abs(gap).max(), "mean": gap.mean()}
@@ -109,7 +109,7 @@ def _one_well(
     known = np.isfinite(sum(upscaled[name] for name in ELASTIC))
     times = two_way_times(depths := logs["depth"][known], upscaled["vp"][known])
     (even, before), (_, after) = (
-        synthetic(times, (own["vp"] * own["density"])[known], ricker) for own in (logs, upscaled)
+        synthetic(times, (one["vp"] * one["density"])[known], ricker) for one in (logs, upscaled)
     )
     synthetics = {"time": even, "depth": np.interp(even, times, depths)}
     return {

@@ -35,7 +35,7 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
 
     docs/wells.md lists the other entries. There are none if no sample has all six logs.
     """
-    values, elastic = (np.array([logs[name] for name in own]) for own in (PETROPHYSICAL, ELASTIC))
+    values, elastic = (np.array([logs[name] for name in keys]) for keys in (PETROPHYSICAL, ELASTIC))
     used = np.isfinite(values + elastic).all(axis=0) & (values[0] <= rock.parameters[0].limits[1])
     used = np.flatnonzero(used & rock.is_solid(values))
     if not len(used):
@@ -50,8 +50,8 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
     spreads = np.array([_SPREADS.get(name, 0.5) for name in names])
 
     def constants(shifts: Real) -> dict[str, Any]:
-        found = np.clip(start + (start + offset) * np.expm1(shifts), low, high)
-        return dict(zip(names, found.tolist(), strict=True))
+        trial = np.clip(start + (start + offset) * np.expm1(shifts), low, high)
+        return dict(zip(names, trial.tolist(), strict=True))
 
     def errors(shifts: Real) -> Real:
         try:
@@ -73,11 +73,11 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         ends = np.log((np.array([low, high]) + offset) / (start + offset))
         ends += [[-1e-6], [1e-6]]
         # SciPy takes its first step's length from the start's, so that must not be 0.
-        found = least_squares(
+        solution = least_squares(
             lambda x: residuals(x - 1), shifts + 1, bounds=ends + 1, x_scale=spreads
         )
-        shifts, variance = found.x - 1, 2 * found.cost / (3 * min(_INDEPENDENT, len(chosen)))
-        deviations = np.sqrt(variance * np.diag(np.linalg.pinv(found.jac.T @ found.jac)))
+        shifts, variance = solution.x - 1, 2 * solution.cost / (3 * min(_INDEPENDENT, len(chosen)))
+        deviations = np.sqrt(variance * np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)))
     sizes = (start + offset) * np.exp(shifts)
     return {
         "samples": len(used),
@@ -95,8 +95,8 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         "constants": constants(shifts),
         "deviation": dict(zip(names, deviations * sizes, strict=True)),
         "error": {
-            when: dict(zip(ELASTIC, np.sqrt(np.mean(errors(own) ** 2, axis=1)), strict=True))
-            for when, own in (("before", 0 * shifts), ("after", shifts))
+            when: dict(zip(ELASTIC, np.sqrt(np.mean(errors(at) ** 2, axis=1)), strict=True))
+            for when, at in (("before", 0 * shifts), ("after", shifts))
         },
     }
 
@@ -133,10 +133,10 @@ def interpret(rock: ShalySand, logs: Mapping[str, Real], fit: Tree) -> dict[str,
         return np.array([*values.values(), left])[..., 0]
 
     known = np.flatnonzero(np.isfinite(sum(cells.observed.values())))
-    found = np.full((4, len(logs["vp"])), np.nan)
+    columns = np.full((4, len(logs["vp"])), np.nan)
     for rows in np.array_split(known, len(known) // _MOST_SAMPLES + 1):
-        found[:, rows] = solve(rows)
-    return dict(zip((*PETROPHYSICAL, "residual"), found, strict=True))
+        columns[:, rows] = solve(rows)
+    return dict(zip((*PETROPHYSICAL, "residual"), columns, strict=True))
 
 
 def _whitening(covariance: Real) -> Real:

@@ -12,18 +12,19 @@ _POOR = 0.1
 
 def report(rock: str, window: float, ricker: float, fit: Tree, wells: Tree) -> str:
     lines = _fit(rock, fit) if fit else ["No sample has all six logs, so nothing was calibrated."]
-    for number, own in wells.items():
-        lines += ["", *_well(number, window, ricker, own)]
+    for number, well in wells.items():
+        lines += ["", *_well(number, window, ricker, well)]
     return "\n".join(lines)
 
 
 def _fit(rock: str, fit: Tree) -> list[str]:
     lines = [f"Rock '{rock}' against {fit['samples']:,} samples"]
-    lines += [f"  {'constant':24}{'start':>10}{'fitted':>12}{'deviation':>12}"] * bool(fit["start"])
+    if fit["start"]:
+        lines.append(f"  {'constant':24}{'start':>10}{'fitted':>12}{'deviation':>12}")
     for name, value in fit["constants"].items():
         start, deviation = fit["start"][name], fit["deviation"][name]
-        lines.append(f"  {name:24}{start:10.4g}{value:12.4g}{deviation:12.2g}")
-        lines[-1] += "  at its limit" * fit["at_limit"][name]
+        note = "  at its limit" if fit["at_limit"][name] else ""
+        lines.append(f"  {name:24}{start:10.4g}{value:12.4g}{deviation:12.2g}{note}")
     for when, errors in fit["error"].items():
         listed = ", ".join(f"{name} {100 * error:.1f} %" for name, error in errors.items())
         lines.append(f"  RMS error {when} the fit: {listed}")
@@ -34,10 +35,10 @@ def _fit(rock: str, fit: Tree) -> list[str]:
     return lines
 
 
-def _well(number: str, window: float, ricker: float, own: Tree) -> list[str]:
-    upscaled, traces = own["upscaled"], own["synthetics"]
+def _well(number: str, window: float, ricker: float, well: Tree) -> list[str]:
+    upscaled, traces = well["upscaled"], well["synthetics"]
     depths, delta = upscaled["depth"], abs(upscaled["delta"][np.isfinite(upscaled["delta"])])
-    complete = np.isfinite(sum(own["logs"].values())).sum()
+    complete = np.isfinite(sum(well["logs"].values())).sum()
     change = np.linalg.norm(traces["upscaled"] - traces["original"])
     change /= max(float(np.linalg.norm(traces["original"])), 1e-9)
     lines = [
@@ -48,10 +49,10 @@ def _well(number: str, window: float, ricker: float, own: Tree) -> list[str]:
         f" {100 * np.mean(delta > _DELTA):.1f} % of the well is beyond {_DELTA}",
         f"  Upscaling changes the {ricker:g} Hz synthetic by {100 * change:.1f} %",
     ]
-    if any(own["errors"].values()):
+    if any(well["errors"].values()):
         lines += ["  Interpreted less upscaled, RMS (largest)"]
         lines += [f"  {'fluid law':14}" + "".join(f"{name:>16}" for name in PETROPHYSICAL)]
-        for law, errors in own["errors"].items():
+        for law, errors in well["errors"].items():
             cells = (
                 "{rms:.3f} ({largest:.3f})".format(**errors[name]) if name in errors else ""
                 for name in PETROPHYSICAL

@@ -29,20 +29,20 @@ def batched_levenberg_marquardt(
     A descent ends once a step changes its misfit by less than that fraction, the `tolerance`.
     """
     points, problems = starts.copy(), np.arange(len(starts))
-    found, slopes = linearise(residuals, points, problems)
-    misfits, damping = misfit(found), np.full(len(starts), 1e-2)
+    errors, slopes = linearise(residuals, points, problems)
+    misfits, damping = misfit(errors), np.full(len(starts), 1e-2)
     going = problems[np.isfinite(misfits)]
     for _ in range(_ITERATIONS):
         if not len(going):
             break
         here, before = points[going], misfits[going]
-        trial = _step(residuals, here, going, found[going], slopes[going], damping[going])
-        own, own_slopes = linearise(residuals, trial, going)
-        after = misfit(own)
+        trial = _step(residuals, here, going, errors[going], slopes[going], damping[going])
+        new_errors, new_slopes = linearise(residuals, trial, going)
+        after = misfit(new_errors)
         better = after < before
         moved = going[better]
         points[moved], misfits[moved] = trial[better], after[better]
-        found[moved], slopes[moved] = own[better], own_slopes[better]
+        errors[moved], slopes[moved] = new_errors[better], new_slopes[better]
         damping[going] = np.maximum(damping[going] * np.where(better, 0.1, 5), 1e-15)
         settled = (abs(after - before) < tolerance * before) | (
             abs(trial - here).max(axis=1) < 1e-12
@@ -61,23 +61,25 @@ def linearise(residuals: Residuals, points: Real, problems: Index) -> tuple[Real
     """The residuals, and their differences into the cube as [problem, axis, datum]."""
     steps = np.where(points > 0.5, -_DIFFERENCE, _DIFFERENCE)
     shifts = np.eye(points.shape[1] + 1)[:, 1:] * steps[:, None]
-    found = residuals(points[:, None] + shifts, problems)
-    return found[:, 0], np.nan_to_num((found[:, 1:] - found[:, :1]) / steps[..., None])
+    errors = residuals(points[:, None] + shifts, problems)
+    return errors[:, 0], np.nan_to_num((errors[:, 1:] - errors[:, :1]) / steps[..., None])
 
 
 def _step(
-    residuals: Residuals, points: Real, problems: Index, found: Real, slopes: Real, damping: Real
+    residuals: Residuals, points: Real, problems: Index, errors: Real, slopes: Real, damping: Real
 ) -> Real:
     """With the geodesic acceleration of Transtrum & Sethna (2012), which follows curved valleys."""
-    gradient = (slopes @ found[..., None])[..., 0]
+    gradient = (slopes @ errors[..., None])[..., 0]
     held = ((points == 0) & (gradient > 0)) | ((points == 1) & (gradient < 0))
     slopes = slopes * ~held[..., None]
     normal = slopes @ slopes.swapaxes(1, 2)
     shift = damping * np.trace(normal, axis1=1, axis2=2) + 1e-100
     inverse = np.linalg.solve(normal + shift[:, None, None] * np.eye(points.shape[1]), slopes)
-    step = -(inverse @ found[..., None])[..., 0]
+    step = -(inverse @ errors[..., None])[..., 0]
     probe = np.clip(points + 0.1 * step, 0, 1) - points
-    bend = residuals((points + probe)[:, None], problems) - found[:, None] - probe[:, None] @ slopes
+    bend = (
+        residuals((points + probe)[:, None], problems) - errors[:, None] - probe[:, None] @ slopes
+    )
     turn = -100 * (inverse * np.nan_to_num(bend)).sum(axis=-1)
     small = abs(turn).max(axis=1) < 0.5 * abs(step).max(axis=1)
     return np.clip(points + step + turn * small[:, None], 0, 1)

@@ -14,11 +14,11 @@ class ParameterBox:
 
     def values(self, points: Real) -> dict[str, Real]:
         """Each unknown at points [..., axis]."""
-        found = {}
+        unknowns = {}
         for axis, (name, (low, high)) in enumerate(self.bounds.items()):
             share = points[..., axis]
             if name in self.logarithmic:
-                found[name] = np.minimum(low * np.exp(share * np.log(high / low)), high)
+                unknowns[name] = np.minimum(low * np.exp(share * np.log(high / low)), high)
             else:
-                found[name] = np.minimum(low + share * (high - low), high)
-        return found
+                unknowns[name] = np.minimum(low + share * (high - low), high)
+        return unknowns

@@ -45,29 +45,31 @@ def refine(
         return _Guess(centres, slopes(centres), widths)
 
     guess = around(starts)
-    for own in np.split(draws[:, :, :BURN_IN], _ADAPTATIONS, axis=2):
-        trial = np.hstack([points, guess.draw(own.reshape(problems, -1, own.shape[-1])[..., 1:])])
+    for uniform in np.split(draws[:, :, :BURN_IN], _ADAPTATIONS, axis=2):
+        trial = np.hstack(
+            [points, guess.draw(uniform.reshape(problems, -1, uniform.shape[-1])[..., 1:])]
+        )
         guessed = guess.log_density(trial)
         weights = inside(trial) - guessed
-        points = _choose(trial, weights, own[:, :, 0, 0])
+        points = _choose(trial, weights, uniform[:, :, 0, 0])
         # Favouring places where the guess is thin makes it reach into the tails.
-        guess = around(_choose(trial, weights - 0.3 * guessed, own[:, :, 1, 0]))
+        guess = around(_choose(trial, weights - 0.3 * guessed, uniform[:, :, 1, 0]))
 
     draws, half = draws[:, :, BURN_IN:], walkers // 2
     heights, walks = log_posterior(points), np.empty((*draws.shape[:3], axes))
     for step in range(draws.shape[2]):
         jumping, walking = slice(step % 2, None, 2), slice(1 - step % 2, None, 2)
-        own, trial, odds = draws[:, :, step], np.empty_like(points), np.zeros_like(heights)
+        uniform, trial, odds = draws[:, :, step], np.empty_like(points), np.zeros_like(heights)
         others = points[:, jumping]
-        trial[:, jumping] = guess.draw(own[:, jumping, 1:])
+        trial[:, jumping] = guess.draw(uniform[:, jumping, 1:])
         odds[:, jumping] = guess.log_density(others) - guess.log_density(trial[:, jumping])
-        first = (own[:, walking, 1:2] * half).astype(int)
-        second = (first + 1 + (own[:, walking, 2:3] * (half - 1)).astype(int)) % half
+        first = (uniform[:, walking, 1:2] * half).astype(int)
+        second = (first + 1 + (uniform[:, walking, 2:3] * (half - 1)).astype(int)) % half
         span = np.take_along_axis(others, first, 1) - np.take_along_axis(others, second, 1)
-        trial[:, walking] = points[:, walking] + span * 20 ** -own[:, walking, 3:4]
-        found = inside(trial)
-        taken = np.log1p(-own[..., 0]) + heights < found + odds
-        points[taken], heights[taken] = trial[taken], found[taken]
+        trial[:, walking] = points[:, walking] + span * 20 ** -uniform[:, walking, 3:4]
+        new_heights = inside(trial)
+        taken = np.log1p(-uniform[..., 0]) + heights < new_heights + odds
+        points[taken], heights[taken] = trial[taken], new_heights[taken]
         walks[:, :, step] = points
     return walks
 
@@ -106,7 +108,7 @@ class _Guess:
 @compiled
 def _density(points: Real, centres: Real, whiten: Real, heights: Real) -> Real:
     problems, count, axes = points.shape
-    found = np.full((problems, count), 1e-300)
+    density = np.full((problems, count), 1e-300)
     for problem, point, centre in np.ndindex(problems, count, centres.shape[1]):
         distance = 0.0
         for j in range(axes):
@@ -116,5 +118,5 @@ def _density(points: Real, centres: Real, whiten: Real, heights: Real) -> Real:
                 white += offset * whiten[problem, centre, i, j]
             distance += white**2
         root = 1 / np.sqrt(1 + distance / _FREEDOM)
-        found[problem, point] += heights[problem, centre, 0] * root ** (_FREEDOM + axes)
-    return found
+        density[problem, point] += heights[problem, centre, 0] * root ** (_FREEDOM + axes)
+    return density

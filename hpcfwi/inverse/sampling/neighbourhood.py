@@ -64,15 +64,15 @@ def _draw(models: Real, best: Index, groups: Real, boxes: Real, start: int, stop
     """By uniform walks in the best cells. Any remainder goes to the very best."""
     point, off, cells = np.empty(models.shape[2]), np.empty(_GROUP), best.shape[1]
     for search in range(len(models)):
-        own, new = models[search], start
+        ensemble, new = models[search], start
         known, box = groups[search, : (start - 1) // _GROUP + 1], boxes[search]
         for rank in range(cells):
-            parent = own[best[search, rank]]
+            parent = ensemble[best[search, rank]]
             point[:] = parent
             for _ in range((stop - start) // cells + (rank < (stop - start) % cells)):
                 for axis in range(len(point)):
                     low, high = _chord(known, box, parent, point, axis, off)
-                    point[axis] = own[new, axis] = low + own[new, axis] * (high - low)
+                    point[axis] = ensemble[new, axis] = low + ensemble[new, axis] * (high - low)
                 new += 1
 
 
