@@ -52,7 +52,7 @@ def build_rock_inversion(config: Config) -> tuple[RockInversion, Observations]:
             raise InputError(
                 f"lacks {name}, which rock '{rock.name}' needs. Give it, or [attributes] bounds."
             )
-        _require_rock(rock, box, known, {name: file_name(own) for name, own in given.items()})
+        _require_rock(rock, box, known, {name: file_name(value) for name, value in given.items()})
     omega = 2 * np.pi * (section.frequency or 0)
     cells = RockCells(rock, known, observed, omega, section.physical_only)
     problem = RockInversion(
@@ -84,7 +84,8 @@ def _box(section: AttributesSection, rock: RockModel) -> ParameterBox:
             raise InputError(f"bounds: rock '{rock.name}' has no '{name}'. {hint}")
         parameters[name].require_within_limits(low, high)
         bounds[name], wide = (low, high), parameters[name].unit and high >= 100 * low
-        usual += [name] * bool(low and (wide or name.endswith(SPAN_DECADES)))
+        if low and (wide or name.endswith(SPAN_DECADES)):
+            usual.append(name)
     for name in section.logarithmic or ():
         if name not in bounds or bounds[name][0] <= 0:
             raise InputError(f"logarithmic: '{name}' must have bounds, both above 0.")
@@ -142,8 +143,8 @@ def _deviations(
     columns = []
     for name, values in observed.items():
         sizes = np.where(values > 0, values, np.nan)
-        own = section.deviations.get(name, np.ravel(data.deviations.get(name, np.nan)))
-        columns.append(0 * sizes + section.relative_deviations.get(name, own / sizes))
+        absolute = section.deviations.get(name, np.ravel(data.deviations.get(name, np.nan)))
+        columns.append(0 * sizes + section.relative_deviations.get(name, absolute / sizes))
     stated = np.column_stack(columns)
     return np.where(stated > 0, stated, [ASSUMED[n] for n in observed]), bool((stated > 0).any())
 
@@ -160,10 +161,10 @@ def _known(config: Config, given: dict, rock: RockModel, data: Observations) -> 
         )
     units = {parameter.name: parameter.unit for parameter in rock.parameters}
     values = read_values(config, given, units, grid or _ONE_CELL)
-    for name, own in values.items():
-        if own.dtype.kind not in "fiu" or (own.ndim and own.shape != data.shape):
+    for name, array in values.items():
+        if array.dtype.kind not in "fiu" or (array.ndim and array.shape != data.shape):
             raise InputError(f"{name} must be a number, or have the data's shape {[*data.shape]}.")
-    return {name: own.astype(float).reshape([-1] * bool(own.ndim)) for name, own in values.items()}
+    return {name: v.astype(float).reshape(-1 if v.ndim else ()) for name, v in values.items()}
 
 
 def _require_rock(

@@ -37,7 +37,8 @@ def build_grid(config: Config) -> Grid:
         shape = sections.grid.shape
         origin = [0.0] * len(shape) if sections.grid.origin is None else sections.grid.origin
         if len(origin) != len(shape):
-            raise InputError(f"origin must be [x, {'y, ' * (len(shape) - 2)}z], not {origin}.")
+            axes = "x, y, z" if len(shape) == 3 else "x, z"
+            raise InputError(f"origin must be [{axes}], not {origin}.")
         section = (shape[0], shape[-1]), sections.grid.spacing, (origin[0], origin[-1])
         grid = Grid(*section, ny=shape[1], y0=origin[1]) if len(shape) == 3 else Grid(*section)
         # Layers in 3D are never spread over the grid.

@@ -102,7 +102,7 @@ def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
         raise InputError(f"{min(others)} has no meaning for a log.")
     if name not in KINDS:
         raise InputError(f"{path} is taken for a log, which can give {', '.join(KINDS)}.")
-    mnemonics, units = ({name: own} if own else {} for own in (field.dataset, field.unit))
+    mnemonics, units = ({name: text} if text else {} for text in (field.dataset, field.unit))
     logs = read_logs([path], [name], [], Reading(mnemonics, units))
     known = np.isfinite(logs[name])
     depths, z = logs["depth"][known], grid.z + (field.datum or 0)

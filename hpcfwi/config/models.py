@@ -39,28 +39,28 @@ def build_models(config: Config) -> Models:
             raise InputError(f"[{name}] takes its rock and constants from [model].")
     if sections.truth:
         with error_context("[truth]"):
-            own, known = _in_setting(sections.truth, section), _numbers(section)
-            uniform = len(_numbers(own)) == len(own.model_extra or {})
-            inherits = uniform and _lists(section).keys() - _numbers(own)
-            if own.tops is None and not own.preset and (_lists(own) or inherits):
-                own = own.model_copy(update={"tops": section.tops})
-            known |= _lists(section) if own.tops == section.tops else {}
-            truth = _model(config, own, grid, rock, None, known)
+            filled, known = _in_setting(sections.truth, section), _numbers(section)
+            uniform = len(_numbers(filled)) == len(filled.model_extra or {})
+            inherits = uniform and _lists(section).keys() - _numbers(filled)
+            if filled.tops is None and not filled.preset and (_lists(filled) or inherits):
+                filled = filled.model_copy(update={"tops": section.tops})
+            known |= _lists(section) if filled.tops == section.tops else {}
+            truth = _model(config, filled, grid, rock, None, known)
         section = _in_setting(section, sections.truth) if section.preset == "truth" else section
     with error_context("[model]"):
         model = _model(config, section, grid, rock, truth)
     if sections.prior:
         with error_context("[prior]"):
-            own = _in_setting(sections.prior, section)
-            own = _in_layers(own, model, "[model]")
-            prior = _model(config, own, grid, rock, truth, model.by_name())
+            filled = _in_setting(sections.prior, section)
+            filled = _in_layers(filled, model, "[model]")
+            prior = _model(config, filled, grid, rock, truth, model.by_name())
     if sections.monitor:
         with error_context("[monitor]"):
             if not (truth and sections.truth and sections.time_lapse):
                 raise InputError("needs a [truth], whose later state it is, and a [time_lapse].")
-            own = _in_setting(sections.monitor, _in_setting(sections.truth, section))
-            own = _in_layers(own, truth, "[truth]")
-            monitor = _model(config, own, grid, rock, truth, truth.by_name())
+            filled = _in_setting(sections.monitor, _in_setting(sections.truth, section))
+            filled = _in_layers(filled, truth, "[truth]")
+            monitor = _model(config, filled, grid, rock, truth, truth.by_name())
     return Models(model, truth, prior, monitor)
 
 
@@ -71,7 +71,7 @@ def _numbers(section: ModelSection) -> dict[str, Any]:
 
 
 def _lists(section: ModelSection) -> dict[str, Any]:
-    """Those that have one value for each layer."""
+    """Return the parameters that have one value for each layer."""
     given = (section.model_extra or {}).items()
     return {n: v for n, v in given if isinstance(v, list) and v and not isinstance(v[0], list)}
 
@@ -89,7 +89,7 @@ def _in_setting(section: ModelSection, other: ModelSection) -> ModelSection:
 
 
 def units_of_keys(section: ModelSection, rock: RockModel) -> dict[str, str]:
-    """Of the values that the section may give. Any other is refused."""
+    """Return the units of the values that the section may give, and refuse any other key."""
     units = {parameter.name: parameter.unit for parameter in (*rock.parameters, *QUALITIES)}
     for name in section.model_extra or {}:
         if name not in units:

@@ -56,7 +56,7 @@ def reservoir(grid: Grid) -> dict[str, Real]:
         "saturation": [1.0] * 8,
     }
     shape = grid.samples[::-1]
-    return {name: np.broadcast_to(np.array(own)[facies], shape).T for name, own in table.items()}
+    return {name: np.broadcast_to(np.array(row)[facies], shape).T for name, row in table.items()}
 
 
 def plume(grid: Grid) -> dict[str, Real]:

@@ -48,10 +48,8 @@ def _with_law(rock: RockModel, given: Any) -> RockModel:
         if any(key.lower() in FluidNodes.model_fields for key in given):
             nodes = validate(FluidNodes, given)
             return replace(rock, fluid_law=FluidLaw((*nodes.saturation,), (*nodes.bulk_modulus,)))
-        blend, fluids = (
-            validate(FluidBlend, given),
-            (rock.water_bulk_modulus, rock.gas_bulk_modulus),
-        )
+        blend = validate(FluidBlend, given)
+        fluids = (rock.water_bulk_modulus, rock.gas_bulk_modulus)
         law = FluidLaw.blended(blend.reservoir_saturation, blend.weight, *fluids)
         return replace(rock, fluid_law=law)
 

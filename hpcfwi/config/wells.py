@@ -101,18 +101,18 @@ def _fitted(section: WellSection, model: ModelSection, rock: ShalySand) -> list[
 
 
 def _reading(section: WellSection) -> tuple[Reading, dict[str, float]]:
-    """And the logs that are given as one number."""
+    """Return how to read the files, and the logs that are given as one number."""
     valid = ["depth", *KINDS]
     for key in ("curves", "units"):
         for name in getattr(section, key):
             if name not in valid:
                 raise InputError(f"{key}: '{name}' is not a log. {suggest(name, valid)}")
-    constant = {name: own for name, own in section.curves.items() if not isinstance(own, str)}
+    constant = {name: curve for name, curve in section.curves.items() if not isinstance(curve, str)}
     for name, value in constant.items():
         if name not in PETROPHYSICAL or type(value) not in (int, float) or not 0 <= value <= 1:
-            fraction = ", or a fraction for the whole well" * (name in PETROPHYSICAL)
+            fraction = ", or a fraction for the whole well" if name in PETROPHYSICAL else ""
             raise InputError(f"curves: {name} must be a mnemonic{fraction}, not {value!r}.")
-    mnemonics = {name: own for name, own in section.curves.items() if name not in constant}
+    mnemonics = {name: curve for name, curve in section.curves.items() if name not in constant}
     return Reading(mnemonics, section.units, section.nulls), constant
 
 
@@ -141,7 +141,7 @@ def _within(logs: dict[str, Real], top: float, base: float) -> dict[str, Real]:
     depths = logs["depth"]
     inside = (depths >= top) & (depths <= base)
     if np.isfinite(sum(logs[name] for name in ELASTIC))[inside].sum() < 2:
-        where = "in the interval " * (not inside.all())
+        where = "" if inside.all() else "in the interval "
         raise InputError(
             f"the logs, from {depths[0]:g} to {depths[-1]:g} m, have no two depths {where}with all"
             " of vp, vs and density."

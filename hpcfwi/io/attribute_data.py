@@ -44,9 +44,9 @@ def listed(given: Mapping[str, Any]) -> Observations:
         columns = np.broadcast_arrays(*(np.atleast_1d(value) for value in given.values()))
     except ValueError:
         columns = ()
-    if not columns or not all(own.size and own.dtype.kind in "fiu" for own in columns):
+    if not columns or not all(array.size and array.dtype.kind in "fiu" for array in columns):
         raise InputError("must give each attribute a number, or lists of them of one length.")
-    return Observations({name: 1.0 * own for name, own in zip(given, columns, strict=True)})
+    return Observations({name: 1.0 * array for name, array in zip(given, columns, strict=True)})
 
 
 def tabled(path: Path, others: Mapping[str, str]) -> Observations:
@@ -54,11 +54,13 @@ def tabled(path: Path, others: Mapping[str, str]) -> Observations:
     units = ATTRIBUTES | _PLACES | dict(others)
     names = {name: KINDS[name].mnemonics.split() if name in KINDS else [name] for name in units}
     for name, unit in ATTRIBUTES.items():
-        marks = [(own, mark) for own in names[name] for mark in ("deviation", "std", "sd", "sigma")]
+        marks = [
+            (stem, mark) for stem in names[name] for mark in ("deviation", "std", "sd", "sigma")
+        ]
         names[f"{name}_deviation"] = [*(a + b for a, b in marks), *(b + a for a, b in marks)]
         units[f"{name}_deviation"] = unit
-    table = read_table(path, [alias for own in names.values() for alias in own])
-    columns = {name: found for name in names if table and (found := table.find(names[name]))}
+    table = read_table(path, [alias for aliases in names.values() for alias in aliases])
+    columns = {name: column for name in names if table and (column := table.find(names[name]))}
     if table is None or not columns.keys() & ATTRIBUTES:
         raise InputError(f"{path} has no header row with any of {', '.join(ATTRIBUTES)}.")
     if table.hollow:
@@ -83,7 +85,7 @@ def inverted(path: Path) -> Observations:
             f"{path} holds {', '.join(result.model)}, not vp, vs and density. Invert with"
             ' rock = "elastic".'
         )
-    geometry = {key: own for key, own in result.geometry.items() if key in ("x", "z", "tops")}
+    geometry = {key: axis for key, axis in result.geometry.items() if key in ("x", "z", "tops")}
     water = result.model["vs"] == 0
     if "water" in result.geometry and "tops" in geometry:
         rows = np.searchsorted(geometry["z"], geometry["tops"])

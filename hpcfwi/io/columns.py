@@ -39,17 +39,17 @@ class Columns(ABC):
     def find(self, names: Sequence[str]) -> Column | None:
         """The column with the first of these names that the file has, in any letter case."""
         for name in names:
-            found = [
+            matches = [
                 Column(place, heading, unit or self.units[place])
                 for place, heading in enumerate(self.headings)
-                for own, unit in readings(heading)
-                if own == key(name)
+                for reading, unit in readings(heading)
+                if reading == key(name)
             ]
-            if len(found) > 1:
-                both = " and ".join(f"'{column.heading}'" for column in found[:2])
+            if len(matches) > 1:
+                both = " and ".join(f"'{column.heading}'" for column in matches[:2])
                 raise InputError(f"{self.path} has two columns called {name}: {both}.")
-            if found:
-                return found[0]
+            if matches:
+                return matches[0]
         return None
 
     def scale(self, column: Column, si: str) -> float:
@@ -86,7 +86,7 @@ def readings(heading: str) -> Iterator[tuple[str, str]]:
 
 def without_nulls(values: Real, more: Sequence[float] = (), positive: bool = True) -> Real:
     """NaN for the usual marks of a missing value. `positive` ones could be true depths."""
-    marks = [*_NULLS, *more, *_POSITIVE_NULLS * positive]
+    marks = [*_NULLS, *more, *(_POSITIVE_NULLS if positive else ())]
     return np.where(np.isin(values, marks) | (abs(values) > 1e29), np.nan, values)
 
 

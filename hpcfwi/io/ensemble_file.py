@@ -12,28 +12,45 @@ from hpcfwi.io.hdf5 import read_tree, require_groups, write_tree
 
 @dataclass(frozen=True, eq=False)
 class Estimates(Drawable):
-    """What `attributes` found. Each field is a group of ensemble.h5; see docs/attributes.md."""
+    """The result of a rock-physics inversion, as `hpcfwi.attributes` returns it.
 
-    estimates: dict[str, Any]  # the columns of estimates.csv
-    solutions: dict[str, Real]  # those of solutions.csv
-    model: dict[str, Real]  # the best value of each unknown, shaped as the data
-    covariance: Real  # [row, unknown, unknown]
-    ensembles: dict[str, Any]  # of some rows, by their numbers
+    A row is one cell of the data. The unknowns' values are in the SI `units`. Each field is a group
+    of ensemble.h5, and docs/attributes.md describes the columns.
+
+    Attributes
+    ----------
+    estimates, solutions
+        The columns of estimates.csv, shape (n_rows,), and of solutions.csv, (n_solutions,).
+    model, bounds, logarithmic, units
+        By unknown: its best fit, shaped as the data, and its search's range, scale and unit.
+    covariance : (n_rows, n_unknowns, n_unknowns)
+        The posterior's, in the order of the config's bounds. It is NaN without an appraisal.
+    ensembles
+        For a few rows, by number from "1": the searched "models", their "misfit", and "samples".
+    geometry, settings
+        The "x" and "z" (m) of a section, or nothing; and the JSON text that --resume compares.
+    """
+
+    estimates: dict[str, Any]
+    solutions: dict[str, Real]
+    model: dict[str, Real]
+    covariance: Real
+    ensembles: dict[str, Any]
     bounds: dict[str, Real]
     logarithmic: dict[str, bool]
     units: dict[str, str]
-    geometry: dict[str, Real]  # of a section; else empty
-    settings: str  # what --resume compares
+    geometry: dict[str, Real]
+    settings: str
 
 
-def write_estimates(path: Path, found: Estimates, config: str) -> None:
+def write_estimates(path: Path, estimates: Estimates, config: str) -> None:
     groups = "estimates", "solutions", "model", "bounds", "ensembles/*"
-    units = {f"{group}/{name}": unit for group in groups for name, unit in found.units.items()}
-    write_tree(path, vars(found), config, units)
+    units = {f"{group}/{name}": unit for group in groups for name, unit in estimates.units.items()}
+    write_tree(path, vars(estimates), config, units)
 
 
 def read_estimates(path: str | PathLike[str]) -> Estimates:
-    """Read an ensemble.h5."""
+    """Read the `Estimates` that `hpcfwi.attributes` wrote to an ensemble.h5."""
     path = Path(path)
     names = [field.name for field in fields(Estimates)]
     return Estimates(**require_groups(path, read_tree(path), names, "hpcfwi attributes"))

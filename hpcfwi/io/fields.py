@@ -85,13 +85,12 @@ def _read_hdf5(path: Path, name: str, dataset: str | None) -> Real:
     with open_hdf5(path) as file:
         held: list[str] = []
         file.visit(lambda key: held.append(key) if isinstance(file[key], h5py.Dataset) else None)
-        wanted = (
-            [dataset.strip("/")] if dataset else [f"model/{name}", name, *held[: len(held) == 1]]
-        )
+        only = held if len(held) == 1 else []
+        wanted = [dataset.strip("/")] if dataset else [f"model/{name}", name, *only]
         for key in wanted:
             with error_context(f"{path}:"):
-                found = isinstance(member(file, key), h5py.Dataset)
-            if found:
+                is_dataset = isinstance(member(file, key), h5py.Dataset)
+            if is_dataset:
                 _require_room(path, file[key].shape or ())
                 return np.asarray(file[key][()])
     raise InputError(f"{path} has no dataset '{dataset or name}'. {suggest(dataset or name, held)}")

@@ -43,7 +43,7 @@ def read_text(path: Path, megabytes: int = 100) -> str:
         raise InputError(f"{path} is over {megabytes} MB, the most for such a file.")
     text = raw.decode(_encoding(raw), errors="replace")
     if "\0" in text:
-        hint = " Save a spreadsheet as CSV." * raw.startswith(_WORKBOOKS)
+        hint = " Save a spreadsheet as CSV." if raw.startswith(_WORKBOOKS) else ""
         raise InputError(f"{path} is not a text file: it holds NUL bytes.{hint}")
     # Files that were joined have a byte-order mark at each seam.
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -25,7 +25,7 @@ def read_gmsh(path: Path, depth: str) -> tuple[Real, Index, Index]:
     tags = mesh.cell_data.get("gmsh:physical") or [
         np.zeros(len(block), int) for block in mesh.cells
     ]
-    surfaces = [(block, own) for block, own in zip(mesh.cells, tags, strict=True) if block.dim >= 2]
+    surfaces = [(block, tag) for block, tag in zip(mesh.cells, tags, strict=True) if block.dim >= 2]
     kinds = {block.type for block, _ in surfaces}
     if not kinds or not all(kind.startswith("triangle") for kind in kinds):
         raise InputError(
@@ -34,7 +34,7 @@ def read_gmsh(path: Path, depth: str) -> tuple[Real, Index, Index]:
     corners = np.vstack([block.data[:, :3] for block, _ in surfaces])
     if corners.min() < 0:
         raise InputError(f"{path} has a triangle with a corner that is not among its nodes.")
-    numbers, regions = np.unique(np.concatenate([own for _, own in surfaces]), return_inverse=True)
+    numbers, regions = np.unique(np.concatenate([tag for _, tag in surfaces]), return_inverse=True)
     if len(np.unique(np.sort(corners, axis=1), axis=0)) < len(corners):
         raise InputError(f"{path} has triangles that belong to two physical groups.")
 

@@ -51,19 +51,21 @@ def read_logs(
     files = [_open(path, names) for path in paths]
     if "porosity" in names:
         # Total and effective porosity must not be spliced.
-        held = [own for own in names["porosity"] if any(file.find([own]) for file in files)]
+        held = [alias for alias in names["porosity"] if any(file.find([alias]) for file in files)]
         names["porosity"] = held[:1] or names["porosity"]
     for name in (*needed, *(name for name in optional if name in reading.mnemonics)):
         if not any(file.find(names[name]) for file in files):
             raise InputError(_lack(files, name, needed, names))
     in_feet = any(factor(_depth(file, names, reading).unit, "m") == FOOT for file in files)
-    found = [_curves(file, names, reading, in_feet) for file in files]
-    curves = {name: [own[name] for own in found if name in own] for name in (*needed, *optional)}
+    by_file = [_curves(file, names, reading, in_feet) for file in files]
+    curves = {
+        name: [read[name] for read in by_file if name in read] for name in (*needed, *optional)
+    }
     for name in needed:
         if not curves[name]:
             raise InputError(f"{' and '.join(map(str, paths))}: {name} has no values, only nulls.")
     beds = Beds(_depths(curves[needed[0]]))
-    logs = {name: _spliced(own, beds) for name, own in curves.items() if own}
+    logs = {name: _spliced(parts, beds) for name, parts in curves.items() if parts}
     for name, values in logs.items():
         if np.isnan(values).all():
             raise InputError(
@@ -76,7 +78,7 @@ def _open(path: Path, names: Mapping[str, list[str]]) -> Columns:
     if is_las(text := read_text(path)):
         require_memory(_BYTES_PER_CHARACTER * len(text), str(path))
         return read_las(path, text)
-    table = read_table(path, [mnemonic for own in names.values() for mnemonic in own])
+    table = read_table(path, [mnemonic for aliases in names.values() for mnemonic in aliases])
     if table is None or not table.find(names["depth"]):
         raise InputError(
             f"{path} is not LAS, nor a table with a column of depth ({', '.join(names['depth'])})."
@@ -99,15 +101,15 @@ def _lack(
 def _depth(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> Column:
     """A LAS file's first curve, unless another is named."""
     named = "depth" in reading.mnemonics or not isinstance(file, Las)
-    found = file.find(names["depth"]) if named else None
-    return found or Column(0, file.headings[0], file.units[0])
+    column = file.find(names["depth"]) if named else None
+    return column or Column(0, file.headings[0], file.units[0])
 
 
 def _curves(
     file: Columns, names: Mapping[str, list[str]], reading: Reading, in_feet: bool
 ) -> dict[str, _Curve]:
     """`in_feet` tells whether any file of the well states its depths so."""
-    columns = {name: found for name, own in names.items() if (found := file.find(own))}
+    columns = {name: match for name, aliases in names.items() if (match := file.find(aliases))}
     columns["depth"] = _depth(file, names, reading)
     raw = {
         name: without_nulls(values, reading.nulls, positive=name != "depth")
@@ -161,10 +163,10 @@ def _converted(
     slow = key(column.heading).startswith(("dt", "ac"))
     usual = ["us/ft", "us/m"] if slow and kind.slownesses else [*UNITS[kind.unit]]
     options = {unit: kind.in_si(values, unit) for unit in ([stated] if stated else usual)}
-    fits = {u: own for u, own in options.items() if own is not None and kind.is_plausible(own)}
+    fits = {u: si for u, si in options.items() if si is not None and kind.is_plausible(si)}
     if len(fits) > 1 and name == "vs" and "vp" in logs:
         # It is in the unit of vp if that is possible, or else in the one that gives a usual ratio.
-        ratios = {unit: np.nanmedian(logs["vp"]) / np.nanmedian(own) for unit, own in fits.items()}
+        ratios = {unit: np.nanmedian(logs["vp"]) / np.nanmedian(si) for unit, si in fits.items()}
         alike = [unit for unit, ratio in ratios.items() if unit == units["vp"] and ratio > 1.3]
         likely = alike or [unit for unit, ratio in ratios.items() if 1.3 < ratio < 4.2]
         fits = {unit: fits[unit] for unit in likely} or fits
@@ -208,22 +210,22 @@ def _unstated(
 
 
 def _depths(curves: list[_Curve]) -> Real:
-    """Those of the first, and of each other one beyond the values before it."""
+    """Return the first curve's depths, extended by those of each later one that reaches further."""
     depths, (top, base) = curves[0].depths, (np.inf, -np.inf)
-    for own, values in curves:
-        held = own[np.isfinite(values)]
+    for at, values in curves:
+        held = at[np.isfinite(values)]
         if held[0] < top < np.inf:
-            depths = np.r_[own[own < top - 1e-3], depths[depths >= top]]
+            depths = np.r_[at[at < top - 1e-3], depths[depths >= top]]
         if held[-1] > base > -np.inf:
-            depths = np.r_[depths[depths <= base], own[own > base + 1e-3]]
+            depths = np.r_[depths[depths <= base], at[at > base + 1e-3]]
         top, base = min(top, held[0]), max(base, held[-1])
     return depths
 
 
 def _spliced(curves: list[_Curve], beds: Beds) -> Real:
-    found = np.full(len(beds.depths), np.nan)
+    spliced = np.full(len(beds.depths), np.nan)
     for depths, values in curves:
         if not np.array_equal(depths, beds.depths):
             values = Beds(depths).mean(values, beds.tops, beds.bases, cover=0.5)
-        found = np.where(np.isnan(found), values, found)
-    return found
+        spliced = np.where(np.isnan(spliced), values, spliced)
+    return spliced

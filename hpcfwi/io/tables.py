@@ -50,23 +50,23 @@ class Table(Columns):
             name: [cells[place] if place < len(cells) else "" for _, cells in self.rows]
             for name, (place, _, _) in columns.items()
         }
-        values = {name: np.array([*map(as_number, own)], float) for name, own in texts.items()}
+        values = {name: np.array([*map(as_number, raw)], float) for name, raw in texts.items()}
         words = []
-        for name, own in texts.items():
+        for name, raw in texts.items():
             rows = np.flatnonzero(absent := np.isnan(values[name])).tolist()
-            rows = [row for row in rows if not gaps or key(own[row]) not in _MISSING]
+            rows = [row for row in rows if not gaps or key(raw[row]) not in _MISSING]
             # Such as "2800 m/s" throughout: those are no gaps.
-            misspelt = absent.all() and any(re.match(r"-?\d", own[row]) for row in rows)
+            misspelt = absent.all() and any(re.match(r"-?\d", raw[row]) for row in rows)
             if rows and (misspelt or not gaps):
-                raise InputError(f"{self._cell(name, own, rows[0])}, not a finite number.")
-            words += [(name, own, row) for row in rows]
+                raise InputError(f"{self._cell(name, raw, rows[0])}, not a finite number.")
+            words += [(name, raw, row) for row in rows]
         self._require_clear_decimals(
             {
                 name: [
                     cell if known else ""
-                    for cell, known in zip(texts[name], own == own, strict=True)
+                    for cell, known in zip(texts[name], read == read, strict=True)
                 ]
-                for name, own in values.items()
+                for name, read in values.items()
             }
         )
         if words:
@@ -86,7 +86,9 @@ class Table(Columns):
         for line, cells in self.rows:
             # Between spaces, nothing shows which cell is the empty one.
             if len(cells) > width or (spaced and len(cells) < width):
-                hint = " Separate them by commas if cells are empty or hold spaces." * spaced
+                hint = (
+                    " Separate them by commas if cells are empty or hold spaces." if spaced else ""
+                )
                 raise InputError(
                     f"{self.path}, line {line}: {len(cells)} values in {width} columns.{hint}"
                 )
@@ -109,7 +111,7 @@ class Table(Columns):
                         yield name, cells, row
 
         def doubtful(mark: str, other: str) -> bool:
-            return all(_THOUSANDS.fullmatch(own[row]) for _, own, row in ending_in(mark, other))
+            return all(_THOUSANDS.fullmatch(cells[row]) for _, cells, row in ending_in(mark, other))
 
         comma, point = next(ending_in(",", "."), None), next(ending_in(".", ","), None)
         remedy = "Save the numbers with decimal points and no separators."
@@ -151,11 +153,13 @@ def read_columns(
         or _headless(path, lines, [*units])
         or _headless(path, lines, needed)
     )
-    columns = {name: found for name in units if table and (found := table.find([name]))}
+    columns = {name: column for name in units if table and (column := table.find([name]))}
     if table is None or not columns.keys() >= {*needed}:
         held = f" Its header is: {', '.join(table.headings):.200}" if table else ""
         raise InputError(f"{path} has no header row with the columns {', '.join(needed)}.{held}")
-    scales = [table.scale(own, si) if (si := units[name]) else 1 for name, own in columns.items()]
+    scales = [
+        table.scale(column, si) if (si := units[name]) else 1 for name, column in columns.items()
+    ]
     return np.column_stack([*table.numbers(columns).values()]) * scales
 
 

@@ -13,20 +13,36 @@ _UNITS = {"depth": "m", "time": "s", "vp": "m/s", "vs": "m/s", "density": "kg/m3
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Drawable):
-    """What `well` found. Each field is a group of well.h5; see docs/wells.md."""
+    """The upscaled logs and the calibrated rock, as `hpcfwi.well` returns them, in SI units.
 
-    wells: dict[str, Any]  # by number, from "1"
-    fit: dict[str, Any]  # of the constants; empty without porosity, clay and saturation
-    laws: dict[str, Any]  # the fluid's modulus under each, at each "saturation"
+    Each field is a group of well.h5, and docs/wells.md describes the columns.
+
+    Attributes
+    ----------
+    wells
+        By number from "1": the "logs" as read, "upscaled" and "interpreted", each with columns of
+        shape (n_depths,); the "synthetics", (n_times,); and the interpretation's "errors".
+    fit
+        The rock's "constants", with their "start" and "deviation", and the relative RMS "error" of
+        vp, vs and density. It is empty without logs of porosity, clay and saturation.
+    laws
+        The fluid's bulk modulus in Pa under each fluid law, at each "saturation", shape (501,).
+    """
+
+    wells: dict[str, Any]
+    fit: dict[str, Any]
+    laws: dict[str, Any]
     report: str
 
 
-def write_calibration(path: Path, found: Calibration, config: str) -> None:
-    write_tree(path, vars(found), config, {f"wells/*/{n}": own for n, own in _UNITS.items()})
+def write_calibration(path: Path, calibration: Calibration, config: str) -> None:
+    write_tree(
+        path, vars(calibration), config, {f"wells/*/{n}": unit for n, unit in _UNITS.items()}
+    )
 
 
 def read_calibration(path: str | PathLike[str]) -> Calibration:
-    """Read a well.h5."""
+    """Read the `Calibration` that `hpcfwi.well` wrote to a well.h5."""
     path = Path(path)
     names = [field.name for field in fields(Calibration)]
     return Calibration(**require_groups(path, read_tree(path), names, "hpcfwi well"))

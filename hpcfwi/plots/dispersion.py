@@ -15,8 +15,8 @@ def speeds_and_losses(curves: dict[str, dict[str, Real]]) -> Figure:
     axes = figure.subplots(2, 3, sharex=True)
     for (top, bottom), (title, (speed, quality)) in zip(axes.T, _WAVES.items(), strict=True):
         slow = speed == "v_slow"
-        for k, (name, own) in enumerate(curves.items()):
-            frequencies, speeds = own["frequency"], own[speed]
+        for k, (name, curve) in enumerate(curves.items()):
+            frequencies, speeds = curve["frequency"], curve[speed]
             if not speeds.any():
                 continue
             style = {"color": f"C{k % 10}", "ls": _STYLES[k % 4]}
@@ -25,7 +25,7 @@ def speeds_and_losses(curves: dict[str, dict[str, Real]]) -> Figure:
             else:
                 label = f"{name}: {speeds[0]:.0f} m/s"
                 top.semilogx(frequencies, 100 * (speeds / speeds[0] - 1), label=label, **style)
-            if (losses := 1 / np.where(own[quality] > 0, own[quality], np.inf)).any():
+            if (losses := 1 / np.where(curve[quality] > 0, curve[quality], np.inf)).any():
                 bottom.loglog(frequencies, np.where(losses > 0, losses, np.nan), **style)
         top.set(title=title, ylabel="phase speed (m/s)" if slow else "rise of the phase speed (%)")
         bottom.set(xlabel="frequency (Hz)", ylabel="1 / Q", xscale="log")

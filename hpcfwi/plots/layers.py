@@ -18,19 +18,19 @@ def profiles(result: Result) -> Figure:
     panels += [(f"change of {name}", name, later) for name in later["Found"]]
     figure = Figure((max(3.1 * len(panels), 5), 6.5), layout="constrained")
     axes = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    for axis, (label, name, own) in zip(axes, panels, strict=True):
+    for axis, (label, name, curves) in zip(axes, panels, strict=True):
         axis.locator_params(axis="x", nbins=4)
-        if name.endswith(SPAN_DECADES) and own is models:
+        if name.endswith(SPAN_DECADES) and curves is models:
             axis.set_xscale("log")
-        for title, values in ((title, model[name]) for title, model in own.items() if model):
+        for title, values in ((title, model[name]) for title, model in curves.items() if model):
             if title == "True" and "truth_tops" not in geometry:
                 axis.plot(values.mean(axis=1), geometry["z"], color=LINES[title][0], label=title)
             else:
                 _steps(axis, result, values, title)
         # The deviations are those of the last survey.
         deviation = result.uncertainty.get("deviation", {}).get(name)
-        if deviation is not None and (own is later or not lapse):
-            low, high = own["Found"][name] + np.outer([-1, 1], deviation)
+        if deviation is not None and (curves is later or not lapse):
+            low, high = curves["Found"][name] + np.outer([-1, 1], deviation)
             limits, edges = axis.get_xlim(), _edges(result, "tops")
             band = {"fill": True, "color": "mistyrose", "label": "one deviation", "zorder": 0}
             axis.stairs(high, edges, baseline=low, orientation="horizontal", **band)
@@ -50,13 +50,13 @@ def profiles(result: Result) -> Figure:
 
 def resolution(result: Result) -> Figure:
     """That matrix in units of the prior's spreads, and the posterior's correlations."""
-    found, figure = result.uncertainty, Figure((12.5, 5.8), layout="constrained")
-    names, layers = list(found["spreads"]), found["covariance"].shape[1]
-    size, spreads = len(names) * layers, np.repeat([*found["spreads"].values()], layers)
-    covariance = found["covariance"].reshape(size, size)
+    posterior, figure = result.uncertainty, Figure((12.5, 5.8), layout="constrained")
+    names, layers = list(posterior["spreads"]), posterior["covariance"].shape[1]
+    size, spreads = len(names) * layers, np.repeat([*posterior["spreads"].values()], layers)
+    covariance = posterior["covariance"].reshape(size, size)
     deviations = np.sqrt(np.diag(covariance)) + 1e-150
     matrices = {
-        "Resolution": found["resolution"].reshape(size, size) * spreads / spreads[:, None],
+        "Resolution": posterior["resolution"].reshape(size, size) * spreads / spreads[:, None],
         "Posterior correlation": covariance / np.outer(deviations, deviations),
     }
     if len(names) == 1:
@@ -76,7 +76,7 @@ def resolution(result: Result) -> Figure:
             axis.axhline(border, color="k", lw=0.5)
             axis.axvline(border, color="k", lw=0.5)
     figure.colorbar(image, ax=figure.axes, extend="both", shrink=0.8)
-    figure.suptitle(f"For {100 * found['noise']:.2g} % noise")
+    figure.suptitle(f"For {100 * posterior['noise']:.2g} % noise")
     return figure
 
 

@@ -12,11 +12,11 @@ def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str
     """A column for each parameter and a row for each incident wave, all on one scale."""
     figure = Figure((3.3 * len(patterns), 7.6), layout="constrained")
     axes = figure.subplots(2, len(patterns), subplot_kw={"polar": True}, squeeze=False)
-    largest = max(abs(values).max() for own in patterns.values() for values in own.values())
-    for column, (name, own), spread in zip(axes.T, patterns.items(), spreads, strict=True):
+    largest = max(abs(values).max() for modes in patterns.values() for values in modes.values())
+    for column, (name, modes), spread in zip(axes.T, patterns.items(), spreads, strict=True):
         for axis, incident in zip(column, "PS", strict=True):
             for scattered in "PS":
-                sizes = abs(own[incident + scattered])
+                sizes = abs(modes[incident + scattered])
                 axis.plot(
                     np.linspace(0, 2 * np.pi, len(sizes)), sizes, label=f"scattered {scattered}"
                 )
@@ -31,9 +31,9 @@ def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str
 def reflections(patterns: dict[str, dict[str, Complex]], title: str) -> Figure:
     """Their sizes against the angle, over the seven strongest decades."""
     figure = Figure((11, 5.5), layout="constrained")
-    largest = max(abs(values).max() for own in patterns.values() for values in own.values())
+    largest = max(abs(values).max() for modes in patterns.values() for values in modes.values())
     floor = 1e-7 * largest
-    seen = [name for name, own in patterns.items() if abs(np.r_[*own.values()]).max() > floor]
+    seen = [name for name, modes in patterns.items() if abs(np.r_[*modes.values()]).max() > floor]
     for axis, mode in zip(figure.subplots(1, 2, sharey=True), ("PP", "SS"), strict=True):
         for k, name in enumerate(seen):
             # Unlike dashes keep curves apart that lie on each other.

@@ -61,15 +61,15 @@ def overlaid(runs: dict[str, Data]) -> Figure:
     axes = figure.subplots(1, len(components), sharey=True, squeeze=False)[0]
     for axis, name in zip(axes, components, strict=True):
         traces = {title: data.seismograms(name, 0)[shown] for title, data in runs.items()}
-        peak = max(abs(own).max() for own in traces.values()) or 1
+        peak = max(abs(gather).max() for gather in traces.values()) or 1
         heading, styles = f"{name}; a row is {1.4 * peak:.2g} {TRACE_UNITS[name]}", _STYLES
         if len(traces) == 2:
             one, other = traces.values()
             difference = np.linalg.norm(other - one) / (np.linalg.norm(one) or 1)
             heading += f"; they differ by {100 * difference:.2g} %"
             traces["difference x 5"], styles = 5 * (other - one), (*_STYLES[:2], "C2-")
-        for style, (title, own) in zip(cycle(styles), traces.items(), strict=False):
-            rows = np.arange(len(shown)) + own.T / (1.4 * peak)
+        for style, (title, gather) in zip(cycle(styles), traces.items(), strict=False):
+            rows = np.arange(len(shown)) + gather.T / (1.4 * peak)
             axis.plot(times, rows, style, lw=1)[0].set_label(title)
         axis.set(title=heading, xlabel="time (s)", xlim=times[[0, -1]])
     labels = [", ".join(f"{place:g}" for place in receivers[k]) for k in shown]

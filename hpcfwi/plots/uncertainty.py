@@ -8,7 +8,7 @@ from hpcfwi.plots.sections import draw_section, section_grid
 
 
 def uncertainty(result: Result) -> Figure:
-    found = result.uncertainty
+    posterior = result.uncertainty
     deviations, correlations = (
         result.on_grid(f"uncertainty/{key}") for key in ("deviation", "correlation")
     )
@@ -20,12 +20,14 @@ def uncertainty(result: Result) -> Figure:
             axis, result.geometry, np.where(values > 0, values, np.nan), "magma", 0, values.max()
         )
         figure.colorbar(image, label=f"{name} ({result.units[name]})")
-        axis.set_title(f"Deviation of {name}; prior {found['spreads'][name]:g}", fontsize="medium")
+        axis.set_title(
+            f"Deviation of {name}; prior {posterior['spreads'][name]:g}", fontsize="medium"
+        )
     for axis, (name, values) in zip(axes[:, -1], correlations.items(), strict=False):
         figure.colorbar(draw_section(axis, result.geometry, values, "RdBu_r", -1, 1))
         axis.set_title(f"Correlation of {name.replace('-', ' and ')}", fontsize="medium")
     for axis in axes.flat:
         axis.set_visible(bool(axis.images))
-    bound = "" if found["complete"] else "; the deviations are upper bounds"
-    figure.suptitle(f"For {100 * found['noise']:.2g} % noise{bound}")
+    bound = "" if posterior["complete"] else "; the deviations are upper bounds"
+    figure.suptitle(f"For {100 * posterior['noise']:.2g} % noise{bound}")
     return figure

@@ -22,8 +22,8 @@ def panels(well: Tree) -> Figure:
     for axis, (name, unit) in zip(axes, _PANELS.items(), strict=True):
         axis.plot(logs[name], depths, color="0.75", lw=0.6, label="log")
         if f"{name}_wood" in read:
-            own = read[f"{name}_wood"]
-            axis.plot(own, depths, color=_LAWS["wood"], lw=0.8, label="interpreted (wood)")
+            wood = read[f"{name}_wood"]
+            axis.plot(wood, depths, color=_LAWS["wood"], lw=0.8, label="interpreted (wood)")
         axis.plot(upscaled[name], depths, "k", lw=1.3, label="upscaled")
         if name in read:
             axis.plot(read[name], depths, color="tab:red", lw=0.8, label=f"interpreted ({law})")
@@ -42,19 +42,19 @@ def panels(well: Tree) -> Figure:
     return figure
 
 
-def cross_plots(found: Calibration) -> Figure:
+def cross_plots(result: Calibration) -> Figure:
     def pooled(group: str, name: str) -> np.ndarray:
-        return np.concatenate([well[group][name] for well in found.wells.values()])
+        return np.concatenate([well[group][name] for well in result.wells.values()])
 
     figure = Figure((14, 8.5), layout="constrained")
     (law, elastic, trend), checks = figure.subplots(2, 3)
-    for number, well in found.wells.items():
-        own, shade = well["upscaled"], str(0.7 * (1 - 1 / int(number)))
-        points = own["saturation"], own["fluid_bulk_modulus"] / 1e9
+    for number, well in result.wells.items():
+        upscaled, shade = well["upscaled"], str(0.7 * (1 - 1 / int(number)))
+        points = upscaled["saturation"], upscaled["fluid_bulk_modulus"] / 1e9
         law.plot(*points, ".", color=shade, ms=3, label=f"well {number}")
-    for name, moduli in found.laws.items():
+    for name, moduli in result.laws.items():
         if name != "saturation":
-            law.plot(found.laws["saturation"], moduli / 1e9, color=_LAWS.get(name), label=name)
+            law.plot(result.laws["saturation"], moduli / 1e9, color=_LAWS.get(name), label=name)
     law.set(xlabel="upscaled saturation", ylabel="fluid modulus (GPa)", xlim=(0, 1.02))
     law.legend()
     impedance, ratio = pooled("upscaled", "p_impedance") / 1e6, pooled("upscaled", "s_impedance")
@@ -73,14 +73,14 @@ def cross_plots(found: Calibration) -> Figure:
         axis.plot(x[np.isnan(colours)], y[np.isnan(colours)], ".", color="0.8", ms=3, zorder=0)
         dots = axis.scatter(x, y, 6, colours, cmap="viridis", vmin=0, vmax=1)
         figure.colorbar(dots, label=name)
-        x_label, y_label = ("P impedance (km/s g/cm3)" if own == "ip" else own for own in labels)
+        x_label, y_label = ("P impedance (km/s g/cm3)" if key == "ip" else key for key in labels)
         axis.set(xlabel=x_label, ylabel=y_label)
     for axis, name in zip(checks, [*_PANELS][3:], strict=True):
-        true, read = pooled("upscaled", name), found.wells["1"]["interpreted"]
+        true, read = pooled("upscaled", name), result.wells["1"]["interpreted"]
         if f"{name}_wood" in read:
-            own = pooled("interpreted", f"{name}_wood")
-            axis.plot(true, own, ".", color=_LAWS["wood"], ms=3, label="wood")
-        first = next(iter(found.wells["1"]["errors"]))
+            wood = pooled("interpreted", f"{name}_wood")
+            axis.plot(true, wood, ".", color=_LAWS["wood"], ms=3, label="wood")
+        first = next(iter(result.wells["1"]["errors"]))
         axis.plot(true, pooled("interpreted", name), ".", color="tab:red", ms=3, label=first)
         axis.axline((0.2, 0.2), slope=1, color="k", lw=0.8)
         axis.set(xlabel=f"upscaled {name}", ylabel=f"interpreted {name}")
