@@ -22,10 +22,12 @@ _FREQUENCIES = np.logspace(-1, 8, 181)
 def dispersion(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Curves:
-    """The speeds and Q of the [model]'s waves, from 0.1 Hz to 100 MHz.
+    """Return the phase speeds and Q of the [model]'s waves, from 0.1 Hz to 100 MHz.
 
-    There is an entry for each layer or region, such as `["layer 2"]["qp"]`, or else one for the
-    typical "rock" of a grid. `out` gets dispersion.csv and dispersion.png.
+    There is an entry for each layer or region, such as `["layer 2"]`, or else one for the typical
+    "rock" of a grid. Each holds arrays of shape (181,): "frequency" in Hz; "vp", "v_slow" and "vs"
+    in m/s; "qp", "q_slow" and "qs"; and "density" in kg/m3. A wave that does not exist has zeros.
+    `out` gets dispersion.csv and dispersion.png.
     """
     loaded = load_config(config)
     with error_context(f"{loaded.name}:"):
@@ -42,11 +44,11 @@ def model_curves(model: EarthModel) -> Curves:
     else:
         names, cells = ["rock"], [model.typical_cell()]
     model = model.of_cells(np.array(cells))
-    found = attributes(model.porous(2 * np.pi * _FREQUENCIES))
+    waves = attributes(model.porous(2 * np.pi * _FREQUENCIES))
     shape = len(cells), len(_FREQUENCIES)
     return {
         name: {"frequency": _FREQUENCIES}
-        | {key: np.broadcast_to(values, shape)[k] for key, values in found.items()}
+        | {key: np.broadcast_to(values, shape)[k] for key, values in waves.items()}
         for k, name in enumerate(names)
     }
 
@@ -56,8 +58,8 @@ def write_dispersion(curves: Curves, out: str | PathLike[str], overwrite: bool) 
 
     columns = {"frequency": _FREQUENCIES} | {
         f"{name} {key}".replace(" ", "_"): values
-        for name, own in curves.items()
-        for key, values in own.items()
+        for name, curve in curves.items()
+        for key, values in curve.items()
         if key != "frequency"
     }
     write_curves(out, "dispersion", columns, speeds_and_losses(curves), overwrite)

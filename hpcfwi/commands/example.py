@@ -29,7 +29,7 @@ _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
 
 
 def examples() -> dict[str, str]:
-    """The name of each example, and a line about it."""
+    """Return a one-line description of each example, by the name that `example` takes."""
     return {name: path.read_text().split("\n")[0].lstrip("# ") for name, path in _configs().items()}
 
 
@@ -41,9 +41,10 @@ def example(
     overwrite: bool = False,
     resume: bool = False,
 ) -> Any:
-    """Run an example to its figures, in `out` or else ./`name`, and leave its config there.
+    """Run one of the `examples()` to its figures, in the folder `out` or else ./`name`.
 
-    Returns what its command does; or of an example with variants, that of each by name.
+    Its config is left there as config.toml. It returns the result of its command, such as the
+    `Result` of `invert`; an example with variants returns a dictionary of those by name.
     """
     configs, folder = _configs(), Path(name if out is None else out)
     if name not in configs:

@@ -27,10 +27,11 @@ _Writers = dict[str, Callable[[Path], None]]
 def export(
     source: str | PathLike[str], out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> list[Path]:
-    """Write SEG-Y files into `out`, or else beside the `source`. Returns their paths.
+    """Write seismograms or a model as SEG-Y files in SI units, and return their paths.
 
-    Of a folder these are the seismograms of data.h5 and the model of result.h5. Of a config they
-    are its [model], as it stands on the grid.
+    From a `source` folder come NAME.sgy for each component of data.h5 and each parameter of
+    result.h5. From a config come the parameters of its [model] on the grid. A model has one trace
+    for each x. The files go into `out`, or else that folder or the config's.
     """
     path = Path(source)
     writers = _of_folder(path) if path.is_dir() else _of_config(path)

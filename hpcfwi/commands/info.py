@@ -16,7 +16,7 @@ _PACKAGES = "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "devito"
 
 @command
 def info() -> str:
-    """Versions, MPI, and the direct solver in use."""
+    """Return a report of the versions, MPI, threads, memory and the direct solver in use."""
     run = Run()
     direct, memory = direct_solver(), run.capacity.memory
     libraries = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]

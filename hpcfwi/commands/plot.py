@@ -23,10 +23,11 @@ log = logging.getLogger(__name__)
 
 @command
 def plot(folder: str | PathLike[str]) -> list[Path]:
-    """Draw the results in a folder, as PNG files there. Returns their paths.
+    """Draw the results in a folder as PNG files there, and return their paths.
 
-    Of an inversion that is still running, or was cut off, the newest checkpoint is drawn. Of
-    a folder whose own folders hold seismograms of one survey, those are drawn over each other.
+    It reads whichever of result.h5, data.h5, snapshots.h5, ensemble.h5 and well.h5 exist. Of an
+    unfinished inversion it draws the newest checkpoint. If there is none of these, but the
+    subfolders hold seismograms of one survey, it draws those over each other.
     """
     # Imported here, so that ranks that only solve never load Matplotlib.
     from hpcfwi.plots import seismograms, snapshots
@@ -36,8 +37,8 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
     if (folder / "data.h5").exists():
         figures |= read_data(folder / "data.h5").plot()
     if (folder / "snapshots.h5").exists():
-        found = read_snapshots(folder / "snapshots.h5")
-        figures |= {f"snapshots-{name}": snapshots.slices(found, name) for name in found["fields"]}
+        saved = read_snapshots(folder / "snapshots.h5")
+        figures |= {f"snapshots-{name}": snapshots.slices(saved, name) for name in saved["fields"]}
     if (folder / "ensemble.h5").exists():
         figures |= read_estimates(folder / "ensemble.h5").plot()
     if (folder / "well.h5").exists():

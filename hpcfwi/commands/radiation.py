@@ -26,10 +26,13 @@ _FREQUENCY = 25.0  # Hz
 def radiation(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Patterns:
-    """What a change of each parameter by its spread scatters, in the [model]'s typical rock.
+    """Return the Born radiation pattern of each parameter, in the [model]'s typical rock.
 
-    The result holds amplitudes such as `["porosity"]["PS"]`, at each whole degree from 0 to 360
-    between the incident and the scattered direction. `out` gets radiation.csv and radiation.png.
+    An entry such as `["porosity"]["PS"]` is for a change of that parameter by its `spread`, an
+    incident P wave and a scattered S wave. It has shape (361,): a value for each whole degree from
+    the incident to the scattered direction. A value is the far field over that of a line force of
+    omega^2 rho times the scatterer's area and the incident displacement, and so has no unit.
+    `out` gets radiation.csv and radiation.png.
     """
     model = _typical_rock(load_config(config))
     values, rock, degrees = model.values, model.rock, np.arange(361)
@@ -42,7 +45,7 @@ def radiation(
         from hpcfwi.plots.radiation import lobes
 
         figure = lobes(patterns, [p.spread for p in rock.parameters], _about(model))
-        columns = {f"{n}_{mode}": own[mode] for n, own in patterns.items() for mode in own}
+        columns = {f"{n}_{mode}": modes[mode] for n, modes in patterns.items() for mode in modes}
         write_curves(out, "radiation", {"degrees": degrees} | columns, figure, overwrite)
     return patterns
 
@@ -51,11 +54,12 @@ def radiation(
 def sensitivity(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Patterns:
-    """What a layer 1 m thick reflects, in the [model]'s typical rock, if a parameter is 1 % larger.
+    """Return each parameter's thin-layer reflection against angle, in the [model]'s typical rock.
 
-    The result holds complex amplitudes such as `["porosity"]["PP"]` and "SS", at each whole degree
-    of incidence from 0 to 60. They are for the first of the [modelling] frequencies, or 25 Hz.
-    `out` gets their sizes as sensitivity.csv and sensitivity.png.
+    `["porosity"]["PP"]` and "SS" are the complex reflection coefficients of a layer 1 m thick in
+    which that parameter is 1 % larger. They have shape (61,), for 0 to 60 degrees of incidence, at
+    the first of the [modelling] frequencies or else 25 Hz. `out` gets their absolute values as
+    sensitivity.csv and sensitivity.png.
     """
     model = _typical_rock(loaded := load_config(config))
     rock, degrees, patterns = model.rock, np.arange(61), {}
@@ -71,7 +75,9 @@ def sensitivity(
         from hpcfwi.plots.radiation import reflections
 
         figure = reflections(patterns, f"{_about(model)}; {frequency:g} Hz")
-        columns = {f"{n}_{mode}": abs(own[mode]) for n, own in patterns.items() for mode in own}
+        columns = {
+            f"{n}_{mode}": abs(modes[mode]) for n, modes in patterns.items() for mode in modes
+        }
         write_curves(out, "sensitivity", {"degrees": degrees} | columns, figure, overwrite)
     return patterns
 

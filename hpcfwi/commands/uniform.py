@@ -29,17 +29,24 @@ _MODULI = {
 def plane_waves(
     rock: Mapping[str, Any], frequency: ArrayLike, *, by: str | None = None
 ) -> dict[str, Real]:
-    """Speeds (m/s), Q, density and complex moduli (Pa) of a rock, at `frequency` (Hz).
+    """Return the speeds and Q of the plane waves in a uniform rock, and its moduli.
 
-    `rock` has the keys of a [model]. Its values and the frequency may be arrays that broadcast
-    together. With `by`, the result holds the derivatives by that parameter of rock "biot".
-    See docs/porous.md for the names.
+    `rock` has the keys of a [model]. Its values and the `frequency` (Hz) may be arrays that
+    broadcast together, and each entry of the result has that shape. The entries are:
+
+    - "vp", "v_slow", "vs": the phase speeds 1 / Re(s) in m/s, for the complex slowness s.
+    - "qp", "q_slow", "qs": Re(s^2) / Im(s^2). A wave that does not exist has 0 for speed and Q.
+    - "density" in kg/m3.
+    - "undrained_bulk_modulus", "shear_modulus", "coupling_modulus" (Biot's C) and
+      "storage_modulus" (M): complex, in Pa.
+
+    With `by`, they are instead the exact derivatives by that parameter of rock "biot".
     """
     omega = _omega(frequency)
     model, shape = _model(rock, omega.shape)
     omega = np.broadcast_to(omega, shape).reshape(-1, 1)
     if by is None:
-        found = describe(model.porous(np.resize(omega, model.cells.shape)))
+        waves = describe(model.porous(np.resize(omega, model.cells.shape)))
     elif not isinstance(model.rock, Biot):
         raise InputError(f"by needs rock 'biot', not '{model.rock.name}'.")
     elif by not in model.rock.names:
@@ -47,10 +54,10 @@ def plane_waves(
     else:
         values = model.by_name() | {by: Dual(model[by])}
         medium = model.rock.coefficients(values, np.resize(omega, model.cells.shape))
-        found = {name: slope(value) for name, value in describe(medium).items()}
+        waves = {name: slope(value) for name, value in describe(medium).items()}
     return {
         name: np.broadcast_to(value, model.cells.shape).ravel()[: omega.size].reshape(shape)[()]
-        for name, value in found.items()
+        for name, value in waves.items()
     }
 
 
@@ -67,11 +74,22 @@ def green(
     phase: str = "bulk",
     damping: float = 0.0,
 ) -> dict[str, Complex]:
-    """The exact field of a unit source in unbounded rock or water, by component: "ux", "wz", "p".
+    """Return the exact field of a unit source in unbounded rock or water, by component.
 
-    `rock` has the keys of a [model], each with one value. `offsets` are receiver minus source in
-    m: [..., (x, z)] for a line source, or [..., (x, y, z)] for a point source. The other
-    arguments are those of [sources] and [modelling].
+    The displacements "ux", ... and the relative flow "wx", ... are in m, the velocities "vx", ...
+    in m/s, and "p" in Pa. Each is complex, shape offsets.shape[:-1], for a time factor
+    exp(-i omega t) with omega = 2 pi frequency + i damping.
+
+    Parameters
+    ----------
+    rock
+        The keys of a [model], each with one value.
+    offsets : (..., 2) or (..., 3)
+        Receiver minus source in m: (x, z) for a line source, or (x, y, z) for a point source.
+    frequency, damping
+        In Hz and in 1/s.
+    kind, phase
+        The `source_kind` and the `source_phase` of a `Survey`, which gives their strengths.
     """
     omega, offsets = _omega(frequency), np.asarray(offsets, float)
     model, shape = _model(rock, omega.shape)
@@ -86,7 +104,9 @@ def green(
     u, w, p = exact.green(offsets, complex(omega), medium, kind, phase)
     axes = list(enumerate(("xz", "xyz")[survey.dimensions - 2]))
     fields = {"u": u, "v": -1j * omega * u, "w": w}
-    return {name + axis: own[..., k] for name, own in fields.items() for k, axis in axes} | {"p": p}
+    return {name + axis: field[..., k] for name, field in fields.items() for k, axis in axes} | {
+        "p": p
+    }
 
 
 def _omega(frequency: ArrayLike) -> Real:

@@ -24,9 +24,10 @@ _TABLES = ("upscaled", "interpreted", "synthetics")
 def well(
     config: ConfigSource, out: str | PathLike[str] | None = None, *, overwrite: bool = False
 ) -> Calibration:
-    """Upscale well logs, and calibrate a rock model and its fluid law on them.
+    """Upscale well logs by Backus's average, and calibrate a rock model and its fluid law on them.
 
-    `out` gets upscaled.csv, rock.toml, a report and figures; see docs/wells.md.
+    `config` is a TOML file or a dictionary with a [well]. The folder `out` gets upscaled.csv,
+    rock.toml, well.h5, a report and figures; see docs/wells.md.
     """
     loaded = load_config(config)
     with error_context(f"{loaded.name}:"):
@@ -35,22 +36,23 @@ def well(
     tables = {_name(table, number): (number, table) for number in numbers for table in _TABLES}
     for name in (*tables, "rock.toml", "report.txt", "well.h5") if out is not None else ():
         reserve_output(Path(out or "", name), overwrite)
-    found, rock = calibrate(wells)
-    log.info(found.report)
+    calibration, rock = calibrate(wells)
+    log.info(calibration.report)
     if out is not None:
         folder = Path(out)
         for name, (number, table) in tables.items():
-            write_columns(folder / name, found.wells[number][table])
+            write_columns(folder / name, calibration.wells[number][table])
         with whole_or_absent(folder / "report.txt") as text:
-            text.write_text(found.report + "\n", encoding="utf-8")
-        if found.fit:
+            text.write_text(calibration.report + "\n", encoding="utf-8")
+        if calibration.fit:
             write_rock(folder / "rock.toml", rock)
         else:
             (folder / "rock.toml").unlink(missing_ok=True)  # of the result that this replaces
-        write_calibration(folder / "well.h5", found, loaded.text)
-        log.info(f"Wrote upscaled.csv, {'rock.toml, ' * bool(found.fit)}and more in {folder}")
-        write_figures(folder, found.plot())
-    return found
+        write_calibration(folder / "well.h5", calibration, loaded.text)
+        written = "upscaled.csv, rock.toml" if calibration.fit else "upscaled.csv"
+        log.info(f"Wrote {written}, and more in {folder}")
+        write_figures(folder, calibration.plot())
+    return calibration
 
 
 def _name(table: str, number: str) -> str:

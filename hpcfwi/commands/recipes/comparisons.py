@@ -35,7 +35,7 @@ def _compare(
     variants: dict[str, Tables], folder: Path, overwrite: bool, resume: bool
 ) -> dict[str, Data]:
     """Each variant gets a folder of its own. The dispersion is that of their last layers."""
-    found = {
+    runs = {
         name: model(config, folder / name, overwrite=overwrite, resume=resume)
         for name, config in variants.items()
     }
@@ -47,4 +47,4 @@ def _compare(
     names = curves if len(curves) > 1 else ["last layer"]
     write_dispersion(dict(zip(names, curves.values(), strict=True)), folder, overwrite=True)
     plot(folder)
-    return found
+    return runs

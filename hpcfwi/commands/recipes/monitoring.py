@@ -25,14 +25,14 @@ def cross_well(config: Path, folder: Path, overwrite: bool, resume: bool) -> dic
     tables["inversion"]["data"] = first / "data.h5"
     tables["time_lapse"]["data"] = first / "monitor" / "data.h5"
     results, configs = {}, dict[str, ConfigSource](poroelastic=config, elastic=tables)
-    for name, own in configs.items():
-        results[name] = invert(own, folder / name, overwrite=overwrite, resume=resume)
+    for name, variant in configs.items():
+        results[name] = invert(variant, folder / name, overwrite=overwrite, resume=resume)
         plot(folder / name)
 
     from hpcfwi.plots.sections import changes
 
-    errors = {n: own.history["error"]["saturation_change"][-1] for n, own in results.items()}
-    titled = {f"{n.capitalize()}: E = {errors[n]:.2f}": own for n, own in results.items()}
+    errors = {n: run.history["error"]["saturation_change"][-1] for n, run in results.items()}
+    titled = {f"{n.capitalize()}: E = {errors[n]:.2f}": run for n, run in results.items()}
     write_figure(folder / "change.png", changes(titled))
 
     return results
@@ -41,12 +41,12 @@ def cross_well(config: Path, folder: Path, overwrite: bool, resume: bool) -> dic
 def plume(config: Path, folder: Path, overwrite: bool, resume: bool) -> dict[str, Data]:
     tables, runs = tomllib.loads(config.read_text()), {}
     for waves, survey in product(("poroelastic", "elastic"), ("baseline", "monitor")):
-        own = {name: dict(keys) for name, keys in tables.items()}
-        own["solver"]["equivalent_elastic"] = waves == "elastic"
+        variant = {name: dict(keys) for name, keys in tables.items()}
+        variant["solver"]["equivalent_elastic"] = waves == "elastic"
         if survey == "baseline":
-            own["model"]["preset"] = "reservoir"
+            variant["model"]["preset"] = "reservoir"
         name = f"{waves}-{survey}"
-        runs[name] = model(own, folder / name, overwrite=overwrite, resume=resume)
+        runs[name] = model(variant, folder / name, overwrite=overwrite, resume=resume)
     plot(folder / "poroelastic-monitor")
 
     from hpcfwi.plots.seismograms import differences

@@ -20,11 +20,11 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
     """The result under each fluid law."""
     text = (config.with_suffix("") / "calibrated.toml").read_text()
     texts = {"calibrated": text, "wood": text.replace("# fluid_law", "fluid_law")}
-    for law, own in texts.items():
+    for law, variant in texts.items():
         path = folder / f"{law}.toml"
-        reserve_output(path, overwrite or (path.is_file() and path.read_text() == own))
+        reserve_output(path, overwrite or (path.is_file() and path.read_text() == variant))
         with whole_or_absent(path) as partial:
-            partial.write_text(own)
+            partial.write_text(variant)
     well(config, folder / "well", overwrite=overwrite or resume)
     model(config, folder / "observed", overwrite=overwrite, resume=resume)
     results = {}
@@ -44,6 +44,8 @@ def _compare(results: dict[str, Result], folder: Path) -> None:
     log.info("RMS error in the reservoir, against the upscaled logs")
     truth, start = results["wood"].truth, results["wood"].start
     inside = truth["saturation"] < 0.99
-    for title, found in ({"start": start} | {n: own.model for n, own in results.items()}).items():
-        errors = {n: np.sqrt(np.mean((found[n] - true)[inside] ** 2)) for n, true in truth.items()}
-        log.info(f"  {title:12}" + ", ".join(f"{name} {own:.3f}" for name, own in errors.items()))
+    for title, section in ({"start": start} | {n: run.model for n, run in results.items()}).items():
+        errors = {
+            n: np.sqrt(np.mean((section[n] - true)[inside] ** 2)) for n, true in truth.items()
+        }
+        log.info(f"  {title:12}" + ", ".join(f"{name} {rms:.3f}" for name, rms in errors.items()))
