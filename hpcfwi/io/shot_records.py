@@ -65,6 +65,9 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
         log.warning(
             f"Masked {counts['dead']:,} dead and {counts['not_finite']:,} non-finite traces."
         )
+    if not survey.is_sparse:
+        # So that the table is the one that reading the file's dense arrays will give.
+        values, recorded = survey.to_dense(values), survey.to_dense(recorded)
     return Data(survey, options.frequencies, values, recorded, options.damping), counts
 
 

@@ -17,6 +17,7 @@ from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
 
 _TRACES_AT_ONCE = 1000
+_FIXED_SPREAD = 0.75  # the least share of all pairs that one has recorded
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -34,8 +35,8 @@ class Data(Drawable):
     Parameters
     ----------
     survey
-        The sources, the receivers and the traces. A trace of which no component is recorded is
-        left out of `data.survey`.
+        The sources, the receivers and the traces. Traces of which nothing is recorded are left
+        out of `data.survey`, unless three quarters of all source-receiver pairs are recorded.
     frequencies
         In Hz, shape (n_frequencies,).
     values
@@ -239,14 +240,21 @@ def _as_table(
         raise InputError(
             f"recorded has shape {list(recorded.shape)}, not {shapes[0][1:]} or {shapes[1][1:]}."
         )
-    if values.ndim == 4 and recorded.ndim == 3:
-        # With nothing recorded at all, the traces stay, and are all dead.
-        traces = np.argwhere(recorded.any(axis=0)) if recorded.any() else survey.traces
-        survey = replace(survey, traces=traces)
+    if values.ndim == 4 and recorded.ndim == 3 and survey.to_table(recorded).sum() < recorded.sum():
+        # The mask names pairs that the survey does not have.
+        survey = replace(
+            survey, traces=np.argwhere(_kept(np.asarray(recorded.any(axis=0)), is_full=True))
+        )
     values = survey.to_table(values) if values.ndim == 4 else values
     live = survey.to_table(recorded) if recorded.ndim == 3 else recorded
     live = np.broadcast_to(live.copy(), values.shape[1:])
-    if (kept := live.any(axis=0)).any() and not kept.all():
+    if not (kept := _kept(np.asarray(live.any(axis=0)), is_full=survey.is_full)).all():
         survey, values = replace(survey, traces=survey.traces[kept]), values[..., kept]
         live = live[:, kept]
     return survey, np.where(live, values, 0j).astype(complex, order="C", copy=False), live
+
+
+def _kept(recorded: Mask, *, is_full: bool) -> Mask:
+    """Return the traces that stay in the table. A fixed spread keeps its few dead ones."""
+    stays_whole = (is_full and recorded.mean() >= _FIXED_SPREAD) or not recorded.any()
+    return np.ones_like(recorded) if stays_whole else recorded

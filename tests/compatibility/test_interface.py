@@ -1,7 +1,7 @@
 """Programs keep working: interface.txt lists all that they may rely on, one fact to a line."""
 
 import inspect
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
@@ -24,6 +24,33 @@ MEMBERS = {
 }
 
 
+#: The classes of the interface to the engine, with the members that are not fields of a dataclass.
+OBJECTS = {
+    "Data": "survey trace_values trace_recorded replace with_noise shot_gather plot",
+    "EarthModel": "grid rock tops replace smoothed plot",
+    "Grid": "x y z",
+    "InverseProblem": (
+        "parameters bounds scale to_vector to_model to_fields misfit_and_gradient linearise close"
+    ),
+    "Linearisation": "value gradient residual jacobian hessian predicted",
+    "Misfit": "couples_ranks linearise",
+    "Optimiser": "search_direction",
+    "Prior": "linearise",
+    "Survey": "from_spreads trace_offsets",
+    "Wavelet": "ricker spectrum",
+    "DataBlock": "sum_by",
+    "Result": "plot",
+    "Estimates": "plot",
+    "Calibration": "plot",
+}
+#: Those that programs make themselves. The others are only handed to them.
+MADE = (
+    "Data EarthModel Grid InverseProblem LocalMisfit LocalPrior SearchDirection SolverOptions Stage"
+)
+MADE += " Survey Wavelet Weighting GaussNewton LBFGS Optimiser AdaptiveTotalVariation GaussianPrior"
+MADE += " Smallness Tikhonov TotalVariation"
+
+
 def arguments(name, function):
     for place, own in enumerate(inspect.signature(function).parameters.values(), 1):
         if own.kind is not own.VAR_KEYWORD:
@@ -43,6 +70,25 @@ def python():
             if inspect.isfunction(method := getattr(own, member, None)):
                 yield from arguments(f"{name}.{member}", method)
             if hasattr(own, member) or member in own.__annotations__:
+                yield f"member {name}.{member}"
+
+
+def objects():
+    for name in hpcfwi.__all__:
+        if not inspect.isclass(kind := getattr(hpcfwi, name)) or name in ("Parameter", "RockModel"):
+            continue
+        if name in MADE.split():
+            yield from arguments(name, kind)
+        if is_dataclass(kind):
+            yield from (f"member {name}.{field.name}" for field in fields(kind) if field.repr)
+        for member in OBJECTS.get(name, "").split():
+            if inspect.isfunction(method := getattr(kind, member, None)):
+                yield from arguments(f"{name}.{member}", method)
+            if (
+                hasattr(kind, member)
+                or f"self.{member}" in inspect.getsource(kind)
+                or member in kind.__annotations__
+            ):
                 yield f"member {name}.{member}"
 
 
@@ -76,7 +122,13 @@ def rocks():
 
 
 def interface():
-    facts = {*python(), *flags(), *rocks(), *(f"example {name}" for name in hpcfwi.examples())}
+    facts = {
+        *python(),
+        *objects(),
+        *flags(),
+        *rocks(),
+        *(f"example {name}" for name in hpcfwi.examples()),
+    }
     # [truth], [prior] and [monitor] have the keys of [model].
     twins = tuple(f" config.{name}." for name in ("truth", "prior", "monitor"))
     facts |= {fact for fact in keys("config", Sections) if not any(t in fact for t in twins)}
@@ -93,3 +145,13 @@ def test_nothing_that_programs_rely_on_has_changed():
 
 def test_every_addition_is_deliberate():
     assert sorted(interface() - pinned()) == [], "add these lines to interface.txt"
+
+
+def test_help_describes_every_argument_of_the_objects():
+    for name in [*MADE.split(), "simulate"]:
+        made = getattr(hpcfwi, name)
+        missing = [key for key in inspect.signature(made).parameters if key not in made.__doc__]
+        assert missing == [], name
+    shared = inspect.signature(hpcfwi.InverseProblem).parameters
+    others = inspect.signature(hpcfwi.run_inversion).parameters.keys() - shared
+    assert [key for key in others if key not in hpcfwi.run_inversion.__doc__] == []

@@ -16,7 +16,11 @@ from hpcfwi.config.resume import forward_settings
 from hpcfwi.io.checkpoints import Checkpoints
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+with_tables = pytest.mark.parametrize("stored", FORMATS[1:], indirect=True, ids=lambda p: p.name)
+
+
+@pytest.fixture(params=FORMATS, ids=lambda path: path.name)
 def stored(request, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "stored"))
 
@@ -73,6 +77,33 @@ def test_an_inversion_goes_on_from_its_checkpoint(name):
     before = hpcfwi.read_result(f"{name}/result.h5").history["misfit"]
     longer = changed(config(name), inversion={"iterations": 2})
     *old, new = hpcfwi.invert(longer, name, resume=True).history["misfit"]
+    assert old == before.tolist()
+    assert new < old[-1]
+
+
+@with_tables
+def test_tables_of_traces_open_whole():
+    data, result = hpcfwi.read_data("table/data.h5"), hpcfwi.read_result("table/result.h5")
+    with h5py.File("table/data.h5") as file:
+        np.testing.assert_array_equal(data.survey.traces, file["table/traces"])
+        np.testing.assert_array_equal(data.trace_values[:, 0], file["table/data/uz"])
+        np.testing.assert_array_equal(data.receivers, file["receivers"])
+    with h5py.File("table/result.h5") as file:
+        assert_whole(result.model, file["model"])
+        source, receiver = file["fit/table/traces"][()].T
+        for name in ("observed", "predicted"):
+            dense = result.fit[name]
+            np.testing.assert_array_equal(dense[..., source, receiver], file["fit/table"][name])
+
+
+@with_tables
+def test_an_inversion_from_objects_goes_on_from_its_checkpoint():
+    grid, data = hpcfwi.Grid((5, 13), 20.0), hpcfwi.read_data("table/data.h5")
+    start = hpcfwi.EarthModel(grid, "han", porosity=0.2, clay=0.2, saturation=1.0)
+    before = hpcfwi.read_result("table/result.h5").history["misfit"]
+    longer = {"stages": [[20.0, 30.0]], "optimiser": hpcfwi.LBFGS(iterations=3, tolerance=0)}
+    result = hpcfwi.run_inversion(start, data, out="table", resume=True, **longer)
+    *old, new = result.history["misfit"]
     assert old == before.tolist()
     assert new < old[-1]
 
