@@ -30,7 +30,7 @@ def build_grid(config: Config) -> Grid:
     if sections.model.regions and not sections.mesh:
         raise InputError("[model] regions needs a [mesh].")
     if sections.model.regions or (sections.mesh and not sections.grid):
-        return _around(read_own_mesh(config, ()).points)
+        return _around(read_user_mesh(config, ()).points)
     if sections.grid is None:
         return _around_layers(config)
     with error_context("[grid]"):
@@ -51,7 +51,7 @@ def require_room(shape: tuple[int, ...]) -> None:
     require_memory(_BYTES_PER_SAMPLE * prod(shape), f"shape {[*shape]}")
 
 
-def read_own_mesh(config: Config, regions: Sequence[str]) -> Triangles:
+def read_user_mesh(config: Config, regions: Sequence[str]) -> Triangles:
     """Its `cells` are places in the list of `regions`, if that is given."""
     section = config.sections.mesh
     assert section

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from hpcfwi.config.extent import read_own_mesh
+from hpcfwi.config.extent import read_user_mesh
 from hpcfwi.config.load import Config
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
@@ -19,7 +19,7 @@ def build_solver_options(config: Config, model: EarthModel) -> SolverOptions:
         sealed_pores=boundary.pores == "sealed",
     )
     if sections.mesh:
-        options = replace(options, mesh=read_own_mesh(config, model.regions))
+        options = replace(options, mesh=read_user_mesh(config, model.regions))
     if (name := options.method_name(model)) != "fd3d" and sections.modelling.snapshots:
         raise InputError(f'[modelling] snapshots needs [solver] method = "fd3d", not "{name}".')
     return options

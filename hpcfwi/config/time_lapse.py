@@ -42,5 +42,5 @@ def require_no_hidden_difference(config: Config) -> None:
 def _wavelets_differ(old: Data, new: Data) -> bool:
     if not (old.wavelet and new.wavelet):
         return False
-    one, other = (own.spectrum(2 * np.pi * old.frequencies) for own in (old.wavelet, new.wavelet))
+    one, other = (w.spectrum(2 * np.pi * old.frequencies) for w in (old.wavelet, new.wavelet))
     return bool(np.linalg.norm(one - other) > 1e-6 * np.linalg.norm(one))

@@ -136,16 +136,16 @@ class Factor:
             return np.hstack([self.solve(block) for block in blocks])
         with phase("solves"), blas.for_matrix(len(loads)):
             if self._group.size == 1:
-                return self._solve_own_rows(loads)
+                return self._solve_local_rows(loads)
             counts = np.diff(self._bounds) * loads.shape[1]
             local = np.empty((self._rows[0], loads.shape[1]), complex)
             self._comm.Reduce_scatter(np.ascontiguousarray(loads, complex), local, counts)
-            local[:] = self._solve_own_rows(local)
+            local[:] = self._solve_local_rows(local)
             solutions = np.empty(loads.shape, complex)
             self._comm.Allgatherv(local, [solutions, counts])
             return solutions
 
-    def _solve_own_rows(self, loads: Complex) -> Complex:
+    def _solve_local_rows(self, loads: Complex) -> Complex:
         arrays = [np.asfortranarray(loads, complex), np.empty(loads.shape, complex, order="F")]
         shape = self._rows, (None, loads.shape[1])
         sides, solutions = (

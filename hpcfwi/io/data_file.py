@@ -140,7 +140,7 @@ def _require_types(tree: Tree) -> None:
 
 def _are_samples(*parts: Any) -> bool:
     arrays = [np.asarray(part) for part in parts]
-    return all(own.dtype.kind in "fiu" and own.shape == (arrays[0].size,) for own in arrays)
+    return all(a.dtype.kind in "fiu" and a.shape == (arrays[0].size,) for a in arrays)
 
 
 def _seismograms(data: Data, component: str, dense: bool) -> Real:

@@ -67,7 +67,7 @@ def index_traces(options: IndexOptions) -> TraceIndex:
         [np.c_[np.full(f.count, k), np.arange(f.count)] for k, f in enumerate(files)]
     )
     codes, records, delays = (
-        np.concatenate([getattr(own, name) for own in headers])
+        np.concatenate([getattr(header, name) for header in headers])
         for name in ("codes", "records", "delays")
     )
     components, dead = _components(codes, origins[:, 0], options), np.isin(codes, _DEAD)
@@ -134,8 +134,8 @@ def _components(codes: Index, files: Index, options: IndexOptions) -> Index:
     if len(stated) > 1 or (len(stated) and len(names) > 1):
         numbers = np.full(len(codes), -1)
         for k, name in enumerate(names):
-            numbers[(own := codes == SENSOR_CODES[name])] = k
-            if not own.any() or len({SENSOR_CODES[other] for other in names}) < len(names):
+            numbers[(matches := codes == SENSOR_CODES[name])] = k
+            if not matches.any() or len({SENSOR_CODES[other] for other in names}) < len(names):
                 raise InputError(
                     f"{options.files[0]}: the traces name their sensors (codes {stated.tolist()}),"
                     f" but none is that of {name} ({SENSOR_CODES[name]}) alone."
@@ -164,14 +164,18 @@ def _from_headers(
 ) -> tuple[Real, MapLine]:
     """Source x and z, receiver x and z."""
     remedy, parts = f"Give --geometry, a table of {', '.join(_COLUMNS)}.", []
-    for file, own in zip(files, headers, strict=True):
-        if own.length_unit == "angle":
+    for file, header in zip(files, headers, strict=True):
+        if header.length_unit == "angle":
             raise InputError(f"{file.path}: its coordinates are angles, not lengths. {remedy}")
-        if not (own.sources.any() or own.receivers.any()):
+        if not (header.sources.any() or header.receivers.any()):
             raise InputError(f"{file.path}: its headers hold no positions. {remedy}")
-        unit = options.length_unit or own.length_unit
-        parts.append(np.stack([own.sources, own.receivers], 1) * (FOOT if unit == "ft" else 1))
-    unstated = [file.path for file, own in zip(files, headers, strict=True) if not own.length_unit]
+        unit = options.length_unit or header.length_unit
+        parts.append(
+            np.stack([header.sources, header.receivers], 1) * (FOOT if unit == "ft" else 1)
+        )
+    unstated = [
+        file.path for file, header in zip(files, headers, strict=True) if not header.length_unit
+    ]
     if unstated and not options.length_unit:
         log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
     points = np.concatenate(parts)[wanted].reshape(-1, 3)

@@ -57,15 +57,15 @@ def of_model(model: EarthModel) -> Figure:
 def changes(results: dict[str, Result]) -> Figure:
     """Between two surveys, as one or more inversions found them."""
     first = next(iter(results.values()))
-    found = {title: own.on_grid("time_lapse/change") for title, own in results.items()}
+    found = {title: result.on_grid("time_lapse/change") for title, result in results.items()}
     if "true_change" in first.time_lapse:
         found = {"True": first.on_grid("time_lapse/true_change")} | found
     names = list(first.time_lapse["change"])
     figure, axes = section_grid(first.geometry, len(names), len(found))
     for row, name in zip(axes, names, strict=True):
         limit = abs(next(iter(found.values()))[name]).max() or 1
-        for axis, (title, own) in zip(row, found.items(), strict=True):
-            image = draw_section(axis, first.geometry, own[name], "RdBu", -limit, limit)
+        for axis, (title, changes) in zip(row, found.items(), strict=True):
+            image = draw_section(axis, first.geometry, changes[name], "RdBu", -limit, limit)
             axis.set_title(title)
         figure.colorbar(image, ax=row, label=f"change of {name}", extend="both")
     _draw_stations(axes[0, 0], first.geometry)
@@ -107,7 +107,7 @@ def rivals(results: dict[str, Result], name: str) -> Figure:
     first = next(iter(results.values()))
     models = {title: model for title, model in _models(first).items() if title != "Found"}
     low, high = _colour_range({title: model[name] for title, model in models.items()})
-    models |= {f"Found: {title}": _models(own)["Found"] for title, own in results.items()}
+    models |= {f"Found: {title}": _models(result)["Found"] for title, result in results.items()}
     figure, (axes,) = section_grid(first.geometry, 1, len(models))
     for axis, (title, model) in zip(axes, models.items(), strict=True):
         image = draw_section(axis, first.geometry, model[name], COLOURS[name], low, high)
@@ -170,7 +170,7 @@ def _models(result: Result) -> dict[str, dict[str, Real]]:
     found = "time_lapse/baseline" if result.time_lapse else "model"
     groups = {"True": "truth", "Start": "start", "Found": found}
     return {
-        title: {n: np.where(water, np.nan, own) for n, own in result.on_grid(groups[title]).items()}
+        title: {n: np.where(water, np.nan, v) for n, v in result.on_grid(groups[title]).items()}
         for title in first_survey(result)
     }
 

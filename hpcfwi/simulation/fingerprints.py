@@ -37,7 +37,7 @@ def of_simulation(simulation: Simulation) -> Fingerprint:
     }
     if isinstance(method, Reflectivity):
         keys["[solver] reflections_only"] = method.reflections_only
-    if isinstance(method, HDG) and (mesh := method.own):
+    if isinstance(method, HDG) and (mesh := method.user_mesh):
         keys["[mesh] file"] = of_array(np.r_[mesh.points[mesh.corners].ravel(), mesh.cells])
     return keys | of_survey(simulation.survey)
 

@@ -74,9 +74,9 @@ def work(
         return factorisations * (needs.factorisation + shots * needs.data_per_shot)
     sweep = -(-shots // assignment.block) * needs.sweep + shots * needs.sweep_per_shot
     # Making wavefields takes a sweep's solve, and smaller products that are timed with it.
-    shooting = np.array([0, sweep[1] + 0.4 * sweep[2], 0, 0])
-    shootings = factorisations + (0 if assignment.keep else sweeps / 2)
-    return factorisations * needs.factorisation + shootings * shooting + sweeps * sweep
+    forward_solve = np.array([0, sweep[1] + 0.4 * sweep[2], 0, 0])
+    n_forward = factorisations + (0 if assignment.keep else sweeps / 2)
+    return factorisations * needs.factorisation + n_forward * forward_solve + sweeps * sweep
 
 
 class Scheduler:

@@ -175,7 +175,7 @@ class _TimeLoop:
         for name, parts in fields_of(fd_grid, self._simulation.survey.components).items():
             fields = [self._whole(part)[inside] for part in parts]
             values = pressure(fields) if name == "p" else fields[0]
-            places = (at[own] for at, own in zip(fd_grid.places(parts[0]), inside, strict=True))
+            places = (at[kept] for at, kept in zip(fd_grid.places(parts[0]), inside, strict=True))
             tree = self._snapshots.setdefault(name, dict(zip("xyz", places, strict=True)))
             time = timeline.start + timeline.step * (step - 0.5 * (name != "p"))
             tree["times"] = np.r_[tree.get("times", []), time]
@@ -183,6 +183,6 @@ class _TimeLoop:
 
     def _whole(self, name: str) -> Real:
         values = np.empty(self._simulation.fd_grid.shape, np.float32)
-        for box, own in self._pool.gather(Stepper.field, name):
-            values[box] = own
+        for box, part in self._pool.gather(Stepper.field, name):
+            values[box] = part
         return values

@@ -46,8 +46,8 @@ def test_mumps_gets_more_workspace_when_it_runs_out(real_mumps):
 def test_mumps_is_never_given_more_entries_than_petsc_can_count(real_mumps, monkeypatch):
     matrix, loads = symmetric(), np.random.default_rng(1).standard_normal((300, 5))
     factor = real_mumps.factorise(upper := sparse.triu(matrix, format="csr"), Communicator())
-    plain, sizes = factor._solve_own_rows, []
-    monkeypatch.setattr(factor, "_solve_own_rows", lambda b: sizes.append(b.size) or plain(b))
+    plain, sizes = factor._solve_local_rows, []
+    monkeypatch.setattr(factor, "_solve_local_rows", lambda b: sizes.append(b.size) or plain(b))
     monkeypatch.setattr(mumps, "_MOST_ENTRIES", 700)
     assert relative_error(matrix @ factor.solve(loads), loads) < 1e-9
     assert sizes == [600, 600, 300]

@@ -28,12 +28,12 @@ _ORDERS = (4, 6)
 
 @dataclass(frozen=True, eq=False)
 class HDG(PorousMethod[Mesh]):
-    """Hybridizable discontinuous Galerkin, on the user's `own` triangles or on generated ones."""
+    """Hybridizable discontinuous Galerkin, on the triangles of `user_mesh` or on generated ones."""
 
     name = "dg"
     heading = "order  triangles     unknowns  points per shortest wavelength"
 
-    own: Triangles | None = None
+    user_mesh: Triangles | None = None
 
     def mesh(
         self,
@@ -56,10 +56,12 @@ class HDG(PorousMethod[Mesh]):
         def size(order: int) -> float:
             return order / (refinement * _POINTS.get(order, _FEWEST_POINTS))
 
-        if self.own:
-            coarsest = mesher.coarsest(self.own)
+        if self.user_mesh:
+            coarsest = mesher.coarsest(self.user_mesh)
             order = self.order or next((k for k in range(4, 10) if size(k) >= coarsest), 10)
-            return replace(mesher.around(self.own, order, size(order)), points=order / coarsest)
+            return replace(
+                mesher.around(self.user_mesh, order, size(order)), points=order / coarsest
+            )
         # Two triangles with three fields cost far more than one spectral element.
         leaner = replace(policy, elements=policy.elements // 2, factor=policy.factor**0.5)
         designer = mesher.designer(leaner)
@@ -83,7 +85,7 @@ class HDG(PorousMethod[Mesh]):
         matrix, per_edge = np.sum((3 * nodes * fields) ** 2) / 2, nodes * fields.mean()
         entries = count * per_edge * max(1.45 * np.log2(len(fields)) - 5.3, 4)
         made = len(np.unique(mesh.materials)) * 100 + int(np.sum(mesh.materials < 0))
-        made = len(fields) if self.own else min(made, len(fields))
+        made = len(fields) if self.user_mesh else min(made, len(fields))
         shared, inside = min(1.4 / ranks, 1), nodes * (nodes + 1) / 2
         inner = inside * fields.sum() / ranks  # unknowns inside the triangles
         n_components, n_sources, n_receivers = survey.shape
@@ -125,7 +127,9 @@ class HDG(PorousMethod[Mesh]):
     def warnings(self, meshes: list[Mesh], frequencies: Real) -> list[str]:
         messages, pairs = [], list(zip(meshes, frequencies, strict=True))
         mesh, frequency = min(pairs, key=lambda pair: pair[0].points)
-        if self.own and mesh.points < 0.8 * (needed := _POINTS.get(mesh.order, _FEWEST_POINTS)):
+        if self.user_mesh and mesh.points < 0.8 * (
+            needed := _POINTS.get(mesh.order, _FEWEST_POINTS)
+        ):
             messages.append(
                 f"{named('mesh')} is too coarse: at {frequency:g} Hz and order {mesh.order}"
                 " its largest"
