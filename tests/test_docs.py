@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import run
+from support import relative_error, run
 
 import hpcfwi
 from hpcfwi import cli
@@ -31,6 +31,7 @@ def commands(script):
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
+@pytest.mark.system
 def test_the_tutorial_finds_the_reservoir(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks("tutorial.md", "toml"):
@@ -47,12 +48,49 @@ def test_the_tutorial_finds_the_reservoir(tmp_path, monkeypatch):
     assert Path("found/saturation.sgy").exists()
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch):
+def executed(page, number):
+    exec(blocks(page, "python")[number], names := {})
+    return names
+
+
+@pytest.mark.parametrize(("number", "figure"), [(0, "sections.png"), (1, "found/sections.png")])
+def test_the_python_examples_run(tmp_path, monkeypatch, number, figure):
     monkeypatch.chdir(tmp_path)
-    (code,) = blocks("python.md", "python")
-    exec(code, names := {})
-    assert names["result"].model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
-    assert (tmp_path / "found/sections.png").exists()
+    result = executed("python.md", number)["result"]
+    assert result.model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
+    assert (tmp_path / figure).exists()
+
+
+def test_lbfgsb_ends_on_its_bound():
+    names = executed("how-to.md", 0)
+    porosity = names["found"]["porosity"]
+    assert porosity[15, 15] == porosity.max() == pytest.approx(0.23, abs=1e-12)
+    assert relative_error(porosity - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+
+
+def test_lsqr_finds_the_anomaly():
+    names = executed("how-to.md", 1)
+    assert names["mismatch"] < 1e-10
+    assert relative_error(names["found"]["porosity"] - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+
+
+def test_the_correlation_misfit_passes_its_taylor_test_and_finds_the_anomaly():
+    names = executed("how-to.md", 2)
+    assert names["order"] == pytest.approx(2, abs=0.02)
+    assert relative_error(names["found"]["porosity"] - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+
+
+def test_steepest_descent_is_stopped_at_the_noise():
+    result = executed("how-to.md", 3)["result"]
+    assert result.bands["stop"] == ["the callback asked to stop"]
+    assert result.history["error"]["porosity"][-1] < 0.5
+
+
+def test_the_prior_of_the_architecture_page_draws_the_model_to_its_log():
+    names = executed("architecture.md", 0)
+    assert names["order"] == pytest.approx(2, abs=0.02)
+    errors = abs(names["result"].model["porosity"] - names["truth"]["porosity"]).max(axis=0)
+    assert errors[10] < 0.003 < 0.01 < errors[0]
 
 
 def test_the_users_own_rock_scatters():
