@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support import require
+from support import MARKERS, require
 from threadpoolctl import threadpool_limits
 
 from hpcfwi.hpc import mumps
@@ -15,6 +15,13 @@ settings.load_profile("seeded")
 os.environ.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1", OMPI_MCA_mpi_yield_when_idle="1")
 os.environ.update(PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A hook, since a module's fixtures are built before any fixture of the test itself."""
+    MARKERS.clear()
+    MARKERS.update(marker.name for marker in item.iter_markers())
 
 
 @pytest.fixture(autouse=True, scope="session")

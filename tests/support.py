@@ -18,6 +18,8 @@ from hpcfwi.rock.porous import Porous
 from hpcfwi.waves.exact import green
 
 ONE_RANK = Capacity(1, MemoryLimit(8e9, "the test"))
+#: The markers of the test that is running; conftest.py keeps them up to date.
+MARKERS = set()
 
 
 def require(present, why):
@@ -33,6 +35,8 @@ def launcher(ranks):
 
 def run(*arguments, ranks=None, program=("-m", "hpcfwi"), env=None, **options):
     """Python in a new process. It gets os.environ, which is free of this process's MPI state."""
+    if "system" not in MARKERS:
+        pytest.fail("A test that starts a process needs @pytest.mark.system.")
     command = [*(launcher(ranks) if ranks else []), sys.executable, *program, *map(str, arguments)]
     return subprocess.run(
         command,
@@ -165,6 +169,7 @@ def prior_context(shape):
     return hpcfwi.PriorContext(
         parameters=("porosity", "clay", "saturation")[: shape[0]],
         logarithmic=(),
+        fixed={},
         reference=np.zeros(shape),
         covariance_factor=np.eye(shape[0]),
         active=np.ones(shape[1:], bool),

@@ -9,7 +9,11 @@ from support import SMALL, SMALL_MODELLING, changed, patched, relative_error, ru
 import hpcfwi
 from hpcfwi.cli import main
 
+#: How the names of the examples that need public data begin.
+OF_PUBLIC_DATA = "marmousi2", "well-"
 
+
+@pytest.mark.system
 def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
     truth = write_config(tmp_path / "truth.toml", SMALL)
     start = changed(SMALL, truth=None, sources=None, receivers=None)
@@ -33,6 +37,7 @@ def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
     assert all(imread(path).std() > 0.02 for path in figures)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("ranks", [None, 3])
 def test_bad_input_gives_status_2_and_one_message(tmp_path, ranks):
     config = write_config(tmp_path / "a.toml", changed(SMALL, model={"porosity": 20}))
@@ -42,6 +47,7 @@ def test_bad_input_gives_status_2_and_one_message(tmp_path, ranks):
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.system
 def test_one_process_needs_neither_mpi_nor_petsc(tmp_path):
     bare = patched("sys.modules['mpi4py'] = sys.modules['petsc4py'] = None")
     done = run(
@@ -55,6 +61,7 @@ def test_one_process_needs_neither_mpi_nor_petsc(tmp_path):
     assert "SuperLU" in run("info", program=bare).stdout
 
 
+@pytest.mark.system
 def test_info_speaks_once_and_fits_the_threads_to_the_ranks(real_mumps):
     text = run("info", ranks=2, env={"OMP_NUM_THREADS": "1"}).stdout
     rows = dict(map(str.strip, line.split(":", 1)) for line in text.splitlines())
@@ -79,6 +86,7 @@ def test_a_result_is_replaced_only_on_request(tmp_path, capsys):
     assert main([*command[:-1], str(tmp_path / "a.toml")]) == 2
 
 
+@pytest.mark.system
 def test_check_describes_the_run_and_writes_nothing(tmp_path):
     done = run("check", write_config(tmp_path / "a.toml", SMALL), ranks=2, cwd=tmp_path)
     for words in ("unknowns", "points per shortest wavelength", "GB per rank", "rank 1:"):
@@ -86,15 +94,22 @@ def test_check_describes_the_run_and_writes_nothing(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
 
 
-@pytest.mark.parametrize("name", hpcfwi.examples())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.thorough if name.startswith(OF_PUBLIC_DATA) else [])
+        for name in hpcfwi.examples()
+    ],
+)
 def test_every_example_is_listed_and_valid(name, request, capsys):
-    if name.startswith(("marmousi2", "well-")):
+    if name.startswith(OF_PUBLIC_DATA):
         request.getfixturevalue("public_data")
     assert main(["example"]) == 0
     assert name in capsys.readouterr().out
     assert "is valid" in hpcfwi.check(request.config.rootpath / f"configs/{name}.toml")
 
 
+@pytest.mark.system
 def test_quickstart_runs_to_its_figures(tmp_path):
     done = run("example", "quickstart", ranks=2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr

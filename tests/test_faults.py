@@ -7,6 +7,24 @@ from support import SMALL, SMALL_MODELLING, changed, on_call, run, write_config
 
 import hpcfwi
 
+# Some ranks then have no shot at the top of the tree.
+THREE_SHOTS = changed(
+    SMALL,
+    sources={"positions": SMALL["sources"]["positions"][:3]},
+    inversion={"estimate_source": True},
+)
+ONE_SHOT = changed(SMALL, sources={"positions": [[70, 0]]}, inversion={"bands": [[30.0]]})
+
+
+@pytest.fixture(scope="module")
+def three_shots_alone():
+    return hpcfwi.invert(THREE_SHOTS)
+
+
+@pytest.fixture(scope="module")
+def one_shot_alone():
+    return hpcfwi.invert(ONE_SHOT)
+
 
 def survivors(folder):
     def runs_there(process):
@@ -15,6 +33,7 @@ def survivors(folder):
     return [process for process in psutil.process_iter(["cmdline"]) if runs_there(process)]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("rank", "sharing"), [(0, 1), (1, 1), (1, 2)])
 def test_an_error_on_any_rank_ends_them_all(tmp_path, real_mumps, rank, sharing):
     config = write_config(tmp_path / "a.toml", changed(SMALL, solver={"ranks_per_solve": sharing}))
@@ -27,6 +46,7 @@ def test_an_error_on_any_rank_ends_them_all(tmp_path, real_mumps, rank, sharing)
     assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]
 
 
+@pytest.mark.system
 def test_a_killed_rank_ends_them_all(tmp_path):
     config, program = (
         write_config(tmp_path / "a.toml", SMALL),
@@ -38,6 +58,7 @@ def test_a_killed_rank_ends_them_all(tmp_path):
     assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("variable", ["SLURM_STEP_NUM_TASKS", "PMI_SIZE"])
 def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mumps, variable):
     config = write_config(tmp_path / "a.toml", SMALL)
@@ -47,20 +68,22 @@ def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mum
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("ranks", "sharing"), [(8, 4), (6, 6), pytest.param(8, 8, marks=pytest.mark.slow)]
 )
-def test_teams_within_teams_find_the_model_of_one_rank(tmp_path, real_mumps, ranks, sharing):
-    # Three shots: some ranks have none at the top of the tree.
-    sources = {"positions": SMALL["sources"]["positions"][:3]}
-    config = changed(SMALL, sources=sources, inversion={"estimate_source": True})
-    path = write_config(tmp_path / "a.toml", changed(config, solver={"ranks_per_solve": sharing}))
+def test_teams_within_teams_find_the_model_of_one_rank(
+    tmp_path, real_mumps, three_shots_alone, ranks, sharing
+):
+    config = changed(THREE_SHOTS, solver={"ranks_per_solve": sharing})
+    path = write_config(tmp_path / "a.toml", config)
     assert run("invert", path, "--out", tmp_path, ranks=ranks).returncode == 0
-    shared, alone = hpcfwi.read_result(tmp_path / "result.h5"), hpcfwi.invert(config)
+    shared, alone = hpcfwi.read_result(tmp_path / "result.h5"), three_shots_alone
     np.testing.assert_allclose(shared.model["clay"], alone.model["clay"], atol=1e-9)
     np.testing.assert_allclose(shared.fit["predicted"], alone.fit["predicted"], rtol=1e-7)
 
 
+@pytest.mark.system
 def test_sigterm_to_the_launcher_leaves_no_process_and_a_checkpoint(tmp_path):
     config = write_config(tmp_path / "a.toml", changed(SMALL, inversion={"iterations": 3}))
     program = on_call("gradient", 2, 0, "os.kill(os.getppid(), 15); __import__('time').sleep(2)")
@@ -69,13 +92,13 @@ def test_sigterm_to_the_launcher_leaves_no_process_and_a_checkpoint(tmp_path):
     assert hpcfwi.invert(config, tmp_path, resume=True).timing["calls"]["gradient"] == 2
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("sharing", [1, 2])
-def test_ranks_beyond_the_work_do_no_harm(tmp_path, real_mumps, sharing):
-    config = changed(SMALL, sources={"positions": [[70, 0]]}, inversion={"bands": [[30.0]]})
-    path = write_config(tmp_path / "a.toml", changed(config, solver={"ranks_per_solve": sharing}))
+def test_ranks_beyond_the_work_do_no_harm(tmp_path, real_mumps, one_shot_alone, sharing):
+    path = write_config(tmp_path / "a.toml", changed(ONE_SHOT, solver={"ranks_per_solve": sharing}))
     assert run("invert", path, "--out", tmp_path, ranks=3).returncode == 0
     result = hpcfwi.read_result(tmp_path / "result.h5")
-    np.testing.assert_allclose(result.model["clay"], hpcfwi.invert(config).model["clay"], atol=1e-9)
+    np.testing.assert_allclose(result.model["clay"], one_shot_alone.model["clay"], atol=1e-9)
     assert np.count_nonzero(result.timing["phases"]["solves"]) == sharing
 
 

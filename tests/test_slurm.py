@@ -14,8 +14,11 @@ from support import SMALL, SMALL_MODELLING, changed, relative_error, require, wr
 
 import hpcfwi
 
+pytestmark = pytest.mark.system
+
 ROOT = Path(__file__).parents[1]
 LAUNCHERS = {"srun": "", "mpiexec": "mpiexec"}
+THREE_BANDS = changed(SMALL, inversion={"bands": [[25.0], [25.0, 40.0], [40.0]], "iterations": 4})
 
 
 class Cluster:
@@ -70,6 +73,11 @@ def cluster(tmp_path_factory):
     assert not [d for d in daemons if d.is_running() and d.status() != psutil.STATUS_ZOMBIE]
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return hpcfwi.invert(THREE_BANDS)
+
+
 @pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_modelling_job(cluster, tmp_path, launcher):
     config, out = '-Ann\'s "$HOME" *.toml', "--a `b` $(c); ${d} %j"
@@ -85,11 +93,9 @@ def test_modelling_job(cluster, tmp_path, launcher):
 
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
-def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, launcher):
-    config = changed(SMALL, inversion={"bands": [[25.0], [25.0, 40.0], [40.0]], "iterations": 4})
-    job = cluster.submit(
-        tmp_path, launcher, "invert.sbatch", write_config(tmp_path / "a.toml", config), "out"
-    )
+def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, unbroken, launcher):
+    config = write_config(tmp_path / "a.toml", THREE_BANDS)
+    job = cluster.submit(tmp_path, launcher, "invert.sbatch", config, "out")
     wait_for(lambda: any(tmp_path.glob("out/checkpoints/iteration-*")), tmp_path)
     # What --signal=B:USR1 sends before the wall time.
     cluster.call("scancel", "--batch", "--signal=USR1", job)
@@ -98,7 +104,7 @@ def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, launch
     log = cluster.finish(job, tmp_path)
     assert log.index("stopped by SIGUSR1") < log.index("Resuming from")
     found = hpcfwi.read_result(tmp_path / "out/result.h5")
-    np.testing.assert_allclose(found.model["clay"], hpcfwi.invert(config).model["clay"], atol=1e-8)
+    np.testing.assert_allclose(found.model["clay"], unbroken.model["clay"], atol=1e-8)
 
 
 def test_one_process_runs_in_a_step_without_mpi(cluster, real_mumps):

@@ -106,6 +106,7 @@ def outcomes(tmp_path_factory):
     return dict(zip(CASES, map(json.loads, done.stdout.splitlines()), strict=True))
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", CASES)
 def test_a_size_past_its_limit_is_refused_by_name(outcomes, name):
     assert outcomes[name].startswith("InputError: ")

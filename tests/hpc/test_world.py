@@ -19,12 +19,14 @@ assert ranks.is_root or parts[0][size - 1] == 7
 """
 
 
+@pytest.mark.system
 @pytest.mark.slow
 def test_objects_over_two_gigabytes_travel():
     done = run(ranks=2, program=("-c", LARGE))
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.system
 def test_ranks_end_cleanly_if_mpi4py_was_imported_as_devito_does(real_mumps):
     code = """
 import mpi4py

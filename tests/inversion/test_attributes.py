@@ -21,6 +21,19 @@ SECOND_SOLUTIONS = {
     "saturation, exact, D": [0.4179489, 4.619496, 0.4988616],
     "moduli-permeability, exact, E": [0.1706315, 5.805123e9, 1.788753e9, 1.205583e-11],
 }
+#: A dozen, with every problem and every kind of variant.
+FAST_CASES = [
+    *SECOND_SOLUTIONS,
+    "frame, exact, B",
+    "frame, permeability 1e-13, C",
+    "frame-permeability, exact, F",
+    "moduli, fluid 0.95, D",
+    "saturation, data error, F",
+    "oil, grain 0.90, B",
+    "water, frame 0.95, C",
+    "heated-oil, exact, F",
+    "steam, data error, C",
+]
 HAN = {
     "model": {"rock": "han", "saturation": 0.5},
     "attributes": {
@@ -49,7 +62,11 @@ def table(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name",
+    FAST_CASES
+    + [pytest.param(n, marks=pytest.mark.thorough) for n in CASES if n not in FAST_CASES],
+)
 def test_published_inversion(name):
     (config, truth), case = published(name), CASES[name]
     found = hpcfwi.attributes(config)
@@ -153,6 +170,7 @@ def test_bad_cells_are_flagged_and_stop_nothing(tmp_path):
     assert len(hpcfwi.plot(tmp_path)) == 9
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("rows", [1, 20])
 def test_a_seed_gives_the_same_files_on_any_number_of_ranks(tmp_path, rows):
     config, porosity = han_table(tmp_path, rows)

@@ -24,6 +24,7 @@ def final_errors(result):
     }
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("rock", "inner_solver", "limit"), [("han", "cg", 0.55), ("kt", "lbfgs", 0.7)]
 )

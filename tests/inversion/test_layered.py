@@ -13,13 +13,14 @@ import hpcfwi
 from hpcfwi.io.data_file import write_data
 
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/layered.py"))
-QUICK = [
-    "Jacobian, absorbing top",
-    "Jacobian, free top",
-    "E2 porosity, 5 % noise",
-    "E2 permeability, tenfold",
-    "E4 share of silica",
-]
+#: All other rows are slow.
+MARKS = {
+    "Jacobian, absorbing top": [],
+    "Jacobian, free top": [],
+    "E2 porosity, 5 % noise": [],
+    "E2 permeability, tenfold": [],
+    "E4 share of silica": pytest.mark.thorough,
+}
 TOPS, FREQUENCIES = [0.0, 20.0, 32.0, 40.0, 55.0], [15.0, 30.0, 45.0]
 POROSITY = [0.3, 0.32, 0.28, 0.31, 0.3]
 LAYERS = {
@@ -41,7 +42,7 @@ def misses(row):
 
 @pytest.mark.parametrize(
     "row",
-    [pytest.param(row, marks=[pytest.mark.slow] * (row not in QUICK)) for row in SCRIPT["TABLE"]],
+    [pytest.param(row, marks=MARKS.get(row, pytest.mark.slow)) for row in SCRIPT["TABLE"]],
 )
 def test_sixteen_layers_meet_their_targets(row):
     assert misses(SCRIPT["TABLE"][row]) == []

@@ -22,6 +22,7 @@ def least_memory(config):
     return high
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("estimate_source", [True, "shared"])
 def test_recomputing_wavefields_in_blocks_changes_nothing(tmp_path, estimate_source):
     hpcfwi.model(MANY_SHOTS, tmp_path)

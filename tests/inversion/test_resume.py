@@ -77,6 +77,7 @@ def test_it_says_where_it_resumes_and_does_only_what_is_left(folder, unbroken, c
     assert_same(again, unbroken)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("name", "rank"), [("SIGTERM", 1), ("SIGUSR1", 0)])
 def test_a_signal_to_one_rank_stops_all_with_status_75(tmp_path, unbroken, name, rank):
     config = write_config(tmp_path / "a.toml", TWO_BANDS)
@@ -193,6 +194,7 @@ def test_modelling_that_lacks_only_its_file_writes_it(tmp_path, monkeypatch):
     assert read_tree(tmp_path / "data.h5")["timing"]["imbalance"] == 0
 
 
+@pytest.mark.system
 def test_runs_that_are_killed_at_random_resume_to_the_right_result(request):
     done = run("--kills", 2, program=[request.config.rootpath / "scripts/kills.py"])
     assert done.returncode == 0, done.stdout + done.stderr

@@ -110,6 +110,7 @@ def test_stages_release_saturation_last(tmp_path):
     assert late.history["error"]["saturation"][-1] < 1
 
 
+@pytest.mark.thorough
 def test_a_marine_survey_finds_soft_sand_and_leaves_the_water(tmp_path):
     truth = np.full((21, 31), 0.25)
     truth[9:13, 12:19] = 0.2

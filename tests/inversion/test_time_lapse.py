@@ -190,6 +190,7 @@ def test_a_finished_baseline_takes_a_monitor_survey_later(from_files, tmp_path):
     assert {len(own) for own in result.history["error"].values()} == {len(earlier)}
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("method", ["sem", "dg"])
 def test_gas_is_found_on_a_grid(tmp_path, method):
     depth, across = np.indices((16, 16))

@@ -43,6 +43,7 @@ def appraised(folder=None, **keys):
     return hpcfwi.invert(TINY | {"uncertainty": uncertainty}, folder).uncertainty
 
 
+@pytest.mark.thorough
 def test_deviations_and_correlations_are_those_of_a_dense_hessian(dense, tmp_path):
     found, deviations = appraised(tmp_path), np.sqrt(np.einsum("iic->ic", dense))
     assert found["complete"]
@@ -54,6 +55,7 @@ def test_deviations_and_correlations_are_those_of_a_dense_hessian(dense, tmp_pat
     assert tmp_path / "uncertainty.png" in hpcfwi.plot(tmp_path)
 
 
+@pytest.mark.thorough
 def test_too_low_a_rank_gives_upper_bounds_and_says_so(dense, caplog):
     found = appraised(hessian_products=10)
     assert not found["complete"]
@@ -61,6 +63,7 @@ def test_too_low_a_rank_gives_upper_bounds_and_says_so(dense, caplog):
     assert np.all(found["deviation"]["porosity"].ravel() > np.sqrt(dense[0, 0]))
 
 
+@pytest.mark.thorough
 def test_repeated_noisy_inversions_scatter_as_foreseen(tmp_path):
     rock = {
         "tops": [0, 70.0],

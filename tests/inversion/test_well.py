@@ -36,6 +36,7 @@ def logged(path, logs):
     return {"well": {"logs": [str(path)]}}
 
 
+@pytest.mark.system
 def test_three_thicknesses_fall_on_one_curve(pseudo):
     found = columns(pseudo / "upscaled.csv")
     assert found.dtype.names[:8] == ("depth", "vp", "vs", "density", *ROCK, "fluid_bulk_modulus")
@@ -59,6 +60,7 @@ def test_the_interpretation_has_the_errors_of_the_check_values():
     assert [middle[f"{n}_wood"] for n in ROCK] == pytest.approx([0.2983, 0.1816, 0.9836], abs=5e-4)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("weight", ["fluid_arithmetic", "fluid_blended"])
 def test_the_reference_curves_as_laws_have_the_errors_of_the_check_values(pseudo, weight):
     edge = columns(pseudo / "upscaled.csv")[174:226][::-1]
@@ -125,6 +127,7 @@ def test_the_fit_finds_the_constants_of_noisy_logs(tmp_path, name, constants):
     assert max(hpcfwi.well(config).fit["error"]["after"].values()) < 0.006
 
 
+@pytest.mark.system
 def test_attributes_take_the_calibrated_rock(pseudo):
     row, rock = columns(pseudo / "upscaled.csv")[912], {"rock": str(pseudo / "rock.toml")}
     bounds = {"porosity": [0.01, 0.4], "clay": [0, 1], "saturation": [0, 1]}
@@ -134,6 +137,7 @@ def test_attributes_take_the_calibrated_rock(pseudo):
         assert found.model["saturation"] == pytest.approx(saturation, abs=5e-4)
 
 
+@pytest.mark.system
 def test_an_inversion_takes_the_calibrated_rock_and_the_logs_as_its_start(pseudo, tmp_path):
     logs = {name: {"file": str(pseudo / "upscaled.csv"), "datum": 10.0} for name in ROCK}
     keys = {"parameters": ["saturation"], "bands": [[20.0, 30.0]], "iterations": 3}

@@ -283,6 +283,7 @@ def test_bad_input_is_named(tmp_path, traces, options, words):
     assert words in refusal(read, write(tmp_path / "a.sgy", traces), **options)
 
 
+@pytest.mark.system
 def test_the_command_takes_a_geometry_table(tmp_path):
     path = write(tmp_path / "a.sgy", [(values, {}) for values, _ in gather()])
     rows = [f"{k};10,5;2;{20 * k};0" for k in (1, 2, 3)]
@@ -333,6 +334,7 @@ def test_a_public_shot_record_has_its_geometry(public_data):
     assert survey.receivers[:, 0].tolist() == list(range(7, 54, 2))
 
 
+@pytest.mark.thorough
 def test_data_that_pass_through_segy_are_inverted_with_an_unknown_wavelet(tmp_path, caplog):
     record = {"record_length": 0.3, "time_step": 0.002, "highest_frequency": 70.0}
     known = changed(SMALL, sources={"wavelet": {"ricker": 20.0}}, modelling=record)

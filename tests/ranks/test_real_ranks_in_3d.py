@@ -9,6 +9,7 @@ import hpcfwi
 pytestmark = pytest.mark.mpi(min_size=2)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("grid", ["standard", pytest.param("rotated", marks=pytest.mark.slow)])
 def test_two_ranks_step_to_the_data_of_one(alone, grid):
     """The source and a receiver straddle the ranks' border, in rock that changes in every cell."""

@@ -11,6 +11,7 @@ devito = pytest.importorskip("devito")
 from hpcfwi.waves.fd3d import compiled  # noqa: E402
 
 
+@pytest.mark.system
 def test_code_is_kept_for_each_processor_whatever_a_killed_job_left(tmp_path, monkeypatch):
     field = devito.Function(name="f", grid=devito.Grid((4,)))
 

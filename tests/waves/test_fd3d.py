@@ -20,6 +20,7 @@ LAND = changed(VOLUME["land"](), solver={"method": "fd3d"})
 QUICK = {("slow_wave", "standard"), ("walls", "rotated")}
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("case", "grid"),
     [
@@ -32,6 +33,7 @@ def test_waves_are_those_of_other_solutions_and_die_away(case, grid):
     assert max(VOLUME["CASES"][case](grid).values()) < VOLUME["accepted"](case)
 
 
+@pytest.mark.system
 def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeypatch):
     config = changed(
         LAND,
@@ -111,6 +113,7 @@ def test_a_wrapper_without_its_compiler_is_refused_with_its_own_words(tmp_path, 
     assert "fails (no cc here)" in refusal(time_domain._require_tools, 2)
 
 
+@pytest.mark.system
 @pytest.mark.slow
 def test_indices_of_64_bits_give_the_same_waves(monkeypatch):
     monkeypatch.setattr("hpcfwi.waves.fd3d.kernel._MOST_INT32", 0)

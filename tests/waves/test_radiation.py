@@ -49,6 +49,7 @@ def test_saturation_scatters_least(rock):
     assert sizes["saturation"] < 0.5 * min(sizes["porosity"], sizes["clay"])
 
 
+@pytest.mark.system
 def test_the_command_writes_a_table_and_a_figure(tmp_path):
     assert not run(
         "radiation", write_config(tmp_path / "a.toml", CONFIG), "--out", tmp_path

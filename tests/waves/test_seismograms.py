@@ -24,6 +24,7 @@ UNIFORM = {
 }
 
 
+@pytest.mark.thorough
 def test_full_space_gives_the_published_traces(public_data):
     data = hpcfwi.model(
         {
@@ -44,6 +45,7 @@ def test_full_space_gives_the_published_traces(public_data):
         assert error < 0.01
 
 
+@pytest.mark.thorough
 def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
     data = hpcfwi.model(
         {
