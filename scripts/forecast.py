@@ -12,9 +12,9 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.problems import build_inversion
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.hpc.run import Capacity
+from hpcfwi.hpc.timing import PHASES
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.schedule import work
-from hpcfwi.waves.cost import PHASES
 
 BANDWIDTH = 5e9  # bytes/s for each rank: assumed, since one machine cannot measure it
 
