@@ -31,12 +31,13 @@ class Profile:
         self._for_stations = np.full(len(self._middles), np.inf)
         self._grade()
 
-    def approach(self, stations: Real, nearest: Real, elements: float) -> None:
-        """Fit so many elements between each station and all that lies `nearest` or further."""
-        if np.isfinite(nearest).any():
-            tree = KDTree(np.c_[stations, nearest][np.isfinite(nearest)])
-            distances, _ = tree.query(np.c_[self._middles, 0 * self._middles], p=np.inf)
-            self._for_stations = distances / elements
+    def approach(self, stations: KDTree, elements: float) -> None:
+        """Fit so many elements between each station and all that lies at its least offset or more.
+
+        The tree holds each station's position along this axis, and that offset.
+        """
+        distances, _ = stations.query(np.c_[self._middles, 0 * self._middles], p=np.inf)
+        self._for_stations = distances / elements
 
     def shrink(self, positions: Real, factor: float) -> None:
         """Make the elements at these positions smaller."""

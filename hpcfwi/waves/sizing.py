@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import binary_dilation
+from scipy.spatial import KDTree
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.earth import Cells
@@ -111,7 +112,7 @@ class MeshDesigner:
         policy: MeshPolicy,
         free: bool,
     ) -> None:
-        self._survey, self._policy, self._free_top = survey, policy, free
+        self._policy, self._free_top = policy, free
         self._cell_edges, self._contrasts, water = (cells.z, cells.x), contrasts, cells.water
         # Rayleigh and Scholte waves are slower than S waves, and die away fast with depth.
         shortest, surface = np.where(water, p_waves, s_waves), binary_dilation(water) & ~water
@@ -127,7 +128,10 @@ class MeshDesigner:
 
         distances = survey.trace_offsets(np.inf)
         distances[distances < 1e-9 * np.ptp(cells.x)] = np.inf
-        self._nearest = np.concatenate(survey.least_by_station(distances))
+        nearest = np.concatenate(survey.least_by_station(distances))
+        stations = np.c_[np.vstack([survey.sources, survey.receivers]), nearest]
+        stations = stations[np.isfinite(nearest)]
+        self._stations = [KDTree(stations[:, [k, 2]], balanced_tree=False) for k in (0, 1)]
         apart = distances[np.isfinite(distances)]
         self._least_offset = np.quantile(apart, policy.pairs_given_up) if len(apart) else np.inf
 
@@ -136,13 +140,11 @@ class MeshDesigner:
 
         Each spans at most `size` wavelengths. All other refinement is `finer` by that factor.
         """
-        survey, policy, aim = self._survey, self._policy, self._aim * finer
+        policy, aim = self._policy, self._aim * finer
         floor = self._least_offset / aim
         profiles = [Profile(self._cell_edges[k], size * self._shortest[k], floor) for k in (0, 1)]
         for profile, k in zip(profiles, (1, 0), strict=True):
-            profile.approach(
-                np.r_[survey.sources[:, k], survey.receivers[:, k]], self._nearest, aim
-            )
+            profile.approach(self._stations[k], aim)
             if len(self._dipoles):
                 # A coarse element lets an explosion leak S waves, which are far the stronger.
                 profile.shrink(self._dipoles[:, k], 0.7)

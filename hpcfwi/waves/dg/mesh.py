@@ -96,12 +96,18 @@ class Triangles:
         heights, slack = 1 / np.linalg.norm(slopes, axis=1), 0.2 * (high - low).max(axis=0)
         low, high = low - slack, high + slack
         hosts, outside = np.zeros(len(positions), int), np.full(len(positions), np.inf)
-        for k, (x, z) in enumerate(positions):
-            (near,) = np.nonzero((low[0] <= x) & (x <= high[0]) & (low[1] <= z) & (z <= high[1]))
-            if len(near):
-                shares = np.einsum("tx,txc->tc", (x, z) - corners[near, 0], slopes[near])
-                beyond = np.max(-(shares + np.eye(3)[0]) * heights[near], axis=1)
-                hosts[k], outside[k] = inner[near[beyond.argmin()]], beyond.min()
+        # Positions are taken in batches along x, each with the triangles that lie around it.
+        for batch in np.array_split(np.argsort(positions[:, 0]), len(positions) // 256 + 1):
+            at = positions[batch, :, None]
+            reached = (low <= at.max(0, initial=-np.inf)) & (at.min(0, initial=np.inf) <= high)
+            (around,) = np.nonzero(reached.all(axis=0))
+            rows, near = np.nonzero(((low[:, around] <= at) & (at <= high[:, around])).all(axis=1))
+            rows, near = batch[rows], around[near]
+            shares = np.einsum("tx,txc->tc", positions[rows] - corners[near, 0], slopes[near])
+            beyond = np.max(-(shares + np.eye(3)[0]) * heights[near], axis=1)
+            order = np.lexsort((beyond, rows))
+            best = order[np.unique(rows[order], return_index=True)[1]]
+            hosts[rows[best]], outside[rows[best]] = inner[near[best]], beyond[best]
         return hosts, outside
 
 
