@@ -77,6 +77,8 @@ class Multiscale:
         state, iterations = self._state, self._inversion.optimiser.iterations
         end = self._first_band + len(self._inversion.bands)
         left = self._work[max(state.band + state.band_has_ended - self._first_band, 0) :]
+        priors = [type(term).__name__ for term in self._inversion.prior.terms]
+        log.info(f"Prior: {' + '.join(priors) or 'none'}")
         with phase("optimiser"), Progress(iterations * sum(left)) as progress:
             while state.band + state.band_has_ended < end and not self._progression.interrupted:
                 if state.band_has_ended:
@@ -189,6 +191,7 @@ class Multiscale:
             iteration=int(within.iteration),
             frequencies=local.objective.band.plan.frequencies,
             misfit=float(within.misfit),
+            prior=within.prior if local.objective.user_weighted else None,
             step_length=within.step_length,
             hessian_products=within.n_hessian_products,
             model=local.model,

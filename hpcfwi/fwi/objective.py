@@ -95,6 +95,11 @@ class BandObjective:
         return PriorContext(
             parameters=parameterisation.names,
             logarithmic=parameterisation.logarithmic,
+            fixed={
+                name: values.copy()
+                for name, values in zip(model.rock.names, model.values, strict=True)
+                if name not in parameterisation.names
+            },
             reference=parameterisation.field(self.inversion.reference),
             covariance_factor=parameterisation.covariance_factor,
             active=parameterisation.active,

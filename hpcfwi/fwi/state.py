@@ -21,6 +21,8 @@ class Iteration:
         Those of the band, in Hz.
     misfit
         After the step, without the prior. Misfits compare only within a band.
+    prior
+        The prior's value after the step, or None if it sets its own weights.
     step_length
         The fraction of the optimiser's step that the line search took.
     hessian_products
@@ -37,6 +39,7 @@ class Iteration:
     iteration: int
     frequencies: tuple[float, ...]
     misfit: float
+    prior: float | None
     step_length: float
     hessian_products: int
     model: EarthModel
@@ -52,6 +55,8 @@ class Iteration:
             f"iteration {self.iteration}: misfit {self.misfit:.3e},"
             f" {self.hessian_products} products, step {self.step_length:.2g}"
         )
+        if self.prior is not None:
+            line += f", prior {self.prior:.3e}"
         errors = ", ".join(f"{name} {error:.3f}" for name, error in self.errors.items())
         return f"{line}; error of {errors}" if errors else line
 

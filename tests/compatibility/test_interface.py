@@ -5,6 +5,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
+import pytest
 from pydantic import BaseModel
 
 import hpcfwi
@@ -144,7 +145,8 @@ def test_nothing_that_programs_rely_on_has_changed():
 
 
 def test_every_addition_is_deliberate():
-    assert sorted(interface() - pinned()) == [], "add these lines to interface.txt"
+    if missing := sorted(interface() - pinned()):
+        pytest.fail("Add these lines to interface.txt:\n" + "\n".join(missing), pytrace=False)
 
 
 def test_help_describes_every_argument_of_the_objects():

@@ -15,7 +15,6 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.resume import forward_settings
 from hpcfwi.io.checkpoints import Checkpoints
 
-
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
 with_tables = pytest.mark.parametrize("stored", FORMATS[1:], indirect=True, ids=lambda p: p.name)
 

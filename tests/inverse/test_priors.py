@@ -93,3 +93,22 @@ def test_the_weights_mean_what_their_equations_say():
 def test_a_weight_must_be_a_number_that_is_not_negative():
     assert "at least 0" in refusal(hf.Tikhonov, -1.0)
     assert "must be a number" in refusal(hf.TotalVariation, "1e-3")
+
+
+@pytest.mark.parametrize(
+    ("gradient", "hessian", "cause"),
+    [
+        (X[0], np.positive, "the gradient has shape (5, 6), not (2, 5, 6)"),
+        (np.nan * X, np.positive, "the gradient holds NaN"),
+        (X, lambda d: d[0], "the hessian's result has shape (5, 6)"),
+        (X, np.negative, "must be positive semi-definite"),
+    ],
+)
+def test_a_faulty_prior_is_named_with_its_fault(gradient, hessian, cause):
+    class Faulty(hf.Prior):
+        def linearise(self, x, context):
+            return hf.LocalPrior(np.sum, gradient, hessian)
+
+    message = refusal((Faulty() + hf.Tikhonov(1)).linearise, X, CONTEXT)
+    assert message.startswith("Faulty.linearise")
+    assert cause in message

@@ -80,6 +80,8 @@ class OptimiserState:
     n_hessian_products: int = 0
     stop_reason: str = ""
     memory: dict[str, FloatArray] = field(default_factory=dict)
+    #: The prior's value at x, for the log alone. A checkpoint does not hold it.
+    prior: float = field(default=0.0, repr=False)
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,9 @@ class Optimiser(ABC):
         before = local.misfit + model.prior.value(state.x)
         length, after = line_search(
             value_at, before, float(np.vdot(model.gradient, direction.step))
+        )
+        stay = replace(
+            stay, prior=float(model.prior.value(trials[length].x if length else state.x))
         )
         if not length:
             return local, replace(stay, stop_reason="no step lowers the misfit")

@@ -1,7 +1,7 @@
 """What a prior is: a term beside the misfit, with its gradient and Hessian."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -27,6 +27,8 @@ class PriorContext:
         The names of the parameters that this band inverts for, in the order of the first axis.
     logarithmic
         Those among them for which a field holds the natural logarithm. The others are in SI units.
+    fixed
+        The rock's other parameters, by name, each (nz, nx) in SI units.
     reference
         The field of the reference model, which by default is the start.
     covariance_factor : (n_parameters, n_parameters)
@@ -52,6 +54,7 @@ class PriorContext:
 
     parameters: tuple[str, ...]
     logarithmic: tuple[str, ...]
+    fixed: Mapping[str, FloatArray]
     reference: FloatArray
     covariance_factor: FloatArray
     active: BoolArray
@@ -169,9 +172,15 @@ def _checked(prior: Prior, local: LocalPrior, x: FloatArray) -> LocalPrior:
         raise InputError(f"{where} must return a hpcfwi.LocalPrior, not {local!r:.60}.")
     if not (callable(local.value) and callable(local.hessian)):
         raise InputError(f"{where}: the value and the hessian must be functions of a field.")
-    if np.shape(local.gradient) != x.shape or not np.isfinite(local.gradient).all():
-        raise InputError(
-            f"{where} must give a finite gradient of shape {x.shape}; it gave one of shape"
-            f" {np.shape(local.gradient)}."
-        )
+    if type(local) is not LocalPrior:
+        return local  # one of the package's own forms
+    direction = white_noise(np.random.default_rng(0), x.shape)
+    product = local.hessian(direction)
+    for name, field in (("gradient", local.gradient), ("hessian's result", product)):
+        if np.shape(field) != x.shape:
+            raise InputError(f"{where}: the {name} has shape {np.shape(field)}, not {x.shape}.")
+        if not np.isfinite(field).all():
+            raise InputError(f"{where}: the {name} holds NaN or infinity.")
+    if np.vdot(direction, product) < 0:
+        raise InputError(f"{where}: the hessian must be positive semi-definite, and is not.")
     return local
