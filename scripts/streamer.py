@@ -4,8 +4,8 @@
 
 Each shot has 240 channels 12.5 m apart, and shots are 25 m apart. Every position is off by up to
 1 m along the line, and by 0.3 m in depth. `import` writes SEG-Y files of 200 to 2,000 shots, and
-measures `hpcfwi import` on each. `invert` models 200 shots over a folded porous sand, passes them through
-SEG-Y, and inverts them with default settings and an unknown wavelet.
+measures `hpcfwi import` on each. `invert` models 200 shots over a folded porous sand, passes them
+through SEG-Y, and inverts them with default settings and an unknown wavelet.
 """
 
 import argparse
@@ -128,7 +128,8 @@ def invert(out: Path, n_shots: int, ranks: int) -> None:
     result = hf.read_result(out / "found/result.h5")
     print(
         f"{n_shots} shots on {ranks} ranks: E = {result.history['error']['porosity'][-1]:.2f}, in"
-        f" {result.timing['seconds']:.0f} s and {result.timing['peak_memory'].max() / 1e9:.2f} GB per rank"
+        f" {result.timing['seconds']:.0f} s and"
+        f" {result.timing['peak_memory'].max() / 1e9:.2f} GB per rank"
     )
 
 

@@ -33,7 +33,8 @@ def export(
     result.h5. From a config come the parameters of its [model] on the grid. A model has one trace
     for each x. The files go into `out`, or else that folder or the config's.
     """
-    path = Path(source)
+    if (path := Path(source)).suffix == ".h5" and path.is_file():
+        raise InputError(f"{path}: give its folder, {path.parent}, and not the file.")
     writers = _of_folder(path) if path.is_dir() else _of_config(path)
     folder = Path(out) if out is not None else path if path.is_dir() else path.parent
     paths = [folder / f"{name}.sgy" for name in writers]

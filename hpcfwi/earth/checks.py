@@ -29,6 +29,8 @@ class ValueChecker:
         name, (low, high) = parameter.name, parameter.limits
         if origin := self.origins.get(name):
             name = f"{name} ({origin})"
+        if np.ma.is_masked(given):
+            raise InputError(f"{name} has masked values. Fill them in.")
         values = self._in_cells(name, np.asarray(given))
         values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():

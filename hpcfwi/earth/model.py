@@ -1,6 +1,6 @@
 """An earth model: a rock model's parameters on a grid, or in flat layers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -110,6 +110,9 @@ class EarthModel(Drawable):
         view = values[name].view()
         view.flags.writeable = False
         return view
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self.rock.names, *self._qualities()])
 
     def replace(self, **parameters: ArrayLike) -> "EarthModel":
         """Return a copy with other values of some parameters, or of `qp` and `qs`."""
@@ -286,7 +289,7 @@ class EarthModel(Drawable):
         if isinstance(self.rock, Biot):
             raise InputError("qp and qs do not suit rock 'biot', whose flow sets its loss.")
         if "qp" not in values or not ("qs" in values or self.cells.water.all()):
-            raise InputError("needs both qp and qs, or neither.")
+            raise InputError("give both qp and qs, or neither.")
         qp = self._checker.checked(QUALITIES[0], values["qp"], self._flooded)
         qs = self._checker.checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
         return ConstantQ(qp, qs, self._reference_frequency)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from typing import Self, TypeVar
+from typing import NoReturn, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from hpcfwi.fwi.arguments import Arguments, as_misfit
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.parameterisation import Parameterisation
 from hpcfwi.fwi.stages import Stage
-from hpcfwi.fwi.unknowns import Unknowns
+from hpcfwi.fwi.unknowns import Unknowns, beyond_limits
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import WorkerPool, leave_together, on_root
 from hpcfwi.hpc.run import Run
@@ -123,7 +123,8 @@ class InverseProblem:
             logarithmic=logarithmic,
             solver=solver,
         )
-        self._start, self._is_open, self._highest = start, True, 0.0
+        self._start, self._is_open = start, True
+        self._highest, self._has_begun = 0.0, False
         names, unknowns = on_root(lambda: self._open(observed, frequencies))
         self._parameterisation = mapping = Parameterisation(start, names, unknowns)
         self._deviations = np.linalg.norm(mapping.covariance_factor, axis=1)[:, None]
@@ -136,13 +137,21 @@ class InverseProblem:
         return self._flat(self._parameterisation.field(model))
 
     def to_model(self, x: ArrayLike) -> EarthModel:
-        """Return the model of a vector. All that x does not hold is that of `start`."""
-        return self._parameterisation.model(self._field(x))
+        """Return the model of a vector. All that x does not hold is that of `start`.
+
+        It warns of values beyond the rock model's limits, which an optimiser without `bounds` may
+        have reached. No inversion can start from such a model.
+        """
+        model = self._parameterisation.model(self._field(x))
+        if beyond := beyond_limits(model, self._parameterisation.active):
+            log.warning(f"In this model {beyond}. Give the optimiser problem.bounds.")
+        return model
 
     def to_fields(self, vector: ArrayLike) -> dict[str, FloatArray]:
-        """Return a gradient or a step by parameter, unscaled and shaped as the model's values.
+        """Return a gradient or a step by parameter, shaped as the model's values.
 
-        The cells that are not inverted for hold 0.
+        The numbers stay in the units of x. For SI units, multiply a step by the parameter's prior
+        standard deviation, and divide a gradient by it. Cells that are not inverted for hold 0.
         """
         shape = self._start[self.parameters[0]].shape
         fields = self._spread_out(self._checked(vector)).reshape(-1, *shape)
@@ -152,15 +161,17 @@ class InverseProblem:
         """Return the value at x and its gradient, for `scipy.optimize.minimize(jac=True)`.
 
         An x that is no stable solid gets a value above all earlier ones and a gradient of zero, so
-        that a line search backs away from it. Keep to `bounds` to avoid that.
+        that a line search backs away from it. Keep to `bounds` to avoid that. If it is the first x,
+        it is refused.
         """
 
         def evaluate() -> tuple[float, FloatArray]:
-            if (local := self._objective.linearise(self._field(x))) is None:
+            linearise = self._objective.linearise if self._has_begun else self._objective.at
+            if (local := linearise(self._field(x))) is None:
                 log.warning("A trial model is no stable solid. Give the optimiser problem.bounds.")
                 return 2 * max(self._highest, self.scale), np.zeros(len(self.bounds.lb))
             value, gradient = self._value_and_gradient(local, self._prior(local))
-            self._highest = max(self._highest, abs(value))
+            self._highest, self._has_begun = max(self._highest, abs(value)), True
             return value, gradient
 
         return self._collective(evaluate)
@@ -174,6 +185,12 @@ class InverseProblem:
         if self._is_open:
             self._collective(lambda: self._objective.band.pool.close())
         self._is_open = False
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "An InverseProblem holds factors on its ranks, and cannot be copied or pickled. Make"
+            " another from the same arguments."
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -254,6 +271,8 @@ class InverseProblem:
         return (gradient[:, self._parameterisation.active] * self._deviations).ravel()
 
     def _field(self, x: ArrayLike) -> FloatArray:
+        if not np.isfinite(self._checked(x)).all():
+            raise InputError("x holds NaN or infinity.")
         mapping = self._parameterisation
         field = np.where(mapping.active, self._push_forward(x), mapping.start)
         # Scaling a value that lies on a bound may have moved it by a rounding error.

@@ -43,6 +43,12 @@ class Unknowns:
         """Check the user's choices, which `InverseProblem` describes, and fill in the defaults."""
         with error_context("frozen:"):
             active = _active(start, method, frozen)
+        tables = {"bounds": bounds, "spreads": spreads, "correlations": correlations}
+        for key, table in tables.items():
+            if not isinstance(table, Mapping | None):
+                raise InputError(f"{key} must be a dictionary by name, not {table!r:.60}.")
+        if beyond := beyond_limits(start, active):
+            raise InputError(f"in the starting model {beyond}.")
         limits = _bounds(bounds or {}, start, names, active)
         logs = _logarithmic(logarithmic, start, limits, active)
         for name in logs:
@@ -51,6 +57,20 @@ class Unknowns:
         return Unknowns(
             active, limits, logs, _covariance(start.rock, logs, spreads or {}, correlations or {})
         )
+
+
+def beyond_limits(model: EarthModel, active: Mask) -> str:
+    """Describe the first parameter that leaves its rock model's limits, or return no text."""
+    for parameter, values in zip(model.rock.parameters, model.values[:, active], strict=True):
+        low, high = parameter.limits
+        slack = 1e-6 * min(max(1, abs(low)), high - low)
+        values = values[(values != 0) | (not parameter.vanishes_in_fluid)]
+        if np.any((values < low - slack) | (values > high + slack)):
+            return (
+                f"{parameter.name} lies between {values.min():g} and {values.max():g}, beyond its"
+                f" limits of {low:g} and {high:g}"
+            )
+    return ""
 
 
 def _active(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None) -> Mask:
@@ -78,7 +98,7 @@ def _bounds(
             raise InputError(
                 f"bounds: '{name}' is not inverted for. {suggest(name, sorted(names))}"
             )
-        if np.shape(pair) != (2,):
+        if np.shape(pair) != (2,) or np.asarray(pair).dtype.kind not in "fiu":
             raise InputError(f"bounds: {name} must be [low, high], not {pair!r:.60}.")
     bounds = {}
     for parameter, values in zip(start.rock.parameters, start.values, strict=True):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from hpcfwi.arrays import FloatArray
 
@@ -35,7 +35,7 @@ def dot_test(operator: LinearOperator) -> float:
 
     It is at the level of rounding, about 1e-10 or less, if `rmatvec` is the adjoint of `matvec`.
     """
-    rng = np.random.default_rng(0)
+    rng, operator = np.random.default_rng(0), aslinearoperator(operator)
     left, right = (rng.standard_normal(size) for size in operator.shape)
     forward, backward = left @ operator.matvec(right), operator.rmatvec(left) @ right
     return float(abs(forward - backward) / max(abs(forward), abs(backward)))

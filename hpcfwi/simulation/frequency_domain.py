@@ -117,7 +117,13 @@ class SolvePlan:
             simulation.capacity, self.cost, len(survey.sources), overhead, policy.inverting
         )
         unknowns, frequency = max(zip((m.unknowns for m in self.meshes), frequencies, strict=True))
-        with error_context(f"at {frequency:g} Hz the mesh has {unknowns:,} {method.counted}, and"):
+        extent = f"at {frequency:g} Hz the mesh has {unknowns:,} {method.counted},"
+        if method.holds_all_pairs and survey.is_sparse:
+            extent += (
+                f' method "{method.name}" (unlike "sem") holds a value for every source at each of'
+                f" {len(survey.receivers):,} receivers,"
+            )
+        with error_context(f"{extent} and"):
             self.schedule = self._scheduler.schedule(range(len(frequencies)))
 
     def cost(self, frequency: int, ranks: int) -> Cost:

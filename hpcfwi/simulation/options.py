@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import cast
 
+import numpy as np
+
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.errors import InputError, named, require_number, suggest
 from hpcfwi.rock import Biot
@@ -77,6 +79,9 @@ class SolverOptions:
     mesh: Triangles | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        for key in (option.name for option in fields(self) if option.default is False):
+            if not isinstance(value := getattr(self, key), bool | np.bool_):
+                raise InputError(f"{key} must be True or False, not {value!r:.60}.")
         given = self._given()
         for key in given.keys() & _CHOICES:
             if given[key] not in _CHOICES[key]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.drawable import Drawable
-from hpcfwi.errors import InputError, named, require_type
+from hpcfwi.errors import InputError, named, require_type, suggest
 from hpcfwi.survey.record import Record
 from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
@@ -72,7 +72,7 @@ class Data(Drawable):
         times: Real | None = None,
     ) -> None:
         require_type("survey", survey, Survey)
-        frequencies = np.atleast_1d(np.asarray(frequencies, float))
+        frequencies = np.array(frequencies, float, ndmin=1)
         survey, table, live = _as_table(
             survey, len(frequencies), np.asarray(values), np.asarray(recorded, bool)
         )
@@ -93,7 +93,10 @@ class Data(Drawable):
 
     def __getitem__(self, component: str) -> Complex:
         """Return one component, (n_frequencies, n_sources, n_receivers)."""
-        return dict(zip(self.components, self.values.swapaxes(0, 1), strict=True))[component]
+        if component not in self.components:
+            hint = suggest(str(component), self.components)
+            raise KeyError(f"The data have no '{component}'. {hint}")
+        return self.values[:, self.components.index(component)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.components)

@@ -82,6 +82,7 @@ class Survey:
             source_phase=source_phase,
         )
         vars(self)["traces"] = self._all_pairs() if traces is None else self._checked(traces)
+        self.traces.flags.writeable = False
         self._require_known_names()
 
     @staticmethod
@@ -96,7 +97,8 @@ class Survey:
         """Return a survey whose receivers move, as a towed streamer's do.
 
         `spreads` holds the receivers' positions for each shot, in m, as rows like the `sources`.
-        The traces keep that order. The other arguments are those of `Survey`.
+        The traces keep that order, though a file with dense arrays does not. The other arguments
+        are those of `Survey`.
         """
         positions = [_positions(f"spread {k + 1}", spread) for k, spread in enumerate(spreads)]
         if len(positions) != (n_sources := len(_positions("sources", sources))):
@@ -221,12 +223,16 @@ class Survey:
                 f"traces: row {outside.argmax()} is {traces[outside.argmax()].tolist()}, but there"
                 f" are {limits[0]} sources and {limits[1]} receivers, counted from 0."
             )
-        traces = traces.astype(np.int32, order="F", copy=False)
+        traces = traces.astype(np.int32, order="F")
         if np.any(np.diff(traces[:, 0]) < 0):
             raise InputError("traces must be sorted by their source.")
         pairs = np.sort(np.ravel_multi_index(tuple(traces.T), limits), kind="stable")
         if len(twice := pairs[1:][np.diff(pairs) == 0]):
-            raise InputError(f"traces holds the pair {[*divmod(int(twice[0]), limits[1])]} twice.")
+            source, receiver = divmod(int(twice[0]), limits[1])
+            raise InputError(
+                f"traces holds the pair {[source, receiver]} twice: shot {source + 1} has two"
+                f" receivers at {self.receivers[receiver].tolist()}."
+            )
         return traces
 
     def _require_known_names(self) -> None:

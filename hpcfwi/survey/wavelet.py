@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfwi.arrays import Complex, Real
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, require_number
 
 _NEGLIGIBLE = 1e-3  # of a spectrum's peak
 
@@ -33,7 +33,7 @@ class Wavelet:
 
     def __post_init__(self) -> None:
         for name in ("times", "values"):
-            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
+            object.__setattr__(self, name, np.array(getattr(self, name), float))
         if self.times.ndim != 1 or self.times.shape != self.values.shape:
             raise InputError("needs a list of times, and as many values.")
         steps = np.diff(self.times)
@@ -51,6 +51,7 @@ class Wavelet:
 
         `frequency` is that of its spectrum's peak, in Hz. `delay` is in s, by default 1.5 periods.
         """
+        require_number("the wavelet's frequency, in Hz,", frequency, above=0)
         delay = 1.5 / frequency if delay is None else delay
         phases = np.linspace(-2, 2, 129)
         squares = (np.pi * phases) ** 2

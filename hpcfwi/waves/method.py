@@ -38,6 +38,8 @@ class Method(ABC, Generic[MeshT, MediumT]):
     factorises: ClassVar[bool] = True
     #: How many frequencies a rank solves between two checkpoints.
     batch: ClassVar[int] = 1
+    #: Whether it holds a value for every source at every receiver, and not only for the traces.
+    holds_all_pairs: ClassVar[bool] = False
     #: Whether its wavefields are `DenseWavefields`.
     has_dense_jacobian: ClassVar[bool] = False
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import copy
+import pickle
 import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
@@ -373,3 +375,55 @@ def test_bad_arguments_are_named_without_a_word_of_configs(observed, arguments, 
 )
 def test_bad_objects_are_named(make, words):
     assert words in refusal(make)
+
+
+def test_a_prior_sees_the_fixed_parameters_and_a_callback_its_value(observed):
+    class LikeClay(hf.Prior):
+        def linearise(self, x, context):
+            assert context.fixed.keys() == {"clay", "saturation"}
+            target = context.fixed["clay"] + 0.01
+            return hf.LocalPrior(lambda y: np.sum((y - target) ** 2) / 2, x - target, np.positive)
+
+    seen = []
+    options = QUICK | {"prior": LikeClay(), "callback": seen.append}
+    result = hf.run_inversion(START, observed, ["porosity"], **options)
+    away = result.model["porosity"] - START["clay"] - 0.01
+    assert np.linalg.norm(away) < 0.7 * np.linalg.norm(START["porosity"] - START["clay"] - 0.01)
+    assert seen[-1].prior == pytest.approx(np.sum(away**2) / 2)
+    assert f"prior {seen[-1].prior:.3e}" in str(seen[-1])
+
+
+def test_a_problem_refuses_what_would_give_wrong_numbers(observed, caplog):
+    with hf.InverseProblem(START, observed, ["saturation", "porosity"]) as problem:
+        x = problem.to_vector(START)
+        for duplicate in (copy.copy, copy.deepcopy, pickle.dumps):
+            with pytest.raises(TypeError, match="cannot be copied"):
+                duplicate(problem)
+        assert "NaN" in refusal(problem.misfit_and_gradient, np.nan * x)
+        assert "no solid" in refusal(problem.misfit_and_gradient, x + 100)
+        flooded = problem.to_vector(START.replace(saturation=1.0))
+        assert not caplog.text
+        beyond = problem.to_model(1.01 * flooded)
+    assert "saturation lies between 1.01 and 1.01" in caplog.text
+    assert "in the starting model saturation" in refusal(hf.run_inversion, beyond, observed)
+
+
+def test_the_objects_keep_copies_of_their_arguments():
+    frequencies, values, traces = np.array([5.0]), np.array([0, 1.0, 0]), np.int32([[0, 0]])
+    survey = hf.Survey([[0, 0]], [[9, 9], [8, 8]], traces=traces)
+    data = hf.Data(survey, frequencies, np.ones((1, 2, 1)), wavelet=hf.Wavelet([0, 1, 2], values))
+    for array in (frequencies, values, traces):
+        array += 1
+    assert (data.frequencies[0], data.wavelet.values[0], data.survey.traces.max()) == (5, 0, 0)
+
+
+def test_common_slips_are_named(observed):
+    assert "True or False" in refusal(hf.SolverOptions, free_surface="no")
+    assert "dictionary" in refusal(hf.InverseProblem, START, observed, bounds=(0.1, 0.3))
+    open_ended = {"porosity": (None, 0.3)}
+    assert "[low, high]" in refusal(hf.InverseProblem, START, observed, bounds=open_ended)
+    assert "masked" in refusal(START.replace, clay=np.ma.masked_greater(START["clay"], 0))
+    assert "above 0" in refusal(hf.Wavelet.ricker, -1)
+    assert list(START) == ["porosity", "clay", "saturation"]
+    with pytest.raises(KeyError, match="no 'p'"):
+        observed["p"]

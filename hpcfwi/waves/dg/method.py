@@ -31,6 +31,7 @@ class HDG(PorousMethod[Mesh]):
     """Hybridizable discontinuous Galerkin, on the triangles of `user_mesh` or on generated ones."""
 
     name = "dg"
+    holds_all_pairs = True
     heading = "order  triangles     unknowns  points per shortest wavelength"
 
     user_mesh: Triangles | None = None
