@@ -53,6 +53,7 @@ class Stations:
         self._station_kinds, self._station_wet = self._kinds[owners], self._wet[owners]
         #: How many of the stations record.
         self.n_recording = len(owners) - len(survey.sources)
+        self._last_matrix: dict[range, csr_array] = {}
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -78,6 +79,12 @@ class Stations:
 
     def interpolation(self, shots: range) -> csr_array:
         """Return the matrix from values [recording station, shot] to [component, trace], flat."""
+        # Each trial model asks for the same shots again.
+        if shots not in self._last_matrix:
+            self._last_matrix = {shots: self._interpolation(shots)}
+        return self._last_matrix[shots]
+
+    def _interpolation(self, shots: range) -> csr_array:
         sensors, order = self.sensors(shots), self._mesh.order
         source = self._survey.traces[self._survey.rows(shots), 0] - shots.start
         source, sensors = np.tile(source, len(sensors)), sensors.ravel()
