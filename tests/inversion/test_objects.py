@@ -1,9 +1,9 @@
 """The engine as a Python programmer uses it: no config and no file."""
 
-from dataclasses import dataclass, replace
-
 import copy
 import pickle
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
