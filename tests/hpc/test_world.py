@@ -14,7 +14,7 @@ def large():
 assert ranks.broadcast(large() if ranks.is_root else None)[size - 1] == 7
 parts = ranks.gather(None if ranks.is_root else large())
 assert not ranks.is_root or parts.pop()[size - 1] == 7
-parts = ranks.exchange([None, large() if ranks.is_root else None])
+parts = ranks.alltoall([None, large() if ranks.is_root else None])
 assert ranks.is_root or parts[0][size - 1] == 7
 """
 
