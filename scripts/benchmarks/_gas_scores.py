@@ -1,0 +1,74 @@
+"""How near a model comes to one of the family of gas fields."""
+
+import numpy as np
+from _gas_fields import GAS_SAND, LEAN_SAND, SHALE, WET_SAND, WIDTH, GasField
+from matplotlib.figure import Figure
+
+import hpcfwi as hf
+
+PARAMETERS = "porosity", "clay", "saturation"
+COLUMNS = [
+    *(f"E of {name}" for name in PARAMETERS),
+    "facies right",
+    "overlap of the gas",
+    "saturation in the gas",
+    "in the lean trap",
+]
+# Halfway between the facies' own values.
+_SHALY, _GASSY = 0.335, 0.65
+
+
+def window(grid: hf.Grid) -> np.ndarray:
+    """Return the cells that count: from 100 to 800 m deep, and 300 m clear of the sides."""
+    return (abs(grid.z[:, None] - 450) <= 350) & (abs(grid.x - WIDTH / 2) <= WIDTH / 2 - 300)
+
+
+def facies_of(model) -> np.ndarray:
+    """Return the facies that a model shows. A lean trap is no find, and counts as wet sand."""
+    rock = np.where(model["clay"] > _SHALY, SHALE, WET_SAND)
+    return np.where(model["saturation"] < _GASSY, GAS_SAND, rock)
+
+
+def score(field: GasField, grid: hf.Grid, model) -> list[float]:
+    """Return the `COLUMNS` for a model, which gives each parameter as [z, x].
+
+    E is |found - true| / |start - true|. The overlap is the area where both the model and the truth
+    have gas, over that where either has. A saturation is the mean over the true trap.
+    """
+    (true, facies), start, cells = (
+        field.at(grid.z[:, None], grid.x),
+        field.start(grid),
+        window(grid),
+    )
+    errors = [
+        np.linalg.norm((model[name] - true[name])[cells])
+        / np.linalg.norm((start[name] - true[name])[cells])
+        for name in PARAMETERS
+    ]
+    found, wanted = facies_of(model)[cells], facies_of(true)[cells]
+    gas = found == GAS_SAND, wanted == GAS_SAND
+    traps = [model["saturation"][facies == kind] for kind in (GAS_SAND, LEAN_SAND)]
+    return [
+        *errors,
+        np.mean(found == wanted),
+        np.sum(gas[0] & gas[1]) / np.sum(gas[0] | gas[1]),
+        *(trap.mean() if trap.size else np.nan for trap in traps),
+    ]
+
+
+def draw(field: GasField, grid: hf.Grid, model) -> Figure:
+    """Return the true, the starting and the found sections, with the well."""
+    figure = Figure((15, 5.6), layout="constrained")
+    axes, half = figure.subplots(3, 3, sharex=True, sharey=True), grid.spacing / 2
+    models = {"True": field.truth(grid), "Start": field.start(grid), "Found": model}
+    extent = -half, grid.x[-1] + half, grid.z[-1] + half, -half
+    styles = ("viridis", 0.18, 0.36), ("YlOrBr", 0, 0.8), ("RdYlBu", 0, 1)
+    for row, name, (colours, low, high) in zip(axes, PARAMETERS, styles, strict=True):
+        for axis, (title, values) in zip(row, models.items(), strict=True):
+            rock = np.ma.masked_where(models["True"].cells.water, values[name])
+            image = axis.imshow(rock, colours, vmin=low, vmax=high, extent=extent)
+            axis.axvline(field.well, color="black", linewidth=0.8)
+            axis.set(title=title if name == PARAMETERS[0] else "", xlabel="x (m)", ylabel="z (m)")
+            axis.label_outer()
+        figure.colorbar(image, ax=row, label=name)
+    return figure

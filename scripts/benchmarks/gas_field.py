@@ -1,0 +1,100 @@
+"""Find porosity, clay and gas in earths of a seeded family, from a surface survey.
+
+    mpiexec -n 2 python scripts/benchmarks/gas_field.py --seeds 0 1 --kinds plain dry --out fields
+
+Each case gets a folder with what a user would have: the data, a smooth start without gas, a well's
+logs and a config. The config holds no weight and no bound, and the inversion never sees the truth.
+The data have 5 % noise and an unknown wavelet, and come from a finer mesh. A case whose folder is
+there already is resumed, so remove it after a change of the code.
+
+Develop on the seeds below 100. Those from 100 on are for reports, so that they stay unseen.
+"""
+
+import tempfile
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from _gas_fields import DEPTH, KINDS, QUALITIES, SEA_FLOOR, WIDTH, GasField
+from _gas_scores import COLUMNS, draw, score
+from _shared import make_parser
+
+import hpcfwi as hf
+
+#: In Hz. Each band has the lowest frequency, its own highest, and one between them.
+BANDS = [[3.0, 4.0, 5.0], [3.0, 5.0, 7.5], [3.0, 7.5, 11.0], [3.0, 11.0, 16.0], [3.0, 16.0, 24.0]]
+CONFIG = """\
+grid = {{ shape = {shape}, spacing = {spacing} }}
+boundary = {{ top = "free" }}
+
+[model]
+rock = "soft_sand"
+porosity = "porosity.npy"
+clay = "clay.npy"
+saturation = 1.0
+qp = {qp}
+qs = {qs}
+{sea}
+[inversion]
+data = "data.h5"
+bands = {bands}
+estimate_source = true
+"""
+
+
+def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None:
+    """Write a user's files, and last of all their config."""
+    bands, survey = ([[3.0]], field.survey(2, 13)) if tiny else (BANDS, field.survey())
+    data = hf.simulate(
+        field.truth(grid),
+        survey,
+        np.unique(bands),
+        wavelet=hf.Wavelet.ricker(10.0),
+        noise=0.05,
+        seed=field.seed,
+        solver=hf.SolverOptions(free_surface=True, points_per_wavelength=7.5),
+    )
+    hf.write_data(folder / "data.h5", data.replace(wavelet=None), overwrite=True)
+    for name in ("porosity", "clay"):
+        np.save(folder / f"{name}.npy", field.start(grid)[name])
+    field.write_log(folder / "well.las")
+    sea = f"sea_floor = {SEA_FLOOR}\n" if field.marine else ""
+    keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea": sea, "bands": bands}
+    text = CONFIG.format(**keys, **QUALITIES) + ("iterations = 1\n" if tiny else "")
+    (folder / "invert.toml").write_text(text)
+
+
+def run(fields: list[GasField], out: Path, tiny: bool) -> None:
+    spacing, rows = 30.0 if tiny else 10.0, []
+    grid = hf.Grid((round(DEPTH / spacing) + 1, round(WIDTH / spacing) + 1), spacing)
+    print(f"| case | {' | '.join(COLUMNS)} | minutes |\n{'|---' * (len(COLUMNS) + 2)}|")
+    for field in fields:
+        folder = out / f"{'marine' if field.marine else 'land'}-{field.kind}-{field.seed}"
+        if not (folder / "invert.toml").exists():
+            write_case(field, grid, folder, tiny)
+        result = hf.invert(folder / "invert.toml", folder / "found", resume=True)
+        rows.append([*score(field, grid, result.model), result.history["seconds"].sum() / 60])
+        draw(field, grid, result.model).savefig(folder / "sections.png")
+        print(table_row(folder.name, rows[-1]), flush=True)
+    print(table_row("median", np.median(rows, axis=0)))
+
+
+def table_row(name: str, values) -> str:
+    return f"| {name} | {' | '.join('' if np.isnan(v) else f'{v:.2f}' for v in values)} |"
+
+
+if __name__ == "__main__":
+    parser = make_parser(__doc__)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    kinds = "; ".join(f"{name}: {meaning}" for name, meaning in KINDS.items())
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=["plain"], help=kinds)
+    parser.add_argument("--land", action="store_true", help="on land, and not at sea")
+    parser.add_argument("--out", type=Path, help="keep the cases and their figures here")
+    options = parser.parse_args()
+    cases = [GasField(s, k, not options.land) for k, s in product(options.kinds, options.seeds)]
+
+    def main() -> None:
+        with tempfile.TemporaryDirectory() as scratch:
+            run(cases, options.out or Path(scratch), options.tiny)
+
+    hf.on_root(main)
