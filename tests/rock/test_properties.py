@@ -40,8 +40,9 @@ def test_gas_makes_a_rock_lighter_and_no_harder_to_squeeze(name, data):
     values = drawn(data, rock := ROCKS[name])
     gassy, wet = rock.medium(values), rock.medium(with_value(rock, values, "saturation", 1.0))
     fluids = dict(zip(rock.names, values, strict=True))
-    assume(fluids.get("gas_density", 0) < fluids.get("fluid_density", 1))
-    assume(fluids.get("gas_bulk_modulus", 0) < fluids.get("fluid_bulk_modulus", 1))
+    # Fluids that are alike but for rounding would give equal rocks.
+    assume(fluids.get("gas_density", 0) < 0.99 * fluids.get("fluid_density", 1))
+    assume(fluids.get("gas_bulk_modulus", 0) < 0.99 * fluids.get("fluid_bulk_modulus", 1))
     assert gassy[2] < wet[2]
     assert gassy[0] <= wet[0]
     if name in GASSMANN:
