@@ -35,11 +35,7 @@ class ValueChecker:
         values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():
             raise InputError(f"{name} is NaN or infinite {self.where(~np.isfinite(values))}.")
-        # Smoothing a field of exact ones leaves values a rounding error above 1.
-        slack = 1e-6 * min(max(1, abs(low)), high - low)
-        outside = (values < low - slack) | (values > high + slack)
-        outside &= ~(fluid := (values == 0) & parameter.vanishes_in_fluid)
-        if outside.any():
+        if (outside := parameter.is_beyond_limits(values)).any():
             unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
             plain = parameter.unit == "1" or (not parameter.unit and high < values.max() <= 1)
             unit = "within the rock model's range" if plain else unit
@@ -48,6 +44,7 @@ class ValueChecker:
                 f"{name} is {values[outside][0]:g} {self.where(outside)}, outside {low:g} to"
                 f" {high:g}. Give it {unit}."
             )
+        fluid = (values == 0) & parameter.vanishes_in_fluid
         values = np.where(fluid, 0, np.clip(values, low, high))
         return values if moot is None else np.where(moot, high, values)
 

@@ -62,10 +62,8 @@ class Unknowns:
 def beyond_limits(model: EarthModel, active: Mask) -> str:
     """Describe the first parameter that leaves its rock model's limits, or return no text."""
     for parameter, values in zip(model.rock.parameters, model.values[:, active], strict=True):
-        low, high = parameter.limits
-        slack = 1e-6 * min(max(1, abs(low)), high - low)
-        values = values[(values != 0) | (not parameter.vanishes_in_fluid)]
-        if np.any((values < low - slack) | (values > high + slack)):
+        if parameter.is_beyond_limits(values).any():
+            low, high = parameter.limits
             return (
                 f"{parameter.name} lies between {values.min():g} and {values.max():g}, beyond its"
                 f" limits of {low:g} and {high:g}"

@@ -36,6 +36,14 @@ class Parameter:
     spread: float
     vanishes_in_fluid: bool = False
 
+    def is_beyond_limits(self, values: Real) -> Mask:
+        """Return which values lie outside the `limits`. A 0 that marks water does not."""
+        low, high = self.limits
+        # Smoothing a field of exact ones leaves values a rounding error above 1.
+        slack = 1e-6 * min(max(1, abs(low)), high - low)
+        outside = (values < low - slack) | (values > high + slack)
+        return outside & ~((values == 0) & self.vanishes_in_fluid)
+
     def require_within_limits(self, low: float, high: float) -> None:
         """Refuse a user's bounds that do not lie within the `limits`."""
         least, most = self.limits
