@@ -39,6 +39,7 @@ from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
+from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.inverse.priors.weighted import Smallness, Tikhonov, TotalVariation
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.ensemble_file import Estimates, read_estimates
@@ -50,6 +51,7 @@ from hpcfwi.simulation.options import SolverOptions
 from hpcfwi.simulation.simulate import simulate
 from hpcfwi.survey import Data, Survey, Wavelet
 from hpcfwi.version import __version__
+from hpcfwi.wells.well import Well
 
 __all__ = [
     "LBFGS",
@@ -61,6 +63,7 @@ __all__ = [
     "Estimates",
     "GaussNewton",
     "GaussianPrior",
+    "GeologicalPrior",
     "Grid",
     "InputError",
     "InverseProblem",
@@ -87,6 +90,7 @@ __all__ = [
     "TotalVariation",
     "Wavelet",
     "Weighting",
+    "Well",
     "__version__",
     "attributes",
     "check",

@@ -9,7 +9,7 @@ from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.problems import SurveyJob, build_inversion
 from hpcfwi.config.resume import forward_settings, inversion_settings
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.fwi.checkpoint import Checkpointer
+from hpcfwi.fwi.checkpoint import Checkpointer, began_with_first_defaults
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
 from hpcfwi.fwi.state import InversionState
 from hpcfwi.fwi.time_lapse import monitor_after_baseline
@@ -51,10 +51,8 @@ def invert(
     if isinstance(out, Data):
         raise InputError("invert's second argument is a folder. Give the data as data=.")
     run, loaded = Run(), load_config(config).with_data(data)
-    output, job = (
-        Output.of(out, overwrite, resume, loaded.text),
-        build_inversion(loaded, run.capacity),
-    )
+    output = Output.of(out, overwrite, resume, loaded.text)
+    job = build_inversion(loaded, run.capacity, first=began_with_first_defaults(output))
     baseline, monitor, lapse = job.baseline, job.monitor, loaded.sections.time_lapse
     outputs = output, output and replace(output, folder=output.folder / "monitor")
     if output:

@@ -12,14 +12,16 @@ from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.inversion import InversionSection, Region
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.fwi.inversion import default_optimiser, usual_correlation_length
+from hpcfwi.fwi.arguments import as_optimiser
+from hpcfwi.fwi.effort import Effort, usable_frequencies
+from hpcfwi.fwi.inversion import usual_correlation_length
 from hpcfwi.fwi.stages import Stage
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.inverse.optimisers.base import Optimiser
-from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
+from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.inverse.priors.weighted import Smallness, Tikhonov, TotalVariation
 from hpcfwi.waves.method import WaveMethod
 
@@ -28,24 +30,65 @@ _WEIGHTED: dict[str, Callable[[float], Prior]] = {
     "prior_weight": Smallness,
     "total_variation": TotalVariation,
 }
+_OF_BEDS = "length_across_beds", "length_along_beds", "dip"
+_OF_PRIORS = {*_WEIGHTED, *_OF_BEDS, "regularisation", "noise", "correlation_length"}
+_OF_WEIGHTS = {"min_offset", "max_offset", "offset_weights", "frequency_weights", "noise"}
 
 
-def build_stages(section: InversionSection) -> list[Stage]:
-    if not section.stages:
-        return [Stage(section.bands or [])]
-    return [Stage(stage.bands or section.bands or [], stage.parameters) for stage in section.stages]
+def with_default_bands(config: Config, start: EarthModel) -> Config:
+    """Return the config with bands that are chosen from its data, if any stage lacks its own."""
+    section, modelled = config.sections.inversion, config.sections.modelling.frequencies
+    assert section
+    if section.bands or (section.stages and all(stage.bands for stage in section.stages)):
+        return config
+    if section.data is not None:
+        with error_context("[inversion] data:"):
+            frequencies = usable_frequencies(config.data(section.data))
+    elif modelled:
+        frequencies = np.array(modelled)
+    else:
+        return config
+    return config.with_bands(Effort.named(section.effort).bands(frequencies, start))
+
+
+def build_stages(
+    config: Config, start: EarthModel, method: Callable[[], WaveMethod], *, first: bool = False
+) -> list[Stage]:
+    """Return the stages of [inversion]. Only one that sets a prior asks for the `method`."""
+    section, stages = config.sections.inversion, []
+    assert section
+    for stage in section.stages or ():
+        keys = {key: value for key, value in stage if value is not None}
+        merged = section.model_copy(update=keys)
+        prior = keys.keys() & _OF_PRIORS and build_prior(
+            config, merged, start, method(), first=first
+        )
+        stages.append(
+            Stage(
+                merged.bands or [],
+                stage.parameters,
+                weighting=build_weighting(merged) if keys.keys() & _OF_WEIGHTS else None,
+                damping=stage.damping,
+                misfit=stage.misfit,
+                prior=prior[0] if prior else None,
+            )
+        )
+    return stages or [Stage(section.bands or [])]
 
 
 def build_weighting(section: InversionSection) -> Weighting:
     """A stated `noise` is white, so the frequencies then keep their own sizes."""
-    keys = {"min_offset", "max_offset", "offset_weights", "frequency_weights"}
-    return Weighting(**section.model_dump(include=keys), balance_frequencies=not section.noise)
+    keys = {key: getattr(section, key) for key in _OF_WEIGHTS - {"noise"}}
+    return Weighting(**keys, balance_frequencies=not section.noise)
 
 
 def build_prior(
-    section: InversionSection, start: EarthModel, method: WaveMethod
+    config: Config, section: InversionSection, start: EarthModel, method: WaveMethod, *, first: bool
 ) -> tuple[Prior, float]:
-    """Return the sum of the priors that the keys ask for, and the factor on the automatic one."""
+    """Return the sum of the priors that the keys ask for, and the factor on the automatic penalty.
+
+    Where they ask for none, that penalty was the `first` release's default.
+    """
     if start.tops and section.regularisation:
         raise InputError("regularisation: layers and regions have no automatic penalty.")
     terms: list[Prior] = [
@@ -55,6 +98,12 @@ def build_prior(
         terms.append(GaussianPrior(section.correlation_length, section.noise))
     elif section.noise or method.has_dense_jacobian:
         terms.append(GaussianPrior(usual_correlation_length(start), section.noise))
+    across, along, dip = beds = [getattr(section, key) for key in _OF_BEDS]
+    by_default = not (terms or first or start.tops) and section.regularisation is None
+    if by_default or any(key is not None for key in beds):
+        if dip is not None:
+            (dip,) = read_values(config, {"dip": dip}, {"dip": "degrees"}, start.grid).values()
+        terms.append(GeologicalPrior(across, along, dip))
     factor = float(not terms) if section.regularisation is None else section.regularisation
     if factor and not start.tops:
         terms.append(AdaptiveTotalVariation(factor))
@@ -64,11 +113,10 @@ def build_prior(
 def build_optimiser(section: InversionSection, method: WaveMethod) -> Optimiser:
     inner = section.model_dump(include={"inner_iterations", "inner_solver"}, exclude_none=True)
     outer = section.model_dump(include={"iterations", "tolerance"}, exclude_none=True)
-    if section.optimiser == "gauss_newton":
-        return replace(default_optimiser(method), **outer, **inner)
-    if inner:
+    if inner and section.optimiser == "lbfgs":
         raise InputError(f'{" and ".join(inner)}: optimiser = "lbfgs" has no inner loop.')
-    return LBFGS(**outer)
+    usual = as_optimiser(section.optimiser, method, Effort.named(section.effort))
+    return replace(usual, **outer, **inner)
 
 
 def build_frozen(config: Config, given: Any, model: EarthModel) -> Mask | None:

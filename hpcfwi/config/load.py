@@ -67,7 +67,15 @@ class Config:
         if data is None or self.sections.inversion is None:
             return self
         require_type("data", data, Data)
-        inversion = self.sections.inversion.model_copy(update={"data": data})
+        return self._with_inversion({"data": data})
+
+    def with_bands(self, bands: list[list[float]]) -> "Config":
+        """Return the config with these as its [inversion] bands."""
+        return self._with_inversion({"bands": bands})
+
+    def _with_inversion(self, keys: dict[str, Any]) -> "Config":
+        assert self.sections.inversion
+        inversion = self.sections.inversion.model_copy(update=keys)
         return replace(self, sections=self.sections.model_copy(update={"inversion": inversion}))
 
     def data(self, given: str | Data) -> Data:
@@ -165,7 +173,7 @@ def plain(value: Any, path: tuple[str, ...] = ()) -> Any:
         return {str(name): plain(item, (*path, name)) for name, item in value.items()}
     if isinstance(value, np.ndarray) and value.ndim >= 2 and path:
         of_a_model = path[0] in ("model", "truth", "prior", "monitor") and path[-1] != "sea_floor"
-        return value if of_a_model or path[-1] == "frozen" else value.tolist()
+        return value if of_a_model or path[-1] in ("frozen", "dip") else value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):

@@ -1,8 +1,9 @@
 """A config as the objects of the Python interface."""
 
 from dataclasses import dataclass
+from functools import partial
 
-from hpcfwi.config.inversion import build_stages
+from hpcfwi.config.inversion import build_stages, with_default_bands
 from hpcfwi.config.load import SPELLINGS, ConfigSource, load_config
 from hpcfwi.config.methods import build_solver_options
 from hpcfwi.config.models import build_models
@@ -10,7 +11,7 @@ from hpcfwi.config.surveys import build_survey, build_wavelet
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import error_context, naming
 from hpcfwi.fwi.stages import Stage
-from hpcfwi.simulation.options import SolverOptions
+from hpcfwi.simulation.options import SolverOptions, choose_method
 from hpcfwi.survey import Survey, Wavelet
 
 
@@ -42,11 +43,15 @@ def read_config(config: ConfigSource) -> ConfigObjects:
     with naming(SPELLINGS), error_context(f"{loaded.name}:"):
         models = build_models(loaded)
         has_stations = sections.sources.positions is not None
+        solver = build_solver_options(loaded, models.model)
+        method = partial(choose_method, solver, models.model)
+        has_bands = sections.inversion and (sections.inversion.bands or sections.inversion.stages)
+        loaded = with_default_bands(loaded, models.model) if has_bands else loaded
         return ConfigObjects(
             model=models.model,
             truth=models.truth,
             survey=build_survey(loaded, models.model.grid) if has_stations else None,
             wavelet=build_wavelet(loaded),
-            solver=build_solver_options(loaded, models.model),
-            stages=build_stages(sections.inversion) if sections.inversion else None,
+            solver=solver,
+            stages=build_stages(loaded, models.model, method) if has_bands else None,
         )

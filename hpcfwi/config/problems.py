@@ -9,34 +9,44 @@ from hpcfwi.config.inversion import (
     build_prior,
     build_stages,
     build_weighting,
+    with_default_bands,
 )
 from hpcfwi.config.load import Config
 from hpcfwi.config.methods import build_solver_options
 from hpcfwi.config.models import build_models
-from hpcfwi.config.schema.inversion import InversionSection, TimeLapseSection
+from hpcfwi.config.schema.inversion import TimeLapseSection
 from hpcfwi.config.surveys import build_survey, data_name, observed_data
 from hpcfwi.config.time_lapse import require_no_hidden_difference
+from hpcfwi.config.wells import build_inversion_wells
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.fwi.inversion import Inversion, require_invertible, source_grouping
+from hpcfwi.fwi.arguments import Arguments
+from hpcfwi.fwi.effort import Effort
+from hpcfwi.fwi.inversion import Inversion, require_invertible
 from hpcfwi.fwi.report import Report
-from hpcfwi.fwi.stages import Band, Stage, bands_of
+from hpcfwi.fwi.stages import Band, Stage, as_misfit, bands_of
 from hpcfwi.fwi.time_lapse import TimeLapseReport
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
-from hpcfwi.fwi.unknowns import Unknowns
-from hpcfwi.hpc.ranks import Replicated
 from hpcfwi.hpc.run import Capacity
-from hpcfwi.inverse.losses import LOSSES
+from hpcfwi.inverse.priors.base import Prior
 from hpcfwi.rock import Han
+from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.simulation.forward import ForwardProblem
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.options import choose_method
 from hpcfwi.survey import Data
 from hpcfwi.survey.repeat import matched
 from hpcfwi.waves.method import WaveMethod
+from hpcfwi.wells.rock_from_wells import calibrated
+from hpcfwi.wells.well import Well
 
 #: Data, or how to make them.
 Observed = Data | ForwardProblem
+#: The keys of [inversion] that are arguments of the engine.
+_AS_THEY_ARE = (
+    *("parameters", "estimate_source", "effort", "validation_shots"),
+    *("bounds", "logarithmic", "spreads", "correlations"),
+)
 
 
 @dataclass(frozen=True)
@@ -64,29 +74,36 @@ class InversionJob:
         return [self.baseline, self.monitor] if self.monitor else [self.baseline]
 
 
-def build_inversion(config: Config, capacity: Capacity) -> InversionJob:
+def build_inversion(config: Config, capacity: Capacity, *, first: bool = False) -> InversionJob:
+    """`first` asks for the defaults of the first release, for a run that began with those."""
     with error_context(f"{config.name}:"):
-        return _Builder(config, capacity).job()
+        return _Builder(config, capacity, first).job()
 
 
 class _Builder:
-    def __init__(self, config: Config, capacity: Capacity) -> None:
+    def __init__(self, config: Config, capacity: Capacity, first: bool) -> None:
         if config.sections.inversion is None:
             raise InputError("[inversion] is missing.")
-        self._config, self._capacity = config, capacity
-        self._section: InversionSection = config.sections.inversion
         self._start, self._truth, self._reference, self._later_truth = build_models(config)
         self._options = build_solver_options(config, self._start)
         self._method: WaveMethod = choose_method(self._options, self._start)
         require_invertible(self._start, self._method)
+        self._config, self._capacity = with_default_bands(config, self._start), capacity
+        assert self._config.sections.inversion
+        self._section, self._first = self._config.sections.inversion, first
 
     def job(self) -> InversionJob:
         config, section, start = self._config, self._section, self._start
         lapse, uncertainty = config.sections.time_lapse, self._uncertainty()
         bands, later_bands = self._bands(lapse)
         with error_context("[inversion]"):
-            prior, regularisation = build_prior(section, start, self._method)
-            working, reference = start, self._reference or start
+            prior, regularisation = build_prior(
+                config, section, start, self._method, first=self._first
+            )
+            with error_context("wells:"):
+                wells = build_inversion_wells(config, section.wells, start)
+            working = start = self._calibrated(wells)
+            reference = start.with_values((self._reference or start).values)
             if section.route == "two_step":
                 if not isinstance(start.rock, Han) or any(
                     len(band.parameters) < 3 for band in bands
@@ -95,23 +112,16 @@ class _Builder:
                         'route = "two_step" needs rock = "han" and all three parameters.'
                     )
                 working, reference = start.as_elastic(), reference.as_elastic()
-                bands = [Band(band.frequencies, list(working.rock.names)) for band in bands]
-            unknowns = self._unknowns(working, bands + later_bands)
-            optimiser = build_optimiser(section, self._method)
-        observed, simulation = self._observed(section.data, self._truth, "[inversion]", "[truth]")
-        inversion = Inversion(
-            start=working.fixing(~unknowns.active),
-            reference=reference,
-            simulation=simulation,
-            bands=bands,
-            unknowns=unknowns,
-            weighting=build_weighting(section),
-            misfit=Replicated(LOSSES[section.misfit]),
-            source_by=source_grouping(section.estimate_source),
-            prior=prior,
-            optimiser=optimiser,
+                bands = [replace(band, parameters=list(working.rock.names)) for band in bands]
+            arguments = self._arguments(prior, reference, wells)
+        observed, whole, simulation = self._observed(
+            section.data, self._truth, "[inversion]", "[truth]"
         )
-        about = start, self._truth, simulation.survey, unknowns.active
+        with error_context("[inversion]"):
+            bands = [band.with_data(whole, simulation.damping) for band in bands]
+            inversion = arguments.assemble(working, simulation, bands + later_bands, whole)
+        inversion = replace(inversion, bands=inversion.bands[: len(bands)])
+        about = start, self._truth, simulation.survey, inversion.unknowns.active
         monitor = (
             self._monitor(lapse, replace(inversion, bands=later_bands), observed) if lapse else None
         )
@@ -143,7 +153,10 @@ class _Builder:
         """Return the bands of the baseline, and those of the monitor."""
         section, rock = self._section, self._start.rock
         with error_context("[inversion]"):
-            bands = bands_of(build_stages(section), rock, section.parameters)
+            stages = build_stages(
+                self._config, self._start, lambda: self._method, first=self._first
+            )
+            bands = bands_of(stages, rock, section.parameters)
         if not lapse:
             return bands, []
         with error_context("[time_lapse]"):
@@ -152,23 +165,45 @@ class _Builder:
             stage = Stage(lapse.bands or section.bands or [bands[-1].frequencies])
             return bands if lapse.invert_baseline else [], bands_of([stage], rock, lapse.parameters)
 
-    def _unknowns(self, working: EarthModel, bands: list[Band]) -> Unknowns:
+    def _calibrated(self, wells: list[Well]) -> EarthModel:
+        """A rock from a file is calibrated already."""
+        model, rock = self._config.sections.model, self._start.rock
+        whole = isinstance(model.rock, str) and model.rock.lower().endswith(".toml")
+        given = rock.constants() if whole and isinstance(rock, ShalySand) else model.constants
+        named = isinstance(model.rock, str)
+        keep_law = model.fluid_law is not None
+        return calibrated(self._start, wells, given if named else None, keep_law=keep_law)
+
+    def _arguments(self, prior: Prior, reference: EarthModel, wells: list[Well]) -> Arguments:
+        section = self._section
         with error_context("frozen:"):
-            frozen = build_frozen(self._config, self._section.frozen, self._start)
-        names = {name for band in bands for name in band.parameters}
-        keys = self._section.model_dump(
-            include={"bounds", "logarithmic", "spreads", "correlations"}
+            frozen = build_frozen(self._config, section.frozen, self._start)
+        return Arguments(
+            **{key: getattr(section, key) for key in _AS_THEY_ARE},
+            misfit=as_misfit(section.misfit),
+            weighting=build_weighting(section),
+            prior=prior,
+            reference=reference,
+            frozen=frozen,
+            solver=self._options,
+            optimiser=build_optimiser(section, self._method),
+            wells=wells,
+            first_defaults=self._first,
         )
-        return Unknowns.of(working, names, self._method, frozen=frozen, **keys)
 
     def _observed(
         self, given: str | Data | None, truth: EarthModel | None, section: str, truth_section: str
-    ) -> tuple[Observed, Simulation]:
+    ) -> tuple[Observed, Data | None, Simulation]:
+        """The second are the data as they were given, with any seismograms."""
         config, start = self._config, self._start
         if given is not None:
-            data = observed_data(config, start.grid, given, band_frequencies(config), section)
-            return data, Simulation.of(
-                start, data.survey, data.damping, self._options, self._capacity
+            data, whole = observed_data(
+                config, start.grid, given, band_frequencies(config), section
+            )
+            return (
+                data,
+                whole,
+                Simulation.of(start, data.survey, data.damping, self._options, self._capacity),
             )
         if truth is None:
             raise InputError(
@@ -176,12 +211,13 @@ class _Builder:
             )
         survey, damping = build_survey(config, start.grid), config.sections.modelling.damping or 0.0
         simulation = Simulation.of(start, survey, damping, self._options, self._capacity)
-        return build_synthetic(config, truth, simulation), simulation
+        method = Effort.named(self._section.effort).method(simulation.method)
+        return build_synthetic(config, truth, replace(simulation, method=method)), None, simulation
 
     def _monitor(
         self, lapse: TimeLapseSection, inversion: Inversion, baseline: Observed
     ) -> SurveyJob:
-        observed, simulation = self._observed(
+        observed, _, simulation = self._observed(
             lapse.data, self._later_truth, "[time_lapse]", "[monitor]"
         )
         if type(observed) is not type(baseline):
@@ -198,7 +234,10 @@ class _Builder:
                 observed = matched(observed, baseline, lapse.station_tolerance)
             simulation = replace(inversion.simulation, survey=observed.survey)
         require_no_hidden_difference(self._config)
-        key, inversion = "[time_lapse] bands:", replace(inversion, simulation=simulation)
+        simulation = replace(simulation, method=inversion.simulation.method)
+        kept_out = inversion.kept_out[inversion.kept_out < len(simulation.survey.sources)]
+        key = "[time_lapse] bands:"
+        inversion = replace(inversion, simulation=simulation, kept_out=kept_out)
         job = self._planned(inversion, observed, lapse.data, self._later_truth, key)
         if lapse.double_differences:
             _require_frequencies(baseline, inversion.bands, self._section.data, key)

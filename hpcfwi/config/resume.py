@@ -7,7 +7,7 @@ left out at its default, or older files would no longer resume.
 
 from hpcfwi.config.load import Config
 from hpcfwi.config.problems import InversionJob, SurveyJob
-from hpcfwi.fwi.checkpoint import fingerprint_of, fingerprint_of_data
+from hpcfwi.fwi.checkpoint import described, fingerprint_of, fingerprint_of_data
 from hpcfwi.fwi.stages import Band
 from hpcfwi.io.checkpoints import digest
 from hpcfwi.rock_inversion.problem import RockInversion
@@ -20,6 +20,8 @@ from hpcfwi.survey import Data
 _MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequency")
 _OF_THE_MACHINE = ("direct", "ranks_per_solve", "memory_per_rank")
 _PER_BAND_OR_HARMLESS = {"data", "iterations", "bands", "stages", "parameters", "bounds"}
+#: These are stored as what they come to.
+_RESOLVED = {"wells", "validation_shots", "estimate_source", "dip"}
 #: These are stored with their values even where the config leaves them out.
 _OF_THE_OPTIMISER = ("tolerance", "inner_iterations", "inner_solver")
 
@@ -47,7 +49,12 @@ def inversion_settings(config: Config, job: InversionJob, n_begun: int) -> Finge
         settings = fingerprints.of_wavelet(observed.wavelet)
     else:
         settings = forward_settings(config, observed)
-    keys = sections.inversion.model_dump(exclude=_PER_BAND_OR_HARMLESS, exclude_defaults=True)
+    apart = _PER_BAND_OR_HARMLESS | _RESOLVED
+    keys = sections.inversion.model_dump(exclude=apart, exclude_defaults=True)
+    if inversion.source_by:
+        keys["estimate_source"] = inversion.source_by == "shot" or "shared"
+    if sections.inversion.dip is not None:
+        keys["dip"] = described(inversion.prior)
     optimiser = inversion.optimiser
     keys |= {key: getattr(optimiser, key) for key in _OF_THE_OPTIMISER if hasattr(optimiser, key)}
     keys |= {"regularisation": job.regularisation}

@@ -52,8 +52,11 @@ def data_name(given: str | Data | None) -> str:
 
 def observed_data(
     config: Config, grid: Grid, source: str | Data, frequencies: list[float], section: str
-) -> Data:
-    """Return the data, with whatever the config says in place of what they say themselves."""
+) -> tuple[Data, Data]:
+    """Return the data, with whatever the config says in place of what they say themselves.
+
+    The first are those at the `frequencies`. The second still have their seismograms, if any.
+    """
     sections = config.sections
     with error_context(f"{section} data:"):
         data = config.data(source)
@@ -86,7 +89,7 @@ def observed_data(
         damping=damping if data.times is None else data.damping,
     )
     with error_context(f"{section} bands: {path}:"):
-        return data if data.times is None else data.at(frequencies, damping)
+        return data if data.times is None else data.at(frequencies, damping), data
 
 
 def read_points(config: Config, given: Any, solid: bool = False) -> Real:

@@ -1,4 +1,4 @@
-"""[well], and the logs that it names."""
+"""[well] and [inversion] wells, and the logs that they name."""
 
 import logging
 
@@ -10,27 +10,21 @@ from hpcfwi.config.load import Config
 from hpcfwi.config.models import units_of_keys
 from hpcfwi.config.rocks import build_rock
 from hpcfwi.config.schema.earth import ModelSection
+from hpcfwi.config.schema.inversion import WellEntry
 from hpcfwi.config.schema.rock_physics import WellSection
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
-from hpcfwi.io.logs import Reading, read_logs
+from hpcfwi.io.logs import Reading
 from hpcfwi.rock import velocities
 from hpcfwi.rock.granular import WollnerDvorkin
 from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.wells.analysis import Wells, at_log_scale
-from hpcfwi.wells.calibration import ELASTIC, PETROPHYSICAL
+from hpcfwi.wells.calibration import ELASTIC, PETROPHYSICAL, usual_constants
+from hpcfwi.wells.well import Well, as_wells, first_log, read_well
 
 log = logging.getLogger(__name__)
 
-# Those that a well usually tells, of whichever the rock has. The gas may turn out to be oil.
-_FITTED = (
-    *("coordination_number", "pressure", "shear_correction"),
-    *("clay_bulk_modulus", "clay_shear_modulus"),
-    *("quartz_bulk_modulus", "quartz_shear_modulus", "gas_bulk_modulus"),
-    *(f"{speed}_{term}" for speed in ("vp", "vs") for term in ("intercept", "porosity", "clay")),
-    *("quartz_density", "clay_density", "gas_density"),
-)
 _SAMPLING = 0.1  # m, of a pseudo-well
 
 
@@ -74,6 +68,19 @@ def build_wells(config: Config) -> Wells:
         )
 
 
+def build_inversion_wells(
+    config: Config, entries: list[WellEntry], start: EarthModel
+) -> list[Well]:
+    """Return those of [inversion] wells, with their logs read."""
+    wells = []
+    for number, entry in enumerate(entries, 1):
+        with error_context(f"well {number}:"):
+            paths = [config.path(file) for file in entry.logs]
+            logs = read_well(paths, first_log(start), *_reading(entry))
+            wells.append(Well(logs, entry.x, datum=entry.datum, blind=entry.blind))
+    return as_wells(wells, start)
+
+
 def pseudo_well(
     config: Config, section: ModelSection, rock: ShalySand, top: float, base: float
 ) -> dict[str, Real]:
@@ -96,11 +103,11 @@ def _fitted(section: WellSection, model: ModelSection, rock: ShalySand) -> list[
         if name not in constants:
             hint = suggest(name, constants)
             raise InputError(f"fit: '{name}' is not a constant of rock '{rock.name}'. {hint}")
-    usual = [name for name in _FITTED if name in constants and name not in model.constants]
+    usual = [name for name in usual_constants(rock) if name not in model.constants]
     return usual if section.fit is None else [*dict.fromkeys(section.fit)]
 
 
-def _reading(section: WellSection) -> tuple[Reading, dict[str, float]]:
+def _reading(section: WellSection | WellEntry) -> tuple[Reading, dict[str, float]]:
     """Return how to read the files, and the logs that are given as one number."""
     valid = ["depth", *KINDS]
     for key in ("curves", "units"):
@@ -119,22 +126,13 @@ def _reading(section: WellSection) -> tuple[Reading, dict[str, float]]:
 def _read(
     config: Config, files: list[str], reading: Reading, constant: dict[str, float]
 ) -> dict[str, Real]:
-    optional = [name for name in PETROPHYSICAL if name not in constant]
-    logs = read_logs([config.path(file) for file in files], ELASTIC, optional, reading)
-    if absent := [name for name in optional if name not in logs]:
+    logs = read_well([config.path(file) for file in files], ELASTIC, reading, constant)
+    if absent := [name for name in PETROPHYSICAL if np.isnan(logs[name]).all()]:
         log.warning(
             f"{' and '.join(files)}: no curve of {' or '.join(absent)}, so this well is upscaled"
             " but calibrates nothing. Name a curve, or give one value, in [well] curves."
         )
-    if (unstable := logs["vp"] <= logs["vs"] * np.sqrt(4 / 3)).any():
-        if unstable.sum() > np.isfinite(logs["vp"] + logs["vs"]).sum() / 2:
-            raise InputError(
-                f"{files[0]}: vp is mostly below 1.155 vs. Check their names and units."
-            )
-        log.warning(f"{files[0]}: depths with vp below 1.155 vs ({unstable.sum()}) are left out.")
-        logs |= {name: np.where(unstable, np.nan, logs[name]) for name in ("vp", "vs")}
-    blank = {name: np.full(len(unstable), constant.get(name, np.nan), float) for name in KINDS}
-    return {"depth": logs["depth"]} | blank | logs
+    return logs
 
 
 def _within(logs: dict[str, Real], top: float, base: float) -> dict[str, Real]:

@@ -1,13 +1,14 @@
-"""The arguments that `InverseProblem` and `run_inversion` share, made into an `Inversion`."""
+"""A user's choices, from Python or a config, made into an `Inversion` with all its defaults."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, require_type, suggest
+from hpcfwi.fwi.effort import Effort
+from hpcfwi.fwi.expectations import Expectations, expectations
 from hpcfwi.fwi.inversion import (
     Inversion,
     default_optimiser,
@@ -15,30 +16,33 @@ from hpcfwi.fwi.inversion import (
     require_invertible,
     source_grouping,
 )
-from hpcfwi.fwi.stages import Stage, bands_of
-from hpcfwi.fwi.unknowns import Unknowns
+from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of
+from hpcfwi.fwi.unknowns import Unknowns, active_cells
+from hpcfwi.fwi.validation import kept_out_shots
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import Replicated
 from hpcfwi.hpc.run import Capacity
-from hpcfwi.inverse.losses import LOSSES
 from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.priors.base import Prior, PriorSum
+from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.options import SolverOptions
 from hpcfwi.simulation.simulate import as_options, require_inside
 from hpcfwi.survey import Data
 from hpcfwi.waves.method import WaveMethod
+from hpcfwi.wells.rock_from_wells import calibrated
+from hpcfwi.wells.well import Well, as_wells
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Arguments:
-    """`InverseProblem` describes them."""
+    """`InverseProblem` and `run_inversion` describe them."""
 
     parameters: Sequence[str] | None
     misfit: Replicated[Misfit]
-    estimate_source: bool | str
+    estimate_source: bool | str | None
     weighting: Weighting | None
     prior: Prior | Sequence[Prior] | None
     reference: EarthModel | None
@@ -49,76 +53,113 @@ class Arguments:
     logarithmic: Sequence[str] | None
     solver: SolverOptions | None
     optimiser: Optimiser | str | None = None
+    effort: str = "normal"
+    wells: Sequence[Well] = ()
+    validation_shots: float | Sequence[int] | None = 0
+    #: Whether it resumes a run that began with the defaults of the first release.
+    first_defaults: bool = False
 
     def inversion(
         self, start: EarthModel, observed: Data, stages: list[Stage], capacity: Capacity
     ) -> tuple[Inversion, list[SolvePlan], Data]:
         """Return the inversion, the plans of its bands, and the data at their frequencies."""
         require_inside(start, observed.survey)
-        weighting = Weighting() if self.weighting is None else self.weighting
-        require_type("weighting", weighting, Weighting)
         simulation = Simulation.of(
             start, observed.survey, observed.damping, as_options(self.solver), capacity
         )
-        require_invertible(start, method := simulation.method)
+        require_invertible(start, simulation.method)
         bands = bands_of(stages, start.rock, self.parameters)
         frequencies = sorted({frequency for band in bands for frequency in band.frequencies})
         with error_context("observed:"):
+            bands = [band.with_data(observed, observed.damping) for band in bands]
             if observed.times is not None:
                 observed = observed.at(frequencies, observed.damping)
             for frequency in frequencies:
                 observed.index(frequency)
-        unknowns = Unknowns.of(
-            start,
-            {name for band in bands for name in band.parameters},
-            method,
-            frozen=self.frozen,
-            bounds=self.bounds,
-            logarithmic=self.logarithmic,
-            spreads=self.spreads,
-            correlations=self.correlations,
-        )
-        reference = start if self.reference is None else self.reference
-        start.require_alike("reference", reference)
-        inversion = Inversion(
-            start=start.fixing(~unknowns.active),
-            reference=reference,
-            simulation=simulation,
-            bands=bands,
-            unknowns=unknowns,
-            weighting=weighting,
-            misfit=self.misfit,
-            source_by=source_grouping(self.estimate_source),
-            prior=default_prior(start, method) if self.prior is None else _as_prior(self.prior),
-            optimiser=_as_optimiser(self.optimiser, method),
-        )
+        if self.reference is not None:
+            start.require_alike("reference", self.reference)
+        with error_context("wells:"):
+            arguments = replace(self, wells=as_wells(self.wells, start))
+        start = calibrated(start, arguments.wells)
+        inversion = arguments.assemble(start, simulation, bands, observed)
         return inversion, inversion.checked_plans(observed, observed.wavelet, ""), observed
 
+    def assemble(
+        self, start: EarthModel, simulation: Simulation, bands: list[Band], observed: Data | None
+    ) -> Inversion:
+        """Return the inversion of these bands. `start` has the rock that the wells calibrated."""
+        effort, method = Effort.named(self.effort), simulation.method
+        weighting = Weighting() if self.weighting is None else self.weighting
+        require_type("weighting", weighting, Weighting)
+        reference = start.with_values(self.reference.values) if self.reference else start
+        with error_context("frozen:"):
+            active = active_cells(start, method, self.frozen)
+        if self.prior is None:
+            prior = default_prior(start, method, first=self.first_defaults)
+        else:
+            prior = as_prior(self.prior)
+        terms = [term for band in bands for term in band.own.get("prior", prior).terms]
+        geological = [term for term in terms if isinstance(term, GeologicalPrior)]
+        for term in geological:
+            term.require_suitable(active.shape, bool(start.tops))
+        names = [name for name in start.rock.names if any(name in b.parameters for b in bands)]
+        given = self.bounds, self.logarithmic, self.spreads, self.correlations
+        expected = expectations(
+            reference,
+            names,
+            active,
+            Expectations.given(*given),
+            self.wells,
+            relative=bool(geological),
+        )
+        for k, band in enumerate(bands := bands.copy()):
+            if "prior" in band.own:
+                own = band.own | {"prior": _with_lengths(band.own["prior"], expected)}
+                bands[k] = replace(band, own=own)
+        estimate_source = self.estimate_source
+        if estimate_source is None:
+            unknown = observed is not None and observed.imported and not observed.wavelet
+            estimate_source = unknown and not self.first_defaults
+        shots = (
+            0 if self.first_defaults and self.validation_shots is None else self.validation_shots
+        )
+        return Inversion(
+            start=start.fixing(~active),
+            reference=reference,
+            simulation=replace(simulation, method=effort.method(method)),
+            bands=bands,
+            unknowns=Unknowns.of(start, names, active, expected, first=self.first_defaults),
+            weighting=weighting,
+            misfit=self.misfit,
+            source_by=source_grouping(estimate_source),
+            prior=_with_lengths(prior, expected),
+            optimiser=as_optimiser(self.optimiser, method, effort),
+            kept_out=kept_out_shots(shots, simulation.survey),
+            wells=tuple(self.wells),
+            bed_lengths=expected.bed_lengths,
+            first_defaults=self.first_defaults,
+        )
 
-def as_misfit(given: Misfit | str) -> Replicated[Misfit]:
-    """Every rank must call this, so that each keeps the misfit that it has built."""
-    if isinstance(given, str):
-        if given not in LOSSES:
-            raise InputError(f"misfit cannot be '{given}'. {suggest(given, LOSSES)}")
-        given = LOSSES[given]
-    require_type("misfit", given, Misfit)
-    return Replicated(given)
 
-
-def _as_prior(given: Prior | Sequence[Prior]) -> Prior:
-    priors: Sequence[Any] = (
-        given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    )
-    for prior in priors:
-        require_type("prior", prior, Prior)
-    return PriorSum(tuple(term for prior in priors for term in prior.terms))
-
-
-def _as_optimiser(given: Optimiser | str | None, method: WaveMethod) -> Optimiser:
+def as_optimiser(given: Optimiser | str | None, method: WaveMethod, effort: Effort) -> Optimiser:
+    """Return a user's optimiser, or the built-in one of that name for this effort."""
     if given is None or isinstance(given, str):
         built_in = {"gauss_newton": default_optimiser(method), "lbfgs": LBFGS()}
         if (name := given or "gauss_newton") not in built_in:
             raise InputError(f"optimiser cannot be '{name}'. {suggest(name, built_in)}")
-        return built_in[name]
+        return effort.optimiser(built_in[name])
     require_type("optimiser", given, Optimiser)
     return given
+
+
+def _with_lengths(prior: Prior, expected: Expectations) -> Prior:
+    """Give each geological prior the wells' lengths, where it has none of its own."""
+    across, along = expected.bed_lengths
+    return PriorSum(
+        tuple(
+            replace(term, across=term.across or across, along=term.along or along)
+            if isinstance(term, GeologicalPrior)
+            else term
+            for term in prior.terms
+        )
+    )

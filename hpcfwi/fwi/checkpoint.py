@@ -1,7 +1,9 @@
 """Saving an inversion's state after each iteration, and going on from it."""
 
+import json
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import fields, is_dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -12,13 +14,16 @@ from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.state import InversionState
+from hpcfwi.hpc.ranks import Replicated
 from hpcfwi.hpc.timing import phase
 from hpcfwi.inverse.optimisers.base import Optimiser, OptimiserState
+from hpcfwi.inverse.priors.base import PriorSum
 from hpcfwi.io.checkpoints import Settings, require_same
 from hpcfwi.io.output import Output
 from hpcfwi.simulation import fingerprints
 from hpcfwi.simulation.fingerprints import Fingerprint
 from hpcfwi.survey import Data
+from hpcfwi.wells.well import logs_of
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +37,17 @@ _STORED_NAMES = {
     "stop_reason": "stop",
     "memory": "memory",
 }
+
+#: Runs that began with the first release's defaults lack this key, and keep those defaults.
+_EDITION = "the edition of the defaults"
+
+
+def began_with_first_defaults(output: Output | None) -> bool:
+    """Return whether the run resumes one that began with the defaults of the first release."""
+    newest = (
+        output.checkpoints("result.h5").newest(quiet=True) if output and output.resume else None
+    )
+    return bool(newest and _EDITION not in json.loads(newest[1].get("settings", "{}")))
 
 
 class Checkpointer:
@@ -103,10 +119,21 @@ def fingerprint_of(inversion: Inversion, report: Report, begun: Sequence[Band]) 
     if report.truth:
         keys |= fingerprints.of_model("[truth]", report.truth)
     keys["[inversion] frozen"] = fingerprints.of_array(inversion.unknowns.active * 1)
-    for number, (frequencies, names) in enumerate(begun, 1):
-        keys[f"[inversion] bands, band {number},"] = frequencies
-        keys[f"[inversion] parameters of band {number}"] = names
-        for name in names:
+    keys |= {} if inversion.first_defaults else {_EDITION: 2}
+    if len(inversion.kept_out):
+        keys["[inversion] validation_shots"] = (inversion.kept_out + 1).tolist()
+    if ratio := inversion.unknowns.speed_ratio:
+        keys["[inversion] bounds of vp/vs"] = ratio
+    for number, well in enumerate((well for well in inversion.wells if not well.blind), 1):
+        logs = fingerprints.of_array(np.nan_to_num([*logs_of(well).values()]))
+        keys[f"[inversion] wells, well {number},"] = [well.x, well.datum, logs]
+    for number, band in enumerate(begun, 1):
+        keys[f"[inversion] bands, band {number},"] = band.frequencies
+        keys[f"[inversion] parameters of band {number}"] = band.parameters
+        own: Fingerprint = {name: described(choice) for name, choice in band.own.items()}
+        own |= {} if band.damping is None else {"damping": band.damping}
+        keys |= {f"[inversion] {name} of band {number}": value for name, value in own.items()}
+        for name in band.parameters:
             keys[f"[inversion] bounds of {name}"] = np.round(
                 inversion.unknowns.bounds[name], 6
             ).tolist()
@@ -119,3 +146,21 @@ def fingerprint_of_data(title: str, data: Data, begun: Sequence[Band]) -> Finger
     return {
         f"[inversion] {title} at {f:g} Hz": fingerprints.of_spectra(data, f) for f in sorted(held)
     }
+
+
+def described(choice: object) -> str:
+    """Return the name of its class, with a dataclass's fields that are not at their default."""
+    if isinstance(choice, PriorSum):
+        return " + ".join(map(described, choice.terms))
+    choice, parts = choice.value if isinstance(choice, Replicated) else choice, []
+    for field in fields(choice) if is_dataclass(choice) else ():
+        value = getattr(choice, field.name)
+        if field.name == "iterations" and isinstance(choice, Optimiser):
+            continue
+        if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size:
+            parts.append(f"{field.name}={fingerprints.of_array(value * 1.0)}")
+        elif isinstance(value, bool | int | float | str | list | tuple) and value != field.default:
+            parts.append(
+                f"{field.name}={json.dumps(value, default=lambda item: type(item).__name__)}"
+            )
+    return f"{type(choice).__name__}({', '.join(parts)})"

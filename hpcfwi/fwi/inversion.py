@@ -1,11 +1,11 @@
 """All that defines the inversion of one survey, apart from its data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfwi.arrays import Complex
+from hpcfwi.arrays import Complex, Index, Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, named
 from hpcfwi.fwi.stages import Band
@@ -19,12 +19,14 @@ from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
+from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import require_derivatives
 from hpcfwi.simulation.band import BandData
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.survey import Data, Wavelet
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.waves.sizing import INVERSION
+from hpcfwi.wells.well import Well
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,22 @@ class Inversion:
     source_by: Grouping | None
     prior: Prior
     optimiser: Optimiser
+    #: The shots that are not fitted, from 0.
+    kept_out: Index
+    wells: tuple[Well, ...]
+    #: In m, across and along the beds, if the wells tell them.
+    bed_lengths: tuple[float | None, float | None]
+    #: Whether it resumes a run that began with the defaults of the first release.
+    first_defaults: bool
+
+    def in_band(self, band: Band) -> "Inversion":
+        """Return the inversion with what the band's stage sets for itself."""
+        damping = self.simulation.damping if band.damping is None else band.damping
+        return replace(self, simulation=replace(self.simulation, damping=damping), **band.own)
+
+    def with_all_shots(self) -> "Inversion":
+        """Return the inversion with no shot kept out."""
+        return replace(self, kept_out=self.kept_out[:0])
 
     def plan(self, frequencies: Sequence[float], model: EarthModel) -> SolvePlan:
         """Return the meshes for a band that begins at `model`. They stay as they are within it."""
@@ -62,9 +80,10 @@ class Inversion:
         """
         plans = []
         for band in self.bands:
+            inversion = self.in_band(band)
             with error_context(key):
-                plans.append(self.plan(band.frequencies, self.start))
-            self._require_signal(plans[-1], data, wavelet)
+                plans.append(inversion.plan(band.frequencies, self.start))
+            inversion._require_signal(plans[-1], band.data or data, wavelet)
         return plans
 
     def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
@@ -75,7 +94,7 @@ class Inversion:
         observed = data.trace_values[[data.index(frequency) for frequency in plan.frequencies]]
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
-        weights = self.weighting.of_band(plan, observed, data.trace_recorded, fitted)
+        weights = self.weighting.of_band(plan, observed, self._counted(data), fitted)
         thresholds = np.full(len(omegas), np.inf)
         if self.is_robust:
             thresholds = outlier_thresholds(
@@ -88,8 +107,13 @@ class Inversion:
         """Whether the misfit needs thresholds for outliers."""
         return isinstance(self.misfit.value, Loss) and self.misfit.value.is_robust
 
+    def _counted(self, data: Data | None) -> Mask:
+        """Return which traces are recorded and not kept out."""
+        fitted = ~np.isin(self.simulation.survey.traces[:, 0], self.kept_out)
+        return data.trace_recorded & fitted if data else fitted
+
     def _require_signal(self, plan: SolvePlan, data: Data | None, wavelet: Wavelet | None) -> None:
-        by_offset = self.weighting.by_offset(plan, data.trace_recorded if data else True)
+        by_offset = self.weighting.by_offset(plan, self._counted(data))
         for frequency, weights in zip(plan.frequencies, by_offset, strict=True):
             if not weights.any():
                 raise InputError(
@@ -123,12 +147,14 @@ _SOURCES: dict[bool | str, Grouping | None] = {
 }
 
 
-def default_prior(start: EarthModel, method: WaveMethod) -> Prior:
-    """Return the prior of an inversion for which none is given."""
+def default_prior(start: EarthModel, method: WaveMethod, *, first: bool) -> Prior:
+    """Return the prior of an inversion for which none is given; or the `first` release's."""
     if method.has_dense_jacobian:
         return GaussianPrior(usual_correlation_length(start))
     # Layers are few and their tops are given, so they need none.
-    return PriorSum(()) if start.tops else AdaptiveTotalVariation()
+    if start.tops:
+        return PriorSum(())
+    return AdaptiveTotalVariation() if first else GeologicalPrior()
 
 
 def usual_correlation_length(model: EarthModel) -> float:

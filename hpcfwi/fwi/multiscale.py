@@ -9,11 +9,13 @@ import numpy as np
 
 from hpcfwi.errors import error_context, named
 from hpcfwi.fwi.checkpoint import Checkpointer
+from hpcfwi.fwi.conclusion import conclude
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
-from hpcfwi.fwi.report import Report, describe_fit
+from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.state import InversionState, Iteration
-from hpcfwi.fwi.uncertainty import UncertaintyOptions, posterior_covariance
+from hpcfwi.fwi.uncertainty import UncertaintyOptions
+from hpcfwi.fwi.verdict import announce
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.ranks import WorkerPool
 from hpcfwi.hpc.run import Run
@@ -22,6 +24,8 @@ from hpcfwi.inverse.losses import Loss
 from hpcfwi.inverse.optimisers.base import OptimiserState
 from hpcfwi.io.output import Output
 from hpcfwi.io.result_file import Result, write_result
+from hpcfwi.io.rock_file import write_rock
+from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.simulation.band import BandSimulation
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.shot_worker import ShotWorker
@@ -79,6 +83,9 @@ class Multiscale:
         left = self._work[max(state.band + state.band_has_ended - self._first_band, 0) :]
         priors = [type(term).__name__ for term in self._inversion.prior.terms]
         log.info(f"Prior: {' + '.join(priors) or 'none'}")
+        if shots := ", ".join(map(str, self._inversion.kept_out[:12] + 1)):
+            more = " and more" if len(self._inversion.kept_out) > 12 else ""
+            log.info(f"Shots kept out to judge the result: {shots}{more}")
         with phase("optimiser"), Progress(iterations * sum(left)) as progress:
             while state.band + state.band_has_ended < end and not self._progression.interrupted:
                 if state.band_has_ended:
@@ -99,23 +106,40 @@ class Multiscale:
         assert state.optimiser
         with phase("optimiser"):
             local = self._last or self._objective().at(state.optimiser.x)
-            covariance = posterior_covariance(
-                local, None if progression.interrupted else uncertainty
+            finished = not progression.interrupted
+            conclusion = conclude(
+                self._inversion,
+                self._data,
+                state.baseline or self._inversion.start,
+                local,
+                uncertainty if finished else None,
+                begun=state.band - self._first_band + 1,
+                with_facies=finished and not state.baseline,
+                dense=dense,
             )
         if not state.band_has_ended:
             state.bands["stop"][-1] = "the callback asked to stop"
-        fit = describe_fit(local, dense=dense)
-        result = replace(
-            progression.report.result(state), fit=fit, timing=run.timing(), uncertainty=covariance
-        )
+        final = replace(state, model=conclusion.model)
+        if "facies" in conclusion.groups and (errors := progression.report.errors(final)):
+            listed = ", ".join(f"{name} {error:.3f}" for name, error in errors.items())
+            log.info(f"With the facies: error of {listed}")
+        result = replace(progression.report.result(final), timing=run.timing(), **conclusion.groups)
         if output:
+            if isinstance(rock := progression.report.start.rock, ShalySand) and result.facies:
+                write_rock(output.folder / "calibrated-rock.toml", rock)
             write_result(output.folder / "result.h5", result, output.config)
             output.wrote("result.h5")
+        announce(result.quality)
         return result
 
     def _objective(self) -> BandObjective:
-        inversion, state = self._inversion, self._state
-        frequencies, names = inversion.bands[state.band - self._first_band]
+        state = self._state
+        stage = self._inversion.bands[state.band - self._first_band]
+        inversion, frequencies, names = (
+            self._inversion.in_band(stage),
+            stage.frequencies,
+            stage.parameters,
+        )
         with error_context(f"{named('bands')}:"):
             plan = inversion.plan(frequencies, state.band_start)
         listed = ", ".join(f"{frequency:g}" for frequency in frequencies)
@@ -130,7 +154,7 @@ class Multiscale:
             f" {plan.simulation.method.counted}; {plan.schedule.describe()}"
         )
         band = BandSimulation(self._progression.pool, plan)
-        data = self._adjust(band) if self._adjust else self._data
+        data = self._adjust(band) if self._adjust else stage.data or self._data
         return BandObjective(
             inversion, band, data, state.band_start, names, state.least_earlier_misfit()
         )
@@ -160,7 +184,7 @@ class Multiscale:
         return local
 
     def _begin_band(self, first: BandLinearisation) -> None:
-        state, inversion, band = self._state, self._inversion, first.objective.band
+        state, inversion, band = self._state, first.objective.inversion, first.objective.band
         state.begin_band(OptimiserState(first.x, first.misfit), max(band.plan.frequencies))
         if self._progression.checkpointer and not state.band:
             self._progression.checkpointer.save(state)
@@ -198,7 +222,8 @@ class Multiscale:
             errors=progression.report.errors(state),
             seconds=seconds,
         )
-        built_in = isinstance(self._inversion.misfit.value, Loss)
+        misfits = [self._inversion.in_band(band).misfit.value for band in self._inversion.bands]
+        built_in = all(isinstance(misfit, Loss) for misfit in misfits)
         state.record(iteration, None if built_in else local.waves.relative_misfit)
         if progression.checkpointer:
             progression.checkpointer.save(state)

@@ -15,11 +15,13 @@ from hpcfwi.inverse.optimisers.marquardt import marquardt_damping
 from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_preconditioner
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
+from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock import velocities
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.survey import Data
 
 _PROBES = 6
+_LINEAR = 0.05**2 / 2  # the misfit up to which a Gauss-Newton step needs no damping
 
 
 class BandObjective:
@@ -37,7 +39,7 @@ class BandObjective:
         names: list[str],
         least_misfit: float = np.inf,
     ) -> None:
-        self.inversion, self.band, self.model = inversion, band, model
+        self.inversion, self.band, self.data, self.model = inversion, band, data, model
         self.method, self.least_misfit = inversion.simulation.method, least_misfit
         self.parameterisation = parameterisation = Parameterisation(
             model, names, inversion.unknowns
@@ -48,6 +50,11 @@ class BandObjective:
         self.user_weighted = not all(
             isinstance(t, AdaptiveTotalVariation) for t in self.prior.terms
         )
+        self.geological = next(
+            (term for term in self.prior.terms if isinstance(term, GeologicalPrior)), None
+        )
+        # That prior keeps the noise out, so the steps may be solved for what is faint in the data.
+        self.negligible_gain = 2e-4 if self.geological else 2e-3
         #: Random fields whose covariance is the waves' part of J^T J; see `begin`.
         self.probes: list[FloatArray] = []
         self.start_misfit = 0.0
@@ -92,6 +99,8 @@ class BandObjective:
             thickness = np.resize(np.r_[np.diff(tops), np.diff(tops)[-1:], 1], len(tops))
             z, x = tops + thickness / 2, np.array([x.mean()])
         shear_velocity = np.median(velocities(model.medium())[1][parameterisation.active])
+        in_cells = velocities(self.inversion.reference.medium())[1]
+        highest = max(self.band.plan.frequencies)
         return PriorContext(
             parameters=parameterisation.names,
             logarithmic=parameterisation.logarithmic,
@@ -110,7 +119,8 @@ class BandObjective:
             relative_misfit=np.inf,
             least_misfit=self.least_misfit,
             n_data=int(np.count_nonzero(self.band.data.weights)),
-            wavelength=float(shear_velocity / max(self.band.plan.frequencies)),
+            wavelength=float(shear_velocity / highest),
+            wavelengths=np.where(in_cells > 0, in_cells, shear_velocity) / highest,
         )
 
 
@@ -127,7 +137,10 @@ class BandLinearisation:
     def context(self) -> PriorContext:
         misfit, earlier = self.waves.relative_misfit, self.objective.least_misfit
         return replace(
-            self.objective.context, relative_misfit=misfit, least_misfit=min(misfit, earlier)
+            self.objective.context,
+            relative_misfit=misfit,
+            least_misfit=min(misfit, earlier),
+            coherence=self.waves.coherence,
         )
 
     def gradient(self) -> FloatArray:
@@ -142,6 +155,10 @@ class BandLinearisation:
     def jtvec(self, residuals: ComplexArray) -> FloatArray:
         return self._to_parameters(self.waves.jtvec(residuals))
 
+    def probe(self, seed: int) -> FloatArray:
+        """Return a random field whose covariance is J^T J."""
+        return self._to_parameters(self.waves.probe(seed))
+
     @cached_property
     def dense_hessian(self) -> FloatArray:
         """The Hessian as a matrix, for a method that `has_dense_jacobian`."""
@@ -151,8 +168,14 @@ class BandLinearisation:
         return matrix.reshape(self.x.size, -1)
 
     def prior(self) -> LocalPrior:
-        """Return the prior in the misfit's units; with a dense Hessian, damped for a safe step."""
-        prior = self.objective.prior.linearise(self.x, self.context).scaled(self.waves.curvature)
+        """Return the prior in the misfit's units, with a Hessian that is damped for a safe step."""
+        context = self.context
+        prior = self.objective.prior.linearise(self.x, context).scaled(self.waves.curvature)
+        if self.objective.geological:
+            # Far from a fit the data are not linear in the model. An undamped step would lay that
+            # error on what they hardly fix, such as long waves of density, and there it would stay.
+            noise = min(context.least_misfit, context.relative_misfit / context.coherence)
+            return prior.damped(1 + (context.relative_misfit - noise) / _LINEAR / context.coherence)
         if not (self.objective.method.has_dense_jacobian and self.objective.start_misfit):
             return prior
         gradient = self.gradient() + prior.gradient
@@ -164,13 +187,17 @@ class BandLinearisation:
         factor = marquardt_damping(
             of_data, of_prior, gradient.flat[free], self.objective.start_misfit
         )
-        return LocalPrior(prior.value, prior.gradient, prior.scaled(factor).hessian)
+        return prior.damped(factor)
 
-    def preconditioner(self, free: BoolArray, prior: LocalPrior) -> Operator:
+    def preconditioner(
+        self, free: BoolArray, prior: LocalPrior, *, windowed: bool = False
+    ) -> Operator:
         if self.objective.method.has_dense_jacobian:
             return exact_inverse(self.dense_hessian, prior, free)
         probes = np.stack([self._to_parameters(probe) for probe in self.objective.probes])
-        return probing_preconditioner(self.waves.curvature**0.5 * probes, prior, self.context, free)
+        probes *= self.waves.curvature**0.5
+        windowed |= self.objective.geological is not None
+        return probing_preconditioner(probes, prior, self.context, free, windowed=windowed)
 
     @cached_property
     def _gradient(self) -> FloatArray:

@@ -7,6 +7,7 @@ import numpy as np
 from hpcfwi.arrays import FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.unknowns import Unknowns
+from hpcfwi.rock import Elastic, velocities
 
 _SOFTENING = 0.3  # the least that one step may leave of a modulus
 
@@ -22,6 +23,7 @@ class Parameterisation:
         #: The places of those parameters among the rock's.
         self.inverted = [model.rock.names.index(name) for name in names]
         self.logarithmic = tuple(name for name in names if name in unknowns.logarithmic)
+        self._speed_ratio = unknowns.speed_ratio
         self._logs = np.isin(names, self.logarithmic)
         self.start = self.field(model)
         bounds = np.array([unknowns.bounds[name] for name in names]).T[..., None, None]
@@ -53,17 +55,33 @@ class Parameterisation:
 
     def project_feasible(self, start: FloatArray, target: FloatArray) -> FloatArray:
         """Let each cell go only so far that it stays solid, so that none holds up the others."""
-        rock, x = self._model.rock, np.clip(target, self.lower, self.upper)
+        rock, x = self._model.rock, self._within_ratio(np.clip(target, self.lower, self.upper))
         before, cells = self.values(start), self.active.copy()
         for fraction in (0.5, 0.5, 0.5, 0.5, 0):
             old, new = before[:, cells, None], self.values(x)[:, cells, None]
             with np.errstate(all="ignore"):
-                firm = np.all(rock.medium(new) > _SOFTENING * rock.medium(old), axis=0)
+                firm = np.all((medium := rock.medium(new)) > _SOFTENING * rock.medium(old), axis=0)
+                if self._speed_ratio:
+                    ratios = np.divide(*velocities(medium))
+                    firm &= np.isclose(ratios, np.clip(ratios, *self._speed_ratio), rtol=1e-6)
             cells[cells] = ~(firm & rock.is_solid(new))[:, 0]
             if not cells.any():
                 break
             x[:, cells] = start[:, cells] + fraction * (x - start)[:, cells]
         return x
+
+    def _within_ratio(self, x: FloatArray) -> FloatArray:
+        """Move vp and vs to the nearest vp/vs that is allowed, if they are the parameters."""
+        moving = [k for k, name in enumerate(self.names) if name in ("vp", "vs")]
+        if not (self._speed_ratio and isinstance(self._model.rock, Elastic) and moving):
+            return x
+        values = self.values(x)
+        ratios = values[0, self.active] / values[1, self.active]
+        factors = (np.clip(ratios, *self._speed_ratio) / ratios) ** (1 / len(moving))
+        values[0, self.active] *= factors
+        values[1, self.active] /= factors
+        moved = self._as_field(values[self.inverted])
+        return np.clip(moved, self.lower, self.upper)
 
     def _as_field(self, values: FloatArray) -> FloatArray:
         x = values.astype(float)

@@ -12,16 +12,15 @@ from scipy.sparse.linalg import LinearOperator
 from hpcfwi.arrays import FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, require_type
-from hpcfwi.fwi.arguments import Arguments, as_misfit
+from hpcfwi.fwi.arguments import Arguments
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.parameterisation import Parameterisation
-from hpcfwi.fwi.stages import Stage
+from hpcfwi.fwi.stages import Stage, as_misfit
 from hpcfwi.fwi.unknowns import Unknowns, beyond_limits
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import WorkerPool, leave_together, on_root
 from hpcfwi.hpc.run import Run
 from hpcfwi.inverse.misfits import Misfit
-from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, Prior
 from hpcfwi.simulation.band import BandSimulation
 from hpcfwi.simulation.options import SolverOptions
@@ -60,7 +59,8 @@ class InverseProblem:
         "least_squares", "huber", "student", or a `Misfit` of your own.
     estimate_source
         True or "per_shot" to fit a complex factor to each shot at each frequency; "shared" for one
-        that all shots share. Use it if the wavelet is unknown.
+        that all shots share. Use it if the wavelet is unknown. By default it is on only for
+        imported data without a wavelet.
     weighting
         Which offsets and frequencies count, and how much.
     prior
@@ -69,7 +69,8 @@ class InverseProblem:
     reference
         The model that the priors draw towards. By default it is `start`.
     bounds
-        By parameter, (low, high) in SI units. By default they are the rock model's.
+        By parameter, (low, high) in SI units. By default they are the rock model's. `run_inversion`
+        also keeps to a range of "vp/vs".
     frozen
         True in the cells that stay as they are, (nz, nx) or (n_layers,). Water is always frozen.
     spreads, correlations
@@ -98,7 +99,7 @@ class InverseProblem:
         *,
         frequencies: ArrayLike | None = None,
         misfit: Misfit | str = "least_squares",
-        estimate_source: bool | str = False,
+        estimate_source: bool | str | None = None,
         weighting: Weighting | None = None,
         prior: Prior | Sequence[Prior] | None = None,
         reference: EarthModel | None = None,
@@ -208,11 +209,13 @@ class InverseProblem:
         inversion, (plan,), observed = self._arguments.inversion(
             self._start, observed, [Stage([band])], self._run.capacity
         )
-        if any(isinstance(term, AdaptiveTotalVariation) for term in inversion.prior.terms):
+        for term in (term for term in inversion.prior.terms if term.adapts):
             raise InputError(
-                "prior: AdaptiveTotalVariation changes with every iteration, and so serves only"
-                " run_inversion. Take TotalVariation with a weight."
+                f"prior: {type(term).__name__} changes with every iteration, and so serves only"
+                " run_inversion. Take TotalVariation with a weight, or a GaussianPrior."
             )
+        if inversion.unknowns.speed_ratio:
+            raise InputError("bounds: vp/vs is no bound on x, and so serves only run_inversion.")
         names, simulation = (
             inversion.bands[0].parameters,
             BandSimulation(WorkerPool(ShotWorker), plan),

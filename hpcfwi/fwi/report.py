@@ -65,14 +65,14 @@ class Report:
         return model.values
 
 
-def describe_fit(local: BandLinearisation, *, dense: bool) -> Tree:
-    """Return the group `fit` of a result."""
+def describe_fit(local: BandLinearisation, used: Mask, *, dense: bool) -> Tree:
+    """Return the group `fit` of a result. `used` is the table of the data that were fitted."""
     band = local.objective.band
     tables = {"observed": band.data.observed, "predicted": local.waves.predicted()}
     return {
         "frequencies": np.array(band.plan.frequencies),
         "components": list(band.survey.components),
-        **arrange_fit(band.survey, tables | {"used": band.data.weights > 0}, dense=dense),
+        **arrange_fit(band.survey, tables | {"used": used}, dense=dense),
         "strengths": local.waves.source_spectra(),
     }
 

@@ -2,20 +2,26 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from os import PathLike
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, require_type
-from hpcfwi.fwi.arguments import Arguments, as_misfit
-from hpcfwi.fwi.checkpoint import Checkpointer, fingerprint_of, fingerprint_of_data
+from hpcfwi.fwi.arguments import Arguments
+from hpcfwi.fwi.checkpoint import (
+    Checkpointer,
+    began_with_first_defaults,
+    described,
+    fingerprint_of,
+    fingerprint_of_data,
+)
+from hpcfwi.fwi.effort import Effort, usable_frequencies
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
 from hpcfwi.fwi.report import Report
-from hpcfwi.fwi.stages import Stage, as_stages, default_stage
+from hpcfwi.fwi.stages import Stage, as_misfit, as_stages
 from hpcfwi.fwi.state import InversionState
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import WorkerPool, on_root
@@ -30,6 +36,7 @@ from hpcfwi.simulation.fingerprints import Fingerprint
 from hpcfwi.simulation.options import SolverOptions
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data
+from hpcfwi.wells.well import Well
 
 
 def run_inversion(
@@ -39,7 +46,7 @@ def run_inversion(
     *,
     stages: Sequence[Stage | Sequence[float]] | None = None,
     misfit: Misfit | str = "least_squares",
-    estimate_source: bool | str = False,
+    estimate_source: bool | str | None = None,
     weighting: Weighting | None = None,
     prior: Prior | Sequence[Prior] | None = None,
     reference: EarthModel | None = None,
@@ -50,6 +57,9 @@ def run_inversion(
     logarithmic: Sequence[str] | None = None,
     solver: SolverOptions | None = None,
     optimiser: Optimiser | str | None = None,
+    effort: str = "normal",
+    wells: Sequence[Well] = (),
+    validation_shots: float | Sequence[int] | None = None,
     truth: EarthModel | None = None,
     callback: Callback | None = None,
     out: str | PathLike[str] | None = None,
@@ -70,14 +80,21 @@ def run_inversion(
     ----------
     stages
         Lists of frequencies in Hz, such as `[[2, 3], [2, 4, 6]]`, which are fitted in turn; or
-        `Stage`s, which also name their parameters. By default the bands rise through the data's
-        frequencies, and each has the lowest, its own highest, and one between them.
+        `Stage`s, which may each have their own parameters, weights, damping, misfit and prior. By
+        default the bands rise through the data's frequencies.
     prior
-        A `Prior`, or a sum or a list of them; `[]` for none. The default is
-        `AdaptiveTotalVariation()` on a grid, and a `GaussianPrior` for method "reflectivity".
+        A `Prior`, or a sum or a list of them; `[]` for none. The default is `GeologicalPrior()` on
+        a grid, and a `GaussianPrior` for method "reflectivity".
     optimiser
         `GaussNewton(...)`, `LBFGS(...)`, their names "gauss_newton" and "lbfgs", or an `Optimiser`
         of your own. The default is Gauss-Newton.
+    effort
+        "quick", "normal" or "thorough": it sets the bands, meshes and iterations not given.
+    wells
+        `Well`s. Their logs calibrate the rock, and give the prior and the facies.
+    validation_shots
+        The share of the shots that is kept out to judge the result, or a list of their numbers from
+        1. By default it is a tenth, rounded down.
     truth
         A known model, against which the errors are reported. It has no effect on the inversion.
     callback
@@ -106,18 +123,25 @@ def run_inversion(
         logarithmic=logarithmic,
         solver=solver,
         optimiser=optimiser,
+        effort=effort,
+        wells=wells,
+        validation_shots=validation_shots,
     )
+    given = None if stages is None else as_stages(stages)
 
     def task() -> Result:
         require_type("observed", observed, Data)
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function of an Iteration, not {callback!r:.60}.")
         output, run = Output.of(out, overwrite, resume), Run()
-        chosen = [default_stage(observed)] if stages is None else as_stages(stages)
-        inversion, plans, data = arguments.inversion(start, observed, chosen, run.capacity)
+        require_type("the model", start, EarthModel)
+        chosen = given or [Stage(Effort.named(effort).bands(usable_frequencies(observed), start))]
+        inversion, plans, data = replace(
+            arguments, first_defaults=began_with_first_defaults(output)
+        ).inversion(start, observed, chosen, run.capacity)
         if truth is not None:
             start.require_alike("truth", truth, same_layers=False)
-        report = Report(start, truth, data.survey, inversion.unknowns.active)
+        report = Report(inversion.start, truth, data.survey, inversion.unknowns.active)
         state, checkpointer = InversionState(inversion.start, inversion.start), None
         if output:
             choices = _choices(inversion) | fingerprints.of_wavelet(data.wavelet)
@@ -148,29 +172,13 @@ def run_inversion(
 def _choices(inversion: Inversion) -> Fingerprint:
     """Return what the result depends on, beside the models, the survey and the bands."""
     keys = {
-        "misfit": _described(inversion.misfit.value),
+        "misfit": described(inversion.misfit.value),
         "estimate_source": inversion.source_by,
-        "weighting": _described(inversion.weighting),
-        "prior": [_described(term) for term in inversion.prior.terms],
-        "optimiser": _described(inversion.optimiser),
+        "weighting": described(inversion.weighting),
+        "prior": [described(term) for term in inversion.prior.terms],
+        "optimiser": described(inversion.optimiser),
         "spreads and correlations": fingerprints.of_array(inversion.unknowns.covariance),
         "logarithmic": sorted(inversion.unknowns.logarithmic),
         "reference": fingerprints.of_array(inversion.reference.values),
     }
     return {f"the argument {name}": value for name, value in keys.items()}
-
-
-def _described(choice: object) -> str:
-    """Return the name of its class, with a dataclass's fields that are not at their default."""
-    parts = []
-    for field in fields(choice) if is_dataclass(choice) else ():
-        value = getattr(choice, field.name)
-        if field.name == "iterations" and isinstance(choice, Optimiser):
-            continue
-        if isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.size:
-            parts.append(f"{field.name}={fingerprints.of_array(value * 1.0)}")
-        elif isinstance(value, bool | int | float | str | list | tuple) and value != field.default:
-            parts.append(
-                f"{field.name}={json.dumps(value, default=lambda item: type(item).__name__)}"
-            )
-    return f"{type(choice).__name__}({', '.join(parts)})"

@@ -1,66 +1,91 @@
-"""The order of an inversion: which frequencies are fitted in turn, and for which parameters."""
+"""The order of an inversion: which frequencies are fitted in turn, for what, and how."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from hpcfwi.errors import InputError, suggest
+from hpcfwi.errors import InputError, error_context, require_number, require_type, suggest
+from hpcfwi.fwi.weighting import Weighting
+from hpcfwi.hpc.ranks import Replicated
+from hpcfwi.inverse.losses import LOSSES
+from hpcfwi.inverse.misfits import Misfit
+from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.rock import RockModel
 from hpcfwi.simulation.simulate import as_frequencies
 from hpcfwi.survey import Data
 
-_GROWTH = 1.3  # the least ratio of the highest frequencies of two bands in a row
-_USABLE = 0.1  # of the peak of a seismogram's spectrum
-
 
 @dataclass(frozen=True)
 class Stage:
-    """Some bands that are inverted in turn, for the same parameters.
+    """Some bands that are inverted in turn, in the same way.
+
+    Whatever is None is that of the whole inversion.
 
     Parameters
     ----------
     bands
         Lists of frequencies in Hz. The frequencies of one band are fitted together.
     parameters
-        The names of those to invert for. By default they are all of the inversion's.
+        The names of those to invert for.
+    weighting
+        Which offsets and frequencies count, and how much.
+    damping
+        In 1/s. The traces are multiplied by exp(-damping t), which favours the early arrivals. Any
+        other damping than the data's own needs data that hold seismograms.
+    misfit, prior
+        As for `run_inversion`.
     """
 
     bands: Sequence[Sequence[float]]
     parameters: Sequence[str] | None = None
+    _: KW_ONLY
+    weighting: Weighting | None = None
+    damping: float | None = None
+    misfit: Misfit | str | None = None
+    prior: Prior | Sequence[Prior] | None = None
 
 
-class Band(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Band:
     """Frequencies (Hz) that are fitted together, and the parameters that may change meanwhile."""
 
     frequencies: list[float]
     parameters: list[str]
+    #: What its stage puts in place of the inversion's "weighting", "misfit" and "prior".
+    own: dict[str, Any] = field(default_factory=dict)
+    #: Its stage's damping in 1/s, and then the data with that damping.
+    damping: float | None = None
+    data: Data | None = None
+
+    def with_data(self, observed: Data | None, usual_damping: float) -> "Band":
+        """Return the band with the data at its own damping, from the `observed` seismograms."""
+        if self.damping is None or self.damping == usual_damping:
+            return replace(self, damping=None)
+        if observed is None or observed.times is None:
+            raise InputError(
+                f"stages: a damping of {self.damping:g} 1/s needs data that hold seismograms. These"
+                f" are spectra with a damping of {usual_damping:g}."
+            )
+        return replace(self, data=observed.at(self.frequencies, self.damping))
 
 
 def as_stages(given: Sequence[Stage | Sequence[float]] | Stage) -> list[Stage]:
-    """Return a user's stages. A list of frequencies stands for a stage of that one band."""
-    if isinstance(given, Stage):
-        return [given]
+    """Return a user's stages. A list of frequencies stands for a stage of that one band.
+
+    Every rank must call this, so that each keeps the misfits that it has built.
+    """
+    given = [given] if isinstance(given, Stage) else given
     if not isinstance(given, Sequence | np.ndarray) or isinstance(given, str) or not len(given):
         raise InputError(f"stages must list Stages, or lists of frequencies, not {given!r:.60}.")
     if any(isinstance(stage, Mapping) for stage in given):
         raise InputError("stages: write hpcfwi.Stage(bands, parameters) in place of a dictionary.")
-    return [stage if isinstance(stage, Stage) else Stage([stage]) for stage in given]
-
-
-def default_stage(data: Data) -> Stage:
-    """Return bands with rising tops, each of the lowest frequency, its top and one between."""
-    frequencies = data.frequencies
-    if data.times is not None:
-        amplitudes = np.linalg.norm(data.trace_values, axis=2)
-        frequencies = frequencies[np.any(amplitudes >= _USABLE * amplitudes.max(axis=0), axis=1)]
-    tops = [frequencies.max()]
-    while (lower := frequencies[frequencies <= tops[0] / _GROWTH]).size:
-        tops.insert(0, lower.max())
-    lowest = frequencies.min()
-    middles = [frequencies[np.argmin(abs(frequencies - (lowest + top) / 2))] for top in tops]
-    return Stage([np.unique([lowest, *pair]).tolist() for pair in zip(middles, tops, strict=True)])
+    stages = [stage if isinstance(stage, Stage) else Stage([stage]) for stage in given]
+    return [
+        stage if stage.misfit is None else replace(stage, misfit=as_misfit(stage.misfit))  # type: ignore[arg-type]
+        for stage in stages
+    ]
 
 
 def bands_of(
@@ -75,11 +100,51 @@ def bands_of(
         for name in (name for name in names if name not in allowed):
             raise InputError(f"stages: '{name}' is not among the parameters.")
         ordered = [name for name in rock.names if name in names]
-        bands += [Band(as_frequencies("a band", band), ordered) for band in stage.bands]
-    for number, (frequencies, _) in enumerate(bands, 1):
-        if len(set(frequencies)) < len(frequencies):
-            raise InputError(f"bands: band {number} names a frequency twice: {frequencies}.")
+        with error_context("stages:"):
+            own = _own(stage)
+        bands += [
+            Band(as_frequencies("a band", band), ordered, own, stage.damping)
+            for band in stage.bands
+        ]
+    for number, band in enumerate(bands, 1):
+        if len(set(band.frequencies)) < len(band.frequencies):
+            raise InputError(f"bands: band {number} names a frequency twice: {band.frequencies}.")
     return bands
+
+
+def as_misfit(given: Misfit | str) -> Replicated[Misfit]:
+    """Every rank must call this, so that each keeps the misfit that it has built."""
+    if isinstance(given, Replicated):
+        return given
+    if isinstance(given, str):
+        if given not in LOSSES:
+            raise InputError(f"misfit cannot be '{given}'. {suggest(given, LOSSES)}")
+        given = LOSSES[given]
+    require_type("misfit", given, Misfit)
+    return Replicated(given)
+
+
+def as_prior(given: Prior | Sequence[Prior]) -> Prior:
+    """Return the sum of a user's priors."""
+    priors: Sequence[Any] = (
+        given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+    )
+    for prior in priors:
+        require_type("prior", prior, Prior)
+    return PriorSum(tuple(term for prior in priors for term in prior.terms))
+
+
+def _own(stage: Stage) -> dict[str, Any]:
+    own: dict[str, Any] = {}
+    require_number("damping", 0 if stage.damping is None else stage.damping, at_least=0)
+    if stage.weighting is not None:
+        require_type("weighting", stage.weighting, Weighting)
+        own["weighting"] = stage.weighting
+    if stage.misfit is not None:
+        own["misfit"] = as_misfit(stage.misfit)
+    if stage.prior is not None:
+        own["prior"] = as_prior(stage.prior)
+    return own
 
 
 def _names(given: Sequence[str] | None, rock: RockModel) -> list[str]:

@@ -72,7 +72,9 @@ def _double_differences(monitor: Inversion, old: Data, new: Data, band: BandSimu
     Those are computed on this band's meshes, so that the meshes' errors cancel too.
     """
     baseline, names = monitor.reference, monitor.bands[0].parameters
-    objective = BandObjective(monitor, band, on_traces_of(new, old), baseline, names)
+    objective = BandObjective(
+        monitor.with_all_shots(), band, on_traces_of(new, old), baseline, names
+    )
     fitted, before = objective.wavefields(baseline).predicted(), band.data
     after = new.trace_values[[new.index(frequency) for frequency in band.plan.frequencies]]
     if monitor.source_by:

@@ -7,13 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.errors import named
+from hpcfwi.errors import counted, named
 from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.inverse.operators import as_matrix, scaled_inverse
 from hpcfwi.inverse.posterior import SmoothCovariance, posterior
 from hpcfwi.inverse.priors.differences import DifferencePrior
 from hpcfwi.inverse.priors.gaussian import GaussianPrior, data_variance, precision
+from hpcfwi.inverse.priors.geological import ACROSS, GeologicalPrior
+from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
 from hpcfwi.io.hdf5 import Tree
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,11 @@ class UncertaintyOptions:
     correlation_length: float | None = None
 
 
+#: What the facies take if no error bars are asked for.
+FOR_FACIES = UncertaintyOptions(hessian_products=40)
+_PRODUCTS_PER_DRAW = 75
+
+
 def posterior_covariance(local: BandLinearisation, options: UncertaintyOptions | None) -> Tree:
     """Return the group `uncertainty` of a result. The noise is taken as even in the weighted data.
 
@@ -37,7 +44,7 @@ def posterior_covariance(local: BandLinearisation, options: UncertaintyOptions |
     dense = objective.method.has_dense_jacobian
     if not (options or dense):
         return {}
-    options, names = options or UncertaintyOptions(), context.parameters
+    options = options or UncertaintyOptions()
     gaussian = next(
         (t for t in objective.prior.terms if isinstance(t, GaussianPrior)), GaussianPrior(0)
     )
@@ -51,8 +58,62 @@ def posterior_covariance(local: BandLinearisation, options: UncertaintyOptions |
         length = 0.0 if context.layered else context.wavelength / 2 if length is None else length
         log.info(f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m")
         tree = _low_rank(local, variance, length, options.hessian_products)
-    scales = objective.parameterisation.derivatives(local.x)
-    covariances = tree.pop("cells") * scales * scales[:, None]
+    return _with_deviations(tree, local, local.x, tree.pop("cells"), noise)
+
+
+def sampled_errors(
+    local: BandLinearisation, options: UncertaintyOptions
+) -> tuple[SampledErrors, float]:
+    """Return the errors under the inversion's geological prior, and the data's noise."""
+    objective, context, curvature = local.objective, local.context, local.waves.curvature
+    variance = data_variance(context, options.noise)
+    noise = float(np.sqrt(2 * variance * context.n_data))
+    variance *= 1 if options.noise else context.coherence
+    geological = objective.geological or GeologicalPrior(*objective.inversion.bed_lengths)
+    prior = geological.field(local.x, context, variance)
+    free = np.broadcast_to(context.active, local.x.shape)
+    n_draws = max(options.hessian_products // _PRODUCTS_PER_DRAW, 2)
+    n_draws = 1 if options.hessian_products < 20 else n_draws
+    log.info(
+        f"Uncertainty: noise {100 * noise:.2g} %, from {counted(n_draws, 'simulated inversion')}"
+    )
+    errors = sample_errors(
+        lambda direction: local.hessian(direction) / curvature,
+        local.probe,
+        local.preconditioner(free, prior.scaled(curvature), windowed=True),
+        prior,
+        context.active,
+        context.wavelength / context.spacing,
+        n_draws,
+        options.hessian_products // n_draws,
+    )
+    if not errors.complete and options is not FOR_FACIES:
+        log.warning(
+            f"The simulated inversions did not converge in {options.hessian_products} products, so"
+            f" the deviations are upper bounds. Raise {named('hessian_products')}."
+        )
+    return errors, noise
+
+
+def sampled_tree(
+    local: BandLinearisation, x: Real, covariances: Real, errors: SampledErrors, noise: float
+) -> Tree:
+    """Return the group `uncertainty` for a field with these covariances, (nz, nx, p, p)."""
+    prior = local.objective.geological or GeologicalPrior(*local.objective.inversion.bed_lengths)
+    tree: Tree = {
+        "correlation_length": prior.across or ACROSS * local.context.wavelength,
+        "eigenvalues": errors.eigenvalues,
+        "complete": errors.complete,
+    }
+    return _with_deviations(tree, local, x, np.moveaxis(covariances, (2, 3), (0, 1)), noise)
+
+
+def _with_deviations(
+    tree: Tree, local: BandLinearisation, x: Real, of_field: Real, noise: float
+) -> Tree:
+    """Add the parameters' deviations and correlations, from covariances [p, p, z, x] at x."""
+    context, scales = local.context, local.objective.parameterisation.derivatives(x)
+    names, covariances = context.parameters, of_field * scales * scales[:, None]
     covariances = covariances[..., 0] if context.layered else covariances
     deviations = np.sqrt(np.maximum(np.einsum("ii...->i...", covariances), 0))
     sizes = np.where(deviations > 0, deviations, np.inf)

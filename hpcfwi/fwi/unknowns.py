@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
-from hpcfwi.errors import InputError, error_context, require_number, suggest
-from hpcfwi.rock import RockModel
+from hpcfwi.errors import InputError, require_number, suggest
+from hpcfwi.fwi.expectations import Expectations
+from hpcfwi.rock import RockModel, velocities
 from hpcfwi.rock.biot import SPAN_DECADES
 from hpcfwi.waves.method import WaveMethod
 
 Bounds = dict[str, tuple[float, float]]
+SPEED_RATIO = "vp/vs"
+_SOFTER = 3  # by default, a speed may fall to the start's least over this
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,36 +30,30 @@ class Unknowns:
     logarithmic: tuple[str, ...]
     #: Of the changes of all the rock's parameters in a cell, or of those logarithms.
     covariance: Real
+    #: The least and the most vp/vs.
+    speed_ratio: tuple[float, float] | None = None
 
     @staticmethod
     def of(
         start: EarthModel,
         names: Collection[str],
-        method: WaveMethod,
+        active: Mask,
+        expected: Expectations,
         *,
-        frozen: ArrayLike | None,
-        bounds: Mapping[str, Sequence[float]] | None,
-        logarithmic: Sequence[str] | None,
-        spreads: Mapping[str, float] | None,
-        correlations: Mapping[str, float] | None,
+        first: bool = False,
     ) -> "Unknowns":
-        """Check the user's choices, which `InverseProblem` describes, and fill in the defaults."""
-        with error_context("frozen:"):
-            active = _active(start, method, frozen)
-        tables = {"bounds": bounds, "spreads": spreads, "correlations": correlations}
-        for key, table in tables.items():
-            if not isinstance(table, Mapping | None):
-                raise InputError(f"{key} must be a dictionary by name, not {table!r:.60}.")
+        """Check what is `expected`, and fill in the rock's defaults, or its `first` ones."""
+        bounds, logarithmic = dict(expected.bounds), expected.logarithmic
+        speed_ratio = _speed_ratio(bounds.pop(SPEED_RATIO, None), start, active)
         if beyond := beyond_limits(start, active):
             raise InputError(f"in the starting model {beyond}.")
-        limits = _bounds(bounds or {}, start, names, active)
+        limits = _bounds(bounds, start, names, active, first)
         logs = _logarithmic(logarithmic, start, limits, active)
         for name in logs:
             # A default bound of 0 is never reached.
             limits[name] = max(limits[name][0], 1e-12 * limits[name][1]), limits[name][1]
-        return Unknowns(
-            active, limits, logs, _covariance(start.rock, logs, spreads or {}, correlations or {})
-        )
+        covariance = _covariance(start.rock, logs, expected.spreads, expected.correlations)
+        return Unknowns(active, limits, logs, covariance, speed_ratio)
 
 
 def beyond_limits(model: EarthModel, active: Mask) -> str:
@@ -71,7 +68,8 @@ def beyond_limits(model: EarthModel, active: Mask) -> str:
     return ""
 
 
-def _active(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None) -> Mask:
+def active_cells(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None) -> Mask:
+    """Return the cells that are inverted for."""
     active = ~start.cells.water
     if frozen is not None:
         mask, shapes = np.asarray(frozen), (active.shape, start[start.rock.names[0]].shape)
@@ -89,21 +87,26 @@ def _active(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None) -> 
 
 
 def _bounds(
-    given: Mapping[str, Sequence[float]], start: EarthModel, names: Collection[str], active: Mask
+    given: Mapping[str, Sequence[float]],
+    start: EarthModel,
+    names: Collection[str],
+    active: Mask,
+    first: bool,
 ) -> Bounds:
     for name, pair in given.items():
         if name not in names:
             raise InputError(
                 f"bounds: '{name}' is not inverted for. {suggest(name, sorted(names))}"
             )
-        if np.shape(pair) != (2,) or np.asarray(pair).dtype.kind not in "fiu":
-            raise InputError(f"bounds: {name} must be [low, high], not {pair!r:.60}.")
+        _require_pair(name, pair)
     bounds = {}
     for parameter, values in zip(start.rock.parameters, start.values, strict=True):
         if (name := parameter.name) not in names:
             continue
         smallest, largest = float(values[active].min()), float(values[active].max())
         usual = min(parameter.bounds[0], smallest), max(parameter.bounds[1], largest)
+        if name in ("vp", "vs") and not first:
+            usual = min(usual[0], max(smallest / _SOFTER, parameter.limits[0])), usual[1]
         low, high = bounds[name] = (given[name][0], given[name][1]) if name in given else usual
         parameter.require_within_limits(low, high)
         slack = 1e-6 * (high - low)
@@ -115,12 +118,32 @@ def _bounds(
     return bounds
 
 
+def _require_pair(name: str, pair: Sequence[float]) -> None:
+    if np.shape(pair) != (2,) or np.asarray(pair).dtype.kind not in "fiu":
+        raise InputError(f"bounds: {name} must be [low, high], not {pair!r:.60}.")
+
+
+def _speed_ratio(
+    given: Sequence[float] | None, start: EarthModel, active: Mask
+) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    _require_pair(SPEED_RATIO, given)
+    (low, high), ratios = given, np.divide(*velocities(start.medium()[:, active]))
+    if not (low < high and low * (1 - 1e-6) <= ratios.min() and ratios.max() <= high * (1 + 1e-6)):
+        raise InputError(
+            f"bounds: {SPEED_RATIO} starts between {ratios.min():.4g} and {ratios.max():.4g},"
+            f" outside {[low, high]}."
+        )
+    return low, high
+
+
 def _logarithmic(
     given: Sequence[str] | None, start: EarthModel, bounds: Bounds, active: Mask
 ) -> tuple[str, ...]:
     if given is None:
         return tuple(n for n, (low, _) in bounds.items() if low > 0 and n.endswith(SPAN_DECADES))
-    for name in (names := (given,) if isinstance(given, str) else tuple(given)):
+    for name in (names := tuple(given)):
         if name not in bounds:
             raise InputError(f"logarithmic: '{name}' is not inverted for. {suggest(name, bounds)}")
         if start.values[start.rock.names.index(name)][active].min() <= 0:

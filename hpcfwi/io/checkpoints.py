@@ -41,7 +41,7 @@ class Checkpoints:
             return None
         return path
 
-    def load(self, path: Path) -> Tree | None:
+    def load(self, path: Path, *, quiet: bool = False) -> Tree | None:
         """None if the file is damaged, or was removed a moment ago."""
         try:
             tree = read_tree(path)
@@ -52,7 +52,7 @@ class Checkpoints:
                 raise
         except (ValueError, TypeError, OverflowError):
             pass
-        if path.exists():
+        if path.exists() and not quiet:
             log.warning(f"{path} is damaged, and is passed over.")
         return None
 
@@ -63,9 +63,9 @@ class Checkpoints:
                 require_same(path, tree, settings)
                 yield tree
 
-    def newest(self) -> tuple[Path, Tree] | None:
+    def newest(self, *, quiet: bool = False) -> tuple[Path, Tree] | None:
         for path in reversed(self.paths()):
-            if tree := self.load(path):
+            if tree := self.load(path, quiet=quiet):
                 return path, tree
         return None
 

@@ -43,6 +43,8 @@ def write_data(
         tree["source_phase"] = survey.source_phase
     if data.wavelet:
         tree["wavelet"] = {"times": data.wavelet.times, "values": data.wavelet.values}
+    if data.imported:
+        tree["imported"] = True
     if data.times is not None:
         tree["times"] = data.times
         arrays["seismograms"] = {
@@ -71,6 +73,8 @@ def as_data(path: Path, tree: Tree) -> Data:
         for name in ("frequencies", "sources", "receivers"):
             if np.asarray(tree.get(name)).dtype.kind not in "fiu":
                 raise InputError(f"'{name}' is missing, or does not hold real numbers.")
+        # The oldest files show it only by their counts of traces.
+        imported = tree.get("imported") is np.True_ or isinstance(tree.get("traces"), dict)
         # A file with dense arrays may use the name "table" for anything.
         is_table = "data" not in tree and isinstance(tree.get("table"), dict)
         tree = tree | tree["table"] if is_table else tree
@@ -104,7 +108,7 @@ def as_data(path: Path, tree: Tree) -> Data:
                 raise InputError("must be a group of times and as many values.")
             wavelet = Wavelet(**tree["wavelet"]) if "wavelet" in tree else None
         damping, times = float(tree.get("damping", 0)), tree.get("times")
-        return Data(survey, frequencies, values, recorded, damping, wavelet, times)
+        return Data(survey, frequencies, values, recorded, damping, wavelet, times, imported)
 
 
 def _spectra(tree: Tree, n_frequencies: int, axes: dict[str, int]) -> tuple[Complex, Mask]:

@@ -1,6 +1,6 @@
 """result.h5"""
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 from functools import reduce
 from operator import getitem
 from os import PathLike
@@ -15,7 +15,7 @@ from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, require_groups, write_
 from hpcfwi.survey import Survey
 
 _UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
-_UNITS |= {"fit/table/sources": "m", "fit/table/receivers": "m"}
+_UNITS |= {"fit/table/sources": "m", "fit/table/receivers": "m", "wells/*/x": "m"}
 _FIT_ARRAYS = "observed", "predicted", "used"
 
 
@@ -45,6 +45,13 @@ class Result(Drawable):
         The seconds and the memory of the run that finished it.
     uncertainty, time_lapse
         Empty unless there were a posterior covariance, or a second survey.
+    quality
+        The "verdict", which is "good", "doubtful" or "failed"; its "reasons", as sentences; and the
+        measures behind them, such as the residuals of fitted and kept-out shots.
+    facies
+        With wells: by facies its "probability", and that of "gas" or oil, each (nz, nx).
+    wells
+        For each well, by its number from "1": its "x", and its "logs" in the model's cells.
     """
 
     model: dict[str, Real]
@@ -58,6 +65,9 @@ class Result(Drawable):
     timing: dict[str, Any]
     uncertainty: dict[str, Any]
     time_lapse: dict[str, Any]
+    quality: dict[str, Any] = field(default_factory=dict)
+    facies: dict[str, Any] = field(default_factory=dict)
+    wells: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "table" in self.fit:
@@ -66,6 +76,7 @@ class Result(Drawable):
     def __repr__(self) -> str:
         misfits = self.history.get("misfit", [])
         last = f", misfit {misfits[-1]:.3g}" if len(misfits) else ""
+        last += f": {self.quality['verdict']}" if self.quality else ""
         return (
             f"<Result for {', '.join(self.model)} after {counted(len(misfits), 'iteration')}{last}>"
         )
@@ -108,7 +119,8 @@ def arrange_fit(survey: Survey, tables: dict[str, Real], *, dense: bool) -> Tree
 
 def write_result(path: Path, result: Result, config: str) -> None:
     units = {f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "regions"}}
-    for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation"):
+    of_wells = "wells/*/logs", "facies/model_before"
+    for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation", *of_wells):
         units |= {f"{group}/{name}": unit for name, unit in result.units.items()}
     write_tree(
         path, vars(result), config, units | _UNITS | TIMING_UNITS, 2 if "table" in result.fit else 1
@@ -121,5 +133,6 @@ def read_result(path: str | PathLike[str]) -> Result:
 
 
 def as_result(path: Path, tree: Tree) -> Result:
-    names = [field.name for field in fields(Result)]
+    # Older files lack the groups that have defaults.
+    names = [f.name for f in fields(Result) if f.default_factory is MISSING or f.name in tree]
     return Result(**require_groups(path, tree, names, "an inversion"))

@@ -68,7 +68,8 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
     if not survey.is_sparse:
         # So that the table is the one that reading the file's dense arrays will give.
         values, recorded = survey.to_dense(values), survey.to_dense(recorded)
-    return Data(survey, options.frequencies, values, recorded, options.damping), counts
+    data = Data(survey, options.frequencies, values, recorded, options.damping, imported=True)
+    return data, counts
 
 
 def _runs(index: TraceIndex) -> list[Index]:

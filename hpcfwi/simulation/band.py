@@ -74,11 +74,14 @@ class BandWavefields:
         Half the squared relative error of the weighted data, without outliers.
     curvature
         That of the misfit along the residuals, over that of least squares; 1 for a built-in one.
+    coherence
+        How many neighbouring traces share one residual: 1 for noise, and more for waves.
     """
 
     def __init__(self, band: BandSimulation, medium: Medium, n_properties: int) -> None:
         self._band, self._medium, self._n_properties = band, medium, n_properties
-        self.misfit, self.relative_misfit, slope = map(float, self._solve())
+        self.misfit, self.relative_misfit, slope, energy, shared = map(float, self._solve())
+        self.coherence = 1 + max(shared, 0) / (energy or 1)
         self.curvature = (
             abs(slope) / (2 * self.relative_misfit) if slope and self.relative_misfit else 1.0
         )

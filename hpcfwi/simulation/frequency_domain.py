@@ -109,7 +109,7 @@ class SolvePlan:
                 self.meshes.append(method.mesh(cells, medium, survey, omega, policy))
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
-        lasting, passing, per_datum = (45, 35, 160) if policy.inverting else (8, 0, 80)
+        lasting, passing, per_datum = (65, 55, 160) if policy.inverting else (8, 0, 80)
         n_data = len(frequencies) * len(survey.components) * len(survey.traces)
         size = 24 * int(np.prod(cells.shape))
         overhead = Overhead(lasting * size + per_datum * n_data, passing * size)

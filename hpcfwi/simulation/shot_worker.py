@@ -11,6 +11,7 @@ from hpcfwi.arrays import ComplexArray, FloatArray, Index
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.ranks import Replicated, Worker
+from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.comparison import Comparison
 from hpcfwi.inverse.losses import LeastSquares
 from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
@@ -43,6 +44,7 @@ class _Batch:
     local: list[Task]  # of each, the shots whose data this rank has
     ends: Index  # of each, the column at which it ends
     wavelet: ComplexArray  # [column]
+    block: DataBlock
     comparison: Comparison
 
     def split(self, values: ComplexArray) -> list[ComplexArray]:
@@ -100,7 +102,11 @@ class ShotWorker(Worker):
         self._data = data
 
     def misfit(self, medium: Medium, n_properties: int) -> FloatArray:
-        """Solve all shots. Return the misfit, that of the inliers, and its `Comparison.slope`."""
+        """Solve all shots, and return five sums over them.
+
+        They are the misfit, that of the inliers, its `Comparison.slope`, the residuals' energy, and
+        their `shared_energy`.
+        """
         self._release()
         self._n_properties = n_properties
         for place, solver in self._solvers.items():
@@ -109,9 +115,13 @@ class ShotWorker(Worker):
         coupled = self._data.source_by == "frequency" or self._data.misfit.value.couples_ranks
         batches = [blocks] if coupled else [[block] for block in blocks]
         self._batches = [self._compare(part, coupled) for part in batches]
-        sums = np.zeros(3)
-        for comparison in (batch.comparison for batch in self._batches if self._reports):
-            sums += comparison.misfit.value, comparison.residuals.inlier_misfit, comparison.slope
+        sums = np.zeros(5)
+        for batch in self._batches if self._reports else ():
+            comparison, block, residuals = batch.comparison, batch.block, batch.comparison.residuals
+            sums[:3] += comparison.misfit.value, residuals.inlier_misfit, comparison.slope
+            positions = self._survey.receivers[self._survey.traces[block.traces, 1]]
+            sums[3] += np.linalg.norm(residuals.values) ** 2
+            sums[4] += shared_energy(residuals.values, block.groups["shot"][0], positions)
         return sums
 
     def gradient(self) -> FloatArray:
@@ -226,7 +236,7 @@ class ShotWorker(Worker):
             data.misfit.value if len(places) or data.misfit.value.couples_ranks else LeastSquares()
         )
         comparison = Comparison(misfit, predicted, block, data.source_by)
-        return _Batch(blocks, local, np.cumsum(counts, dtype=int), wavelet, comparison)
+        return _Batch(blocks, local, np.cumsum(counts, dtype=int), wavelet, block, comparison)
 
     def _data_block(
         self, local: list[Task], places: Index, traces: Index, coupled: bool

@@ -51,6 +51,9 @@ class Data(Drawable):
         The time function of the sources, if it is known.
     times
         In s, if the frequencies are those from which `seismograms` follow.
+    imported
+        Whether they come from a recorder's files. Without a `wavelet`, an inversion then estimates
+        the sources unless it is told not to.
     """
 
     survey: Survey
@@ -60,6 +63,7 @@ class Data(Drawable):
     damping: float
     wavelet: Wavelet | None
     times: Real | None
+    imported: bool
 
     def __init__(
         self,
@@ -70,6 +74,7 @@ class Data(Drawable):
         damping: float = 0.0,
         wavelet: Wavelet | None = None,
         times: Real | None = None,
+        imported: bool = False,
     ) -> None:
         require_type("survey", survey, Survey)
         frequencies = np.array(frequencies, float, ndmin=1)
@@ -77,7 +82,7 @@ class Data(Drawable):
             survey, len(frequencies), np.asarray(values), np.asarray(recorded, bool)
         )
         vars(self).update(survey=survey, frequencies=frequencies, damping=damping, times=times)
-        vars(self).update(wavelet=wavelet, _table=table, _live=live)
+        vars(self).update(wavelet=wavelet, imported=bool(imported), _table=table, _live=live)
         if not np.isfinite(table).all():
             frequency, component, trace = np.argwhere(~np.isfinite(table))[0]
             source, receiver = survey.traces[trace] + 1
@@ -154,7 +159,7 @@ class Data(Drawable):
 
     def replace(self, **changes: Any) -> "Data":
         """Return a copy with other values of some arguments of `Data`. It makes no dense array."""
-        names = "survey", "frequencies", "damping", "wavelet", "times"
+        names = "survey", "frequencies", "damping", "wavelet", "times", "imported"
         kept = {name: getattr(self, name) for name in names}
         kept |= {"values": self.trace_values, "recorded": self.trace_recorded}
         return Data(**kept | changes)

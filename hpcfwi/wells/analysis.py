@@ -41,7 +41,7 @@ def calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
     """Return the calibration, and the calibrated rock."""
     given = wells.rock
     rock = at_log_scale(given)
-    fit = fit_constants(rock, wells.fitted, _pooled(wells.logs))
+    fit = fit_constants(rock, wells.fitted, pooled(wells.logs))
     rock = replace(rock, **fit.get("constants", {}))
     mixture = rock if isinstance(rock, Mixture) else WollnerDvorkin()
     upscaled = [
@@ -49,7 +49,7 @@ def calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
         | upscale(logs, partial(Beds(logs["depth"]).running_mean, window=wells.window), mixture)
         for logs in wells.logs
     ]
-    rocks = _with_laws(rock, _pooled(upscaled), wells.bins) if fit else {"uncalibrated": given}
+    rocks = _with_laws(rock, pooled(upscaled), wells.bins) if fit else {"uncalibrated": given}
     if isinstance(given, Granular) and given.fluid_law:
         rocks = rocks | {"given": given} if fit else {"given": given}
     by_well = {
@@ -68,7 +68,8 @@ def calibrate(wells: Wells) -> tuple[Calibration, ShalySand]:
     ), kept
 
 
-def _pooled(wells: list[dict[str, Real]]) -> dict[str, Real]:
+def pooled(wells: list[dict[str, Real]]) -> dict[str, Real]:
+    """Return the logs of several wells, one after the other."""
     return {name: np.concatenate([logs[name] for logs in wells]) for name in wells[0]}
 
 

@@ -29,6 +29,20 @@ _SPREADS |= {"quartz_bulk_modulus": 0.1, "quartz_shear_modulus": 0.1}
 # From the logarithms of vp, vs and density to those of the two impedances and density.
 _TO_IMPEDANCES = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1]])
 
+# Those that a well usually tells, of whichever the rock has. The gas may turn out to be oil.
+_FITTED = (
+    *("coordination_number", "pressure", "shear_correction"),
+    *("clay_bulk_modulus", "clay_shear_modulus"),
+    *("quartz_bulk_modulus", "quartz_shear_modulus", "gas_bulk_modulus"),
+    *(f"{speed}_{term}" for speed in ("vp", "vs") for term in ("intercept", "porosity", "clay")),
+    *("quartz_density", "clay_density", "gas_density"),
+)
+
+
+def usual_constants(rock: ShalySand) -> list[str]:
+    """Return the names of the rock's constants that a well usually tells."""
+    return [name for name in _FITTED if name in rock.constants()]
+
 
 def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -> Tree:
     """The "constants" that best give the speeds and density of these samples from their rock.

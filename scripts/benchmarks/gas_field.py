@@ -21,8 +21,7 @@ from _shared import make_parser
 
 import hpcfwi as hf
 
-#: In Hz. Each band has the lowest frequency, its own highest, and one between them.
-BANDS = [[3.0, 4.0, 5.0], [3.0, 5.0, 7.5], [3.0, 7.5, 11.0], [3.0, 11.0, 16.0], [3.0, 16.0, 24.0]]
+FREQUENCIES = [3.0, 4.0, 5.0, 7.5, 11.0, 16.0, 24.0]  # Hz
 CONFIG = """\
 grid = {{ shape = {shape}, spacing = {spacing} }}
 boundary = {{ top = "free" }}
@@ -37,18 +36,18 @@ qs = {qs}
 {sea}
 [inversion]
 data = "data.h5"
-bands = {bands}
+wells = [{{ logs = ["well.las"], x = {well:.1f} }}]
 estimate_source = true
 """
 
 
 def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None:
     """Write a user's files, and last of all their config."""
-    bands, survey = ([[3.0]], field.survey(2, 13)) if tiny else (BANDS, field.survey())
+    frequencies, survey = ([3.0], field.survey(2, 13)) if tiny else (FREQUENCIES, field.survey())
     data = hf.simulate(
         field.truth(grid),
         survey,
-        np.unique(bands),
+        frequencies,
         wavelet=hf.Wavelet.ricker(10.0),
         noise=0.05,
         seed=field.seed,
@@ -59,7 +58,7 @@ def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None
         np.save(folder / f"{name}.npy", field.start(grid)[name])
     field.write_log(folder / "well.las")
     sea = f"sea_floor = {SEA_FLOOR}\n" if field.marine else ""
-    keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea": sea, "bands": bands}
+    keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea": sea, "well": field.well}
     text = CONFIG.format(**keys, **QUALITIES) + ("iterations = 1\n" if tiny else "")
     (folder / "invert.toml").write_text(text)
 

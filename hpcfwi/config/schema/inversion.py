@@ -2,7 +2,14 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, WithJsonSchema, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    WithJsonSchema,
+    field_validator,
+)
 
 from hpcfwi.config.schema.base import (
     Count,
@@ -13,6 +20,7 @@ from hpcfwi.config.schema.base import (
     Positive,
     Section,
 )
+from hpcfwi.fwi.effort import EffortName
 from hpcfwi.fwi.weighting import weight_table
 from hpcfwi.inverse.losses import LossName
 from hpcfwi.survey import Data
@@ -28,12 +36,42 @@ DataSource = Annotated[
     str | Data, PlainValidator(_path_or_data), WithJsonSchema({"type": "string"})
 ]
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
-Table = Annotated[list[Pair], Field(min_length=1)]
+Table = Annotated[list[Pair], Field(min_length=1), AfterValidator(lambda rows: weight_table(rows))]
+Noise = Annotated[float, Field(gt=0, le=1)]
 
 
 class Stage(Section):
+    """Each key that is left out is that of [inversion]."""
+
     parameters: Names | None = None
     bands: Bands | None = None
+    damping: NotNegative | None = None
+    misfit: LossName | None = None
+    min_offset: NotNegative | None = None
+    max_offset: Positive | None = None
+    offset_weights: Table | None = None
+    frequency_weights: Table | None = None
+    length_across_beds: Positive | None = None
+    length_along_beds: Positive | None = None
+    dip: Any = None
+    regularisation: NotNegative | None = None
+    tikhonov: NotNegative | None = None
+    prior_weight: NotNegative | None = None
+    total_variation: NotNegative | None = None
+    noise: Noise | None = None
+    correlation_length: NotNegative | None = None
+
+
+class WellEntry(Section):
+    """The last three keys are those of [well]."""
+
+    logs: Annotated[Names, BeforeValidator(lambda given: [given] if type(given) is str else given)]
+    x: float
+    datum: float = 0.0
+    blind: bool = False
+    curves: dict[str, Any] = {}
+    units: dict[str, str] = {}
+    nulls: list[float] = []
 
 
 class Region(Section):
@@ -48,20 +86,35 @@ class InversionSection(Section):
     """A [data.h5](files.md); from Python, also a `Data`. If it holds seismograms, the bands may
     name any frequency that they reach. Default: made from `[truth]`.
     """
+    effort: EffortName = "normal"
+    """It [sets the bands, meshes and iterations](inversion.md#effort) that are not given."""
+    wells: list[WellEntry] = []
+    """Tables such as `{ logs = ["a.las"], x = 980.0 }`, with `datum`, the logs' depth at z = 0 in
+    m, and `blind`. They [calibrate the rock, and give the prior and the facies](facies.md).
+    """
+    validation_shots: Any = None
+    """The share of the shots that is kept out to [judge the result](verdict.md), or a list of their
+    numbers from 1. Default: a tenth, rounded down.
+    """
     parameters: Names | None = None
     """Those to invert for. Default: all."""
     bands: Bands | None = None
-    """Lists of frequencies (Hz), inverted in turn."""
+    """Lists of frequencies (Hz), inverted in turn. Default: chosen from the data, by `effort`."""
     stages: Annotated[list[Stage], Field(min_length=1)] | None = None
-    """Tables, each with its own `parameters` or `bands`. Default: one."""
+    """Tables, each with [its own](inversion.md#stages) parameters, bands, offsets, weights,
+    damping, misfit or prior. Default: one.
+    """
     bounds: dict[str, Pair] = {}
-    """Such as `{ porosity = [0.05, 0.35] }`. Default: the rock model's, widened to hold the start.
+    """Such as `{ porosity = [0.05, 0.35], "vp/vs" = [1.5, 4.0] }`. Default: the rock model's,
+    widened to hold the start.
     """
     spreads: dict[str, Positive] = {}
-    """The expected sizes of the changes, such as `{ density = 50.0 }`. Default: the rock model's.
+    """The expected sizes of the changes, such as `{ density = 50.0 }`. Default: the wells', or else
+    the rock model's.
     """
     correlations: dict[str, float] = {}
-    """Expected [between the parameters' changes](inversion.md#priors), such as `{ vp-vs = 0.9 }`.
+    """Expected [between the parameters' changes](inversion.md#the-default-prior), such as `{ vp-vs
+    = 0.9 }`. Default: the wells', or else the rock model's.
     """
     frozen: Any = None
     """Regions with ranges of `x` and `z`, or a mask. Water is always frozen. Default: with
@@ -85,8 +138,10 @@ class InversionSection(Section):
 
     misfit: LossName = "least_squares"
     """The last two bear outliers."""
-    estimate_source: bool | str = False
-    """`true` or `"per_shot"`; or `"shared"` by all shots."""
+    estimate_source: bool | str | None = None
+    """`true` or `"per_shot"`; or `"shared"` by all shots. Default: `true` for imported data without
+    a wavelet, and else `false`.
+    """
     min_offset: NotNegative = 0.0
     """In m. Pairs too close for the mesh are muted in any case."""
     max_offset: Positive | None = None
@@ -96,9 +151,19 @@ class InversionSection(Section):
     frequency_weights: Table | None = None
     """Pairs `[frequency, weight]`. Default: even."""
 
+    length_across_beds: Positive | None = None
+    """In m, the correlation length of the [default prior](inversion.md#the-default-prior) across
+    the beds. Default: from the wells, or else 0.45 S wavelengths.
+    """
+    length_along_beds: Positive | None = None
+    """In m, the same along the beds. Default: from the wells, or else 4 S wavelengths."""
+    dip: Any = None
+    """Of the beds in degrees, positive where they deepen towards larger x: a number or a file.
+    Default: estimated at each iteration.
+    """
     regularisation: NotNegative | None = None
-    """A factor on the automatic total-variation penalty. Default: 1; 0 beside any other penalty or
-    prior.
+    """A factor on the automatic total-variation penalty. Like each weight below, it takes the place
+    of the default prior.
     """
     tikhonov: NotNegative = 0.0
     """A fixed weight on the roughness."""
@@ -109,9 +174,9 @@ class InversionSection(Section):
 
     logarithmic: list[str] | None = None
     """The parameters to invert by their logarithms; their `spreads` are then relative. Default:
-    permeability and viscosity.
+    permeability and viscosity; with the default prior, also vp, vs and density.
     """
-    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    noise: Noise | None = None
     """The data's deviation, as a fraction of their RMS. It brings in a [Gaussian
     prior](inversion.md#a-gaussian-prior). Default: that of the residual.
     """
@@ -124,11 +189,6 @@ class InversionSection(Section):
         if type(given) is not bool and given not in ("per_shot", "shared"):
             raise ValueError(f'must be true, false, "per_shot" or "shared", not {given!r}.')
         return True if given == "per_shot" else given
-
-    @field_validator("offset_weights", "frequency_weights")
-    @classmethod
-    def _in_order(cls, table: list[list[float]]) -> Any:
-        return weight_table(table)
 
 
 class TimeLapseSection(Section):
@@ -152,10 +212,10 @@ class UncertaintySection(Section):
     """Even if it is empty, `invert` then ends with the [deviations](inversion.md#uncertainty)."""
 
     hessian_products: Annotated[int, Field(ge=1, le=10_000)] = 300
-    """At most."""
-    noise: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The most products with the Hessian that it may take."""
+    noise: Noise | None = None
     """Its RMS, as a fraction of the weighted data's. Default: that of the final residual."""
     correlation_length: NotNegative | None = None
-    """In m, of the prior; 0 for independent cells. Default: half the last band's shortest S
-    wavelength, in the median rock.
+    """In m; 0 for independent cells. It brings in a prior of its own, in place of the default prior
+    of the inversion. Beside any other prior, its default is half the last band's S wavelength.
     """

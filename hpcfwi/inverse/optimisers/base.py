@@ -59,6 +59,10 @@ class Objective(Protocol[Local_co]):
     def user_weighted(self) -> bool:
         """Whether the user has weighted the prior. Only then may it buy a worse fit."""
 
+    @property
+    def negligible_gain(self) -> float:
+        """The fraction of the misfit for which it is not worth solving a step more closely."""
+
     def linearise(self, x: FloatArray) -> Local_co | None:
         """Return None for a field that is no valid model."""
 
@@ -101,6 +105,8 @@ class QuadraticModel:
         The two terms apart, without regard to the bounds.
     inlier_misfit
         The misfit without what outliers add.
+    negligible_gain
+        The fraction of that for which it is not worth solving the step more closely.
     """
 
     gradient: FloatArray
@@ -110,6 +116,7 @@ class QuadraticModel:
     misfit_gradient: FloatArray
     prior: LocalPrior
     inlier_misfit: float
+    negligible_gain: float = 0.002
 
 
 @dataclass(frozen=True)
@@ -218,6 +225,5 @@ def _quadratic_model(
         return free * (local.hessian(direction) + prior.hessian(direction))
 
     precondition = local.preconditioner(free, prior)
-    return QuadraticModel(
-        free * gradient, hessian, precondition, free, of_misfit, prior, local.inlier_misfit
-    )
+    sizes = local.inlier_misfit, objective.negligible_gain
+    return QuadraticModel(free * gradient, hessian, precondition, free, of_misfit, prior, *sizes)

@@ -16,7 +16,6 @@ from hpcfwi.inverse.optimisers.base import (
 from hpcfwi.inverse.optimisers.krylov import INNER_SOLVERS
 
 _LOOSEST = 0.1  # forcing term: the inner loop must shrink the gradient to this fraction, or less
-_STALL = 0.002  # it gives up when two products gain less than this fraction of the misfit left
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,8 @@ class GaussNewton(Optimiser):
             gains.append(-float(np.vdot(gradient, direction)) / 2)
             # What no model explains, noise above all, stays. Going on would only begin to fit it.
             left = model.inlier_misfit - gains[-1]
-            if forecast <= goal or (len(gains) > 3 and gains[-1] - gains[-3] < _STALL * left):
+            stalls = len(gains) > 3 and gains[-1] - gains[-3] < model.negligible_gain * left
+            if forecast <= goal or stalls:
                 break
         # The next forcing term needs the gradient's norm, and that which this model foresees.
         return SearchDirection(direction, {"norms": np.array([norm, forecast])})

@@ -11,19 +11,31 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.operators import Operator, as_matrix, mix, scaled_inverse, white_noise
+from hpcfwi.inverse.optimisers.windows import WindowedTransform
 from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext
+from hpcfwi.inverse.priors.geological import clean_share
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 _SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
+_SHIFT = 0.003  # of the diagonal, beside a prior that is weighed against the noise
+# Between windows, along z and x: in wavelengths, and in cells. What the waves reach changes fast
+# with depth, above all under surface waves.
+_WINDOW_STEPS, _FEWEST_CELLS, _MOST_CELLS = (0.5, 2.0), (3, 8), 64
 
 
 def probing_preconditioner(
-    probes: Real, prior: LocalPrior, context: PriorContext, free: Mask
+    probes: Real, prior: LocalPrior, context: PriorContext, free: Mask, *, windowed: bool = False
 ) -> Operator:
-    """Return a rough inverse of the misfit's Hessian plus the prior's, for the free variables."""
+    """Return a rough inverse of the misfit's Hessian plus the prior's, for the free variables.
+
+    If `windowed`, the spectra are those of small windows, and not of the whole model. That takes a
+    third of the products, and so also reaches what the data hardly fix. It needs a prior that holds
+    such changes back.
+    """
     factor, identity = context.covariance_factor, np.eye(len(free))[..., None, None]
-    smoothing = 0 if context.layered else max(_SMOOTHING * context.wavelength / context.spacing, 1)
+    wavelength = context.wavelength / context.spacing
+    smoothing = 0 if context.layered else max(_SMOOTHING * wavelength, 1)
     prior_blocks, sample_prior = prior.whitened_hessian(factor)
     probes = np.stack([mix(factor.T, probe) for probe in probes])
     blocks = _covariances(probes)
@@ -32,16 +44,15 @@ def probing_preconditioner(
         view[:, :, 1:-1] = gaussian_filter1d(view[:, :, 1:-1], smoothing, axis=2)
     # The shift of the diagonal is equal for all parameters in units of their prior deviations.
     # Shifting each by its own diagonal would let the weakest parameter soak up the others' errors.
-    traces = np.trace(blocks)
-    typical = np.median(traces[context.active])
-    shift = (
-        AdaptiveTVWeights.from_misfit(context).diagonal_shift * (traces + typical)
-        + 1e-12 * traces.max()
-        + 1e-100
-    )
+    traces, fraction = np.trace(blocks), AdaptiveTVWeights.from_misfit(context).diagonal_shift
+    if windowed:
+        fraction = _SHIFT + clean_share(context) ** 2 * (fraction - _SHIFT)
+    shift = fraction * (traces + np.median(traces[context.active])) + 1e-12 * traces.max() + 1e-100
     blocks += identity * shift + prior_blocks
-    blocks *= np.maximum(free * free[:, None], identity)
-    local = free * _inverse_root(blocks)
+    # Scattered cells on a bound would spoil the spectra of small windows.
+    counted = np.broadcast_to(context.active, free.shape) if windowed else free
+    blocks *= np.maximum(counted * counted[:, None], identity)
+    local = counted * _inverse_root(blocks)
     whole = free * np.einsum("ijzx,kj->ikzx", local, factor)
     if not smoothing:
         return lambda vector: _times(whole.swapaxes(0, 1), _times(whole, vector))
@@ -49,17 +60,35 @@ def probing_preconditioner(
     rng, floor = np.random.default_rng(0), np.sqrt(shift)
     for probe in probes:
         probe += sample_prior(rng) + floor * white_noise(rng, free.shape)
-    whitened = [np.where(free, _times(local, p), white_noise(rng, free.shape)) for p in probes]
-    spectra = _covariances(dctn(whitened, axes=(2, 3), norm="ortho"))
-    root = _inverse_root(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)) + 1e-6 * identity)
-    spectral = np.einsum("kizx,kjzx->ijzx", root, root)
+        probe[:] = _times(local, probe)
+    if windowed:
+        even_out = _by_window(probes, context.active, wavelength)
+    else:
+        even_out = _by_wavenumber([np.where(free, p, white_noise(rng, free.shape)) for p in probes])
+    return lambda vector: _times(whole.swapaxes(0, 1), even_out(_times(whole, vector)))
 
-    def precondition(vector: Real) -> Real:
-        spectrum = dctn(_times(whole, vector), axes=(1, 2), norm="ortho")
-        evened = idctn(_times(spectral, spectrum), axes=(1, 2), norm="ortho")
-        return _times(whole.swapaxes(0, 1), evened)
 
-    return precondition
+def _by_wavenumber(probes: list[Real]) -> Operator:
+    """Return the inverse of the probes' covariance, as if that were the same everywhere."""
+    spectra = _covariances(dctn(probes, axes=(2, 3), norm="ortho"))
+    inverse = _inverse(gaussian_filter(spectra, _WAVENUMBERS, axes=(2, 3)))
+    return lambda field: idctn(
+        _times(inverse, dctn(field, axes=(1, 2), norm="ortho")), axes=(1, 2), norm="ortho"
+    )
+
+
+def _by_window(probes: Real, active: Mask, wavelength: float) -> Operator:
+    """Return the inverse of the probes' covariance, as if that were the same within a window."""
+    down, across = (
+        min(max(round(size * wavelength), fewest), count, _MOST_CELLS)
+        for size, fewest, count in zip(_WINDOW_STEPS, _FEWEST_CELLS, active.shape, strict=True)
+    )
+    windows = WindowedTransform(active.shape, (down, across))
+    spectra = sum(_covariances(windows.forward(probe)[None]) for probe in probes) / len(probes)
+    level = windows.white_level(1.0 * active)
+    spectra = gaussian_filter(spectra, (0.6 * _WAVENUMBERS, _WAVENUMBERS), axes=(-2, -1))
+    inverse = (level > 0) * _inverse(spectra / (level + 1e-9))
+    return lambda field: windows.transposed(_times(inverse, windows.forward(field)))
 
 
 def exact_inverse(hessian: Real, prior: LocalPrior, free: Mask) -> Operator:
@@ -77,11 +106,17 @@ def exact_inverse(hessian: Real, prior: LocalPrior, free: Mask) -> Operator:
 
 
 def _covariances(probes: Real) -> Real:
-    return np.einsum("kizx,kjzx->ijzx", probes, probes) / len(probes)
+    return np.einsum("ki...,kj...->ij...", probes, probes) / len(probes)
 
 
 def _times(blocks: Real, vector: Real) -> Real:
-    return np.einsum("ijzx,jzx->izx", blocks, vector)
+    return np.einsum("ij...,j...->i...", blocks, vector)
+
+
+def _inverse(blocks: Real) -> Real:
+    floor = 1e-6 * np.eye(len(blocks)).reshape(blocks.shape[:2] + (1,) * (blocks.ndim - 2))
+    root = _inverse_root(blocks + floor)
+    return np.einsum("ki...,kj...->ij...", root, root)
 
 
 def _inverse_root(blocks: Real) -> Real:

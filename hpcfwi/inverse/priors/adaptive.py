@@ -11,7 +11,8 @@ from hpcfwi.inverse.priors.differences import DifferencePrior, Differences
 
 # Misfits are 1/2 for predicting nothing, so that of a relative error e is e^2 / 2.
 _SOLVER_ERROR = 0.005**2 / 2  # about the most that an inversion's mesh adds
-_STRUCTURE_ERROR = 0.012**2 / 2  # about the most that is taken for structure too fine to resolve
+#: About the most that is taken for structure too fine to resolve.
+STRUCTURE_ERROR = 0.012**2 / 2
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class AdaptiveTVWeights:
         focus = max(cells_per_wavelength / 8, 1) ** 2
         return AdaptiveTVWeights(
             # Noise hardly reaches the model, and needs a small share. Coherent errors need more.
-            target_value=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, _STRUCTURE_ERROR),
+            target_value=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, STRUCTURE_ERROR),
             # A model that is still far off must be free to take long steps.
             epsilon=(0.15 - 0.05 * caution) / cells_per_wavelength + 3 * max(misfit - 0.01, 0),
             smallness_weight=3 * caution / cells_per_wavelength,
@@ -52,7 +53,7 @@ class AdaptiveTVWeights:
 
 @dataclass(frozen=True)
 class AdaptiveTotalVariation(Prior):
-    """The default prior on a grid: a weighted sum of sqrt(|grad d|^2 + (c d)^2 + epsilon^2).
+    """A prior of blocky changes: a weighted sum of sqrt(|grad d|^2 + (c d)^2 + epsilon^2).
 
     d is the change from the reference model over the parameter's prior standard deviation, and
     grad d is its difference from cell to cell. Each iteration sets the weights, c and epsilon from
@@ -61,6 +62,8 @@ class AdaptiveTotalVariation(Prior):
     """
 
     factor: float = 1.0
+
+    adapts = True
 
     def __post_init__(self) -> None:
         require_number("the factor of AdaptiveTotalVariation", self.factor, at_least=0)

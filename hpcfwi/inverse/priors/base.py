@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
@@ -50,6 +51,11 @@ class PriorContext:
         How many complex data count in this band.
     wavelength
         The shortest S wavelength of the band in the median rock, in m.
+    wavelengths : (nz, nx)
+        The same in each cell of the reference model, or None if only the median is known.
+    coherence
+        How many neighbouring traces share one residual: 1 for noise, and more for waves that the
+        model does not explain.
     """
 
     parameters: tuple[str, ...]
@@ -66,6 +72,8 @@ class PriorContext:
     least_misfit: float
     n_data: int
     wavelength: float
+    wavelengths: FloatArray | None = None
+    coherence: float = 1.0
 
 
 class LocalPrior:
@@ -88,19 +96,15 @@ class LocalPrior:
         self.value, self.gradient, self.hessian = value, gradient, hessian
 
     def __add__(self, other: "LocalPrior") -> "LocalPrior":
-        return LocalPrior(
-            lambda x: self.value(x) + other.value(x),
-            self.gradient + other.gradient,
-            lambda direction: self.hessian(direction) + other.hessian(direction),
-        )
+        return _Sum(self, other)
 
     def scaled(self, factor: float) -> "LocalPrior":
         """Return this prior times a positive factor."""
-        return LocalPrior(
-            lambda x: factor * self.value(x),
-            factor * self.gradient,
-            lambda direction: factor * self.hessian(direction),
-        )
+        return _Scaled(self, factor, factor)
+
+    def damped(self, factor: float) -> "LocalPrior":
+        """Return this prior with only its Hessian multiplied, which shortens a step towards it."""
+        return _Scaled(self, 1.0, factor)
 
     def whitened_hessian(self, factor: FloatArray) -> tuple[FloatArray, Sampler]:
         """Describe L^T H L for the preconditioner, where L is the context's covariance `factor`.
@@ -125,6 +129,34 @@ class LocalPrior:
         )
 
 
+class _Sum(LocalPrior):
+    def __init__(self, first: LocalPrior, second: LocalPrior) -> None:
+        self._parts = first, second
+        super().__init__(
+            lambda x: first.value(x) + second.value(x),
+            first.gradient + second.gradient,
+            lambda direction: first.hessian(direction) + second.hessian(direction),
+        )
+
+    def whitened_hessian(self, factor: FloatArray) -> tuple[FloatArray, Sampler]:
+        (blocks, draw), (more, draw_more) = (part.whitened_hessian(factor) for part in self._parts)
+        return blocks + more, lambda rng: draw(rng) + draw_more(rng)
+
+
+class _Scaled(LocalPrior):
+    def __init__(self, prior: LocalPrior, factor: float, of_hessian: float) -> None:
+        self._prior, self._of_hessian = prior, of_hessian
+        super().__init__(
+            lambda x: factor * prior.value(x),
+            factor * prior.gradient,
+            lambda direction: of_hessian * prior.hessian(direction),
+        )
+
+    def whitened_hessian(self, factor: FloatArray) -> tuple[FloatArray, Sampler]:
+        blocks, draw = self._prior.whitened_hessian(factor)
+        return self._of_hessian * blocks, lambda rng: self._of_hessian**0.5 * draw(rng)
+
+
 class Prior(ABC):
     """A term that is added to the misfit. Subclass it for your own. Priors add: `one + other`.
 
@@ -132,6 +164,10 @@ class Prior(ABC):
     data: 0.5 for predicting nothing, and 0.00125 for an error of 5 %. Weigh a prior against that.
     Priors run on rank 0 alone.
     """
+
+    #: Whether its form follows the model from one iteration to the next, so that it is no fixed
+    #: function, and serves only `run_inversion`.
+    adapts: ClassVar[bool] = False
 
     @abstractmethod
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
@@ -172,8 +208,8 @@ def _checked(prior: Prior, local: LocalPrior, x: FloatArray) -> LocalPrior:
         raise InputError(f"{where} must return a hpcfwi.LocalPrior, not {local!r:.60}.")
     if not (callable(local.value) and callable(local.hessian)):
         raise InputError(f"{where}: the value and the hessian must be functions of a field.")
-    if type(local) is not LocalPrior:
-        return local  # one of the package's own forms
+    if type(prior).__module__.startswith("hpcfwi."):
+        return local
     direction = white_noise(np.random.default_rng(0), x.shape)
     product = local.hessian(direction)
     for name, field in (("gradient", local.gradient), ("hessian's result", product)):

@@ -1,0 +1,93 @@
+"""How much work an inversion spends, in all that the user has left open."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, suggest
+from hpcfwi.inverse.optimisers.base import Optimiser
+from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.rock import velocities
+from hpcfwi.survey import Data
+from hpcfwi.waves.method import WaveMethod
+
+EffortName = Literal["quick", "normal", "thorough"]
+_USABLE = 0.1  # of the peak of a spectrum
+_WHOLE_SPECTRUM = 20  # more frequencies than this were not picked one by one
+_FEWEST_CELLS = 3  # in an S wavelength; a grid can hold nothing that shorter waves would add
+
+
+@dataclass(frozen=True)
+class Effort:
+    #: The least ratio of the highest frequencies of two bands in a row.
+    growth: float
+    #: A band's frequencies, and the last band's, as fractions of its highest.
+    band: tuple[float, ...]
+    last_band: tuple[float, ...]
+    #: Factors on the usual points per wavelength, and on the usual iterations.
+    mesh: float
+    iterations: float
+
+    @staticmethod
+    def named(name: object) -> "Effort":
+        if not isinstance(name, str) or name not in _EFFORTS:
+            raise InputError(f"effort cannot be {name!r}. {suggest(str(name), _EFFORTS)}")
+        return _EFFORTS[name]
+
+    def bands(self, frequencies: Real, start: EarthModel) -> list[list[float]]:
+        """Return bands that rise through these frequencies (Hz), as far as the grid holds them.
+
+        The last has the most, since the prior lets go of whatever its data do not hold.
+        """
+        shear_velocity = velocities(start.medium())[1][~start.cells.water]
+        if shear_velocity.size and not start.tops:
+            most = np.median(shear_velocity) / (_FEWEST_CELLS * start.grid.spacing)
+            frequencies = frequencies[frequencies <= max(most, frequencies.min())]
+        tops = [frequencies.max()]
+        while (lower := frequencies[frequencies <= tops[0] / self.growth]).size:
+            tops.insert(0, lower.max())
+
+        def nearest(wanted: Real) -> list[float]:
+            distances = abs(np.log(np.divide.outer(wanted, frequencies)))
+            return np.unique(frequencies[distances.argmin(axis=1)]).tolist()
+
+        shapes = [self.band] * (len(tops) - 1) + [self.last_band]
+        return [nearest(top * np.array(shape)) for top, shape in zip(tops, shapes, strict=True)]
+
+    def method(self, method: WaveMethod) -> WaveMethod:
+        """Return the method with this effort's meshes, unless their resolution is given."""
+        return method if self.mesh == 1 or method.points_per_wavelength else method.finer(self.mesh)
+
+    def optimiser(self, usual: Optimiser) -> Optimiser:
+        """Return an optimiser with this effort's iterations in place of its own."""
+        changed = replace(usual, iterations=round(self.iterations * usual.iterations))
+        if self.iterations <= 1:
+            return changed
+        if isinstance(changed, GaussNewton):
+            changed = replace(changed, inner_iterations=2 * changed.inner_iterations)
+        return replace(changed, tolerance=changed.tolerance / 4)
+
+
+_EFFORTS = {
+    "quick": Effort(1.4, (1, 0.6), (1, 0.7, 0.4), mesh=0.85, iterations=0.4),
+    "normal": Effort(1.4, (1, 0.7, 0.4), (1, 0.85, 0.7, 0.5, 0.33, 0.2), mesh=1, iterations=1),
+    "thorough": Effort(
+        1.25,
+        (1, 0.85, 0.6, 0.4),
+        (1, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1),
+        mesh=1.2,
+        iterations=2,
+    ),
+}
+
+
+def usable_frequencies(data: Data) -> Real:
+    """Return those (Hz) at which the data hold a signal. Of a few picked ones, any will do."""
+    amplitudes = np.linalg.norm(data.trace_values, axis=2)
+    whole = data.times is not None or len(data.frequencies) > _WHOLE_SPECTRUM
+    strong = np.any(amplitudes > (_USABLE if whole else 0) * amplitudes.max(axis=0), axis=1)
+    usable = data.frequencies[strong & (data.frequencies > 0)]
+    return usable if usable.size else data.frequencies

@@ -1,0 +1,105 @@
+"""What is expected of the changes before any data: from the user, the wells, or experience."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from hpcfwi.arrays import Mask
+from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError
+from hpcfwi.rock import Elastic
+from hpcfwi.rock.granular import Granular
+from hpcfwi.wells.statistics import variability
+from hpcfwi.wells.well import Well
+
+log = logging.getLogger(__name__)
+
+# Of the logarithms of speeds and density, about a smooth model. Density follows vp with Gardner's
+# exponent of 0.25, and follows vs only through vp.
+_SPREADS = {"vp": 0.12, "vs": 0.12, "density": 0.04}
+_CORRELATIONS = {"vp-vs": 0.8, "vp-density": 0.75, "vs-density": 0.6}
+_ASPECT = 12  # a bed's length over its thickness, which one well cannot show
+
+
+@dataclass(frozen=True)
+class Expectations:
+    """The first four are the arguments of `InverseProblem`."""
+
+    bounds: Mapping[str, Sequence[float]]
+    logarithmic: Sequence[str] | None
+    spreads: Mapping[str, float]
+    correlations: Mapping[str, float]
+    #: In m, across and along the beds, if wells tell them.
+    bed_lengths: tuple[float | None, float | None] = field(default=(None, None))
+
+    @staticmethod
+    def given(
+        bounds: Mapping[str, Sequence[float]] | None,
+        logarithmic: Sequence[str] | None,
+        spreads: Mapping[str, float] | None,
+        correlations: Mapping[str, float] | None,
+    ) -> "Expectations":
+        tables = {"bounds": bounds, "spreads": spreads, "correlations": correlations}
+        for key, table in tables.items():
+            if not isinstance(table, Mapping | None):
+                raise InputError(f"{key} must be a dictionary by name, not {table!r:.60}.")
+        logarithmic = (logarithmic,) if isinstance(logarithmic, str) else logarithmic
+        return Expectations(bounds or {}, logarithmic, spreads or {}, correlations or {})
+
+
+def expectations(
+    reference: EarthModel,
+    names: list[str],
+    active: Mask,
+    given: Expectations,
+    wells: Sequence[Well],
+    *,
+    relative: bool,
+) -> Expectations:
+    """Fill in what is not `given` for the parameters `names`.
+
+    If `relative`, speeds and density change by fractions, so that soil and rock are alike. One
+    whose spread is given keeps its own unit.
+    """
+    spreads: dict[str, float] = {}
+    correlations: dict[str, float] = {}
+    logarithmic = given.logarithmic
+    if relative and isinstance(reference.rock, Elastic):
+        if logarithmic is None:
+            logarithmic = [name for name in names if name not in given.spreads]
+        spreads = {name: _SPREADS[name] for name in _SPREADS if name in logarithmic}
+        correlations = _CORRELATIONS
+    expected = replace(given, logarithmic=logarithmic)
+    if seen := variability(wells, reference, names, active, logarithmic or ()):
+        deviations = np.sqrt(np.diag(seen.covariance))
+        spreads |= dict(zip(seen.names, deviations.tolist(), strict=True))
+        correlations = {
+            f"{a}-{b}": float(seen.covariance[i, j] / (deviations[i] * deviations[j]))
+            for (i, a), (j, b) in combinations(enumerate(seen.names), 2)
+        }
+        listed = ", ".join(
+            f"{name} {value:.2g}" for name, value in (spreads | correlations).items()
+        )
+        log.info(
+            f"From the wells: spreads and correlations {listed}; {seen.length:.3g} m across beds"
+        )
+        expected = replace(
+            expected,
+            bounds=_reservoir_bounds(reference, names) | dict(given.bounds),
+            bed_lengths=(seen.length, _ASPECT * seen.length),
+        )
+    return replace(
+        expected,
+        spreads=spreads | dict(given.spreads),
+        correlations=given.correlations or correlations,
+    )
+
+
+def _reservoir_bounds(model: EarthModel, names: list[str]) -> dict[str, Sequence[float]]:
+    """Below the first node of a fluid law, waves can hardly tell one saturation from another."""
+    if "saturation" not in names or not (isinstance(model.rock, Granular) and model.rock.fluid_law):
+        return {}
+    return {"saturation": (min(model.rock.fluid_law.saturation[0], model["saturation"].min()), 1.0)}

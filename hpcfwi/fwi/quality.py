@@ -1,0 +1,128 @@
+"""Measuring how good an inversion's result is, without its truth."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+
+from hpcfwi.earth import EarthModel
+from hpcfwi.fwi.fit import Fit
+from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.objective import BandLinearisation
+from hpcfwi.fwi.trials import conventions, mesh_error
+from hpcfwi.fwi.verdict import Measures, judge, needs_explaining
+from hpcfwi.io.hdf5 import Tree
+from hpcfwi.simulation.band import BandSimulation, BandWavefields
+from hpcfwi.simulation.shot_worker import ShotWorker
+from hpcfwi.survey import Data
+from hpcfwi.wells.statistics import varies
+from hpcfwi.wells.well import Well, column, in_cells
+
+
+def assess(
+    inversion: Inversion, data: Data, start: EarthModel, local: BandLinearisation, begun: int
+) -> Tree:
+    """Return the group `quality` of a result. The ranks no longer hold `local` afterwards.
+
+    `local` has all shots of the last of the bands that were `begun`, at the model found.
+    """
+    objective, model = local.objective, local.model
+    band, survey = objective.band, objective.band.survey
+    fit, before = _fit(band, local.waves), _fit(band, objective.wavefields(start))
+    kept_out = np.isin(np.arange(len(survey.sources)), inversion.kept_out)
+    unexplained = fit.residual() * fit.coherent_share(fit.predicted - fit.observed) ** 0.5
+    frequencies, out_of_step = np.array(band.plan.frequencies), fit.out_of_step()
+    counted = np.flatnonzero(band.data.weights.any(axis=(1, 2)))
+    top = counted[frequencies[counted].argmax()]
+    # The finer mesh needs the room of the band's factors.
+    band.pool.gather(ShotWorker.close)
+    readings: dict[str, float] = {}
+    if needs_explaining(unexplained, fit.residual()):
+        first, last = inversion.bands[0], inversion.bands[begun - 1]
+        # The start is no better for one reading than for another, but may fit only long waves.
+        for stage, tried, pick in ((first, start, min), (last, model, max)):
+            staged = inversion.in_band(stage)
+            weighted = np.compress(
+                staged.weighting.by_frequency(stage.frequencies), stage.frequencies
+            )
+            residuals = conventions(band.pool, staged, stage.data or data, tried, pick(weighted))
+            given = residuals.pop("as given")
+            for cause, residual in residuals.items():
+                readings[cause] = min(residual / (given or np.inf), readings.get(cause, np.inf))
+    at_top = Fit(survey, fit.observed[[top]], fit.predicted[[top]])
+    measures = Measures(
+        fitted=fit.residual(~kept_out),
+        fitted_at_start=before.residual(~kept_out),
+        kept_out=fit.residual(kept_out),
+        kept_out_at_start=before.residual(kept_out),
+        unexplained=unexplained,
+        signal_share=before.coherent_share(fit.observed),
+        out_of_step=float(out_of_step.max()),
+        mesh_error=mesh_error(
+            band.pool,
+            band.plan.simulation,
+            model,
+            frequencies[top],
+            at_top,
+            band.data.weights[[top]],
+        ),
+        on_bound=_on_bound(inversion, model),
+        other_readings=readings,
+        blind_wells=_at_blind_wells(inversion.wells, start, model),
+    )
+    shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
+    worst = out_of_step.argmax() if out_of_step.any() else top
+    phase = {
+        "frequency": frequencies[worst],
+        "traces": survey.traces.astype(np.int32),
+        "error": np.angle(np.where((part := fit.overlaps[worst]) == 0, np.nan, part)).astype("f4"),
+    }
+    return judge(measures) | asdict(measures) | {"shots": shots, "phase": phase}
+
+
+def describe_wells(wells: Sequence[Well], model: EarthModel) -> Tree:
+    """Return the group `wells` of a result."""
+    return {
+        str(number): {
+            "x": float(well.x),
+            "blind": bool(well.blind),
+            "logs": {n: v for n, v in in_cells(well, model.grid).items() if np.isfinite(v).any()},
+        }
+        for number, well in enumerate(wells, 1)
+    }
+
+
+def _fit(band: BandSimulation, waves: BandWavefields) -> Fit:
+    data = band.data
+    return Fit.of(band.survey, data.observed, waves.predicted(), data.weights, data.thresholds)
+
+
+def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
+    """A limit of nature, such as a saturation of 1, is no sign of trouble; nor is a start there."""
+    active, shares = inversion.unknowns.active, {}
+    for parameter, values, start in zip(
+        model.rock.parameters, model.values, inversion.start.values, strict=True
+    ):
+        if bounds := inversion.unknowns.bounds.get(parameter.name):
+            ends = [end for end in bounds if end not in parameter.limits]
+            ends = [] if parameter.name == "saturation" and inversion.wells else ends
+            on = np.isclose(values[active, None], ends, rtol=1e-6, atol=0).any(axis=1)
+            shares[parameter.name] = float(np.mean(on & (values != start)[active]))
+    return shares
+
+
+def _at_blind_wells(
+    wells: Sequence[Well], start: EarthModel, model: EarthModel
+) -> dict[str, dict[str, float]]:
+    """Return |found - logs| / |start - logs| of each logged parameter that was changed."""
+    errors: dict[str, dict[str, float]] = {}
+    for number, well in enumerate(wells, 1):
+        if well.blind:
+            logs, place = in_cells(well, model.grid), column(well, model.grid)
+            rock, errors[str(number)] = ~model.cells.water[:, place], {}
+            for name in (n for n in model.rock.names if n in logs and varies(logs[n])):
+                found, first = (m[name][:, place] - logs[name] for m in (model, start))
+                now, before = (np.nansum(gap[rock] ** 2) for gap in (found, first))
+                if before and now != before:
+                    errors[str(number)][name] = float(np.sqrt(now / before))
+    return errors

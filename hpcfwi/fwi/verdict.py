@@ -1,0 +1,149 @@
+"""The verdict on an inversion, and its reasons in plain words. No truth is needed for it."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hpcfwi.io.hdf5 import Tree
+
+log = logging.getLogger(__name__)
+
+# Residuals are |predicted - observed| / |observed|.
+_HOPELESS = 0.85
+_UNEXPLAINED = 0.15  # of waves, beyond which the model is in doubt
+_NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
+_OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
+_NO_GAIN = 0.95  # a residual or an error over that of the start
+_BETTER = 0.85  # the residual of another reading of the data, over that of the given one
+# The share of the traces that is out of step.
+_MAY_SKIP, _SKIPS = 0.02, 0.05
+_ON_BOUND, _COARSE = 0.05, 0.05  # a share of the cells; and a mesh's error
+
+
+@dataclass(frozen=True)
+class Measures:
+    """docs/verdict.md defines them. The residuals of kept-out shots are NaN if there are none."""
+
+    fitted: float
+    fitted_at_start: float
+    kept_out: float
+    kept_out_at_start: float
+    #: The part of the residual that is waves, and not noise.
+    unexplained: float
+    #: The share of the data's own energy that is waves.
+    signal_share: float
+    out_of_step: float
+    mesh_error: float
+    #: By parameter, the share of the cells.
+    on_bound: Mapping[str, float] = field(default_factory=dict)
+    #: By cause, the residual of that reading of the data over the residual of the given one.
+    other_readings: Mapping[str, float] = field(default_factory=dict)
+    #: By the well's number and the parameter, the model's error over that of the start.
+    blind_wells: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+
+
+def needs_explaining(unexplained: float, residual: float) -> bool:
+    """Return whether a fit is poor enough to try other readings of the data."""
+    return unexplained > _NEGLIGIBLE or residual > _HOPELESS
+
+
+def judge(measures: Measures) -> Tree:
+    """Return the "verdict" and its "reasons"."""
+    failures, doubts = [*_failures(measures)], [*_doubts(measures)]
+    verdict = "failed" if failures else "doubtful" if doubts else "good"
+    return {"verdict": verdict, "reasons": failures + doubts or [*_merits(measures)]}
+
+
+def announce(quality: Tree) -> None:
+    """Log the verdict. Unless it is good, that is one line of warning."""
+    line = f"Verdict: {quality['verdict']}. {' '.join(quality['reasons'])}"
+    log.log(logging.INFO if quality["verdict"] == "good" else logging.WARNING, line)
+
+
+def _failures(m: Measures) -> Iterator[str]:
+    if m.signal_share < 0.2:
+        yield "The data look like noise: neighbouring traces are not alike."
+        return
+    cause = min(m.other_readings, key=m.other_readings.__getitem__, default="")
+    if misread := cause and m.other_readings[cause] < _BETTER:
+        yield (
+            f"The data are fitted better with {cause}, which leaves"
+            f" {_percent(m.other_readings[cause])} of the residual. Check how they were described."
+        )
+    if (worst := np.fmax(m.fitted, m.kept_out)) > _HOPELESS:
+        advice = (
+            "" if misread else " Check the positions and the order of the shots, and the start."
+        )
+        yield f"The model explains almost nothing: the residual is {_percent(worst)}.{advice}"
+    elif m.out_of_step > _SKIPS and not misread:
+        yield (
+            f"{_out_of_step(m)}, so cycles were skipped, or some stations are"
+            " misplaced. Begin at a lower frequency or with shorter offsets, or improve the start."
+        )
+    elif m.kept_out > m.kept_out_at_start and m.unexplained > _UNEXPLAINED:
+        yield f"{_kept_out(m)}: the model has not learnt the earth."
+
+
+def _doubts(m: Measures) -> Iterator[str]:
+    if m.unexplained > _UNEXPLAINED and m.fitted <= _HOPELESS:
+        yield (
+            f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained. More"
+            " iterations may help; or the wavelet, Q or the rock model is wrong."
+        )
+    if _MAY_SKIP < m.out_of_step <= _SKIPS:
+        yield f"{_out_of_step(m)}, so some cycles may have been skipped."
+    if m.kept_out > max(_OVERFITTED * m.fitted, _NEGLIGIBLE):
+        yield (
+            f"The kept-out shots have a residual of {_percent(m.kept_out)}, and the fitted ones"
+            f" {_percent(m.fitted)}: the model fits its own shots better than it fits the earth."
+        )
+    elif (
+        m.kept_out > _NO_GAIN * m.kept_out_at_start and _UNEXPLAINED >= m.unexplained > _NEGLIGIBLE
+    ):
+        yield f"{_kept_out(m)}, which is no gain."
+    for name, share in m.on_bound.items():
+        if share > _ON_BOUND:
+            yield f"In {_percent(share)} of the cells, {name} lies on a bound."
+    if m.mesh_error > _COARSE:
+        yield (
+            f"A finer mesh changes the predicted data by {_percent(m.mesh_error)}. Raise the effort"
+            " or points_per_wavelength."
+        )
+    for number, errors in m.blind_wells.items():
+        if worse := [name for name, error in errors.items() if error > _NO_GAIN]:
+            yield (
+                f"At blind well {number}, the model is no better than the start in"
+                f" {_listed(worse)}."
+            )
+
+
+def _merits(m: Measures) -> Iterator[str]:
+    yield (
+        f"The residual of the fitted shots went from {_percent(m.fitted_at_start)} to"
+        f" {_percent(m.fitted)}."
+    )
+    yield "No shot was kept out to check that." if np.isnan(m.kept_out) else f"{_kept_out(m)}."
+    for number, errors in m.blind_wells.items():
+        if listed := _listed([f"{error:.2f} in {name}" for name, error in errors.items()]):
+            yield f"At blind well {number}, the error over that of the start is {listed}."
+
+
+def _kept_out(m: Measures) -> str:
+    return (
+        f"The residual of the kept-out shots went from {_percent(m.kept_out_at_start)} to"
+        f" {_percent(m.kept_out)}"
+    )
+
+
+def _out_of_step(m: Measures) -> str:
+    return f"{_percent(m.out_of_step)} of the traces are over a quarter of a period out of step"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"

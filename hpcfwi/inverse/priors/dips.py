@@ -1,0 +1,28 @@
+"""The local dip of the beds that an image shows."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from hpcfwi.arrays import Mask, Real
+
+_STEEPEST = 2.0  # dz/dx, or 63 degrees
+_FAINT = 0.02  # of the mean contrast; where the image is fainter, the beds are taken as flat
+
+
+def estimate_slopes(images: Real, active: Mask, widths: tuple[float, float]) -> Real:
+    """Return dz/dx of the beds between each cell and the column to its left, (nz, nx).
+
+    `images` is (n_images, nz, nx). The slope is the one along which they change least:
+    -<gx gz> / <gz gz>, where g is their gradient, and <> is a Gaussian mean whose `widths` along z
+    and x are in cells.
+    """
+    inside = active[1:, 1:] & active[:-1, 1:] & active[1:, :-1] & active[:-1, :-1]
+    if not inside.any():
+        return np.zeros(active.shape)
+    # Both derivatives are taken at the corner that four cells share.
+    down, across = np.diff(images, axis=1), np.diff(images, axis=2)
+    gz = inside * (down[:, :, 1:] + down[:, :, :-1]) / 2
+    gx = inside * (across[:, 1:] + across[:, :-1]) / 2
+    zz, xz = (gaussian_filter(np.sum(g * gz, axis=0), widths) for g in (gz, gx))
+    slopes = -xz / (zz + _FAINT * zz.mean() + 1e-20)
+    return np.pad(np.clip(slopes, -_STEEPEST, _STEEPEST), ((0, 1), (1, 0)), "edge")
