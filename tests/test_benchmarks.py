@@ -15,7 +15,7 @@ OUTPUT = {
         r"inversion +foreseen 0\.",
         r"refused: .*memory_per_rank",
     ],
-    "gas_field": [r"^\| marine-plain-0( \| \d\.\d\d){6} \|  \| \d", r"^\| median \| \d"],
+    "gas_field": [r"^\| marine-plain-0( \| \d\.\d\d){6} \|  \| \d", r"^\| 0 to 0.02 \| \d"],
     "gradient": [
         r"MUMPS .* data 0\.\d+ %, of the gradient [012]\.",
         r"SuperLU .* data 0\.\d+ %, of the gradient [012]\.",

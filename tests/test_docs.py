@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import relative_error, run
+from support import relative_error
 
 import hpcfwi
 from hpcfwi import cli
@@ -31,21 +31,25 @@ def commands(script):
     return [words for line in lines if (words := shlex.split(line, comments=True))]
 
 
-@pytest.mark.system
-def test_the_tutorial_finds_the_reservoir(tmp_path, monkeypatch):
+@pytest.mark.thorough
+def test_the_tutorial_finds_the_gas(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in blocks("tutorial.md", "toml"):
         Path(text.split()[1]).write_text(text)
-    for program, *arguments in commands("".join(blocks("tutorial.md", "sh"))):
-        if program == "mv":
-            Path(arguments[0]).rename(arguments[1])
-        else:
-            assert (program, run(*arguments).returncode) == ("hpcfwi", 0), arguments
-    result = hpcfwi.read_result("found/result.h5")
-    saturation, z = result.model["saturation"], result.geometry["z"]
-    assert np.mean(saturation[(z > 80) & (z < 118)]) == pytest.approx(0.3, abs=0.07)
-    assert np.mean(saturation[(z < 75) | (z > 125)]) > 0.97
-    assert Path("found/saturation.sgy").exists()
+    practice = executed("tutorial.md", 0)
+    for program, *arguments in commands("".join(blocks("tutorial.md", "sh")))[1:]:
+        assert (program, cli.main(arguments)) == ("hpcfwi", 0), arguments
+    result, truth = hpcfwi.read_result("found/result.h5"), practice["truth"]
+    gas, true = result.facies["gas"] > 0.5, truth["saturation"] < 1
+    assert np.sum(gas & true) / np.sum(gas | true) > 0.8
+    assert np.mean(result.model["saturation"][true]) == pytest.approx(0.3, abs=0.1)
+    for name in ("porosity", "clay"):
+        found, start = ((m[name] - truth[name])[5:, 10:-10] for m in (result.model, result.start))
+        assert np.linalg.norm(found) < 0.6 * np.linalg.norm(start)
+    assert result.quality["verdict"] == "good"
+    named = re.findall(r"`(\w+\.png)`", (DOCS / "tutorial.md").read_text())
+    assert all(Path("found", name).exists() for name in [*named, "saturation.sgy"])
+    assert executed("verdict.md", 0)["quality"]["kept_out"] < 0.1
 
 
 def executed(page, number):

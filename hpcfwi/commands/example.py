@@ -12,6 +12,7 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.recipes.comparisons import radii, solvers
 from hpcfwi.commands.recipes.monitoring import cross_well, plume
+from hpcfwi.commands.recipes.remedies import fluid_properties, later_stage
 from hpcfwi.commands.recipes.reservoir import well_to_section
 from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, suggest
@@ -25,6 +26,8 @@ _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "gas-reservoir": well_to_section,
     "plona-high": solvers,
     "plona-low": solvers,
+    "remedy-fluid": fluid_properties,
+    "remedy-later-stage": later_stage,
 }
 
 

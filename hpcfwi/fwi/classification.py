@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
 from hpcfwi.arrays import Real
 from hpcfwi.fwi.objective import BandLinearisation
@@ -13,9 +14,12 @@ from hpcfwi.wells.facies import NAMES, Facies
 
 # Of each facies, the share that is unlike the wells and varies as all rock does: within the depths
 # that they have logged, and beyond those.
-_UNLIKE, _UNLIKE_BEYOND = 0.05, 0.5
-_FLOOR = 0.1  # the least deviation of a facies, as a fraction of that of all rock
-_FLUID_ERROR = 0.08  # the least error of a saturation, since a bound and a heavy tail distort it
+_UNLIKE, _UNLIKE_BEYOND = 0.02, 0.5
+_FLOOR = 0.05  # the least deviation of a facies, as a fraction of that of all rock
+# An inversion recovers about this share of a change in saturation, with about this error.
+_FLUID_GAIN, _FLUID_ERROR = 0.85, 0.16
+_BESIDE_GAS = 0.5  # the share of the sand next to gas that holds gas too
+_NEIGHBOURS = np.array([[0, 1, 1, 1, 0], [1, 1, 0, 1, 1], [0, 1, 1, 1, 0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +36,17 @@ def classify(local: BandLinearisation, errors: SampledErrors, facies: Facies) ->
     context, objective = local.context, local.objective
     chosen = [context.parameters.index(name) for name in facies.names]
     block, reference = (..., np.c_[chosen], chosen), np.moveaxis(context.reference, 0, -1)
-    change, covariances = evidence(errors, np.moveaxis(local.x, 0, -1) - reference)
+    updates = np.moveaxis(local.x, 0, -1) - reference
+    change, covariances = evidence(errors, updates)
     fluid = np.diag([1.0 * (name == "saturation") for name in facies.names])
-    seen = Evidence((reference + change)[..., chosen], covariances[block] + _FLUID_ERROR**2 * fluid)
     solid = np.eye(len(chosen)) - fluid
+    # A bound and a heavy tail have made the saturation nearly all or nothing, and no Gaussian.
+    unseen = np.linalg.eigvalsh(errors.shares)[..., :1, None]
+    seen = Evidence(
+        (reference + change)[..., chosen] @ solid
+        + (reference + updates / _FLUID_GAIN)[..., chosen] @ fluid,
+        solid @ covariances[block] @ solid + _FLUID_ERROR**2 / (1.01 - unseen) * fluid,
+    )
     of_all = solid @ (context.covariance_factor @ context.covariance_factor.T)[block] @ solid
     narrow = facies.covariances + _FLOOR**2 * np.diag(np.diag(of_all))
     # Above and below the logs, the facies follow the starting model's trend in depth.
@@ -45,13 +56,19 @@ def classify(local: BandLinearisation, errors: SampledErrors, facies: Facies) ->
     shift = solid @ (trend - trend[:, nearest]) * np.any(context.active[nearest], axis=1)
     means = (facies.means + shift).swapaxes(1, 2)[:, :, None]
     unlike = np.where(rows == nearest, _UNLIKE, _UNLIKE_BEYOND)[:, None]
-    shares = facies.shares[:, None, None]
-    parts, mean, covariance = update(
-        seen,
-        np.concatenate([shares * (1 - unlike), shares * unlike]),
-        np.concatenate([means, means]),
-        np.concatenate([narrow, narrow + of_all]),
-    )
+    shares = np.multiply.outer(facies.shares, np.ones(context.active.shape))
+    for _ in range(2):
+        parts, mean, covariance = update(
+            seen,
+            np.concatenate([shares * (1 - unlike), shares * unlike]),
+            np.concatenate([means, means]),
+            np.concatenate([narrow, narrow + of_all]),
+        )
+        # Gas lies in pools. The second pass knows where the first has found some.
+        gas = context.active * (parts[len(NAMES) - 1] + parts[-1])
+        near, sand = maximum_filter(gas, footprint=_NEIGHBOURS), facies.shares[1:].sum()
+        shares[2] = np.maximum(facies.shares[2], _BESIDE_GAS * sand * near)
+        shares[1] = sand - shares[2]
     probabilities = context.active * (parts[: len(NAMES)] + parts[len(NAMES) :])
     x, covariances = local.x.copy(), errors.covariances
     x[chosen], covariances[:, :, chosen], covariances[..., chosen] = np.moveaxis(mean, -1, 0), 0, 0

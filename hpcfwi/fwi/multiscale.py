@@ -120,9 +120,7 @@ class Multiscale:
         if not state.band_has_ended:
             state.bands["stop"][-1] = "the callback asked to stop"
         final = replace(state, model=conclusion.model)
-        if "facies" in conclusion.groups and (errors := progression.report.errors(final)):
-            listed = ", ".join(f"{name} {error:.3f}" for name, error in errors.items())
-            log.info(f"With the facies: error of {listed}")
+        progression.report.log_last_errors(final, with_facies="facies" in conclusion.groups)
         result = replace(progression.report.result(final), timing=run.timing(), **conclusion.groups)
         if output:
             if isinstance(rock := progression.report.start.rock, ShalySand) and result.facies:

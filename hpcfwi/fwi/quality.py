@@ -30,25 +30,28 @@ def assess(
     band, survey = objective.band, objective.band.survey
     fit, before = _fit(band, local.waves), _fit(band, objective.wavefields(start))
     kept_out = np.isin(np.arange(len(survey.sources)), inversion.kept_out)
-    unexplained = fit.residual() * fit.coherent_share(fit.predicted - fit.observed) ** 0.5
+    worse = float(np.fmax(fit.residual(~kept_out), fit.residual(kept_out)))
+    unexplained = worse * fit.coherent_share(fit.predicted - fit.observed) ** 0.5
     frequencies, out_of_step = np.array(band.plan.frequencies), fit.out_of_step()
     counted = np.flatnonzero(band.data.weights.any(axis=(1, 2)))
     top = counted[frequencies[counted].argmax()]
-    # The finer mesh needs the room of the band's factors.
-    band.pool.gather(ShotWorker.close)
+    worst = out_of_step.argmax() if out_of_step.any() else top
+    phase, at_start = _phases(fit, int(worst), frequencies[worst], "result"), np.nan
     readings: dict[str, float] = {}
-    if needs_explaining(unexplained, fit.residual()):
+    # Other meshes need the room of the band's factors.
+    band.pool.gather(ShotWorker.close)
+    if needs_explaining(unexplained, worse):
+        # The start favours no reading of the data, but may fit only their longest waves.
         first, last = inversion.bands[0], inversion.bands[begun - 1]
-        # The start is no better for one reading than for another, but may fit only long waves.
-        for stage, tried, pick in ((first, start, min), (last, model, max)):
-            staged = inversion.in_band(stage)
-            weighted = np.compress(
-                staged.weighting.by_frequency(stage.frequencies), stage.frequencies
-            )
-            residuals = conventions(band.pool, staged, stage.data or data, tried, pick(weighted))
-            given = residuals.pop("as given")
-            for cause, residual in residuals.items():
-                readings[cause] = min(residual / (given or np.inf), readings.get(cause, np.inf))
+        weights = inversion.in_band(first).weighting.by_frequency(first.frequencies)
+        lowest = np.compress(weights, first.frequencies).min()
+        (early, readings), (_, late) = (
+            conventions(band.pool, inversion.in_band(stage), stage.data or data, tried, frequency)
+            for stage, tried, frequency in ((first, start, lowest), (last, model, frequencies[top]))
+        )
+        readings |= {cause: min(late[cause], readings.get(cause, np.inf)) for cause in late}
+        if (at_start := early.out_of_step()[0]) > out_of_step.max():
+            phase = _phases(early, 0, lowest, "start")
     at_top = Fit(survey, fit.observed[[top]], fit.predicted[[top]])
     measures = Measures(
         fitted=fit.residual(~kept_out),
@@ -58,6 +61,7 @@ def assess(
         unexplained=unexplained,
         signal_share=before.coherent_share(fit.observed),
         out_of_step=float(out_of_step.max()),
+        out_of_step_at_start=float(at_start),
         mesh_error=mesh_error(
             band.pool,
             band.plan.simulation,
@@ -71,12 +75,6 @@ def assess(
         blind_wells=_at_blind_wells(inversion.wells, start, model),
     )
     shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
-    worst = out_of_step.argmax() if out_of_step.any() else top
-    phase = {
-        "frequency": frequencies[worst],
-        "traces": survey.traces.astype(np.int32),
-        "error": np.angle(np.where((part := fit.overlaps[worst]) == 0, np.nan, part)).astype("f4"),
-    }
     return judge(measures) | asdict(measures) | {"shots": shots, "phase": phase}
 
 
@@ -95,6 +93,12 @@ def describe_wells(wells: Sequence[Well], model: EarthModel) -> Tree:
 def _fit(band: BandSimulation, waves: BandWavefields) -> Fit:
     data = band.data
     return Fit.of(band.survey, data.observed, waves.predicted(), data.weights, data.thresholds)
+
+
+def _phases(fit: Fit, place: int, frequency: float, model: str) -> Tree:
+    errors = np.angle(np.where(fit.overlaps[place] == 0, np.nan, fit.overlaps[place]))
+    traces = fit.survey.traces.astype(np.int32)
+    return {"model": model, "frequency": frequency, "traces": traces, "error": errors.astype("f4")}
 
 
 def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """An inversion's state as a `Result`, and its errors against a known truth."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.objective import BandLinearisation
-from hpcfwi.fwi.state import InversionState
+from hpcfwi.fwi.state import InversionState, listed_errors
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.result_file import Result, arrange_fit
 from hpcfwi.rock import Elastic, Han
 from hpcfwi.survey import Survey
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,33 @@ class Report:
     active: Mask
 
     def errors(self, state: InversionState) -> dict[str, float]:
-        """Return |found - true| / |start - true| in the rock, by parameter that starts wrong."""
+        """Return |found - true| / |start - true| in the rock, by parameter that starts wrong.
+
+        The two-step route also has those of the speeds and the density that it has inverted for.
+        """
         if self.truth is None:
             return {}
         found = self._rock_values(state.baseline or state.model)
-        return relative_errors(self.start, found, self.start.values, self.truth, self.truth.values)
+        errors = relative_errors(
+            self.start, found, self.start.values, self.truth, self.truth.values
+        )
+        if state.model.rock.names != self.start.rock.names:
+            errors |= self.elastic_errors(state.model)
+        return errors
+
+    def elastic_errors(self, model: EarthModel) -> dict[str, float]:
+        """Return the same errors of a model's vp, vs and density."""
+        if self.truth is None:
+            return {}
+        found, start, truth = (earth.as_elastic() for earth in (model, self.start, self.truth))
+        return relative_errors(start, found.values, start.values, truth, truth.values)
+
+    def log_last_errors(self, state: InversionState, *, with_facies: bool) -> None:
+        """Log the errors that the last iteration's line does not show."""
+        if with_facies and (errors := self.errors(state)):
+            log.info(f"With the facies: {listed_errors(errors)}")
+        if isinstance(state.model.rock, Han) and (errors := self.elastic_errors(state.model)):
+            log.info(f"To compare with the two-step route: {listed_errors(errors)}")
 
     def result(self, state: InversionState) -> Result:
         """Return all that follows from the state alone, without the fit or the timing."""

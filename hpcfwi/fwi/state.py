@@ -57,8 +57,12 @@ class Iteration:
         )
         if self.prior is not None:
             line += f", prior {self.prior:.3e}"
-        errors = ", ".join(f"{name} {error:.3f}" for name, error in self.errors.items())
-        return f"{line}; error of {errors}" if errors else line
+        return f"{line}; {listed_errors(self.errors)}" if self.errors else line
+
+
+def listed_errors(errors: dict[str, float]) -> str:
+    """Return a model's errors as the log shows them."""
+    return "error of " + ", ".join(f"{name} {error:.3f}" for name, error in errors.items())
 
 
 @dataclass

@@ -50,10 +50,10 @@ def conventions(
     data: Data,
     model: EarthModel,
     frequency: float,
-) -> dict[str, float]:
-    """Return a model's residual for the data "as given", and for each way of misreading them.
+) -> tuple[Fit, dict[str, float]]:
+    """Return a model's fit at one frequency, and how it would be with other readings of the data.
 
-    Each shot's source is fitted freely. The other keys say what would be the cause.
+    Those are residuals over that of the fit, by their cause. Each shot's source is fitted freely.
     """
     inversion = inversion.with_all_shots()
     band = inversion.band_data(inversion.plan([frequency], model), data)
@@ -61,7 +61,6 @@ def conventions(
     survey, predicted = simulation.survey, _modelled(pool, simulation, model, frequency)
 
     def cases() -> Iterator[tuple[str, Complex, Complex]]:
-        yield "as given", observed, predicted
         yield "the opposite sign of the Fourier transform", observed.conj(), predicted
         for k, name in enumerate(survey.components[: 1 if len(survey.components) == 2 else None]):
             signs = np.where(np.arange(len(survey.components)) == k, -1, 1)[:, None]
@@ -78,10 +77,11 @@ def conventions(
                     _modelled(pool, other, model, frequency),
                 )
 
-    return {
-        cause: Fit(survey, seen, band.weights * modelled).with_best_sources().residual()
-        for cause, seen, modelled in cases()
-    }
+    def fit(seen: Complex, modelled: Complex) -> Fit:
+        return Fit(survey, seen, band.weights * modelled).with_best_sources()
+
+    residual = (as_given := fit(observed, predicted)).residual() or 1e-300
+    return as_given, {cause: fit(*pair).residual() / residual for cause, *pair in cases()}
 
 
 def _modelled(

@@ -19,7 +19,9 @@ _NO_GAIN = 0.95  # a residual or an error over that of the start
 _BETTER = 0.85  # the residual of another reading of the data, over that of the given one
 # The share of the traces that is out of step.
 _MAY_SKIP, _SKIPS = 0.02, 0.05
+_STUCK = 0.1  # unexplained waves, which show that a start that was out of step has not recovered
 _ON_BOUND, _COARSE = 0.05, 0.05  # a share of the cells; and a mesh's error
+_REMEDY = "Begin at a lower frequency or with shorter offsets, or improve the start."
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Measures:
     #: The share of the data's own energy that is waves.
     signal_share: float
     out_of_step: float
+    #: At the lowest frequency; NaN if the fit is so good that it was not measured.
+    out_of_step_at_start: float
     mesh_error: float
     #: By parameter, the share of the cells.
     on_bound: Mapping[str, float] = field(default_factory=dict)
@@ -74,13 +78,21 @@ def _failures(m: Measures) -> Iterator[str]:
         )
     if (worst := np.fmax(m.fitted, m.kept_out)) > _HOPELESS:
         advice = (
-            "" if misread else " Check the positions and the order of the shots, and the start."
+            ""
+            if misread
+            else " Check the positions and the order of the shots; or cycles were skipped."
         )
         yield f"The model explains almost nothing: the residual is {_percent(worst)}.{advice}"
-    elif m.out_of_step > _SKIPS and not misread:
+    elif misread:
+        return
+    elif m.out_of_step > _SKIPS:
+        yield f"{_out_of_step(m)}, so cycles were skipped, or stations are misplaced. {_REMEDY}"
+    elif m.out_of_step_at_start > _MAY_SKIP and m.unexplained > _STUCK:
+        # A wrong model can bring the strongest wave back into step, but not the others with it.
         yield (
-            f"{_out_of_step(m)}, so cycles were skipped, or some stations are"
-            " misplaced. Begin at a lower frequency or with shorter offsets, or improve the start."
+            f"Cycles were skipped: at the lowest frequency the start was out of step on"
+            f" {_percent(m.out_of_step_at_start)} of the traces, and waves of"
+            f" {_percent(m.unexplained)} are still not explained. {_REMEDY}"
         )
     elif m.kept_out > m.kept_out_at_start and m.unexplained > _UNEXPLAINED:
         yield f"{_kept_out(m)}: the model has not learnt the earth."

@@ -12,7 +12,9 @@ from hpcfwi.io.well_file import Calibration
 from hpcfwi.plots import (
     convergence,
     ensembles,
+    facies,
     layers,
+    quality,
     sections,
     seismograms,
     spectra,
@@ -35,6 +37,9 @@ def _of_result(result: Result) -> dict[str, Figure]:
     else:
         figures = {"sections": sections.sections(result), "profiles": sections.profiles(result)}
         figures |= {"change": sections.changes({"Found": result})} if result.time_lapse else {}
+    figures |= {"facies": facies.probabilities(result)} if result.facies else {}
+    figures |= {"wells": facies.ties(result)} if result.wells else {}
+    figures |= {"verdict": quality.verdict(result)} if result.quality else {}
     if result.history:
         figures["convergence"] = convergence.convergence(result)
     if "resolution" in result.uncertainty:

@@ -21,7 +21,7 @@ def uncertainty(result: Result) -> Figure:
         )
         figure.colorbar(image, label=f"{name} ({result.units[name]})")
         axis.set_title(
-            f"Deviation of {name}; prior {posterior['spreads'][name]:g}", fontsize="medium"
+            f"Deviation of {name}; prior {posterior['spreads'][name]:.3g}", fontsize="medium"
         )
     for axis, (name, values) in zip(axes[:, -1], correlations.items(), strict=False):
         figure.colorbar(draw_section(axis, result.geometry, values, "RdBu_r", -1, 1))

@@ -14,6 +14,8 @@ COLUMNS = [
     "saturation in the gas",
     "in the lean trap",
 ]
+#: The edges of the bins in which the probability of gas is checked.
+PROBABILITIES = [0, 0.02, 0.2, 0.5, 0.8, 0.98, 1.001]
 # Halfway between the facies' own values.
 _SHALY, _GASSY = 0.335, 0.65
 
@@ -56,19 +58,43 @@ def score(field: GasField, grid: hf.Grid, model) -> list[float]:
     ]
 
 
-def draw(field: GasField, grid: hf.Grid, model) -> Figure:
-    """Return the true, the starting and the found sections, with the well."""
+def coverage(field: GasField, grid: hf.Grid, result: hf.Result) -> list[float]:
+    """Return the shares of the true porosity and clay that lie in the result's 90 % intervals."""
+    true, deviations = field.at(grid.z[:, None], grid.x)[0], result.uncertainty["deviation"]
+    return [
+        np.mean((abs(result.model[name] - true[name]) <= 1.645 * deviations[name])[window(grid)])
+        for name in PARAMETERS[:2]
+    ]
+
+
+def gas_counts(field: GasField, grid: hf.Grid, result: hf.Result) -> np.ndarray:
+    """Return for each of `PROBABILITIES` its cells, their summed probability, and the gas."""
+    gas = field.at(grid.z[:, None], grid.x)[1][window(grid)] == GAS_SAND
+    given = result.facies["gas"][window(grid)]
+    return np.array(
+        [np.histogram(given, PROBABILITIES, weights=w)[0] for w in (None, given, 1.0 * gas)]
+    )
+
+
+def draw(field: GasField, grid: hf.Grid, result: hf.Result) -> Figure:
+    """Return the true, the starting and the found sections, with the well and the stations."""
     figure = Figure((15, 5.6), layout="constrained")
     axes, half = figure.subplots(3, 3, sharex=True, sharey=True), grid.spacing / 2
-    models = {"True": field.truth(grid), "Start": field.start(grid), "Found": model}
-    extent = -half, grid.x[-1] + half, grid.z[-1] + half, -half
-    styles = ("viridis", 0.18, 0.36), ("YlOrBr", 0, 0.8), ("RdYlBu", 0, 1)
-    for row, name, (colours, low, high) in zip(axes, PARAMETERS, styles, strict=True):
-        for axis, (title, values) in zip(row, models.items(), strict=True):
-            rock = np.ma.masked_where(models["True"].cells.water, values[name])
+    truth, extent = field.truth(grid), (-half, grid.x[-1] + half, grid.z[-1] + half, -half)
+    models = {"True": truth, "Start": result.start, "Found": result.model}
+    gas = [1.0 * (truth["saturation"] < 1), np.zeros(grid.shape), result.facies["gas"]]
+    rows = {name: [model[name] for model in models.values()] for name in PARAMETERS[:2]}
+    rows["probability of gas"] = gas
+    styles = ("viridis", 0.18, 0.36), ("YlOrBr", 0, 0.8), ("Reds", 0, 1)
+    for row, (name, sections), (colours, low, high) in zip(axes, rows.items(), styles, strict=True):
+        for axis, title, values in zip(row, models, sections, strict=True):
+            rock = np.ma.masked_where(truth.cells.water, values)
             image = axis.imshow(rock, colours, vmin=low, vmax=high, extent=extent)
             axis.axvline(field.well, color="black", linewidth=0.8)
             axis.set(title=title if name == PARAMETERS[0] else "", xlabel="x (m)", ylabel="z (m)")
+            axis.set_facecolor("lightcyan")
             axis.label_outer()
         figure.colorbar(image, ax=row, label=name)
+    for name, style, size in (("receivers", "k.", 2), ("sources", "r*", 5)):
+        axes[0, 1].plot(*result.geometry[name].T, style, ms=size, clip_on=False)
     return figure

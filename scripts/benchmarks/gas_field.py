@@ -5,18 +5,18 @@
 Each case gets a folder with what a user would have: the data, a smooth start without gas, a well's
 logs and a config. The config holds no weight and no bound, and the inversion never sees the truth.
 The data have 5 % noise and an unknown wavelet, and come from a finer mesh. A case whose folder is
-there already is resumed, so remove it after a change of the code.
+there already is not run again, so remove it after a change of the code.
 
 Develop on the seeds below 100. Those from 100 on are for reports, so that they stay unseen.
 """
 
 import tempfile
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 from _gas_fields import DEPTH, KINDS, QUALITIES, SEA_FLOOR, WIDTH, GasField
-from _gas_scores import COLUMNS, draw, score
+from _gas_scores import COLUMNS, PROBABILITIES, coverage, draw, gas_counts, score
 from _shared import make_parser
 
 import hpcfwi as hf
@@ -64,18 +64,30 @@ def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None
 
 
 def run(fields: list[GasField], out: Path, tiny: bool) -> None:
-    spacing, rows = 30.0 if tiny else 10.0, []
+    spacing, rows, counts = 30.0 if tiny else 10.0, [], []
     grid = hf.Grid((round(DEPTH / spacing) + 1, round(WIDTH / spacing) + 1), spacing)
-    print(f"| case | {' | '.join(COLUMNS)} | minutes |\n{'|---' * (len(COLUMNS) + 2)}|")
+    columns = [*COLUMNS, "porosity in its 90 % interval", "clay", "minutes", "verdict"]
+    print(f"| case | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
     for field in fields:
         folder = out / f"{'marine' if field.marine else 'land'}-{field.kind}-{field.seed}"
         if not (folder / "invert.toml").exists():
             write_case(field, grid, folder, tiny)
-        result = hf.invert(folder / "invert.toml", folder / "found", resume=True)
-        rows.append([*score(field, grid, result.model), result.history["seconds"].sum() / 60])
-        draw(field, grid, result.model).savefig(folder / "sections.png")
-        print(table_row(folder.name, rows[-1]), flush=True)
-    print(table_row("median", np.median(rows, axis=0)))
+        if not (path := folder / "found" / "result.h5").exists():
+            hf.invert(folder / "invert.toml", path.parent, resume=True)
+        result = hf.read_result(path)
+        minutes = result.timing["seconds"] / 60
+        rows.append([*score(field, grid, result.model), *coverage(field, grid, result), minutes])
+        counts.append(gas_counts(field, grid, result))
+        draw(field, grid, result).savefig(folder / "sections.png")
+        print(f"{table_row(folder.name, rows[-1])} {result.quality['verdict']} |", flush=True)
+    print(table_row("median", np.median(rows, axis=0)), "|")
+    print("\n| probability of gas | cells | its mean | share with gas |\n|---|---|---|---|")
+    for (low, high), (cells, given, true) in zip(
+        pairwise(PROBABILITIES), sum(counts).T, strict=True
+    ):
+        if cells:
+            shares = f"{given / cells:.3f} | {true / cells:.3f}"
+            print(f"| {low:g} to {high:.2g} | {cells:.0f} | {shares} |")
 
 
 def table_row(name: str, values) -> str:

@@ -49,7 +49,7 @@ MADE = (
     "Data EarthModel Grid InverseProblem LocalMisfit LocalPrior SearchDirection SolverOptions Stage"
 )
 MADE += " Survey Wavelet Weighting GaussNewton LBFGS Optimiser AdaptiveTotalVariation GaussianPrior"
-MADE += " Smallness Tikhonov TotalVariation"
+MADE += " Smallness Tikhonov TotalVariation GeologicalPrior Well"
 
 
 def arguments(name, function):

@@ -80,6 +80,14 @@ def test_an_inversion_goes_on_from_its_checkpoint(name):
     assert new < old[-1]
 
 
+def test_an_old_checkpoint_keeps_the_prior_that_was_then_the_default():
+    for iterations in (2, 3):
+        longer = changed(config("grid"), inversion={"iterations": iterations})
+        resumed = hpcfwi.invert(longer, "grid", resume=True)
+    unbroken = hpcfwi.invert(changed(longer, inversion={"regularisation": 1.0}))
+    np.testing.assert_allclose(resumed.model["porosity"], unbroken.model["porosity"], rtol=1e-6)
+
+
 @with_tables
 def test_tables_of_traces_open_whole():
     data, result = hpcfwi.read_data("table/data.h5"), hpcfwi.read_result("table/result.h5")

@@ -40,6 +40,7 @@ BUILT_IN = [
     hf.Smallness(2),
     hf.TotalVariation(2),
     hf.GaussianPrior(25.0, 0.3),
+    hf.GeologicalPrior(),
 ]
 PRIORS = [*BUILT_IN, sum(BUILT_IN[1:], start=BUILT_IN[0]), Curvature() + hf.Tikhonov(2)]
 each_prior = pytest.mark.parametrize("prior", PRIORS, ids=range(len(PRIORS)))
