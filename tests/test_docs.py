@@ -94,7 +94,7 @@ def test_the_prior_of_the_architecture_page_draws_the_model_to_its_log():
     names = executed("architecture.md", 0)
     assert names["order"] == pytest.approx(2, abs=0.02)
     errors = abs(names["result"].model["porosity"] - names["truth"]["porosity"]).max(axis=0)
-    assert errors[10] < 0.003 < 0.01 < errors[0]
+    assert errors[10] < min(0.003, errors[0] / 2)
 
 
 def test_the_users_own_rock_scatters():

@@ -71,13 +71,17 @@ def invert(
             n_bands = sum(len(survey.plans) for survey in job.surveys)
             progression = Progression(pool, state, job.report, n_bands, checkpointer, callback)
             (last := Multiscale(baseline.inversion, baseline.plans, observed[0], progression)).run()
+            of_baseline = {}
             if monitor and lapse and not progression.interrupted:
+                of_baseline = last.baseline_quality()
                 subtracted = observed[0] if lapse.double_differences else None
                 last = monitor_after_baseline(
                     monitor.inversion, monitor.plans, observed[1], progression, subtracted
                 )
                 last.run()
-            return last.result(run, output, job.uncertainty, dense=dense)
+            return last.result(
+                run, output, job.uncertainty, dense=dense, baseline_quality=of_baseline
+            )
 
 
 def _data(config: Config, run: Run, survey: SurveyJob, output: Output | None) -> Data:

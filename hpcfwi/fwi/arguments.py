@@ -107,7 +107,6 @@ class Arguments:
         expected = expectations(
             reference,
             names,
-            active,
             Expectations.given(*given),
             self.wells,
             relative=bool(geological),

@@ -1,13 +1,17 @@
 """What follows an inversion's last step: error bars, facies, the fit, and a verdict."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
+from hpcfwi.errors import counted
 from hpcfwi.fwi.classification import classify
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
-from hpcfwi.fwi.quality import assess, describe_wells
+from hpcfwi.fwi.quality import assess
 from hpcfwi.fwi.report import describe_fit
 from hpcfwi.fwi.uncertainty import (
     FOR_FACIES,
@@ -16,11 +20,19 @@ from hpcfwi.fwi.uncertainty import (
     sampled_errors,
     sampled_tree,
 )
+from hpcfwi.inverse.optimisers.base import OptimiserState
+from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.inverse.priors.geological import FLUID_PARAMETERS
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.survey import Data
 from hpcfwi.wells.facies import Facies, facies_of
 
 log = logging.getLogger(__name__)
+
+# Residuals of the model of the facies, over that of the last iteration: near enough, and too far.
+_REFITTED, _SPOILT = 1.3, 2.0
+_SLACK = 0.05  # a further residual, so that the facies need not fit clean data as closely
+_MOST_STEPS = 3
 
 
 @dataclass
@@ -29,6 +41,8 @@ class Conclusion:
 
     model: EarthModel
     groups: Tree = field(default_factory=dict)
+    #: Whether the wells' facies contradict the data, so that the model does without them.
+    facies_refused: bool = False
 
 
 def conclude(
@@ -42,37 +56,81 @@ def conclude(
     with_facies: bool,
     dense: bool,
 ) -> Conclusion:
-    """`local` is the end of the last of the bands that were `begun`."""
-    objective = local.objective
-    names = [name for name in local.model.rock.names if name in inversion.unknowns.bounds]
-    facies = _facies(inversion, names) if with_facies else None
-    own_prior = uncertainty is not None and uncertainty.correlation_length is not None
-    samples = bool(uncertainty and objective.geological and not own_prior)
-    done = Conclusion(local.model)
-    done.groups["uncertainty"] = {} if samples else posterior_covariance(local, uncertainty)
-    if samples or facies:
-        whole = local
-        if names != list(objective.parameterisation.names) or not objective.probes:
-            whole = _again(objective, objective.inversion, local.model, names).begin()
-        errors, noise = sampled_errors(
-            whole, uncertainty if uncertainty and samples else FOR_FACIES
-        )
-        x, covariances = whole.x, errors.covariances
-        if facies:
-            classified = classify(whole, errors, facies)
-            x, covariances = classified.x, classified.covariances
-            done.model = whole.objective.parameterisation.model(x)
-            done.groups["facies"] = classified.tree | {"model_before": local.model.with_sea()}
-        if not own_prior:
-            done.groups["uncertainty"] = sampled_tree(whole, x, covariances, errors, noise)
+    """`local` is the end of the last of the bands that were `begun`, from the model `start`."""
+    objective, done = local.objective, Conclusion(local.model)
     used = objective.band.data.weights > 0
-    if samples or facies or len(inversion.kept_out):
+    names = [name for name in local.model.rock.names if name in inversion.unknowns.bounds]
+    facies = None
+    if with_facies:
+        facies = facies_of(inversion.wells, start.grid, names, inversion.unknowns.logarithmic)
+    own_prior = bool(uncertainty and uncertainty.correlation_length is not None)
+    samples = bool(facies or (uncertainty and objective.geological and not own_prior))
+    if own_prior or not samples:
+        done.groups["uncertainty"] = posterior_covariance(local, uncertainty)
+    if samples:
+        if names != list(objective.parameterisation.names) or not objective.probes:
+            local = _again(objective, objective.inversion, local.model, names).begin()
+        _add_sampled(done, local, facies, uncertainty if uncertainty and not own_prior else None)
+    if samples or len(inversion.kept_out):
         every = _again(objective, objective.inversion.with_all_shots(), done.model, names)
         local = BandLinearisation(every, every.parameterisation.start, done.model)
     done.groups["fit"] = describe_fit(local, used, dense=dense)
-    done.groups["wells"] = describe_wells(inversion.wells, done.model)
-    done.groups["quality"] = assess(inversion, data, start, local, begun)
+    done.groups["quality"] = assess(inversion, data, start, local, begun, done.facies_refused)
     return done
+
+
+def _add_sampled(
+    done: Conclusion,
+    local: BandLinearisation,
+    facies: Facies | None,
+    uncertainty: UncertaintyOptions | None,
+) -> None:
+    """Add the error bars, unless there are some, and the facies with their model."""
+    errors, noise = sampled_errors(local, uncertainty or FOR_FACIES)
+    x, covariances = local.x, errors.covariances
+    if facies:
+        classified = classify(local, errors, facies)
+        done.groups["facies"] = classified.tree | {"model_before": local.model.with_sea()}
+        if model := _refitted(local, classified.x, classified.covariances):
+            done.model, covariances = model, classified.covariances
+            x = local.objective.parameterisation.field(model)
+        done.facies_refused = model is None
+    done.groups.setdefault("uncertainty", sampled_tree(local, x, covariances, errors, noise))
+
+
+def _refitted(last: BandLinearisation, x: Real, covariances: Real) -> EarthModel | None:
+    """Return the model of the facies, moved within its errors to fit the data; None if it cannot.
+
+    The facies are chosen cell by cell, which upsets the mean speeds that the data fix very closely.
+    The pore fluid stays as they have it.
+    """
+    objective, parameterisation = last.objective, last.objective.parameterisation
+    model, unknowns = parameterisation.model(x), objective.inversion.unknowns
+    covariance, inverted = unknowns.covariance.copy(), parameterisation.inverted
+    covariance[np.ix_(inverted, inverted)] = covariances[unknowns.active].mean(axis=0)
+    inversion = replace(
+        objective.inversion,
+        reference=model,
+        prior=objective.geological_or_default,
+        unknowns=replace(unknowns, covariance=covariance),
+    )
+    solid = [name for name in parameterisation.names if name not in FLUID_PARAMETERS]
+    anew = _again(objective, inversion, model, solid or list(parameterisation.names))
+    anew.least_misfit = last.context.least_misfit
+    local = anew.begin()
+    state, before = OptimiserState(local.x, local.misfit), _residual(last)
+    optimiser = GaussNewton(min(_MOST_STEPS, inversion.optimiser.iterations))
+    while _residual(local) > _REFITTED * before and not state.stop_reason:
+        local, state = optimiser.step(anew, local, state)
+    log.info(
+        f"Facies: a residual of {100 * _residual(local):.2g} % after"
+        f" {counted(state.iteration, 'more step')}, against {100 * before:.2g} % without them"
+    )
+    return local.model if _residual(local) < _SPOILT * before + _SLACK else None
+
+
+def _residual(local: BandLinearisation) -> float:
+    return float(np.sqrt(2 * local.waves.relative_misfit))
 
 
 def _again(
@@ -82,10 +140,3 @@ def _again(
     return BandObjective(
         inversion, objective.band, objective.data, model, names, objective.least_misfit
     )
-
-
-def _facies(inversion: Inversion, names: list[str]) -> Facies | None:
-    facies = facies_of(inversion.wells, inversion.start.grid, names, inversion.unknowns.logarithmic)
-    if facies is None and not all(well.blind for well in inversion.wells):
-        log.warning("The wells' logs show no two kinds of rock, so the result has no facies.")
-    return facies

@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from hpcfwi.arrays import Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
 from hpcfwi.rock import Elastic
@@ -53,7 +52,6 @@ class Expectations:
 def expectations(
     reference: EarthModel,
     names: list[str],
-    active: Mask,
     given: Expectations,
     wells: Sequence[Well],
     *,
@@ -73,7 +71,7 @@ def expectations(
         spreads = {name: _SPREADS[name] for name in _SPREADS if name in logarithmic}
         correlations = _CORRELATIONS
     expected = replace(given, logarithmic=logarithmic)
-    if seen := variability(wells, reference, names, active, logarithmic or ()):
+    if seen := variability(wells, reference, names, logarithmic or ()):
         deviations = np.sqrt(np.diag(seen.covariance))
         spreads |= dict(zip(seen.names, deviations.tolist(), strict=True))
         correlations = {

@@ -7,21 +7,24 @@ from time import monotonic
 
 import numpy as np
 
+from hpcfwi.earth import EarthModel
 from hpcfwi.errors import error_context, named
 from hpcfwi.fwi.checkpoint import Checkpointer
 from hpcfwi.fwi.conclusion import conclude
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
+from hpcfwi.fwi.quality import describe_wells
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.state import InversionState, Iteration
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
-from hpcfwi.fwi.verdict import announce
+from hpcfwi.fwi.verdict import announce, with_baseline
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.ranks import WorkerPool
 from hpcfwi.hpc.run import Run
 from hpcfwi.hpc.timing import phase
 from hpcfwi.inverse.losses import Loss
 from hpcfwi.inverse.optimisers.base import OptimiserState
+from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
 from hpcfwi.io.result_file import Result, write_result
 from hpcfwi.io.rock_file import write_rock
@@ -93,6 +96,23 @@ class Multiscale:
                 self._last = None  # and with it the last band's data
                 self._last = self._invert_band(self._objective(), progress)
 
+    def baseline_quality(self) -> Tree:
+        """Return the verdict on this survey, once it has run, where another follows it."""
+        state, bands = self._state, self._inversion.bands
+        if not bands:
+            return {}
+        with phase("optimiser"):
+            # A resumed run may be past this survey, so the meshes are those of its result.
+            model = state.baseline or state.model
+            objective = self._objective_of(len(bands) - 1, model)
+            local = BandLinearisation(objective, objective.parameterisation.start, model)
+            inversion = self._inversion
+            options = {"with_facies": False, "dense": False}
+            done = conclude(
+                inversion, self._data, inversion.start, local, None, begun=len(bands), **options
+            )
+        return done.groups["quality"]
+
     def result(
         self,
         run: Run,
@@ -100,46 +120,59 @@ class Multiscale:
         uncertainty: UncertaintyOptions | None,
         *,
         dense: bool,
+        baseline_quality: Tree | None = None,
     ) -> Result:
         """Return the result of a run that ends with this survey, and write it to the `output`."""
-        progression, state = self._progression, self._state
+        progression, state, inversion = self._progression, self._state, self._inversion
         assert state.optimiser
         with phase("optimiser"):
             local = self._last or self._objective().at(state.optimiser.x)
             finished = not progression.interrupted
             conclusion = conclude(
-                self._inversion,
+                # The logs are those of the baseline.
+                replace(inversion, wells=()) if state.baseline else inversion,
                 self._data,
-                state.baseline or self._inversion.start,
+                state.baseline or inversion.start,
                 local,
                 uncertainty if finished else None,
                 begun=state.band - self._first_band + 1,
-                with_facies=finished and not state.baseline,
+                with_facies=finished,
                 dense=dense,
             )
+        groups = conclusion.groups | {"wells": describe_wells(inversion.wells, conclusion.model)}
+        if baseline_quality:
+            groups["quality"] = with_baseline(groups["quality"], baseline_quality)
         if not state.band_has_ended:
             state.bands["stop"][-1] = "the callback asked to stop"
         final = replace(state, model=conclusion.model)
-        progression.report.log_last_errors(final, with_facies="facies" in conclusion.groups)
-        result = replace(progression.report.result(final), timing=run.timing(), **conclusion.groups)
+        progression.report.log_last_errors(final, with_facies="facies" in groups)
+        result = replace(progression.report.result(final), timing=run.timing(), **groups)
         if output:
-            if isinstance(rock := progression.report.start.rock, ShalySand) and result.facies:
+            rock, blind = progression.report.start.rock, all(w.blind for w in inversion.wells)
+            if isinstance(rock, ShalySand) and not blind:
                 write_rock(output.folder / "calibrated-rock.toml", rock)
             write_result(output.folder / "result.h5", result, output.config)
             output.wrote("result.h5")
         announce(result.quality)
         return result
 
-    def _objective(self) -> BandObjective:
-        state = self._state
-        stage = self._inversion.bands[state.band - self._first_band]
-        inversion, frequencies, names = (
-            self._inversion.in_band(stage),
-            stage.frequencies,
-            stage.parameters,
-        )
+    def _objective_of(self, place: int, model: EarthModel) -> BandObjective:
+        """Return that of this survey's band at `place`, which begins at `model`."""
+        stage = self._inversion.bands[place]
+        inversion = self._inversion.in_band(stage)
         with error_context(f"{named('bands')}:"):
-            plan = inversion.plan(frequencies, state.band_start)
+            plan = inversion.plan(stage.frequencies, model)
+        band = BandSimulation(self._progression.pool, plan)
+        data = self._adjust(band) if self._adjust else stage.data or self._data
+        least_misfit = self._state.least_earlier_misfit()
+        return BandObjective(inversion, band, data, model, stage.parameters, least_misfit)
+
+    def _objective(self) -> BandObjective:
+        """Return that of the band where the state stands, and announce it."""
+        state = self._state
+        objective = self._objective_of(state.band - self._first_band, state.band_start)
+        plan, names = objective.band.plan, objective.parameterisation.names
+        frequencies = plan.frequencies
         listed = ", ".join(f"{frequency:g}" for frequency in frequencies)
         if len(frequencies) > 8:
             listed = (
@@ -151,11 +184,7 @@ class Multiscale:
             f" for {', '.join(names)}; {sum(mesh.unknowns for mesh in plan.meshes):,}"
             f" {plan.simulation.method.counted}; {plan.schedule.describe()}"
         )
-        band = BandSimulation(self._progression.pool, plan)
-        data = self._adjust(band) if self._adjust else stage.data or self._data
-        return BandObjective(
-            inversion, band, data, state.band_start, names, state.least_earlier_misfit()
-        )
+        return objective
 
     def _invert_band(self, objective: BandObjective, progress: Progress) -> BandLinearisation:
         state, optimiser, clock = self._state, self._inversion.optimiser, monotonic()

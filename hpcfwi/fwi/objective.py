@@ -62,6 +62,11 @@ class BandObjective:
         if inversion.is_robust:
             band.load(inversion.band_data(band.plan, data, self.wavefields(model).predicted()))
 
+    @property
+    def geological_or_default(self) -> GeologicalPrior:
+        """The prior's geological term, or else the one that would be the default."""
+        return self.geological or GeologicalPrior(*self.inversion.bed_lengths)
+
     def wavefields(self, model: EarthModel) -> BandWavefields:
         names = self.parameterisation.names
         n_properties = len(names) if self.method.sees_flow(model.rock) else 3

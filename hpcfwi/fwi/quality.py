@@ -12,6 +12,7 @@ from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.trials import conventions, mesh_error
 from hpcfwi.fwi.verdict import Measures, judge, needs_explaining
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock.granular import Granular
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data
@@ -20,7 +21,12 @@ from hpcfwi.wells.well import Well, column, in_cells
 
 
 def assess(
-    inversion: Inversion, data: Data, start: EarthModel, local: BandLinearisation, begun: int
+    inversion: Inversion,
+    data: Data,
+    start: EarthModel,
+    local: BandLinearisation,
+    begun: int,
+    facies_refused: bool,
 ) -> Tree:
     """Return the group `quality` of a result. The ranks no longer hold `local` afterwards.
 
@@ -70,6 +76,8 @@ def assess(
             at_top,
             band.data.weights[[top]],
         ),
+        facies_refused=facies_refused,
+        has_wells=any(not well.blind for well in inversion.wells),
         on_bound=_on_bound(inversion, model),
         other_readings=readings,
         blind_wells=_at_blind_wells(inversion.wells, start, model),
@@ -102,14 +110,19 @@ def _phases(fit: Fit, place: int, frequency: float, model: str) -> Tree:
 
 
 def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
-    """A limit of nature, such as a saturation of 1, is no sign of trouble; nor is a start there."""
+    """A limit of nature, such as a full trap or a wet rock, is no trouble; nor is a start there."""
     active, shares = inversion.unknowns.active, {}
     for parameter, values, start in zip(
         model.rock.parameters, model.values, inversion.start.values, strict=True
     ):
         if bounds := inversion.unknowns.bounds.get(parameter.name):
             ends = [end for end in bounds if end not in parameter.limits]
-            ends = [] if parameter.name == "saturation" and inversion.wells else ends
+            if isinstance(model.rock, Granular) and (law := model.rock.fluid_law):
+                ends = [
+                    end
+                    for end in ends
+                    if (parameter.name, end) != ("saturation", law.saturation[0])
+                ]
             on = np.isclose(values[active, None], ends, rtol=1e-6, atol=0).any(axis=1)
             shares[parameter.name] = float(np.mean(on & (values != start)[active]))
     return shares

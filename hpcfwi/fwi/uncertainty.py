@@ -14,7 +14,7 @@ from hpcfwi.inverse.operators import as_matrix, scaled_inverse
 from hpcfwi.inverse.posterior import SmoothCovariance, posterior
 from hpcfwi.inverse.priors.differences import DifferencePrior
 from hpcfwi.inverse.priors.gaussian import GaussianPrior, data_variance, precision
-from hpcfwi.inverse.priors.geological import ACROSS, GeologicalPrior
+from hpcfwi.inverse.priors.geological import ACROSS
 from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
 from hpcfwi.io.hdf5 import Tree
 
@@ -69,8 +69,7 @@ def sampled_errors(
     variance = data_variance(context, options.noise)
     noise = float(np.sqrt(2 * variance * context.n_data))
     variance *= 1 if options.noise else context.coherence
-    geological = objective.geological or GeologicalPrior(*objective.inversion.bed_lengths)
-    prior = geological.field(local.x, context, variance)
+    prior = objective.geological_or_default.field(local.x, context, variance)
     free = np.broadcast_to(context.active, local.x.shape)
     n_draws = max(options.hessian_products // _PRODUCTS_PER_DRAW, 2)
     n_draws = 1 if options.hessian_products < 20 else n_draws
@@ -99,7 +98,7 @@ def sampled_tree(
     local: BandLinearisation, x: Real, covariances: Real, errors: SampledErrors, noise: float
 ) -> Tree:
     """Return the group `uncertainty` for a field with these covariances, (nz, nx, p, p)."""
-    prior = local.objective.geological or GeologicalPrior(*local.objective.inversion.bed_lengths)
+    prior = local.objective.geological_or_default
     tree: Tree = {
         "correlation_length": prior.across or ACROSS * local.context.wavelength,
         "eigenvalues": errors.eigenvalues,

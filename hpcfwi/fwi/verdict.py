@@ -10,9 +10,11 @@ from hpcfwi.io.hdf5 import Tree
 
 log = logging.getLogger(__name__)
 
+_VERDICTS = "good", "doubtful", "failed"
 # Residuals are |predicted - observed| / |observed|.
 _HOPELESS = 0.85
 _UNEXPLAINED = 0.15  # of waves, beyond which the model is in doubt
+_FOR_FACIES = 0.08  # likewise, for the facies
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
 _OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
 _NO_GAIN = 0.95  # a residual or an error over that of the start
@@ -40,6 +42,9 @@ class Measures:
     #: At the lowest frequency; NaN if the fit is so good that it was not measured.
     out_of_step_at_start: float
     mesh_error: float
+    facies_refused: bool
+    #: Whether there are wells that are not blind.
+    has_wells: bool
     #: By parameter, the share of the cells.
     on_bound: Mapping[str, float] = field(default_factory=dict)
     #: By cause, the residual of that reading of the data over the residual of the given one.
@@ -58,6 +63,18 @@ def judge(measures: Measures) -> Tree:
     failures, doubts = [*_failures(measures)], [*_doubts(measures)]
     verdict = "failed" if failures else "doubtful" if doubts else "good"
     return {"verdict": verdict, "reasons": failures + doubts or [*_merits(measures)]}
+
+
+def with_baseline(quality: Tree, baseline: Tree) -> Tree:
+    """Return the quality of a time lapse, whose double differences hide its baseline's faults."""
+    verdict = max(quality["verdict"], baseline["verdict"], key=_VERDICTS.index)
+    reasons = [
+        f"{title}: {reason}"
+        for title, part in (("Baseline", baseline), ("Monitor", quality))
+        for reason in part["reasons"]
+        if part["verdict"] == verdict
+    ]
+    return quality | {"verdict": verdict, "reasons": reasons, "baseline": baseline}
 
 
 def announce(quality: Tree) -> None:
@@ -103,6 +120,16 @@ def _doubts(m: Measures) -> Iterator[str]:
         yield (
             f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained. More"
             " iterations may help; or the wavelet, Q or the rock model is wrong."
+        )
+    elif m.has_wells and m.unexplained > _FOR_FACIES and m.fitted <= _HOPELESS:
+        yield (
+            f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained, which"
+            " is enough to hide gas. Do not trust the facies; raise the effort."
+        )
+    if m.facies_refused:
+        yield (
+            "No model of the wells' facies fits the data, so the model does without them. Check"
+            " the wells' units, datums and places, and whether the section has other rock."
         )
     if _MAY_SKIP < m.out_of_step <= _SKIPS:
         yield f"{_out_of_step(m)}, so some cycles may have been skipped."

@@ -39,14 +39,14 @@ def _of_result(result: Result) -> dict[str, Figure]:
         figures |= {"change": sections.changes({"Found": result})} if result.time_lapse else {}
     figures |= {"facies": facies.probabilities(result)} if result.facies else {}
     figures |= {"wells": facies.ties(result)} if result.wells else {}
-    figures |= {"verdict": quality.verdict(result)} if result.quality else {}
     if result.history:
         figures["convergence"] = convergence.convergence(result)
     if "resolution" in result.uncertainty:
         figures["resolution"] = layers.resolution(result)
     elif result.uncertainty:
         figures["uncertainty"] = uncertainty.uncertainty(result)
-    return figures | ({"fit": spectra.fit(result)} if result.fit else {})
+    figures |= {"fit": spectra.fit(result)} if result.fit else {}
+    return figures | ({"verdict": quality.verdict(result)} if result.quality else {})
 
 
 @figures_of.register

@@ -1,5 +1,6 @@
 """The facies of the wells: shale, wet sand and gas sand, each a Gaussian with a trend in depth."""
 
+import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -15,6 +16,8 @@ from hpcfwi.rock.mixing import dry_modulus, gassmann
 from hpcfwi.wells.analysis import pooled
 from hpcfwi.wells.statistics import varies
 from hpcfwi.wells.well import Well, as_fields, in_cells
+
+log = logging.getLogger(__name__)
 
 NAMES = "shale", "wet_sand", "gas_sand"
 _PAY = 0.7  # the water saturation below which rock counts as holding gas or oil
@@ -54,15 +57,26 @@ def facies_of(
     Blind wells do not count.
     """
     cells = [{"depth": grid.z} | in_cells(well, grid) for well in wells if not well.blind]
-    logs = pooled(cells) if cells else {}
-    names = [n for n in names if n in logs and (n == "saturation" or varies(logs[n]))]
-    if not names:
+    if not cells:
         return None
-    known = np.isfinite(as_fields(logs, names, logarithmic)).all(axis=0)
+    logged = [
+        [n for n in names if n in one and (n == "saturation" or varies(one[n]))] for one in cells
+    ]
+    logs, names = pooled(cells), max(logged, key=len)
+    known = np.isfinite(as_fields(logs, [*names, "saturation"], logarithmic)).all(axis=0)
     logs = {name: values[known] for name, values in logs.items()}
     (sand, saturation), pay = reservoir(logs), logs["saturation"] < _PAY
-    if min(sand.sum(), (~sand).sum()) < _FEWEST:
+    if not names or min(sand.sum(), (~sand).sum()) < _FEWEST:
+        log.warning(
+            f"The wells' logs of {', '.join(names) or 'the parameters'} show no two kinds of rock"
+            " in the model's cells, so the result has no facies."
+        )
         return None
+    if not {"saturation", "vp", "density"} & {*names}:
+        log.warning(
+            "No parameter that is inverted for and logged tells of gas, so its probability is only"
+            f" the {100 * _GAS_SHARE:g} % of the sand that is assumed."
+        )
     # Every sand is shown once wet and once with gas, whichever it holds.
     wet, gas = (
         as_fields(_substituted(logs, pay, fluid), names, logarithmic) for fluid in (1, saturation)

@@ -42,8 +42,6 @@ def calibrated(
     rock, seeing = start.rock, [well for well in wells if not well.blind]
     if not (seeing and isinstance(rock, ShalySand) and rock.names == PETROPHYSICAL):
         return start
-    for well in (w for w in seeing if np.isnan(w.logs["saturation"]).all()):  # type: ignore[call-overload, index]
-        log.warning(f"The well at x = {well.x:g} m has no log of saturation, and is taken as wet.")
     logs = pooled([_steadied(logs_of(well), well.datum, start.grid.z) for well in seeing])
     if given is None:
         usual = type(rock)().constants()

@@ -26,7 +26,7 @@ class Variability:
 
 
 def variability(
-    wells: Sequence[Well], model: EarthModel, names: list[str], active: Mask, logs: Collection[str]
+    wells: Sequence[Well], model: EarthModel, names: list[str], logs: Collection[str]
 ) -> Variability | None:
     """Return that of those `names` that vary in the wells which are not blind; None without any.
 
@@ -34,20 +34,19 @@ def variability(
     """
     grid, seeing = model.grid, [well for well in wells if not well.blind]
     upscaled = [in_cells(well, grid) for well in seeing]
-    names = [
-        name
-        for name in names
-        if name in LITHOLOGY and any(varies(values[name]) for values in upscaled)
-    ]
+    # The well with the most logs sets the parameters. One that lacks any of those adds nothing.
+    logged = [[name for name in names if name in LITHOLOGY and varies(v[name])] for v in upscaled]
+    names = max(logged, key=len, default=[])
     if not names:
         return None
+    active = ~model.cells.water
     smooth, places = as_fields(model.by_name(), names, logs), [column(w, grid) for w in seeing]
     # [well, parameter, z]
     found = np.array([as_fields(values, names, logs) for values in upscaled])
     known = np.isfinite(found).all(axis=1) & active[:, places].T
     if known.sum() < len(names) + 2:
         raise InputError(
-            f"wells: only {known.sum()} of the cells that are inverted for have all of"
+            f"wells: only {known.sum()} of the model's cells of rock have all of"
             f" {', '.join(names)}."
         )
     away = np.where(known[:, None], found - np.moveaxis(smooth[..., places], -1, 0), 0)

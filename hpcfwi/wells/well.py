@@ -74,7 +74,7 @@ def as_wells(given: Sequence[Well] | Well | None, model: EarthModel) -> list[Wel
             else:
                 files = [well.logs] if isinstance(well.logs, str | PathLike) else well.logs
                 logs = read_well([*map(Path, files)], first_log(model), Reading(), {})
-            checked.append(replace(well, logs=logs))
+            checked.append(replace(well, logs=logs if well.blind else _wet_elsewhere(logs, number)))
             _require_in_model(checked[-1], model)
     return checked
 
@@ -105,10 +105,8 @@ def read_well(
 
 
 def logs_of(well: Well) -> dict[str, Real]:
-    """Return the logs of a well that `as_wells` has checked. Without a log of it, rock is wet."""
-    logs = cast(dict[str, Real], well.logs)
-    wet = np.isnan(logs["saturation"]).all() and not well.blind
-    return logs | {"saturation": np.ones(len(logs["depth"]))} if wet else logs
+    """Return the logs of a well that `as_wells` has checked."""
+    return cast(dict[str, Real], well.logs)
 
 
 def column(well: Well, grid: Grid) -> int:
@@ -129,6 +127,17 @@ def as_fields(values: Mapping[str, Real], names: Sequence[str], logs: Collection
     """Stack the parameters `names`, taking the logarithms of those among `logs`."""
     with np.errstate(divide="ignore"):
         return np.array([np.log(values[n]) if n in logs else values[n] for n in names])
+
+
+def _wet_elsewhere(logs: dict[str, Real], number: int) -> dict[str, Real]:
+    """Saturation is often interpreted only where there is some pay."""
+    missing = np.isnan(logs["saturation"])
+    if (share := missing.mean()) > 0.2:
+        log.warning(
+            f"Well {number} has no saturation at {100 * share:.0f} % of its depths, which are taken"
+            " as wet. Any gas there will be learnt as wet rock, and then not be found."
+        )
+    return logs | {"saturation": np.where(missing, 1.0, logs["saturation"])}
 
 
 def _from_arrays(given: Mapping[str, ArrayLike]) -> dict[str, Real]:

@@ -25,6 +25,7 @@ class Exponentials:
     """Residuals matrix @ exp(x) - data, whose best point lies partly beyond the bounds."""
 
     lower, upper, user_weighted, sign = np.array(-0.5), np.array(0.5), False, 1
+    negligible_gain = 0.002
 
     def __init__(self):
         rng = np.random.default_rng(0)

@@ -240,7 +240,7 @@ def test_a_callback_sees_each_iteration_and_may_stop_a_run_that_then_resumes(
         resume=True,
         **options,
     )
-    assert "was ['AdaptiveTotalVariation()'], and is ['Tikhonov(weight=1)']" in message
+    assert "was ['GeologicalPrior()'], and is ['Tikhonov(weight=1)']" in message
     # What a function such as file.write returns is no request to stop.
     resumed = hf.run_inversion(
         START, observed, ["porosity"], resume=True, callback=lambda _: 7, **options
@@ -253,7 +253,7 @@ def test_the_default_bands_rise_through_the_data_or_their_seismograms():
     bands, once = [], {"optimiser": hf.GaussNewton(1, inner_iterations=1), "truth": TRUTH}
     data = hf.simulate(TRUTH, SURVEY, [10.0, 11.0, 15.0, 20.0, 22.0])
     hf.run_inversion(START, data, callback=lambda i: bands.append(i.frequencies), **once)
-    assert bands == [(10, 11), (10, 11, 15), (10, 15, 22)]
+    assert bands == [(10,), (10, 15), (10, 11, 15, 20, 22)]
     survey = hf.Survey([[0, 70]], [[150, z] for z in range(0, 151, 30)])
     data = hf.simulate(
         TRUTH, survey, wavelet=hf.Wavelet.ricker(12.0), record_length=0.3, time_step=0.004
@@ -296,7 +296,7 @@ def test_a_model_keeps_its_sea_and_its_q_when_a_parameter_is_replaced():
 
 def test_results_draw_themselves(observed, reference):
     figures = reference.plot()
-    assert [*figures] == ["sections", "profiles", "convergence", "fit"]
+    assert [*figures] == ["sections", "profiles", "convergence", "fit", "verdict"]
     drawn = {axis.get_title(): axis.images[0].get_array() for axis in figures["sections"].axes[:3]}
     np.testing.assert_array_equal(drawn["Found"], reference.model["porosity"])
     np.testing.assert_array_equal(drawn["True"], TRUTH["porosity"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import refusal
+from support import SMALL, changed, refusal
 
 import hpcfwi as hf
 from hpcfwi.fwi.validation import kept_out_shots
@@ -106,6 +106,15 @@ def test_a_bound_in_the_way_and_a_blind_well_that_disagrees_raise_doubt(observed
     assert "vs lies on a bound" in reasons
     assert "At blind well 1, the model is no better than the start in vp" in reasons
     assert not result.facies
+
+
+def test_double_differences_do_not_hide_a_failed_baseline():
+    data = hf.model(changed(SMALL, modelling={"frequencies": [25.0]}))
+    swapped = data.replace(values=data.values[:, ::-1])
+    once = {"data": swapped, "bands": [[25.0]], "iterations": 1, "inner_iterations": 2}
+    quality = hf.invert(changed(SMALL, inversion=once, time_lapse={"data": swapped})).quality
+    assert quality["fitted"] < 0.01
+    assert (quality["verdict"], quality["reasons"][0][:9]) == ("failed", "Baseline:")
 
 
 @given(st.integers(1, 60), st.floats(0, 0.5))

@@ -63,7 +63,7 @@ def test_the_covariance_and_the_length_are_those_of_a_known_random_log():
     porosity, clay = np.array([[0.02, 0], [-0.06, 0.06]]) @ series + [[0.25], [0.5]]
     model = hf.EarthModel(grid, "han", porosity=0.25, clay=0.5, saturation=1.0)
     well = hf.Well({"depth": np.arange(20_001.0), "porosity": porosity, "clay": clay}, 0.0)
-    found = variability(as_wells([well], model), model, NAMES, np.ones(grid.shape, bool), ())
+    found = variability(as_wells([well], model), model, NAMES, ())
     assert found.names == NAMES[:2]
     np.testing.assert_allclose(found.covariance, [[4e-4, -1.2e-3], [-1.2e-3, 7.2e-3]], rtol=0.25)
     assert found.length == pytest.approx(40, rel=0.2)
@@ -80,6 +80,13 @@ def test_the_facies_are_those_of_the_beds_with_gas_by_substitution(gas, expected
     medium = TRUE_ROCK.medium(np.array(at_200_m[2]))
     found = [np.exp(elastic[0]), *elastic[1:]]
     np.testing.assert_allclose(found, [*velocities(medium), medium[2]], rtol=0.02)
+
+
+def test_a_saturation_that_is_logged_only_in_the_reservoir_gives_the_same_facies(caplog):
+    partial = logs() | {"saturation": np.where(logs()["saturation"] < 1, 0.2, np.nan)}
+    found = facies_of(as_wells([hf.Well(partial, 70.0)], START), GRID, NAMES, ())
+    np.testing.assert_array_equal(found.means, facies_of(wells(), GRID, NAMES, ()).means)
+    assert "taken as wet" in caplog.text
 
 
 @pytest.mark.thorough

@@ -119,7 +119,8 @@ class ModelSection(Section):
     - With a `[truth]`, `invert` reports the model's errors, and makes synthetic data if
       `[inversion] data` is absent. `hpcfwi model` uses it if there is one, and else `[model]`.
       Parameters that it lacks are those of `[model]`, if they are numbers or lists for its layers.
-    - `[prior]` is what the [penalties](inversion.md#priors) draw the model to. Parameters that it
+    - `[prior]` is what the [priors](inversion.md#other-priors) draw the model to. Parameters that
+      it
       lacks are those of `[model]`.
     - `[monitor]` is the truth at the second survey of a [time lapse](time-lapse.md). Parameters
       that it lacks are those of `[truth]`.

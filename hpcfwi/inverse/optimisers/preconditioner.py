@@ -14,11 +14,10 @@ from hpcfwi.inverse.operators import Operator, as_matrix, mix, scaled_inverse, w
 from hpcfwi.inverse.optimisers.windows import WindowedTransform
 from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext
-from hpcfwi.inverse.priors.geological import clean_share
 
 _WAVENUMBERS = 1.5  # over which the spectra are smoothed
 _SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
-_SHIFT = 0.003  # of the diagonal, beside a prior that is weighed against the noise
+_SHIFT = 0.001  # of the diagonal, beside a prior that is weighed against the noise
 # Between windows, along z and x: in wavelengths, and in cells. What the waves reach changes fast
 # with depth, above all under surface waves.
 _WINDOW_STEPS, _FEWEST_CELLS, _MOST_CELLS = (0.5, 2.0), (3, 8), 64
@@ -44,9 +43,8 @@ def probing_preconditioner(
         view[:, :, 1:-1] = gaussian_filter1d(view[:, :, 1:-1], smoothing, axis=2)
     # The shift of the diagonal is equal for all parameters in units of their prior deviations.
     # Shifting each by its own diagonal would let the weakest parameter soak up the others' errors.
-    traces, fraction = np.trace(blocks), AdaptiveTVWeights.from_misfit(context).diagonal_shift
-    if windowed:
-        fraction = _SHIFT + clean_share(context) ** 2 * (fraction - _SHIFT)
+    traces = np.trace(blocks)
+    fraction = _SHIFT if windowed else AdaptiveTVWeights.from_misfit(context).diagonal_shift
     shift = fraction * (traces + np.median(traces[context.active])) + 1e-12 * traces.max() + 1e-100
     blocks += identity * shift + prior_blocks
     # Scattered cells on a bound would spoil the spectra of small windows.

@@ -11,8 +11,7 @@ from hpcfwi.inverse.priors.differences import DifferencePrior, Differences
 
 # Misfits are 1/2 for predicting nothing, so that of a relative error e is e^2 / 2.
 _SOLVER_ERROR = 0.005**2 / 2  # about the most that an inversion's mesh adds
-#: About the most that is taken for structure too fine to resolve.
-STRUCTURE_ERROR = 0.012**2 / 2
+_STRUCTURE_ERROR = 0.012**2 / 2  # about the most that is taken for structure too fine to resolve
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class AdaptiveTVWeights:
         focus = max(cells_per_wavelength / 8, 1) ** 2
         return AdaptiveTVWeights(
             # Noise hardly reaches the model, and needs a small share. Coherent errors need more.
-            target_value=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, STRUCTURE_ERROR),
+            target_value=0.02 * misfit + (0.5 + 0.2 * caution) * min(misfit, _STRUCTURE_ERROR),
             # A model that is still far off must be free to take long steps.
             epsilon=(0.15 - 0.05 * caution) / cells_per_wavelength + 3 * max(misfit - 0.01, 0),
             smallness_weight=3 * caution / cells_per_wavelength,
@@ -69,17 +68,24 @@ class AdaptiveTotalVariation(Prior):
         require_number("the factor of AdaptiveTotalVariation", self.factor, at_least=0)
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
+        return self.weighted(x, context, 1.0, np.ones(len(x)))
+
+    def weighted(
+        self, x: FloatArray, context: PriorContext, by: FloatArray | float, smallness: FloatArray
+    ) -> LocalPrior:
+        """Return it near x, with its weights multiplied `by` a field, and each c by `smallness`."""
         differences, chosen = Differences(context), AdaptiveTVWeights.from_misfit(context)
-        of_terms = np.array([1, 1, chosen.smallness_weight**2])
+        of_terms = np.ones((3, len(x), 1, 1))
+        of_terms[2, :, 0, 0] = (smallness * chosen.smallness_weight) ** 2
 
         def sizes(field: FloatArray) -> FloatArray:
-            return np.sqrt(
-                np.tensordot(of_terms, differences.squares(field), 1) + chosen.epsilon**2
-            )
+            squares = np.sum(of_terms * differences.squares(field), axis=0)
+            return np.sqrt(squares + chosen.epsilon**2)
 
         current = sizes(x)
         totals = np.sum(current * context.active, axis=(1, 2), keepdims=True)
         parts = totals**-chosen.balance_exponent
         shares = context.active * parts * self.factor * chosen.target_value / np.sum(parts * totals)
-        weights = np.multiply.outer(of_terms, shares / current)
+        shares = shares * by
+        weights = of_terms * (shares / current)
         return DifferencePrior(differences, x, weights, lambda y: float(np.sum(shares * sizes(y))))

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter
 from hpcfwi.arrays import FloatArray
 from hpcfwi.errors import InputError, require_number
 from hpcfwi.inverse.operators import mix
-from hpcfwi.inverse.priors.adaptive import STRUCTURE_ERROR, AdaptiveTotalVariation
+from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
 from hpcfwi.inverse.priors.dips import estimate_slopes
@@ -22,6 +22,7 @@ FLUID_PARAMETERS = "saturation", "fluid_bulk_modulus", "fluid_density"
 # In spreads: the deviation of an unchanged fluid, and the change that doubles its variance.
 _CORE, _TAIL = 1 / 3, 0.23
 _CLEAN = 0.025**2 / 2  # the misfit below which data hold no noise to speak of
+_SMALLNESS = 1.0, 0.1  # with clean data, on the size of a change of the fluid, and of the rock
 _STEEPEST = 80.0  # degrees
 
 
@@ -73,13 +74,17 @@ class GeologicalPrior(Prior):
             raise InputError(f"dip must be one number, or have the grid's shape {list(shape)}.")
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
-        misfit = context.relative_misfit
-        # What the solver itself cannot fit is no noise, and is left to total variation.
-        share = misfit / (misfit + STRUCTURE_ERROR)
-        beds = self.field(x, context, share * context.coherence * data_variance(context, None))
-        if (sharp := clean_share(context)) < 0.1:
+        # What is left of clean data is the solver's own error, and no noise.
+        clean = 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
+        variance = (1 - 0.9 * clean) * context.coherence * data_variance(context, None)
+        beds = self.field(x, context, variance)
+        if clean < 0.1:
             return beds
-        return beds + AdaptiveTotalVariation((sharp - 0.1) / 0.9).linearise(x, context)
+        # The fluid keeps its heavy tail, and is held to the start wherever it has not left it.
+        fluid = np.isin(context.parameters, FLUID_PARAMETERS)
+        tails = np.where(fluid[:, None, None], _CORE / beds.scales, 1)
+        edges = AdaptiveTotalVariation(0.9 * (clean - 0.1))
+        return beds + edges.weighted(x, context, tails, np.where(fluid, *_SMALLNESS))
 
     def field(self, x: FloatArray, context: PriorContext, variance: float) -> BeddedField:
         """Return the Gaussian term near x, for weighted data that have this `variance`."""
@@ -102,8 +107,3 @@ class GeologicalPrior(Prior):
         )
         bedding = Bedding(context.active, across, along, slopes)
         return BeddedField(bedding, factor, scales, context.reference, x, variance)
-
-
-def clean_share(context: PriorContext) -> float:
-    """Return 1 for data that have been fitted closely, and 0 for those that hold noise."""
-    return 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
