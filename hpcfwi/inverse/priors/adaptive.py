@@ -83,7 +83,7 @@ class AdaptiveTotalVariation(Prior):
             return np.sqrt(squares + chosen.epsilon**2)
 
         current = sizes(x)
-        totals = np.sum(current * context.active, axis=(1, 2), keepdims=True)
+        totals = np.sum(current * context.active * by, axis=(1, 2), keepdims=True)
         parts = totals**-chosen.balance_exponent
         shares = context.active * parts * self.factor * chosen.target_value / np.sum(parts * totals)
         shares = shares * by
