@@ -33,7 +33,13 @@ def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
         assert file.attrs["config"] == start.read_text()
     assert run("plot", tmp_path / "found", ranks=2).returncode == 0
     figures = sorted((tmp_path / "found").glob("*.png"))
-    assert [path.stem for path in figures] == ["convergence", "fit", "profiles", "sections"]
+    assert [path.stem for path in figures] == [
+        "convergence",
+        "fit",
+        "profiles",
+        "sections",
+        "verdict",
+    ]
     assert all(imread(path).std() > 0.02 for path in figures)
 
 
@@ -98,6 +104,8 @@ def test_check_describes_the_run_and_writes_nothing(tmp_path):
     "name",
     [
         pytest.param(name, marks=pytest.mark.thorough if name.startswith(OF_PUBLIC_DATA) else [])
+        if name != "co2-plume-full"
+        else pytest.param(name, marks=pytest.mark.slow)
         for name in hpcfwi.examples()
     ],
 )
@@ -115,8 +123,16 @@ def test_quickstart_runs_to_its_figures(tmp_path):
     assert done.returncode == 0, done.stderr
     errors = hpcfwi.read_result(tmp_path / "quickstart/result.h5").history["error"]
     assert max(values[-1] for values in errors.values()) < 0.5
-    assert len(list(tmp_path.glob("quickstart/*.png"))) == 5
+    assert len(list(tmp_path.glob("quickstart/*.png"))) == 6
     assert "is valid" in hpcfwi.check(tmp_path / "quickstart/config.toml")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["remedy-later-stage", "remedy-fluid"])
+def test_a_remedy_for_saturation_runs_to_its_comparison(tmp_path, name):
+    results = hpcfwi.example(name, tmp_path)
+    assert all(result.history["error"]["porosity"][-1] < 1 for result in results.values())
+    assert imread(tmp_path / "saturation.png").std() > 0.02
 
 
 @pytest.mark.slow

@@ -70,7 +70,7 @@ def test_tasks_that_each_believe_they_are_alone_write_nothing(tmp_path, real_mum
 
 @pytest.mark.system
 @pytest.mark.parametrize(
-    ("ranks", "sharing"), [(8, 4), (6, 6), pytest.param(8, 8, marks=pytest.mark.slow)]
+    ("ranks", "sharing"), [(8, 4), *(pytest.param(n, n, marks=pytest.mark.slow) for n in (6, 8))]
 )
 def test_teams_within_teams_find_the_model_of_one_rank(
     tmp_path, real_mumps, three_shots_alone, ranks, sharing

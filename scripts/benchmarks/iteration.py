@@ -1,6 +1,6 @@
 """Where the time of an inversion goes: one band of the Marmousi2 piece, in one process.
 
-The band's set-up and the preconditioner's probes are included. Needs HPCFWI_DATA.
+The band's set-up, the preconditioner's probes and the verdict are included. Needs HPCFWI_DATA.
 """
 
 from _shared import make_parser, read_toml, tiny_land
@@ -14,7 +14,7 @@ else:
     config["inversion"] |= {"bands": [[2.0, 8.5, 15.0]], "iterations": 3}
 result = hpcfwi.invert(config, data=hpcfwi.model(config))
 
-total, phases = result.history["seconds"].sum(), result.timing["phases"]
+total, phases = result.timing["seconds"], result.timing["phases"]
 shares = {name: phases[name][0] for name in ("factorisation", "solves", "dense_products")}
 shares["assembly and all else"] = total - sum(shares.values())
 for name, seconds in shares.items():

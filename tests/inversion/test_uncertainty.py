@@ -63,7 +63,7 @@ def test_too_low_a_rank_gives_upper_bounds_and_says_so(dense, caplog):
     assert np.all(found["deviation"]["porosity"].ravel() > np.sqrt(dense[0, 0]))
 
 
-@pytest.mark.thorough
+@pytest.mark.slow
 def test_repeated_noisy_inversions_scatter_as_foreseen(tmp_path):
     rock = {
         "tops": [0, 70.0],
