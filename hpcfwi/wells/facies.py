@@ -82,8 +82,11 @@ def facies_of(
         as_fields(_substituted(logs, pay, fluid), names, logarithmic) for fluid in (1, saturation)
     )
     depth = logs["depth"] - logs["depth"].mean()
-    slope = np.linalg.lstsq(np.c_[depth, sand, ~sand], wet.T, rcond=None)[0][0][:, None]
-    groups = [(v - slope * depth)[:, k] for v, k in ((wet, ~sand), (wet, sand), (gas, sand))]
+    pure = _pure(sand, logs["depth"], grid.spacing)
+    design = np.c_[depth, sand, ~sand][pure]
+    slope = np.linalg.lstsq(design, wet.T[pure], rcond=None)[0][0][:, None]
+    kinds = (wet, ~sand), (wet, sand), (gas, sand)
+    groups = [(values - slope * depth)[:, kind & pure] for values, kind in kinds]
     covariances = np.array([np.atleast_2d(np.cov(group)) for group in groups])
     if "saturation" in names:
         covariances[2, names.index("saturation"), names.index("saturation")] = _GAS_DEVIATION**2
@@ -96,6 +99,17 @@ def facies_of(
         covariances=covariances,
         rows=(int(np.searchsorted(grid.z, ends[0])), int(np.searchsorted(grid.z, ends[1]))),
     )
+
+
+def _pure(sand: Mask, depths: Real, spacing: float) -> Mask:
+    """Return the cells away from the edges of beds, or all if the beds are too thin to have any.
+
+    A cell that straddles an edge is a mixture of two facies, and would blur both.
+    """
+    edges = (sand[1:] != sand[:-1]) & (abs(np.diff(depths) - spacing) < spacing / 2)
+    pure = ~(np.r_[False, edges] | np.r_[edges, False])
+    plenty = all(np.sum(kind & pure) >= max(_FEWEST, kind.sum() / 3) for kind in (sand, ~sand))
+    return pure if plenty else np.ones_like(pure)
 
 
 def _is_sand(logs: Mapping[str, Real], pay: Mask) -> Mask:
