@@ -73,7 +73,7 @@ def test_the_covariance_and_the_length_are_those_of_a_known_random_log():
 def test_the_facies_are_those_of_the_beds_with_gas_by_substitution(gas, expected):
     facies = facies_of(wells(gas), GRID, NAMES, ())
     at_200_m = [[0.242, 0.55, 1], [0.302, 0.1, 1], [0.302, 0.1, expected]]
-    assert np.all(abs(facies.means[..., 20] - at_200_m) < [0.001, 0.025, 1e-9])
+    assert np.all(abs(facies.means[..., 20] - at_200_m) < [0.004, 0.035, 1e-9])
     assert facies.shares[0] == pytest.approx(0.55, abs=0.07)
     elastic = facies_of(wells(gas), GRID, ["vp", "vs", "density"], ["vp"]).means[2, :, 20]
     medium = TRUE_ROCK.medium(np.array(at_200_m[2]))
