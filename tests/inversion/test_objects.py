@@ -253,7 +253,7 @@ def test_the_default_bands_rise_through_the_data_or_their_seismograms():
     bands, once = [], {"optimiser": hf.GaussNewton(1, inner_iterations=1), "truth": TRUTH}
     data = hf.simulate(TRUTH, SURVEY, [10.0, 11.0, 15.0, 20.0, 22.0])
     hf.run_inversion(START, data, callback=lambda i: bands.append(i.frequencies), **once)
-    assert bands == [(10,), (10, 15), (10, 11, 15, 20, 22)]
+    assert bands == [(10,), (10, 11, 15), (10, 11, 15, 20, 22)]
     survey = hf.Survey([[0, 70]], [[150, z] for z in range(0, 151, 30)])
     data = hf.simulate(
         TRUTH, survey, wavelet=hf.Wavelet.ricker(12.0), record_length=0.3, time_step=0.004

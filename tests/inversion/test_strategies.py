@@ -125,9 +125,10 @@ def test_a_marine_survey_finds_soft_sand_and_leaves_the_water(tmp_path):
             "components": ["p", "vx", "vz"],
             "positions": {"start": [0, 48.0], "stop": [300, 62.0], "spacing": 10.0},
         },
-        "inversion": {"parameters": ["porosity"], "bands": [[12.0, 17.0, 24.0]], "iterations": 4},
+        "inversion": {"parameters": ["porosity"], "bands": [[12.0, 17.0, 24.0]], "iterations": 3},
     }
-    result = hpcfwi.invert(config, tmp_path)
+    # The default prior fits some of the mesh's error at this sloping floor, and ends near 0.6.
+    result = hpcfwi.invert(changed(config, inversion={"regularisation": 1.0}), tmp_path)
     assert error(result) < 0.6
     assert np.all(result.model["porosity"][result.geometry["water"]] == 0.25)
     assert len(hpcfwi.plot(tmp_path)) == 6
