@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hpcfwi.arrays import Complex, Mask, Real
-from hpcfwi.inverse.coherence import shared_energy
+from hpcfwi.inverse.coherence import gather_order, shared_energy
 from hpcfwi.inverse.losses import ratio
 from hpcfwi.survey import Survey
 
@@ -66,7 +66,7 @@ class Fit:
         Its phase is how far the two are out of step.
         """
         shots, receivers = self.survey.traces.T
-        order = np.lexsort((*self.survey.receivers[receivers].T[::-1], shots))
+        order = gather_order(shots, self.survey.receivers[receivers])
         # Gaps between the shots keep them out of each other's means.
         places = np.empty_like(order)
         places[order] = np.arange(len(order)) + _NEIGHBOURS * shots[order]

@@ -7,6 +7,14 @@ from hpcfwi.arrays import Complex, Index, Real
 _LAGS = 8  # traces
 
 
+def gather_order(gathers: Index, positions: Real) -> Index:
+    """Return the traces gather by gather, and within each along the line and then down.
+
+    `gathers` numbers the gather of each trace, and `positions` are those of its receiver, as rows.
+    """
+    return np.lexsort((*positions.T[::-1], gathers))
+
+
 def shared_energy(residuals: Complex, gathers: Index, positions: Real) -> float:
     """Return the residuals' energy times 2 sum(|autocorrelation|^2), over the lags within gathers.
 
@@ -14,7 +22,7 @@ def shared_energy(residuals: Complex, gathers: Index, positions: Real) -> float:
     on average for independent noise. `residuals` is (n_components, n_traces); `gathers` numbers
     the gather of each trace from 0, and `positions` are those of the receivers, as rows.
     """
-    order = np.lexsort((*positions.T[::-1], gathers))
+    order = gather_order(gathers, positions)
     gathers, total = gathers[order], 0.0
     for values in residuals[:, order]:
         squares = abs(values) ** 2

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hpcfwi.inverse.coherence import gather_order
 from hpcfwi.io.result_file import Result
 
 _COLOURS = {"good": "darkgreen", "doubtful": "darkorange", "failed": "firebrick"}
@@ -51,7 +52,7 @@ def _draw_shots(axis: Axes, shots: dict[str, np.ndarray]) -> None:
 def _draw_phases(axis: Axes, phase: dict[str, np.ndarray], geometry: dict[str, np.ndarray]) -> None:
     """Each gather's traces lie in the order of their receivers along the line, and then down."""
     sources, receivers = phase["traces"].T
-    order = np.lexsort((*geometry["receivers"][receivers].T[::-1], sources))
+    order = gather_order(sources, geometry["receivers"][receivers])
     shots = sources[order]
     places = np.arange(len(order)) - np.searchsorted(shots, shots)
     step = len(order) // _MOST_TRACES + 1

@@ -120,8 +120,7 @@ class ModelSection(Section):
       `[inversion] data` is absent. `hpcfwi model` uses it if there is one, and else `[model]`.
       Parameters that it lacks are those of `[model]`, if they are numbers or lists for its layers.
     - `[prior]` is what the [priors](inversion.md#other-priors) draw the model to. Parameters that
-      it
-      lacks are those of `[model]`.
+      it lacks are those of `[model]`.
     - `[monitor]` is the truth at the second survey of a [time lapse](time-lapse.md). Parameters
       that it lacks are those of `[truth]`.
 
