@@ -55,9 +55,10 @@ def test_the_logs_are_those_of_the_earth_at_the_well(tmp_path, kind):
 
 def test_the_scores_of_the_truth_of_the_start_and_of_one_trap():
     field = family.GasField(0, "lean")
-    assert scores.score(field, GRID, field.truth(GRID)) == pytest.approx([0, 0, 0, 1, 1, 0.3, 0.9])
-    *errors, right, overlap, _, _ = scores.score(field, GRID, field.start(GRID))
-    assert (errors, overlap) == ([1, 1, 1], 0)
+    best = [0, 0, 0, 1, 1, 0.3, 0.9, 0]
+    assert scores.score(field, GRID, field.truth(GRID)) == pytest.approx(best)
+    *errors, right, overlap, _, _, at_edges = scores.score(field, GRID, field.start(GRID))
+    assert (errors, overlap, at_edges) == ([1, 1, 1], 0, 1)
     assert right < 0.75
     # To take the lean trap for a rich one about halves the overlap.
     hopeful = scores.score(field, GRID, family.GasField(0).truth(GRID))

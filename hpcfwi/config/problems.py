@@ -103,7 +103,7 @@ class _Builder:
             with error_context("wells:"):
                 wells = build_inversion_wells(config, section.wells, start)
             working = start = self._calibrated(wells)
-            reference = start.with_values((self._reference or start).values)
+            reference = self._reference and start.with_values(self._reference.values)
             if section.route == "two_step":
                 if not isinstance(start.rock, Han) or any(
                     len(band.parameters) < 3 for band in bands
@@ -111,7 +111,7 @@ class _Builder:
                     raise InputError(
                         'route = "two_step" needs rock = "han" and all three parameters.'
                     )
-                working, reference = start.as_elastic(), reference.as_elastic()
+                working, reference = start.as_elastic(), reference and reference.as_elastic()
                 bands = [replace(band, parameters=list(working.rock.names)) for band in bands]
             arguments = self._arguments(prior, reference, wells)
         observed, whole, simulation = self._observed(
@@ -174,7 +174,9 @@ class _Builder:
         keep_law = model.fluid_law is not None
         return calibrated(self._start, wells, given if named else None, keep_law=keep_law)
 
-    def _arguments(self, prior: Prior, reference: EarthModel, wells: list[Well]) -> Arguments:
+    def _arguments(
+        self, prior: Prior, reference: EarthModel | None, wells: list[Well]
+    ) -> Arguments:
         section = self._section
         with error_context("frozen:"):
             frozen = build_frozen(self._config, section.frozen, self._start)

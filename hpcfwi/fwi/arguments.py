@@ -16,6 +16,7 @@ from hpcfwi.fwi.inversion import (
     require_invertible,
     source_grouping,
 )
+from hpcfwi.fwi.smears import without_smears
 from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of
 from hpcfwi.fwi.unknowns import Unknowns, active_cells
 from hpcfwi.fwi.validation import kept_out_shots
@@ -103,6 +104,8 @@ class Arguments:
         for term in geological:
             term.require_suitable(active.shape, bool(start.tops))
         names = [name for name in start.rock.names if any(name in b.parameters for b in bands)]
+        if geological and self.reference is None:
+            reference = without_smears(start, names, active)
         given = self.bounds, self.logarithmic, self.spreads, self.correlations
         expected = expectations(
             reference,

@@ -67,7 +67,8 @@ class InverseProblem:
         A `Prior`, or a sum or a list of them. By default there is none. Weights that depend on the
         misfit are set once, at `start`.
     reference
-        The model that the priors draw towards. By default it is `start`.
+        The model that the priors draw towards. By default it is `start`, from which a
+        `GeologicalPrior` takes any faint smear of gas.
     bounds
         By parameter, (low, high) in SI units. By default they are the rock model's. `run_inversion`
         also keeps to a range of "vp/vs".

@@ -13,6 +13,7 @@ COLUMNS = [
     "overlap of the gas",
     "saturation in the gas",
     "in the lean trap",
+    "E of porosity at the edges",
 ]
 #: The edges of the bins in which the probability of gas is checked.
 PROBABILITIES = [0, 0.02, 0.2, 0.5, 0.8, 0.98, 1.001]
@@ -35,26 +36,30 @@ def score(field: GasField, grid: hf.Grid, model) -> list[float]:
     """Return the `COLUMNS` for a model, which gives each parameter as [z, x].
 
     E is |found - true| / |start - true|. The overlap is the area where both the model and the truth
-    have gas, over that where either has. A saturation is the mean over the true trap.
+    have gas, over that where either has. A saturation is the mean over the true trap. The edges are
+    the outermost cells of rock at the sides and the bottom, which the waves hardly reach.
     """
     (true, facies), start, cells = (
         field.at(grid.z[:, None], grid.x),
         field.start(grid),
         window(grid),
     )
-    errors = [
-        np.linalg.norm((model[name] - true[name])[cells])
-        / np.linalg.norm((start[name] - true[name])[cells])
-        for name in PARAMETERS
-    ]
+    edges = ~start.cells.water
+    edges[:-1, 1:-1] = False
+
+    def error(name: str, chosen: np.ndarray) -> float:
+        found, first = (np.linalg.norm((m[name] - true[name])[chosen]) for m in (model, start))
+        return found / first
+
     found, wanted = facies_of(model)[cells], facies_of(true)[cells]
     gas = found == GAS_SAND, wanted == GAS_SAND
     traps = [model["saturation"][facies == kind] for kind in (GAS_SAND, LEAN_SAND)]
     return [
-        *errors,
+        *(error(name, cells) for name in PARAMETERS),
         np.mean(found == wanted),
         np.sum(gas[0] & gas[1]) / np.sum(gas[0] | gas[1]),
         *(trap.mean() if trap.size else np.nan for trap in traps),
+        error("porosity", edges),
     ]
 
 
@@ -67,10 +72,15 @@ def coverage(field: GasField, grid: hf.Grid, result: hf.Result) -> list[float]:
     ]
 
 
+def gas_probability(result: hf.Result) -> np.ndarray:
+    """Return it for each cell. Without a well it is 1 where the model shows gas, and else 0."""
+    return result.facies["gas"] if result.facies else 1.0 * (facies_of(result.model) == GAS_SAND)
+
+
 def gas_counts(field: GasField, grid: hf.Grid, result: hf.Result) -> np.ndarray:
     """Return for each of `PROBABILITIES` its cells, their summed probability, and the gas."""
     gas = field.at(grid.z[:, None], grid.x)[1][window(grid)] == GAS_SAND
-    given = result.facies["gas"][window(grid)]
+    given = gas_probability(result)[window(grid)]
     return np.array(
         [np.histogram(given, PROBABILITIES, weights=w)[0] for w in (None, given, 1.0 * gas)]
     )
@@ -82,7 +92,7 @@ def draw(field: GasField, grid: hf.Grid, result: hf.Result) -> Figure:
     axes, half = figure.subplots(3, 3, sharex=True, sharey=True), grid.spacing / 2
     truth, extent = field.truth(grid), (-half, grid.x[-1] + half, grid.z[-1] + half, -half)
     models = {"True": truth, "Start": result.start, "Found": result.model}
-    gas = [1.0 * (truth["saturation"] < 1), np.zeros(grid.shape), result.facies["gas"]]
+    gas = [1.0 * (truth["saturation"] < 1), np.zeros(grid.shape), gas_probability(result)]
     rows = {name: [model[name] for model in models.values()] for name in PARAMETERS[:2]}
     rows["probability of gas"] = gas
     styles = ("viridis", 0.18, 0.36), ("YlOrBr", 0, 0.8), ("Reds", 0, 1)

@@ -36,12 +36,13 @@ qs = {qs}
 {sea}
 [inversion]
 data = "data.h5"
-wells = [{{ logs = ["well.las"], x = {well:.1f} }}]
 estimate_source = true
 """
+WELL = 'wells = [{{ logs = ["well.las"], x = {:.1f} }}]\n'
+ERROR_BARS = "\n[uncertainty]\n"  # which a well brings unasked
 
 
-def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None:
+def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool, well: bool) -> None:
     """Write a user's files, and last of all their config."""
     frequencies, survey = ([3.0], field.survey(2, 13)) if tiny else (FREQUENCIES, field.survey())
     data = hf.simulate(
@@ -58,20 +59,21 @@ def write_case(field: GasField, grid: hf.Grid, folder: Path, tiny: bool) -> None
         np.save(folder / f"{name}.npy", field.start(grid)[name])
     field.write_log(folder / "well.las")
     sea = f"sea_floor = {SEA_FLOOR}\n" if field.marine else ""
-    keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea": sea, "well": field.well}
+    keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea": sea}
     text = CONFIG.format(**keys, **QUALITIES) + ("iterations = 1\n" if tiny else "")
-    (folder / "invert.toml").write_text(text)
+    (folder / "invert.toml").write_text(text + (WELL.format(field.well) if well else ERROR_BARS))
 
 
-def run(fields: list[GasField], out: Path, tiny: bool) -> None:
+def run(fields: list[GasField], out: Path, tiny: bool, well: bool) -> None:
     spacing, rows, counts = 30.0 if tiny else 10.0, [], []
     grid = hf.Grid((round(DEPTH / spacing) + 1, round(WIDTH / spacing) + 1), spacing)
     columns = [*COLUMNS, "porosity in its 90 % interval", "clay", "minutes", "verdict"]
     print(f"| case | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
     for field in fields:
-        folder = out / f"{'marine' if field.marine else 'land'}-{field.kind}-{field.seed}"
+        name = f"{'marine' if field.marine else 'land'}-{field.kind}-{field.seed}"
+        folder = out / (name if well else f"{name}-no-well")
         if not (folder / "invert.toml").exists():
-            write_case(field, grid, folder, tiny)
+            write_case(field, grid, folder, tiny, well)
         if not (path := folder / "found" / "result.h5").exists():
             hf.invert(folder / "invert.toml", path.parent, resume=True)
         result = hf.read_result(path)
@@ -100,12 +102,13 @@ if __name__ == "__main__":
     kinds = "; ".join(f"{name}: {meaning}" for name, meaning in KINDS.items())
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=["plain"], help=kinds)
     parser.add_argument("--land", action="store_true", help="on land, and not at sea")
+    parser.add_argument("--no-well", action="store_true", help="invert without the well")
     parser.add_argument("--out", type=Path, help="keep the cases and their figures here")
     options = parser.parse_args()
     cases = [GasField(s, k, not options.land) for k, s in product(options.kinds, options.seeds)]
 
     def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            run(cases, options.out or Path(scratch), options.tiny)
+            run(cases, options.out or Path(scratch), options.tiny, not options.no_well)
 
     hf.on_root(main)

@@ -88,7 +88,7 @@ def test_the_weight_is_the_variance_of_the_residual():
     expected = prior.field(x, noisy, variance).value(x)
     assert prior.linearise(x, noisy).value(x) == pytest.approx(expected, rel=0.01)
     shared = prior.linearise(x, replace(noisy, coherence=4.0))
-    assert shared.value(x) == pytest.approx(4 * expected, rel=0.01)
+    assert shared.value(x) == pytest.approx(16 * expected, rel=0.01)
 
 
 def test_bad_lengths_and_dips_are_refused():

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 from support import SMALL, changed, refusal, relative_error, ring
 
 import hpcfwi as hf
 from hpcfwi.fwi.effort import Effort
+from hpcfwi.fwi.smears import without_smears
 
 GRID = hf.Grid((16, 16), 10.0)
 START = hf.EarthModel(GRID, "elastic", vp=3000.0, vs=1700.0, density=2200.0)
@@ -106,3 +108,19 @@ def test_a_changed_stage_or_dip_does_not_resume(tmp_path):
         ({"validation_shots": [2]}, "validation_shots was left out, and is [2]"),
     ):
         assert cause in refusal(hf.invert, changed(config, inversion=keys), tmp_path, resume=True)
+
+
+def test_the_prior_forgets_a_smear_of_gas_but_no_body_that_was_put_there():
+    grid, lens = hf.Grid((40, 60), 10.0), np.zeros((40, 60))
+    lens[18:21, 8:20] = 0.6
+    smear, body = gaussian_filter(lens, 3), np.roll(lens, 35, axis=1) / 6
+    trend = np.linspace(0.8, 1, 40)[:, None] + 0 * lens
+
+    def expected(saturation, names=("saturation",)):
+        start = hf.EarthModel(grid, "han", porosity=0.2, clay=0.2, saturation=saturation)
+        return without_smears(start, names, np.ones(grid.shape, bool))["saturation"]
+
+    left = 1 - body - expected(1 - smear / 2 - body)
+    assert abs(left).max() < 0.15 * smear.max() / 2
+    np.testing.assert_array_equal(expected(trend), trend)
+    np.testing.assert_array_equal(expected(1 - smear, ["clay"]), 1 - smear)

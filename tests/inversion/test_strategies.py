@@ -127,8 +127,7 @@ def test_a_marine_survey_finds_soft_sand_and_leaves_the_water(tmp_path):
         },
         "inversion": {"parameters": ["porosity"], "bands": [[12.0, 17.0, 24.0]], "iterations": 3},
     }
-    # The default prior fits some of the mesh's error at this sloping floor, and ends near 0.6.
-    result = hpcfwi.invert(changed(config, inversion={"regularisation": 1.0}), tmp_path)
+    result = hpcfwi.invert(config, tmp_path)
     assert error(result) < 0.6
     assert np.all(result.model["porosity"][result.geometry["water"]] == 0.25)
     assert len(hpcfwi.plot(tmp_path)) == 6

@@ -68,24 +68,23 @@ class AdaptiveTotalVariation(Prior):
         require_number("the factor of AdaptiveTotalVariation", self.factor, at_least=0)
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
-        return self.weighted(x, context, 1.0, np.ones(len(x)))
+        return self.with_smallness(x, context, np.ones_like(x))
 
-    def weighted(
-        self, x: FloatArray, context: PriorContext, by: FloatArray | float, smallness: FloatArray
+    def with_smallness(
+        self, x: FloatArray, context: PriorContext, smallness: FloatArray
     ) -> LocalPrior:
-        """Return it near x, with its weights multiplied `by` a field, and each c by `smallness`."""
+        """Return it near x, with c multiplied by `smallness`, which is shaped as x."""
         differences, chosen = Differences(context), AdaptiveTVWeights.from_misfit(context)
-        of_terms = np.ones((3, len(x), 1, 1))
-        of_terms[2, :, 0, 0] = (smallness * chosen.smallness_weight) ** 2
+        of_terms = np.ones((3, *x.shape))
+        of_terms[2] = (smallness * chosen.smallness_weight) ** 2
 
         def sizes(field: FloatArray) -> FloatArray:
             squares = np.sum(of_terms * differences.squares(field), axis=0)
             return np.sqrt(squares + chosen.epsilon**2)
 
         current = sizes(x)
-        totals = np.sum(current * context.active * by, axis=(1, 2), keepdims=True)
+        totals = np.sum(current * context.active, axis=(1, 2), keepdims=True)
         parts = totals**-chosen.balance_exponent
         shares = context.active * parts * self.factor * chosen.target_value / np.sum(parts * totals)
-        shares = shares * by
         weights = of_terms * (shares / current)
         return DifferencePrior(differences, x, weights, lambda y: float(np.sum(shares * sizes(y))))

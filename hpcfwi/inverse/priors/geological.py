@@ -22,7 +22,7 @@ FLUID_PARAMETERS = "saturation", "fluid_bulk_modulus", "fluid_density"
 # In spreads: the deviation of an unchanged fluid, and the change that doubles its variance.
 _CORE, _TAIL = 1 / 3, 0.23
 _CLEAN = 0.025**2 / 2  # the misfit below which data hold no noise to speak of
-_SMALLNESS = 1.0, 0.1  # with clean data, on the size of a change of the fluid, and of the rock
+_ROCK_SMALLNESS = 0.1  # with clean data, on the size of a change of the rock; the fluid's is 1
 _STEEPEST = 80.0  # degrees
 
 
@@ -76,15 +76,16 @@ class GeologicalPrior(Prior):
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
         # What is left of clean data is the solver's own error, and no noise.
         clean = 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
-        variance = (1 - 0.9 * clean) * context.coherence * data_variance(context, None)
+        # Neighbouring shots share a residual, as neighbouring receivers do.
+        variance = (1 - 0.9 * clean) * context.coherence**2 * data_variance(context, None)
         beds = self.field(x, context, variance)
         if clean < 0.1:
             return beds
-        # The fluid keeps its heavy tail, and is held to the start wherever it has not left it.
-        fluid = np.isin(context.parameters, FLUID_PARAMETERS)
-        tails = np.where(fluid[:, None, None], _CORE / beds.scales, 1)
+        # The fluid is held to the reference wherever it has not left it.
+        fluid = np.isin(context.parameters, FLUID_PARAMETERS)[:, None, None]
+        smallness = np.where(fluid, _CORE / beds.scales, _ROCK_SMALLNESS)
         edges = AdaptiveTotalVariation(0.9 * (clean - 0.1))
-        return beds + edges.weighted(x, context, tails, np.where(fluid, *_SMALLNESS))
+        return beds + edges.with_smallness(x, context, smallness)
 
     def field(self, x: FloatArray, context: PriorContext, variance: float) -> BeddedField:
         """Return the Gaussian term near x, for weighted data that have this `variance`."""
