@@ -117,8 +117,13 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option("damping", "RATE", "multiply the traces by exp(-RATE t); in 1/s")
     option("source-kind", "KIND", "force_x, force_z, explosion or pressure", str)
     option("flip", "NAME", "reverse this component's sign; z points down", str, action="append")
+    option("interleaved", "NAME", "the components of successive traces", str, nargs="+")
+    parser.add_argument(
+        "--ignore-polarity", action="store_true", help="do not apply the header's polarity"
+    )
+    option("vertical", "WHERE", "elevation, depth, y-up or y-down: what the headers hold", str)
     option("byte-order", "ORDER", "big or little, in place of the one found", str)
-    option("sample-format", "FORMAT", "ibm or ieee, in place of the header's", str)
+    option("sample-format", "FORMAT", "ibm, ieee, int16 or int32, in place of the header's", str)
     option("time-step", "SECONDS", "in place of the header's")
     option("length-unit", "UNIT", "m or ft, in place of the header's", str)
     option("geometry", "TABLE", "source_x, source_z, receiver_x, receiver_z of each trace", str)

@@ -25,12 +25,15 @@ def import_data(
     frequencies: Sequence[float],
     damping: float = 0.0,
     source_kind: str | None = None,
+    interleaved: Sequence[str] | None = None,
     flip: Sequence[str] = (),
+    ignore_polarity: bool = False,
     byte_order: str | None = None,
     sample_format: str | None = None,
     time_step: float | None = None,
     length_unit: str | None = None,
     geometry: File | None = None,
+    vertical: str | None = None,
     line: Sequence[float] | None = None,
     datum: float = 0.0,
     snap: float = 0.001,
@@ -56,12 +59,20 @@ def import_data(
         In Hz and 1/s. The spectra are the integrals of u(t) exp((2 pi i frequency - damping) t) dt.
     source_kind
         "force_x", "force_z", "explosion" or "pressure", to be stored for the inversion.
-    flip
-        The components whose sign to reverse. x points along the line, and z down.
+    interleaved
+        The components of successive traces, such as ["vz", "vx", "vy"], if they take turns in a
+        file that does not name its sensors.
+    flip, ignore_polarity
+        The components that are the opposite of their samples; and whether to take the others as
+        they are stored, whatever polarity the header states. x points along the line, and z down.
     byte_order, sample_format, time_step, length_unit
-        In place of what the headers say: "big" or "little"; "ibm" or "ieee"; s; "m" or "ft".
+        In place of what the headers say: "big" or "little"; "ibm", "ieee", "int16" or "int32"; s;
+        "m" or "ft".
     geometry
         A table of source_x, source_z, receiver_x and receiver_z for each trace.
+    vertical
+        Where the headers hold the vertical: "elevation"; "depth", in the fields of the elevations;
+        or in y, as "y-up" or "y-down".
     line, datum
         Two points on the map (x0, y0, x1, y1), between which x runs; and the elevation of z = 0.
     snap

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field, model_validator
 
 from hpcfwi.config.schema.base import Frequencies, NotNegative, Pair, Positive, Section
-from hpcfwi.io.segy import ByteOrder, SampleFormat
+from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
+from hpcfwi.io.trace_positions import Vertical
 
 Component = Literal["ux", "uz", "vx", "vz", "p"]
 SourceKind = Literal["force_x", "force_z", "explosion", "pressure"]
@@ -18,7 +19,9 @@ class ImportOptions(Section):
     frequencies: Frequencies
     damping: NotNegative
     source_kind: SourceKind | None
+    interleaved: list[Component | Literal["uy", "vy"]] | None
     flip: list[Component]
+    ignore_polarity: bool
 
     byte_order: ByteOrder | None
     sample_format: SampleFormat | None
@@ -26,6 +29,7 @@ class ImportOptions(Section):
     length_unit: Literal["m", "ft"] | None
 
     geometry: str | None
+    vertical: Vertical | None
     line: Annotated[list[float], Field(min_length=4, max_length=4)] | None
     datum: float
     snap: Positive
@@ -43,14 +47,16 @@ class ImportOptions(Section):
                 raise ValueError(f"{name}: one is named twice.")
         if not set(self.flip) <= set(self.component):
             raise ValueError(f"flip: only {', '.join(self.component)} are imported.")
+        if self.interleaved and any(self.interleaved.count(c) != 1 for c in self.component):
+            raise ValueError(f"interleaved must name each of {', '.join(self.component)} once.")
         if self.window and self.window[0] >= self.window[1]:
             raise ValueError(f"window must be a start and a later end, in s, not {self.window}.")
         if self.window_speed and not self.window:
             raise ValueError("window_speed needs a window.")
         if self.line and self.line[:2] == self.line[2:]:
             raise ValueError("line needs two different points: x0 y0 x1 y1.")
-        if self.geometry and (self.line or self.datum):
+        if self.geometry and (self.line or self.datum or self.vertical):
             raise ValueError(
-                "line and datum do not apply to a geometry table, which gives x and z."
+                "line, datum and vertical do not apply to a geometry table, which gives x and z."
             )
         return self

@@ -47,11 +47,13 @@ def read_raw(path: Path, shape: tuple[int, ...], dtype: str, fastest: str) -> Re
     return np.fromfile(path, RAW_TYPES[dtype]).reshape(shape, order="F" if fastest == "z" else "C")
 
 
-def read_segy(path: Path) -> Real:
-    """One trace for each x."""
-    require_file(path)
-    require_memory(_BYTES_PER_VALUE * path.stat().st_size / 4, str(path))
-    return TraceFile(path).traces().T
+def read_segy(path: Path, every: int = 1) -> Real:
+    """One trace for each x. Traces and samples are taken in steps of `every`."""
+    file = TraceFile(path)
+    numbers = np.arange(0, file.count, every)
+    # The bytes, the values, and the steps between them.
+    require_memory(2 * _BYTES_PER_VALUE * len(numbers) * file.samples, str(path))
+    return file.traces(numbers)[:, ::every].T.copy()
 
 
 def _require_room(path: Path, shape: tuple[int, ...]) -> None:

@@ -25,7 +25,6 @@ class TransformOptions:
 
     frequencies: Sequence[float]
     damping: float
-    flip: Sequence[str]
     window: Sequence[float] | None
     window_speed: float | None
     line_source: float | None
@@ -39,13 +38,15 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
     require_memory(
         48 * np.prod(shape, dtype=float), f"spectra of shape {[*shape]}", "Take fewer frequencies."
     )
+    if options.window:
+        _require_overlap(index, options.window, options.window_speed)
     values, recorded = np.zeros(shape, complex), np.zeros(shape[1:], bool)
     counts = {"used": 0, "dead": index.dead, "not_finite": 0}
     for rows in _runs(index):
         file, (components, traces) = index.origins[rows[0], 0], index.places[rows].T
         samples = index.files[file].traces(index.origins[rows, 1])
         finite = np.isfinite(samples).all(axis=1)
-        samples = np.where(finite[:, None], samples, 0).astype(float)
+        samples = np.where(finite[:, None], samples, 0) * index.scales[rows, None]
         times = index.time_steps[file] * np.arange(samples.shape[1])
         of_run, live = _spectra(samples, times, index.delays[rows], offsets[traces], options)
         values[:, components, traces], recorded[components, traces] = of_run.T, live
@@ -54,7 +55,6 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
     if not counts["used"]:
         where = f" in the window, {options.window} s" if options.window else ""
         raise InputError(f"{index.files[0].path}: no trace holds a finite signal{where}.")
-    values[:, np.isin(survey.components, options.flip)] *= -1
     x, z = np.r_[survey.sources, survey.receivers].T
     log.info(
         f"{counted(counts['used'], 'trace')} of {counted(len(survey.sources), 'shot')} at"
@@ -70,6 +70,26 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
         values, recorded = survey.to_dense(values), survey.to_dense(recorded)
     data = Data(survey, options.frequencies, values, recorded, options.damping, imported=True)
     return data, counts
+
+
+def _require_overlap(index: TraceIndex, window: Sequence[float], speed: float | None) -> None:
+    """A window in ms, taken as s, holds the whole record in its taper or misses it."""
+    (start, stop), offsets = window, index.survey.trace_offsets()[index.places[:, 1]]
+    lengths = np.multiply([file.samples for file in index.files], index.time_steps)
+    firsts = index.delays - offsets / (speed or np.inf)
+    first, last = firsts.min(), np.max(firsts + lengths[index.origins[:, 0]])
+    taper = _TAPER * (stop - start)
+    about = f"{index.files[0].path}: window: the traces run from {first:.4g} to {last:.4g} s"
+    if last < start + taper or first > stop - taper:
+        raise InputError(
+            f"{about}, and none of that lies whole in the window from {start:g} to {stop:g}."
+            " Give it in s, not ms."
+        )
+    if min(start + taper, last) - max(start, first) > 4 * _TAPER * (last - first):
+        log.warning(
+            f"{about}, but the window from {start:g} to {stop:g} s is so long that its taper"
+            f" weakens them up to {start + taper:.4g} s. Is it in ms?"
+        )
 
 
 def _runs(index: TraceIndex) -> list[Index]:

@@ -8,37 +8,31 @@ from pathlib import Path
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.errors import InputError, error_context
+from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.segy import ByteOrder, Headers, SampleFormat, TraceFile
-from hpcfwi.io.tables import read_columns
+from hpcfwi.io.segy import Headers, TraceFile
+from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
+from hpcfwi.io.trace_components import DEAD, ComponentOptions, components_of, signs, warn_of_units
+from hpcfwi.io.trace_positions import PositionOptions, from_headers, from_table
 from hpcfwi.survey import Survey
 from hpcfwi.survey.geometry import MapLine, distinct, shots
-from hpcfwi.survey.survey import MOST_TRACES, SENSOR_CODES
-from hpcfwi.units import FOOT
+from hpcfwi.survey.survey import MOST_TRACES
 
 log = logging.getLogger(__name__)
 
-_DEAD, _AUXILIARY, _SENSORS = (2, 3), range(4, 11), range(11, 18)  # trace identification codes
-_BYTES_PER_TRACE, _MILLIMETRE = 500, 0.001
-_COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
+_BYTES_PER_TRACE, _MILLIMETRE = 600, 0.001
 
 
 @dataclass(frozen=True)
-class IndexOptions:
+class IndexOptions(ComponentOptions, PositionOptions):
     """The options of these names of `hpcfwi import`."""
 
-    files: Sequence[str]
-    component: Sequence[str]
     frequencies: Sequence[float]
     source_kind: str | None
     byte_order: ByteOrder | None
     sample_format: SampleFormat | None
     time_step: float | None
-    length_unit: str | None
     geometry: str | None
-    line: Sequence[float] | None
-    datum: float
     snap: float
     min_offset: float
     max_offset: float | None
@@ -54,6 +48,7 @@ class TraceIndex:
     origins: Index  # the file, and the number in it
     places: Index  # the component, and the row of the survey's traces
     delays: Real  # s
+    scales: Real  # from the samples to the component, with its sign
     dead: int  # how many more traces the headers mark as dead
     line: MapLine | None
 
@@ -66,26 +61,26 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     origins = np.vstack(
         [np.c_[np.full(f.count, k), np.arange(f.count)] for k, f in enumerate(files)]
     )
-    codes, records, delays = (
+    codes, records, delays, scales, measures, water_depths = (
         np.concatenate([getattr(header, name) for header in headers])
-        for name in ("codes", "records", "delays")
+        for name in ("codes", "records", "delays", "scales", "measures", "water_depths")
     )
-    components, dead = _components(codes, origins[:, 0], options), np.isin(codes, _DEAD)
-    wanted = (components >= 0) & ~dead & ~np.isin(codes, _AUXILIARY)
+    components, dead = components_of(codes, origins[:, 0], options), np.isin(codes, DEAD)
+    wanted = (components >= 0) & ~dead
     if not wanted.any():
         raise InputError(
             f"{files[0].path}: all traces are marked as dead, auxiliary or another sensor's."
         )
     if options.geometry:
-        positions, line = _from_table(Path(options.geometry), len(codes))[wanted], None
+        positions, line = from_table(Path(options.geometry), len(codes))[wanted], None
     else:
-        positions, line = _from_headers(files, headers, wanted, options)
+        positions, line = from_headers(files, headers, wanted, options)
     offsets = np.linalg.norm(positions[:, :2] - positions[:, 2:], axis=1)
     within = (offsets >= options.min_offset) & (offsets <= (options.max_offset or np.inf))
     if not within.any():
         raise InputError(
-            f"min_offset and max_offset leave no trace: the offsets run from {offsets.min():g} to"
-            f" {offsets.max():g} m."
+            f"min_offset and max_offset leave no trace: the offsets run from {np.nanmin(offsets):g}"
+            f" to {np.nanmax(offsets):g} m."
         )
     kept, positions = np.flatnonzero(wanted)[within], positions[within]
     origins, components = origins[kept], components[kept]
@@ -99,9 +94,18 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     traces = np.column_stack(np.divmod(pairs, len(receivers)))
     survey = Survey(sources, receivers, options.source_kind, options.component, traces=traces)
     places = np.column_stack([components, trace])
-    _require_single(places, origins, files)
+    _require_single(places, origins, files, positions)
+    warn_of_units(components, measures[kept], options)
+    if line and np.all(positions[:, 3] == options.datum) and water_depths[kept].min() > 0:
+        log.warning(
+            f"{files[0].path} gives the depth of the water at the receivers (byte 65), but no"
+            " elevation, so they lie on the sea's surface. Give their depths by --geometry."
+        )
+    polarities = np.array([header.polarity for header in headers])[origins[:, 0]]
+    behind = positions[:, 2] < positions[:, 0]
+    scales = scales[kept] * signs(components, polarities, codes[kept], behind, options)
     return TraceIndex(
-        survey, files, time_steps, origins, places, delays[kept], int(dead.sum()), line
+        survey, files, time_steps, origins, places, delays[kept], scales, int(dead.sum()), line
     )
 
 
@@ -114,6 +118,8 @@ def _require_room(files: list[TraceFile]) -> None:
 
 
 def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> float:
+    if file.samples < 2:
+        raise InputError(f"{file.path}: its traces have one sample each, which has no spectrum.")
     if options.time_step is None and len(headers.time_steps) != 1:
         stated = " and ".join(f"{step:g} s" for step in sorted(headers.time_steps)) or "none"
         raise InputError(
@@ -128,74 +134,7 @@ def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> floa
     return step
 
 
-def _components(codes: Index, files: Index, options: IndexOptions) -> Index:
-    """The number of each trace's component, or -1 for one that is not wanted."""
-    names, stated = options.component, np.intersect1d(codes, _SENSORS)
-    if len(stated) > 1 or (len(stated) and len(names) > 1):
-        numbers = np.full(len(codes), -1)
-        for k, name in enumerate(names):
-            numbers[(matches := codes == SENSOR_CODES[name])] = k
-            if not matches.any() or len({SENSOR_CODES[other] for other in names}) < len(names):
-                raise InputError(
-                    f"{options.files[0]}: the traces name their sensors (codes {stated.tolist()}),"
-                    f" but none is that of {name} ({SENSOR_CODES[name]}) alone."
-                )
-        return numbers
-    if len(stated) and stated[0] != SENSOR_CODES[names[0]]:
-        log.warning(f"The traces' sensor code is {stated[0]}, not that of {names[0]}.")
-    if len(options.files) % len(names):
-        raise InputError(
-            f"{options.files[0]}: the traces do not name their sensors, so each of the"
-            f" {len(names)} components needs the same number of files, in their order."
-        )
-    return files // (len(options.files) // len(names))
-
-
-def _from_table(path: Path, count: int) -> Real:
-    with error_context("geometry:"):
-        positions = read_columns(path, _COLUMNS)
-        if len(positions) != count:
-            raise InputError(f"{path} has {len(positions):,} rows, for {count:,} traces.")
-    return positions
-
-
-def _from_headers(
-    files: list[TraceFile], headers: list[Headers], wanted: Index, options: IndexOptions
-) -> tuple[Real, MapLine]:
-    """Source x and z, receiver x and z."""
-    remedy, parts = f"Give --geometry, a table of {', '.join(_COLUMNS)}.", []
-    for file, header in zip(files, headers, strict=True):
-        if header.length_unit == "angle":
-            raise InputError(f"{file.path}: its coordinates are angles, not lengths. {remedy}")
-        if not (header.sources.any() or header.receivers.any()):
-            raise InputError(f"{file.path}: its headers hold no positions. {remedy}")
-        unit = options.length_unit or header.length_unit
-        parts.append(
-            np.stack([header.sources, header.receivers], 1) * (FOOT if unit == "ft" else 1)
-        )
-    unstated = [
-        file.path for file, header in zip(files, headers, strict=True) if not header.length_unit
-    ]
-    if unstated and not options.length_unit:
-        log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
-    points = np.concatenate(parts)[wanted].reshape(-1, 3)
-    ends = np.reshape(options.line or [], (-1, 2))
-    line = MapLine.through(ends[0], ends[1]) if len(ends) else MapLine.fit(points[:, :2])
-    x, aside = line.project(points[:, :2])
-    if options.line or line.direction[1]:
-        east, north = line.origin
-        log.info(
-            f"x runs from ({east:.10g}, {north:.10g}) m on the map, at an azimuth of"
-            f" {np.degrees(np.arctan2(*line.direction)):.2f} degrees"
-        )
-    if aside.max() > 0.01 * np.ptp(x):
-        log.warning(
-            f"Stations lie up to {aside.max():.4g} m beside the line, and are moved onto it."
-        )
-    return np.column_stack([x, options.datum - points[:, 2]]).reshape(-1, 4), line
-
-
-def _require_single(places: Index, origins: Index, files: list[TraceFile]) -> None:
+def _require_single(places: Index, origins: Index, files: list[TraceFile], positions: Real) -> None:
     first, numbers = distinct(places)
     if len(first) < len(places):
         again = np.flatnonzero(first[numbers] != np.arange(len(places)))[0]
@@ -203,7 +142,9 @@ def _require_single(places: Index, origins: Index, files: list[TraceFile]) -> No
             f"trace {number + 1} of {files[file].path}"
             for file, number in origins[[first[numbers[again]], again]]
         )
+        alike = len(np.unique(positions[:, 2:], axis=0)) == 1
         raise InputError(
-            f"{one} and {other} have the same record, component and positions. Give each"
-            " --component, or the right positions by --geometry."
+            f"{one} and {other} have the same record, component and positions."
+            f"{' The headers hold no receiver positions.' if alike else ''} Give each"
+            " --component, their turns by --interleaved, or the right positions by --geometry."
         )

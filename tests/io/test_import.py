@@ -1,91 +1,32 @@
-"""SEG-Y and SU files. Those made here are packed byte by byte, without segyio."""
+"""Importing and exporting SEG-Y and SU files."""
 
 import logging
 import os
-import struct
 
 import h5py
 import numpy as np
 import pytest
 import segyio
 from scipy.special import hankel1
+from segy_files import (
+    EXPECTED,
+    FREQUENCIES,
+    OMEGAS,
+    SECOND,
+    TEXT,
+    amend,
+    from_ibm,
+    gather,
+    pulse,
+    read,
+    spectrum,
+    write,
+)
 from support import SMALL, changed, refusal, relative_error, run, write_config
 
 import hpcfwi
 from hpcfwi.io.segy import TraceFile
 from hpcfwi.io.segy_writer import write_section
-
-STEP, FREQUENCIES = 0.004, [5.0, 12.5]
-TIMES, OMEGAS = STEP * np.arange(250), 2 * np.pi * np.array(FREQUENCIES)
-# Name: first byte, counted from 1 as the standard does, and type.
-FIELDS = {
-    "record": (9, "i"),
-    "code": (29, "h"),
-    "receiver_elevation": (41, "i"),
-    "source_elevation": (45, "i"),
-    "source_depth": (49, "i"),
-    "elevation_scalar": (69, "h"),
-    "scalar": (71, "h"),
-    "sx": (73, "i"),
-    "sy": (77, "i"),
-    "gx": (81, "i"),
-    "gy": (85, "i"),
-    "coordinate_units": (89, "h"),
-    "delay": (109, "h"),
-    "samples": (115, "H"),
-    "interval": (117, "H"),
-    "time_scalar": (215, "h"),
-}
-
-
-def pulse(arrival, times=TIMES):
-    return np.exp(-(((times - arrival) / 0.03) ** 2))
-
-
-def spectrum(arrival, omegas=OMEGAS):
-    return 0.03 * np.sqrt(np.pi) * np.exp(1j * omegas * arrival - (0.015 * omegas) ** 2)
-
-
-def as_ibm(values):
-    powers = np.floor(np.log2(abs(values) + 1e-70) / 4) + 1
-    words = (
-        (values < 0) * 2**31 + (powers + 64) * 2**24 + np.floor(abs(values) / 16**powers * 2**24)
-    )
-    return words.astype("u4")
-
-
-def from_ibm(words):
-    return (-1.0) ** (words >> 31) * (words % 2**24) * 16.0 ** ((words >> 24) % 128 - 70.0)
-
-
-def write(path, traces, order=">", ibm=False, stated=None, feet=False):
-    """Each trace is its samples and its header."""
-    content, count = bytearray(3600 * (path.suffix != ".su")), len(traces[0][0])
-    if content:
-        for at, value in {3216: 4000, 3220: count, 3224: 1 if ibm else 5, 3254: 1 + feet}.items():
-            struct.pack_into(order + "H", content, at, stated if at == 3224 and stated else value)
-    for samples, fields in traces:
-        header = bytearray(240)
-        for name, value in ({"samples": count, "interval": 4000} | fields).items():
-            struct.pack_into(order + FIELDS[name][1], header, FIELDS[name][0] - 1, value)
-        values = as_ibm(samples).astype(order + "u4") if ibm else samples.astype(order + "f4")
-        content += header + values.tobytes()
-    path.write_bytes(content)
-    return path
-
-
-def gather(record=1, sx=100, receivers=(200, 300, 400), **fields):
-    return [
-        (pulse(0.2 + abs(gx - sx) / 2000), {"record": record, "sx": sx, "gx": gx} | fields)
-        for gx in receivers
-    ]
-
-
-def read(files, **options):
-    return hpcfwi.import_data(files, **{"component": "uz", "frequencies": FREQUENCIES} | options)
-
-
-EXPECTED = np.transpose([spectrum(0.2 + offset / 2000) for offset in (100, 200, 300)])
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -113,18 +54,6 @@ def test_a_wrong_sample_format_is_noticed_and_overridden(tmp_path, caplog, order
     np.testing.assert_allclose(read(path, sample_format=truth).values, right.values)
 
 
-def amend(path, order, fields, before=b"", after=b""):
-    """Set fields of the binary header, by their first byte, and put more around the traces."""
-    content = bytearray(path.read_bytes())
-    for first, (kind, value) in fields.items():
-        struct.pack_into(order + kind, content, first - 1, value)
-    path.write_bytes(content[:3600] + before + content[3600:] + after)
-    return path
-
-
-SECOND, TEXT = {3501: ("B", 2)}, b" " * 3200
-
-
 @pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize(
     ("fields", "before", "after"),
@@ -133,9 +62,10 @@ SECOND, TEXT = {3501: ("B", 2)}, b" " * 3200
         ({3221: ("H", 0)}, b"", b""),  # only the traces state their length
         ({3501: ("H", 256), 3505: ("h", 1), 3269: ("i", 7)}, TEXT, b""),
         (SECOND | {3221: ("H", 9), 3269: ("i", 250), 3217: ("H", 9), 3273: ("d", 4e3)}, b"", b""),
+        (SECOND | {3505: ("h", -1)}, TEXT + "((SEG: EndText))".ljust(3200).encode("cp500"), b""),
         (SECOND | {3505: ("h", -1), 3521: ("Q", 6800), 3529: ("i", 1)}, TEXT, TEXT),
     ],
-    ids=["blanks", "no count", "revision 1", "long fields", "stanzas"],
+    ids=["blanks", "no count", "revision 1", "long fields", "end of text", "stanzas"],
 )
 def test_every_revision_gives_the_exact_spectra(tmp_path, order, fields, before, after):
     path = amend(write(tmp_path / "a.sgy", gather(), order), order, fields, before, after)
@@ -152,7 +82,8 @@ def test_every_revision_gives_the_exact_spectra(tmp_path, order, fields, before,
     ],
 )
 def test_a_layout_that_cannot_be_read_is_named(tmp_path, fields, words):
-    assert words in refusal(read, amend(write(tmp_path / "a.sgy", gather()), ">", fields))
+    path = amend(write(tmp_path / "a.sgy", gather()), ">", fields, before=bytes(720))
+    assert words in refusal(read, path)
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -276,6 +207,14 @@ def test_a_truncated_file_is_named(tmp_path, name, order):
         (gather(), {"component": ["ux", "uz"]}, "same number of files"),
         (gather(), {"min_offset": 500}, "from 100 to 300 m"),
         (gather(), {"window": [100, 900]}, "in the window"),
+        (gather(), {"window": [0, 900]}, "Give it in s, not ms"),
+        (gather(sx=620_000, receivers=[0]), {}, "no receiver positions"),
+        (gather(sx=0, receivers=[620_000, 620_010]), {}, "no source positions"),
+        (gather(receivers=[0, 0]), {}, "no receiver positions"),
+        ([(np.ones(1), {"gx": 5})], {}, "one sample each"),
+        (gather(), {"interleaved": ["uz", "ux"]}, "3 traces do not divide"),
+        (gather(), {"interleaved": ["ux", "uy"]}, "must name each of uz"),
+        (gather(code=20), {}, "auxiliary"),
         (gather(), {"line_source": 1.5}, "line_source must"),
     ],
 )
@@ -321,7 +260,8 @@ def test_public_files_have_their_samples_and_headers(
     np.testing.assert_allclose(file.traces(), words.view("f4") if ieee else from_ibm(words), 1e-6)
     headers = file.headers()
     assert (words.shape, headers.time_steps, set(headers.delays)) == (shape, steps, {delay})
-    assert not caplog.text
+    # Those are a piece of a stacked volume, and say so.
+    assert ["stacked" in text for text in caplog.messages] == ([True] if "Format" in name else [])
     if name.startswith("Format"):
         assert headers.sources[1].tolist() == [620222.2, 6074233.6, 0]
     if name == "shot-gather.sgy":

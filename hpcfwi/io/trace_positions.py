@@ -1,0 +1,161 @@
+"""Where the stations of SEG-Y and SU traces lie on the line, however the headers were filled."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from hpcfwi.arrays import BoolArray, FloatArray
+from hpcfwi.errors import InputError, counted, error_context
+from hpcfwi.io.segy import Headers, TraceFile
+from hpcfwi.io.tables import read_columns
+from hpcfwi.survey.geometry import MapLine
+from hpcfwi.units import FOOT
+
+log = logging.getLogger(__name__)
+
+#: What holds the vertical: the elevations; those fields, but with depths in them; or y.
+Vertical = Literal["elevation", "depth", "y-up", "y-down"]
+_COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
+_REMEDY = f"Give --geometry, a table of {', '.join(_COLUMNS)}."
+_FAR = 50_000  # m from the map's origin, beyond which a station at (0, 0) has no position
+
+
+@dataclass(frozen=True)
+class PositionOptions:
+    """The options of these names of `hpcfwi import`."""
+
+    length_unit: str | None
+    vertical: Vertical | None
+    line: Sequence[float] | None
+    datum: float
+
+
+def from_table(path: Path, count: int) -> FloatArray:
+    """Return source x and z and receiver x and z in m, (count, 4)."""
+    with error_context("geometry:"):
+        positions = read_columns(path, _COLUMNS)
+        if len(positions) != count:
+            raise InputError(f"{path} has {len(positions):,} rows, for {count:,} traces.")
+    return positions
+
+
+def from_headers(
+    files: list[TraceFile], headers: list[Headers], wanted: BoolArray, options: PositionOptions
+) -> tuple[FloatArray, MapLine]:
+    """Return the same of the `wanted` traces, with NaN for those that have none; and the line."""
+    of_files = np.split(wanted, np.cumsum([file.count for file in files])[:-1])
+    points = np.concatenate(
+        [
+            _on_map(file.path, header, chosen, options)
+            for file, header, chosen in zip(files, headers, of_files, strict=True)
+            if chosen.any()
+        ]
+    )
+    unstated = [f.path for f, header in zip(files, headers, strict=True) if not header.length_unit]
+    if unstated and not options.length_unit:
+        log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
+    placed = _placed(files[0].path, points)
+    stations = points[placed].reshape(-1, 3)
+    ends = np.reshape(options.line or [], (-1, 2))
+    line = MapLine.through(ends[0], ends[1]) if len(ends) else MapLine.fit(stations[:, :2])
+    x, aside = line.project(stations[:, :2])
+    if options.line or line.direction[1]:
+        east, north = line.origin
+        log.info(
+            f"x runs from ({east:.10g}, {north:.10g}) m on the map, at an azimuth of"
+            f" {np.degrees(np.arctan2(*line.direction)):.2f} degrees"
+        )
+    if aside.max() > 0.01 * np.ptp(x):
+        log.warning(
+            f"Stations lie up to {aside.max():.4g} m beside the line, and are moved onto it."
+        )
+    # Programs that model in 2D mostly write SU, and their stations seldom lie on one line.
+    suspect = files[0].is_su or aside.max() > 1e-4 * np.ptp(x) + 1
+    level = not stations[:, 2].any() and np.ptp(stations[:, 1]) > 0
+    if suspect and level and not (options.vertical or options.line):
+        log.warning(
+            f"{files[0].path}: all elevations are 0 while y varies, and y is taken for the map's"
+            " north. If it is the vertical, as 2D modelling programs write it, give --vertical y-up"
+            " or y-down."
+        )
+    positions = np.full((len(points), 4), np.nan)
+    positions[placed] = np.column_stack([x, options.datum - stations[:, 2]]).reshape(-1, 4)
+    return positions, line
+
+
+def _on_map(path: Path, header: Headers, chosen: BoolArray, options: PositionOptions) -> FloatArray:
+    """Return x, y and the elevation in m, [trace, source or receiver, coordinate]."""
+    if header.length_unit == "angle":
+        raise InputError(f"{path}: its coordinates are angles, not lengths. {_REMEDY}")
+    points = np.stack([header.sources[chosen], header.receivers[chosen]], axis=1)
+    depths = header.source_depths[chosen]
+    if not (points.any() or depths.any()):
+        raise InputError(f"{path}: its headers hold no positions. {_REMEDY}")
+    _require_both_ends(path, points, header.offsets[chosen], header.records[chosen])
+    vertical = options.vertical or _vertical(path, points, depths)
+    if vertical in ("y-up", "y-down"):
+        points[..., 2], points[..., 1] = points[..., 1] * (1 if vertical == "y-up" else -1), 0
+    else:
+        points[..., 2] *= -1 if vertical == "depth" else 1
+        if depths.any() and np.array_equal(points[:, 0, 2], -depths):
+            log.warning(
+                f"{path}: each source's elevation is minus its depth, as some modelling programs"
+                " write them. The depth is counted once."
+            )
+        else:
+            points[:, 0, 2] -= depths
+    return points * (FOOT if (options.length_unit or header.length_unit) == "ft" else 1)
+
+
+def _vertical(path: Path, points: FloatArray, depths: FloatArray) -> Vertical:
+    (_, source_y, surface), (_, receiver_y, height) = np.moveaxis(points, 0, -1)
+    if height.any() and np.array_equal(receiver_y, height) and np.array_equal(source_y, depths):
+        log.warning(
+            f"{path}: y equals the receivers' elevation and the sources' depth, so it is taken for"
+            " the depth, as 2D modelling programs write it. See --vertical."
+        )
+        return "y-down"
+    if height.min() > 0 and not surface.any():
+        log.warning(
+            f"{path}: the receivers' elevations are positive, while the surface at the sources is"
+            " at 0. That puts the receivers in the air. If those are depths, give --vertical depth."
+        )
+    return "elevation"
+
+
+def _require_both_ends(
+    path: Path, points: FloatArray, offsets: FloatArray, records: FloatArray
+) -> None:
+    """All sources, or all receivers, may lie at the origin; but not if the rest contradicts it."""
+    for end, name in enumerate(("source", "receiver")):
+        others = np.linalg.norm(points[:, 1 - end, :2], axis=1)
+        if points[:, end, :2].any() or not others.any():
+            continue
+        if others.min() > _FAR:
+            raise InputError(f"{path}: its headers hold no {name} positions. {_REMEDY}")
+        # One record has one source, and so its traces differ in their receivers.
+        one_record = end == 1 and records.any() and not np.ptp(records) and np.ptp(others) > 0
+        if one_record or (offsets.any() and not np.allclose(abs(offsets), others, 0.05, 1)):
+            log.warning(
+                f"{path}: every {name} lies at (0, 0), which its records or offsets contradict."
+                f" Its headers may hold no {name} positions. {_REMEDY}"
+            )
+
+
+def _placed(path: Path, points: FloatArray) -> BoolArray:
+    """Return which traces have positions. On a real map, (0, 0) stands for none."""
+    distances = np.linalg.norm(points[..., :2], axis=2)
+    if not distances.any() or distances[distances > 0].min() < _FAR:
+        return np.ones(len(points), bool)
+    if not (placed := distances.all(axis=1)).any():
+        raise InputError(f"{path}: no trace has the positions of both its stations. {_REMEDY}")
+    if not placed.all():
+        log.warning(
+            f"{counted(int(np.sum(~placed)), 'trace')} with a station at (0, 0), far from all the"
+            " others, had no position and are left out."
+        )
+    return placed
