@@ -2,9 +2,11 @@
 
 import argparse
 import logging
+import os
 import sys
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, TextIO
 
 from tqdm import tqdm
 
@@ -17,6 +19,14 @@ _FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        return _run(argv)
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            _drop_unwritten(stream)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     arguments = vars(_parser().parse_args(argv))
     command = arguments.pop("command")
     if command in ("model", "invert", "attributes", "example"):
@@ -34,18 +44,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
     except (hpcfwi.InputError, WriteError) as error:
         if speaks:
-            print(f"hpcfwi: error: {error}", file=sys.stderr, flush=True)
+            _say(f"hpcfwi: error: {error}", sys.stderr)
         return _FAILED if isinstance(error, WriteError) else _BAD_INPUT
     except hpcfwi.Stopped as reason:
         if speaks:
-            print(f"hpcfwi: {reason}. Give --resume to go on.", file=sys.stderr, flush=True)
+            _say(f"hpcfwi: {reason}. Give --resume to go on.", sys.stderr)
         return _STOPPED
     except KeyboardInterrupt:
-        print("hpcfwi: interrupted", file=sys.stderr)
+        _say("hpcfwi: interrupted", sys.stderr)
         return _FAILED
-    if isinstance(outcome, str) and speaks:
-        print(outcome)
-    return 0
+    # Here the text is all the result.
+    return _FAILED if isinstance(outcome, str) and speaks and _say(outcome, sys.stdout) else 0
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -138,10 +147,34 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
 
 
 class _Console(logging.Handler):
-    """Writes above the progress bar, and at once: a batch log must not lag behind."""
+    """A log that cannot be written, as on a full disk, must not end the work."""
+
+    has_failed = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        warning = record.levelno >= logging.WARNING
-        stream = sys.stderr if warning else sys.stdout
-        tqdm.write("Warning: " * warning + record.getMessage(), stream)
+        if record.levelno >= logging.WARNING:
+            _say(f"Warning: {record.getMessage()}", sys.stderr)
+        elif (error := _say(record.getMessage(), sys.stdout)) and not self.has_failed:
+            self.has_failed = True
+            _say(f"Warning: the log cannot be written ({error.strerror}). Going on.", sys.stderr)
+
+
+def _say(text: str, stream: TextIO) -> OSError | None:
+    """Write above the progress bar, and at once: a batch log must not lag. Return any failure."""
+    # A name may have letters that the stream's encoding lacks.
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
         stream.flush()
+    except OSError as error:
+        return error
+    return None
+
+
+def _drop_unwritten(stream: TextIO) -> None:
+    """Python would try to write it once more as it exits, and then change the exit status."""
+    try:
+        stream.flush()
+    except OSError:
+        with suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

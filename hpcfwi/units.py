@@ -8,7 +8,7 @@ FOOT = 0.3048  # m
 UNITS = {
     "": {"fraction": 1.0, "percent": 0.01},
     "1": {"1": 1.0},
-    "m": {"m": 1.0, "ft": FOOT, "km": 1e3, "cm": 0.01},
+    "m": {"m": 1.0, "ft": FOOT, "km": 1e3, "cm": 0.01, "0.1 in": 0.00254},
     "s": {"s": 1.0, "ms": 1e-3},
     "m/s": {"m/s": 1.0, "km/s": 1e3, "ft/s": FOOT},
     "s/m": {"us/ft": 1e-6 / FOOT, "us/m": 1e-6, "s/km": 1e-3, "s/m": 1.0},
@@ -19,18 +19,21 @@ UNITS = {
 }
 # As logs and tables write them, once `_plain` has been applied.
 _SPELLINGS = {
-    "fraction": "v/v v/v/decimal frac dec decimal decp m3/m3 ft3/ft3 cfcf",
-    "percent": "% pu pct perc",
+    "fraction": "v/v v/v/decimal vol/vol vv frac fract fr dec decimal decp ratio m3/m3 ft3/ft3"
+    " f3/f3 cfcf cc/cc cm3/cm3",
+    "percent": "% pu pct perc percnt prcnt pcnt prct percentage vol% %vol %v/v",
     "1": "- unitless none dimensionless",
-    "ft": "f",
+    "m": "mtr mtrs",
+    "ft": "f fts",
+    "0.1 in": "1in 01inch 1inch",
     "m/s": "mps",
     "km/s": "kms",
     "ft/s": "f/s fps",
-    "us/ft": "us/f uspf usft",
+    "us/ft": "us/f uspf usft uspft usf",
     "us/m": "uspm",
     "s/km": "ms/m",
     "kg/m3": "k/m3 k/m kgm3 kgm-3",
-    "g/cm3": "g/cc g/c3 gm/cc gr/cc gm/cm3 gcc gcm3 gcm-3 g/ml t/m3",
+    "g/cm3": "g/cc g/c3 gcc gcm3 gcm-3 gmcc g/ccm g/ml t/m3 kg/l kg/dm3",
     "Pa s": "pa/s",
     "cP": "mpas mpa/s",
 }
@@ -39,19 +42,31 @@ _WORDS = {
     r"feet|foot": "ft",
     r"micro|\N{GREEK SMALL LETTER MU}": "u",
     r"sec(ond)?s?": "s",
-    r"_": "/",
+    r"^(grams?|grm|gm|gr)(?=[/_ ])": "g",
+    r"[_ ]per[_ ]|_": "/",
     r"[\s.^*()\[\]]": "",
 }
+# What programs write where a curve has no unit, or its unit is not known.
+_PLACEHOLDER = re.compile(
+    r"[\W_]*(none|null|nan?|n/a|unk(nown|n)?|undef(ined)?|unitless|no.?units?|dimensionless)?[\W_]*"
+)
 
 
 @lru_cache
 def standard(written: str) -> str | None:
     """A unit's name in `UNITS`, however it is spelt."""
     plain = _plain(written)
+    if plain.startswith("1in") and not written.startswith("."):
+        return None  # LAS writes a tenth of an inch as .1IN
     for name in (name for group in UNITS.values() for name in group):
         if plain in (_plain(name), *_SPELLINGS.get(name, "").split()):
             return name
     return None
+
+
+def without_placeholder(written: str) -> str:
+    """Return the unit as it is written, or "" for one such as "-" or "UNKNOWN"."""
+    return "" if "%" not in written and _PLACEHOLDER.fullmatch(written.lower()) else written
 
 
 def factor(written: str, si: str) -> float | None:

@@ -9,24 +9,38 @@ export SLURM_EXPORT_ENV=ALL
 
 # Run hpcfwi with these arguments, and requeue the job if it stops for the wall time.
 run_hpcfwi() {
-    local warned='' launcher status job=$SLURM_JOB_ID
+    local deadline='' launcher status=75 job=$SLURM_JOB_ID
     # One task of an array has the array's own number, which would requeue all of them.
     [ -z "${SLURM_ARRAY_JOB_ID:-}" ] || job=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
     $HPCFWI_LAUNCHER hpcfwi "$@" --resume </dev/null &
     launcher=$!
-    trap 'warned=yes; kill -USR1 $launcher' USR1
-    # A trap cuts a wait short, so wait until the launcher has really ended.
-    while kill -0 $launcher 2>/dev/null; do wait $launcher; done
-    wait $launcher
-    status=$?
+    trap 'deadline=${deadline:-$((SECONDS + $(patience)))}; kill -USR1 $launcher' USR1
+    # A trap cuts a wait short.
+    while [ -z "$deadline" ] && kill -0 $launcher 2>/dev/null; do wait $launcher; done
+    while kill -0 $launcher 2>/dev/null && [ $SECONDS -lt "${deadline:-0}" ]; do sleep 0.2; done
+    if kill -0 $launcher 2>/dev/null; then
+        # A job that times out is not requeued. The checkpoints bear a kill at any instant.
+        echo "The ranks are in a step that may outlast the wall time: not waiting for it"
+    else
+        wait $launcher
+        status=$?
+    fi
     # Not status 75 alone: ranks that are warned while Python still starts die of the signal.
-    if [ -n "$warned" ] && [ $status != 0 ] && [ $status != 2 ]; then
+    if [ -n "$deadline" ] && [ $status != 0 ] && [ $status != 2 ]; then
         if [ "${SLURM_RESTART_COUNT:-0}" -lt "$HPCFWI_REQUEUES" ]; then
             echo "Near the wall time: requeueing job $job"
             scontrol requeue "$job"
         else
             echo "Near the wall time, and requeued $HPCFWI_REQUEUES times already: submit it again"
+            wait $launcher
+            status=$?
         fi
     fi
     return $status
+}
+
+# The seconds that the ranks get to stop in: HPCFWI_PATIENCE, or half the time left if that is less.
+patience() {
+    local seconds=${HPCFWI_PATIENCE:-150} left=$((${SLURM_JOB_END_TIME:-0} - $(date +%s)))
+    echo $((left > 0 && left / 2 < seconds ? left / 2 : seconds))
 }

@@ -11,7 +11,7 @@ pip() { "$route/bin/python" -m pip --quiet --disable-pip-version-check "$@"; }
 hpcfwi() { env -i HOME="$work" PATH="$work/$route/bin" OMP_NUM_THREADS=1 hpcfwi "$@"; }
 
 check() {
-    local route=$1 source="git+file://$root"
+    local route=$1 source="git+file://$root" jobs
     "${PYTHON:-python3}" -m venv "$route"
     if [ "$route" = wheel ]; then
         pip wheel --no-deps --wheel-dir dist "$source"
@@ -21,6 +21,12 @@ check() {
     hpcfwi info | grep -i SuperLU
     diff <(git -C "$root" ls-tree -r --name-only HEAD:configs | sort) \
         <(cd "$route"/lib/python*/site-packages/hpcfwi/configs && find . -type f | cut -c3- | sort)
+    jobs=$(hpcfwi info | sed -n 's/^Job scripts: *//p')
+    test -x "$jobs/submit"
+    diff <(git -C "$root" ls-tree --name-only HEAD:jobs | sort) <(ls "$jobs" | sort)
+    "$route/bin/python" "$jobs/../scripts/scaling.py" --help >/dev/null
+    hpcfwi info | grep -F "bash ${jobs%/jobs}/scripts/setup.sh"
+    test -s "$jobs/../scripts/setup.sh"
     hpcfwi example quickstart --out "$route-run"
     test -s "$route-run/sections.png"
 }

@@ -1,15 +1,23 @@
 #!/usr/bin/env bash
 # Make the environment in .venv/. Safe to run again: it does only what is missing.
+# The copy in an installed package adds MPI and PETSc to the environment of PYTHON instead.
 #
 #   PETSC_DIR, PETSC_ARCH   a complex PETSc with MUMPS to use in place of Debian's
 #   PYTHON                  the interpreter, 3.11 or newer (default: python3)
 #   HPCFWI_PIP_ONLY=1       use no system PETSc or MPI
 set -euo pipefail
-cd "$(dirname "${BASH_SOURCE[0]}")/.."
 python=${PYTHON:-python3}
+[[ $python != */* || $python = /* ]] || python=$PWD/$python
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+# The environment, and its interpreter.
+if [ -e pyproject.toml ]; then
+    target=.venv target_python=.venv/bin/python
+else
+    target=$("$python" -c 'import sys; print(sys.prefix)') target_python=$python
+fi
 
 say() { echo "setup: $*" >&2; }
-pip() { .venv/bin/python -m pip --quiet --disable-pip-version-check "$@"; }
+pip() { "$target_python" -m pip --quiet --disable-pip-version-check "$@"; }
 
 can_install() {
     command -v apt-get >/dev/null && { [ "$(id -u)" = 0 ] || sudo -n true 2>/dev/null; }
@@ -59,7 +67,9 @@ build_petsc4py() {
     version=$(petsc_version)
     minor=${version#*.}
     if [ "$minor" -lt 20 ]; then
-        tools=('cython<3' 'setuptools<66' 'wheel<0.46')
+        # Python 3.12 cannot import a setuptools before 66.1.
+        tools=('cython<3' 'wheel<0.46' 'setuptools<66; python_version < "3.12"'
+            'setuptools>=68,<69; python_version >= "3.12"')
     elif [ "$minor" -lt 24 ]; then
         tools=('cython>=3,<3.1' 'setuptools<75' 'wheel<0.46')
     else
@@ -95,34 +105,38 @@ if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
     say "hpcfwi needs Python 3.11 or newer: set PYTHON to one"
     exit 1
 fi
-stamp=$({ cat pyproject.toml scripts/setup.sh; pwd; echo "$petsc_dir/$petsc_arch"; } | cksum)
-[ "$(cat .venv/stamp 2>/dev/null)" != "$stamp" ] || exit 0
-
-say "installing hpcfwi in .venv/"
-if ! .venv/bin/python -m pip --version >/dev/null 2>&1 && ! "$python" -m venv --clear .venv; then
-    say "$python cannot make environments: ask for python3-venv, or set PYTHON to one that can"
-    exit 1
+if [ "$target" = .venv ]; then
+    stamp=$({ cat pyproject.toml scripts/setup.sh; pwd; echo "$petsc_dir/$petsc_arch"; } | cksum)
+    [ "$(cat .venv/stamp 2>/dev/null)" != "$stamp" ] || exit 0
+    say "installing hpcfwi in .venv/"
+    if ! pip --version >/dev/null 2>&1 && ! "$python" -m venv --clear .venv; then
+        say "$python cannot make environments: ask for python3-venv, or set PYTHON to one that can"
+        exit 1
+    fi
+    pip install --editable '.[mpi,fd3d,dev]'
+else
+    say "adding MPI and PETSc to $target"
+    pip install 'mpi4py>=4.1'
 fi
-pip install --editable '.[mpi,fd3d,dev]'
 
 if [ -n "$petsc_dir" ]; then
     say "using the complex PETSc $(petsc_version) in $petsc_dir"
     # pip's MPI, from an earlier set-up without PETSc, would shadow the one that PETSc links to.
-    [ ! -e .venv/bin/mpiexec ] || pip uninstall --yes mpich
-    if [ "$(cat .venv/petsc 2>/dev/null)" != "$petsc_dir/$petsc_arch" ]; then
+    [ ! -e "$target/bin/mpiexec" ] || pip uninstall --yes mpich
+    if [ "$(cat "$target/petsc" 2>/dev/null)" != "$petsc_dir/$petsc_arch" ]; then
         if ! build_petsc4py; then
             say "petsc4py did not build. Mend the cause above, or set HPCFWI_PIP_ONLY=1 to do without"
             exit 1
         fi
-        echo "$petsc_dir/$petsc_arch" >.venv/petsc
+        echo "$petsc_dir/$petsc_arch" >"$target/petsc"
     fi
 else
     say "going on with what pip alone gives: SciPy's SuperLU takes the place of MUMPS."
     say "The results are the same, but large cases take more time and memory."
     say "For MUMPS, run this again as root, or set PETSC_DIR to a complex PETSc that has it."
-    if [ -e .venv/petsc ]; then pip uninstall --yes petsc4py && rm .venv/petsc; fi
+    if [ -e "$target/petsc" ]; then pip uninstall --yes petsc4py && rm "$target/petsc"; fi
     if [ -n "${HPCFWI_PIP_ONLY:-}" ] || ! command -v mpiexec >/dev/null; then
         pip install mpich || say "pip has no MPI for this machine: hpcfwi will run as one process"
     fi
 fi
-echo "$stamp" >.venv/stamp
+[ "$target" != .venv ] || echo "$stamp" >.venv/stamp

@@ -7,6 +7,7 @@ from typing import ParamSpec, TypeVar
 from hpcfwi.config.load import SPELLINGS
 from hpcfwi.errors import naming
 from hpcfwi.hpc.ranks import on_root
+from hpcfwi.io.claims import claiming
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -20,7 +21,7 @@ def command(function: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(function)
     def collective(*args: P.args, **kwargs: P.kwargs) -> T:
-        with naming(SPELLINGS):
+        with naming(SPELLINGS), claiming():
             return on_root(lambda: function(*args, **kwargs))
 
     return collective

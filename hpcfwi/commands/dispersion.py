@@ -56,8 +56,11 @@ def model_curves(model: EarthModel) -> Curves:
 def write_dispersion(curves: Curves, out: str | PathLike[str], overwrite: bool) -> None:
     from hpcfwi.plots.dispersion import speeds_and_losses
 
+    # Spaces become underscores, unless two names would then be the same.
+    joined = [name.replace(" ", "_") for name in curves]
+    stems = {n: j if joined.count(j) == 1 else n for n, j in zip(curves, joined, strict=True)}
     columns = {"frequency": _FREQUENCIES} | {
-        f"{name} {key}".replace(" ", "_"): values
+        f"{stems[name]}_{key}": values
         for name, curve in curves.items()
         for key, values in curve.items()
         if key != "frequency"

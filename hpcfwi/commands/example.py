@@ -17,6 +17,7 @@ from hpcfwi.commands.recipes.reservoir import well_to_section
 from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.files import reserve_output, whole_or_absent
+from hpcfwi.shipped import shipped
 
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-cross-well": cross_well,
@@ -71,8 +72,6 @@ def example(
 
 
 def _configs() -> dict[str, Path]:
-    # A wheel has them inside the package, and a checkout beside it.
-    package = Path(__file__).parents[1]
-    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    folder = shipped("configs")
     paths = sorted(folder.glob("*.toml"), key=lambda path: (path.stem != "quickstart", path.stem))
     return {path.stem: path for path in paths}

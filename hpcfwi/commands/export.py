@@ -13,7 +13,8 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.models import build_models
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.io.data_file import read_data
-from hpcfwi.io.files import reserve_output
+from hpcfwi.io.files import reserve_output, superseded_mark
+from hpcfwi.io.output import later_checkpoint
 from hpcfwi.io.result_file import read_result
 from hpcfwi.io.segy_writer import write_section, write_seismograms
 
@@ -48,11 +49,22 @@ def export(
 
 def _of_folder(folder: Path) -> _Writers:
     writers: _Writers = {}
+    for path in (folder / "data.h5", folder / "result.h5"):
+        if path.exists() and (mark := superseded_mark(path)).exists():
+            raise InputError(
+                f"{path} is superseded: a later run with --overwrite has not finished. Let it"
+                f" finish, with --resume if it was stopped; or remove {mark} to export the old one."
+            )
     if (folder / "data.h5").exists() and (data := read_data(folder / "data.h5")).times is not None:
         for name in data.survey.components:
             writers[name] = partial(write_seismograms, data=data, component=name)
     if (folder / "result.h5").exists():
         result = read_result(folder / "result.h5")
+        if checkpoint := later_checkpoint(folder, result):
+            log.warning(
+                f"{folder / 'result.h5'} is exported, but the inversion has gone on since, to"
+                f" {checkpoint[0]}, and has not finished."
+            )
         if "regions" in result.geometry:
             raise InputError(f"{folder}: its regions lie on a mesh, and SEG-Y needs a grid.")
         z, x = result.geometry["z"], result.geometry["x"]

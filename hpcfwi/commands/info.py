@@ -9,6 +9,7 @@ from hpcfwi.commands import command
 from hpcfwi.hpc.communicator import mpi_library
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.hpc.run import Run
+from hpcfwi.shipped import shipped
 from hpcfwi.version import __version__
 
 _PACKAGES = "numpy", "scipy", "h5py", "mpi4py", "petsc4py", "devito"
@@ -30,6 +31,7 @@ def info() -> str:
         "Threads per rank": run.threads,
         "Memory per rank": f"{memory.size / 1e9:.1f} GB, from {memory.source}",
         "Direct solver": direct.description,
+        "Job scripts": shipped("jobs"),
     }
     lines = [f"{name + ':':18}{value}" for name, value in rows.items()]
     return "\n".join([*lines, direct.warning]).rstrip()

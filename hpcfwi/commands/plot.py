@@ -11,8 +11,8 @@ from hpcfwi.commands import command
 from hpcfwi.errors import InputError
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.ensemble_file import read_estimates
-from hpcfwi.io.output import Output
-from hpcfwi.io.result_file import Result, as_result, read_result
+from hpcfwi.io.output import later_checkpoint
+from hpcfwi.io.result_file import Result, read_result
 from hpcfwi.io.snapshot_file import read_snapshots
 from hpcfwi.io.well_file import read_calibration
 from hpcfwi.plots.save import write_figures
@@ -74,13 +74,7 @@ def _alike_runs(folder: Path) -> dict[str, Data]:
 def _latest_result(folder: Path) -> Result | None:
     final = folder / "result.h5"
     finished = read_result(final) if final.exists() else None
-    newest = Output(folder, overwrite=False, resume=True).checkpoints(final.name).newest()
-    if newest is None:
+    if not (later := later_checkpoint(folder, finished)):
         return finished
-    unfinished = as_result(*newest)
-    if finished and np.array_equal(
-        finished.history["misfit"], unfinished.history.get("misfit", [])
-    ):
-        return finished
-    log.info(f"The inversion is not finished: drawing {newest[0]}")
-    return unfinished
+    log.info(f"The inversion is not finished: drawing {later[0]}")
+    return later[1]

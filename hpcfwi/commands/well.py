@@ -9,6 +9,7 @@ from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.wells import build_wells
 from hpcfwi.errors import error_context
 from hpcfwi.io.files import reserve_output, whole_or_absent
+from hpcfwi.io.output import reserve_for_job
 from hpcfwi.io.rock_file import write_rock
 from hpcfwi.io.tables import write_columns
 from hpcfwi.io.well_file import Calibration, write_calibration
@@ -34,8 +35,10 @@ def well(
         wells = build_wells(loaded)
     numbers = [str(k + 1) for k in range(len(wells.logs))]
     tables = {_name(table, number): (number, table) for number in numbers for table in _TABLES}
-    for name in (*tables, "rock.toml", "report.txt", "well.h5") if out is not None else ():
+    for name in (*tables, "rock.toml", "report.txt") if out is not None else ():
         reserve_output(Path(out or "", name), overwrite)
+    if out is not None:
+        reserve_for_job(Path(out, "well.h5"), overwrite)
     calibration, rock = calibrate(wells)
     log.info(calibration.report)
     if out is not None:

@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 #: Relative deviations for want of stated ones: those that Dupuy et al. (2016) suggest.
 ASSUMED = {"vp": 0.05, "vs": 0.05, "qp": 0.12, "qs": 0.12, "density": 0.05}
 _LIMITS = {p.name: p.limits for p in Elastic.parameters} | dict.fromkeys(("qp", "qs"), (0, 1e100))
+_TIGHTEST = 2e-4  # of a value: a smaller deviation is likelier to be in km/s or g/cm3
 _ONE_CELL = Grid((2, 2), 1.0)
 
 
@@ -145,6 +146,12 @@ def _deviations(
         sizes = np.where(values > 0, values, np.nan)
         absolute = section.deviations.get(name, np.ravel(data.deviations.get(name, np.nan)))
         columns.append(0 * sizes + section.relative_deviations.get(name, absolute / sizes))
+        usual = np.median(given) if (given := columns[-1][columns[-1] > 0]).size else _TIGHTEST
+        if not _TIGHTEST <= usual < 1 and not (usual >= 1 and name.startswith("q")):
+            log.warning(
+                f"[attributes] the deviation of {name} is {usual:.2g} times its value. Is it in"
+                f" {ATTRIBUTES[name]}, or as a relative one a fraction?"
+            )
     stated = np.column_stack(columns)
     return np.where(stated > 0, stated, [ASSUMED[n] for n in observed]), bool((stated > 0).any())
 

@@ -11,6 +11,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.earth import FieldFile
 from hpcfwi.earth import Grid
+from hpcfwi.earth.beds import Beds
 from hpcfwi.earth.resampling import Samples
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
@@ -112,4 +113,6 @@ def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
         raise InputError(f"{spans}. Give as datum the well's depth at z = 0.")
     if max(depths[0] - z[0], z[-1] - depths[-1]) > grid.spacing:
         log.warning(f"{name}: {spans}. Beyond the log, its end values are used.")
-    return np.broadcast_to(np.interp(z, depths, logs[name][known]), grid.samples[::-1]).T
+    beds = Beds(logs["depth"])
+    depths, values = beds.bridged(logs[name], beds.running_mean(logs[name], grid.spacing))
+    return np.broadcast_to(np.interp(z, depths[1:-1], values[1:-1]), grid.samples[::-1]).T

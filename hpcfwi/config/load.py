@@ -16,6 +16,7 @@ from hpcfwi.config.schema import Sections
 from hpcfwi.config.schema.base import Section
 from hpcfwi.config.schema.waves import SolverSection
 from hpcfwi.errors import InputError, error_context, require_type, suggest
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.files import read_text
 from hpcfwi.survey import Data
@@ -43,6 +44,10 @@ SPELLINGS = (
     }
 )
 _LARGEST = 10  # MB
+_BYTES_PER_CHARACTER, _BYTES_PER_KEY = 40, 10_000  # at most, while it is parsed
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""  # of a dotted key
+_DEEP_KEY = re.compile(rf"(?:^|[\[{{,])[ \t]*+(?:{_PART}[ \t]*+\.[ \t]*+){{12}}", re.MULTILINE)
+_HEADING = re.compile(r"^[ \t]*+\[[^,\n]*+$", re.MULTILINE)
 # What a line that is not TOML may hold, and the remedy.
 _SLIPS = {
     r"[\u2018\u2019\u201c-\u201e]": "Use straight quotes.",
@@ -101,8 +106,11 @@ class Config:
 
 def load_config(source: ConfigSource) -> Config:
     if isinstance(source, Mapping):
-        name, folder, tables = "config", Path(), plain(source)
-        text = json.dumps(tables, indent=1, default=_describe)
+        try:
+            name, folder, tables = "config", Path(), plain(source)
+            text = json.dumps(tables, indent=1, default=_describe)
+        except RecursionError:
+            raise InputError("config: it is nested too deeply, or holds itself.") from None
     else:
         name, folder, (text, tables) = str(source), Path(source).parent, read_toml(Path(source))
     with error_context(f"{name}:"):
@@ -113,6 +121,12 @@ def load_config(source: ConfigSource) -> Config:
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     text = read_text(path, _LARGEST)
+    # The parser's memory grows with the square of the number of a key's parts.
+    if deep := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: a key with so many dots is nested too deeply.")
+    keys = text.count("=") + len(_HEADING.findall(text))
+    require_memory(_BYTES_PER_CHARACTER * len(text) + _BYTES_PER_KEY * keys, str(path))
     try:
         return text, tomllib.loads(text)
     except RecursionError:

@@ -1,5 +1,6 @@
 """[grid], [model], [truth], [prior] and [monitor]."""
 
+import logging
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.earth.checks import QUALITIES
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.rock import RockModel
+
+log = logging.getLogger(__name__)
 
 # What no inversion changes. One model takes it from another, unless it gives its own.
 _SETTING = ("regions", "sea_floor", "water", "qp", "qs", "reference_frequency")
@@ -128,6 +131,11 @@ def _model(
         regions=section.regions or (),
         origins=files,
     )
+    if 0 < (section.smoothing or 0) < grid.spacing / 10:
+        log.warning(
+            f"smoothing of {section.smoothing:g} m changes nothing on a grid of {grid.spacing:g} m."
+            " Is it in km?"
+        )
     return model.smoothed(section.smoothing) if section.smoothing else model
 
 

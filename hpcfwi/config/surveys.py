@@ -1,5 +1,7 @@
 """[sources] and [receivers], on their own or together with a data file."""
 
+import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +15,9 @@ from hpcfwi.errors import InputError, error_context
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Data, Survey, Wavelet
 
+log = logging.getLogger(__name__)
+
+_ROUNDING = 0.001  # m, to which positions are imported
 _LONGEST_LINE, _MOST_STATIONS = 100_000, 1_000_000
 _FARTHEST = 1e100  # beyond it, a distance overflows
 
@@ -81,15 +86,42 @@ def observed_data(
                 raise InputError(f"components: {path} has no {name}, only {', '.join(held)}.")
     chosen = [held.index(name) for name in survey.components]
     damping = data.damping if sections.modelling.damping is None else sections.modelling.damping
+    wavelet = build_wavelet(config)
+    for override in _overrides(data, survey, damping, wavelet):
+        log.warning(f"{config.name}: {override} The config's is used; remove it to use {path}'s.")
     data = data.replace(
         survey=survey,
         values=data.trace_values[:, chosen],
         recorded=data.trace_recorded[chosen],
-        wavelet=build_wavelet(config) or data.wavelet,
+        wavelet=wavelet or data.wavelet,
         damping=damping if data.times is None else data.damping,
     )
     with error_context(f"{section} bands: {path}:"):
         return data if data.times is None else data.at(frequencies, damping), data
+
+
+def _overrides(
+    data: Data, survey: Survey, damping: float, wavelet: Wavelet | None
+) -> Iterator[str]:
+    """Yield a sentence for each key that contradicts what the data say of themselves."""
+    for name in ("sources", "receivers"):
+        stored, given = (getattr(one, name)[:, [0, -1]] for one in (data.survey, survey))
+        if (shifts := np.linalg.norm(given - stored, axis=1)).max() > _ROUNDING:
+            yield (
+                f"[{name}] positions differ from the data's by up to {shifts.max():.4g} m, at"
+                f" position {shifts.argmax() + 1}."
+            )
+    if data.source_kind not in (None, survey.source_kind):
+        yield f'[sources] kind is "{survey.source_kind}", but the data\'s is "{data.source_kind}".'
+    if data.times is None and not np.isclose(damping, data.damping, rtol=1e-6):
+        yield (
+            f"[modelling] damping is {damping:g} 1/s, but the data's is {data.damping:g}, and their"
+            " spectra cannot be damped anew."
+        )
+    if wavelet and data.wavelet:
+        given, stored = (w.spectrum(2 * np.pi * data.frequencies) for w in (wavelet, data.wavelet))
+        if np.linalg.norm(given - stored) > 0.01 * np.linalg.norm(stored):
+            yield "[sources] wavelet differs from the data's."
 
 
 def read_points(config: Config, given: Any, solid: bool = False) -> Real:

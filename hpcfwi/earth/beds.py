@@ -7,6 +7,7 @@ from hpcfwi.arrays import Real
 
 # A step is a gap in the log if it is over so many of the steps around it, and over a metre.
 _GAP = 8
+_STEPS_IN_GAP = 64
 
 
 class Beds:
@@ -42,3 +43,17 @@ class Beds:
         """Over the samples that the window (m) holds. A missing one stays missing."""
         means = self.mean(values, self.depths - window / 2, self.depths + window / 2)
         return np.where(np.isfinite(values), means, np.nan)
+
+    def bridged(self, values: Real, smooth: Real) -> tuple[Real, Real]:
+        """Return depths (m) and values without gaps, over the range where `smooth` is known.
+
+        A gap runs evenly between the `smooth` values at its edges, and those also lie just beyond
+        the ends. One noisy sample at an edge would otherwise stand for a thick bed.
+        """
+        known = np.isfinite(smooth)
+        depths, tops, bases = self.depths[known], self.tops[known], self.bases[known]
+        gaps = np.flatnonzero(tops[1:] - bases[:-1] > 1e-6)
+        filling = np.linspace(bases[gaps], tops[gaps + 1], _STEPS_IN_GAP).ravel()
+        added = np.r_[tops[0], filling, bases[-1]]
+        order = np.argsort(every := np.r_[depths, added], kind="stable")
+        return every[order], np.r_[values[known], np.interp(added, depths, smooth[known])][order]

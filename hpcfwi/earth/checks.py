@@ -34,15 +34,17 @@ class ValueChecker:
         values = self._in_cells(name, np.asarray(given))
         values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():
-            raise InputError(f"{name} is NaN or infinite {self.where(~np.isfinite(values))}.")
+            wrong = ~np.isfinite(values)
+            raise InputError(f"{name} is NaN or infinite {self.where(wrong)}.{self._of_air(wrong)}")
         if (outside := parameter.is_beyond_limits(values)).any():
             unit = f"in {parameter.unit}" if parameter.unit else "as a fraction, not in percent"
             plain = parameter.unit == "1" or (not parameter.unit and high < values.max() <= 1)
             unit = "within the rock model's range" if plain else unit
             unit = "as Q, not as 1/Q" if parameter in QUALITIES else unit
+            remedy = self._of_air(outside & (values < low)) or f" Give it {unit}."
             raise InputError(
                 f"{name} is {values[outside][0]:g} {self.where(outside)}, outside {low:g} to"
-                f" {high:g}. Give it {unit}."
+                f" {high:g}.{remedy}"
             )
         fluid = (values == 0) & parameter.vanishes_in_fluid
         values = np.where(fluid, 0, np.clip(values, low, high))
@@ -57,6 +59,16 @@ class ValueChecker:
         first = f"in layer {k + 1}" if self.layered else f"at sample {[*map(int, sample)]}"
         first = f"in region '{self.regions[k]}'" if self.regions else first
         return first + (f" (and {wrong.sum() - 1} more)" if wrong.sum() > 1 else "")
+
+    def _of_air(self, wrong: Mask) -> str:
+        """Return a remedy if these cells lie above all others in their columns."""
+        on_top = wrong.any() and not wrong[-1].any() and not np.any(wrong[1:] & ~wrong[:-1])
+        if self.regions or not on_top:
+            return ""
+        return (
+            " Is that air, above the ground? A grid has no relief: begin it at the ground, with a"
+            ' free surface; or for topography, give method "dg" a mesh.'
+        )
 
     def _in_cells(self, name: str, values: Real) -> Real:
         if values.dtype.kind not in "fiu":

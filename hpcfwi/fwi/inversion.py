@@ -1,5 +1,6 @@
 """All that defines the inversion of one survey, apart from its data."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Complex, Index, Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, named
+from hpcfwi.fwi.dead_traces import check_values, without_marks
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.fwi.weighting import Weighting, outlier_thresholds
@@ -23,10 +25,13 @@ from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import require_derivatives
 from hpcfwi.simulation.band import BandData
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
+from hpcfwi.simulation.plausibility import doubts_of_scale
 from hpcfwi.survey import Data, Wavelet
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.waves.sizing import INVERSION
 from hpcfwi.wells.well import Well
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,13 @@ class Inversion:
             with error_context(key):
                 plans.append(inversion.plan(band.frequencies, self.start))
             inversion._require_signal(plans[-1], band.data or data, wavelet)
+        if data and plans and not self.first_defaults:
+            frequencies = {f for band in self.bands if not band.data for f in band.frequencies}
+            audible = data.trace_recorded & ~self.simulation.silent_traces()
+            check_values(data, sorted(frequencies), audible)
+            highest = max(max(plan.frequencies) for plan in plans)
+            for doubt in doubts_of_scale(self.start, data.survey, highest):
+                log.warning(doubt)
         return plans
 
     def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
@@ -94,7 +106,11 @@ class Inversion:
         observed = data.trace_values[[data.index(frequency) for frequency in plan.frequencies]]
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
-        weights = self.weighting.of_band(plan, observed, self._counted(data), fitted)
+        counted = self._counted(data)
+        if not self.first_defaults:
+            observed = without_marks(observed)
+            counted = counted & (observed != 0)
+        weights = self.weighting.of_band(plan, observed, counted, fitted)
         thresholds = np.full(len(omegas), np.inf)
         if self.is_robust:
             thresholds = outlier_thresholds(
@@ -123,7 +139,10 @@ class Inversion:
             if data and not data.trace_values[data.index(frequency)][weights > 0].any():
                 raise InputError(f"{named('observed')}: all values at {frequency:g} Hz are zero.")
             if wavelet and not wavelet.spectrum(np.array([2 * np.pi * frequency])).any():
-                raise InputError(f"{named('wavelet')}: its samples do not reach {frequency:g} Hz.")
+                raise InputError(
+                    f"{named('wavelet')}: its samples do not reach {frequency:g} Hz. Are its times"
+                    " in ms?"
+                )
         if not self.weighting.by_frequency(plan.frequencies).any():
             raise InputError(
                 f"{named('frequency_weights')}: all are 0 at {[*plan.frequencies]} Hz."

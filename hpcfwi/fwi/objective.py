@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.earth import EarthModel
+from hpcfwi.errors import InputError, named
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
 from hpcfwi.inverse.operators import Operator, as_matrix
@@ -88,6 +89,11 @@ class BandObjective:
         That is done once, since the waves' part of the Hessian changes little within a band.
         """
         first = self.at(np.clip(self.parameterisation.start, self.lower, self.upper))
+        if not np.isfinite(first.misfit):
+            raise InputError(
+                f"the misfit of the starting model is {first.misfit}. Check the scale and the"
+                f" damping of {named('observed')}, and any misfit of your own."
+            )
         self.start_misfit = first.inlier_misfit
         seeds = range(0 if self.method.has_dense_jacobian else _PROBES)
         self.probes = [first.waves.probe(seed) for seed in seeds]

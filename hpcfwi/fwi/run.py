@@ -29,6 +29,7 @@ from hpcfwi.hpc.run import Run
 from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.priors.base import Prior
+from hpcfwi.io.claims import claiming
 from hpcfwi.io.output import Output
 from hpcfwi.io.result_file import Result
 from hpcfwi.simulation import fingerprints
@@ -166,7 +167,8 @@ def run_inversion(
             (multiscale := Multiscale(inversion, plans, data, progression)).run()
             return multiscale.result(run, output, None, dense=dense)
 
-    return on_root(task)
+    with claiming():
+        return on_root(task)
 
 
 def _choices(inversion: Inversion) -> Fingerprint:

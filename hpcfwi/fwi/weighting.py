@@ -17,8 +17,9 @@ _THRESHOLD = 2.0  # of a robust loss, in median residuals
 class Weighting:
     """Which data count in the misfit, and how much.
 
-    Traces too near their source for the mesh never count. Pressure, displacement and velocity are
-    each scaled to the same energy, and then all weighted data of a band to a norm of 1.
+    Traces too near their source for the mesh never count, nor do data of exactly 0. Pressure,
+    displacement and velocity are each scaled to the same energy, and then all weighted data of a
+    band to a norm of 1.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ class Weighting:
         offsets = survey.trace_offsets()
         weights = np.interp(offsets, *np.transpose(self.offset_weights or [[0, 1]]))
         weights *= (offsets >= self.min_offset) & (offsets <= (self.max_offset or np.inf))
-        weights = np.broadcast_to(recorded * weights, (len(survey.components), len(offsets)))
+        weights = recorded * weights * ~plan.simulation.silent_traces()
         return np.stack([weights * mesh.resolved_traces(survey) for mesh in plan.meshes])
 
     def by_frequency(self, frequencies: Sequence[float]) -> Real:
@@ -61,11 +62,11 @@ class Weighting:
     def of_band(
         self, plan: SolvePlan, observed: Complex, recorded: Mask, fitted: Complex | None
     ) -> Real:
-        """Return the final weights of a band's tables.
+        """Return the final weights of a band's tables. `recorded` may differ by frequency.
 
         Data that a first model has `fitted` keep wild traces from setting the scale.
         """
-        weights, amplitudes = self.by_offset(plan, recorded), abs(observed)
+        weights, amplitudes = self.by_offset(plan, True) * recorded, abs(observed)
         if fitted is not None:
             usual = np.maximum(abs(fitted), _medians(amplitudes, weights, axes=(2,)))
             amplitudes = np.minimum(amplitudes, 3 * usual)

@@ -192,14 +192,14 @@ def world() -> Communicator:
     if (launched or 1) == 1 and not maybe_launched and not started:
         return Communicator()
     try:
-        from mpi4py import MPI
+        MPI = _mpi()
     except (ImportError, RuntimeError) as error:
         raise InputError(
             f"hpcfwi was started by an MPI launcher, but mpi4py does not load ({error})."
             " Install it (pip install mpi4py), or run one process without the launcher."
         ) from None
     if not MPI.Is_initialized():
-        MPI.Init()
+        MPI.Init_thread(MPI.THREAD_FUNNELED)
         atexit.register(_finalise)
     if (launched or 1) > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
@@ -207,6 +207,21 @@ def world() -> Communicator:
             " Use that library's own mpiexec, or give srun the matching --mpi option."
         )
     return Communicator(MPI.COMM_WORLD, MPI.COMM_WORLD.Dup())
+
+
+def _mpi() -> Any:
+    """Return mpi4py's MPI, which starts as it is imported.
+
+    Only one thread calls it. At mpi4py's default, THREAD_MULTIPLE, Open MPI does without a UCX that
+    was built without threads, and so without the fast network.
+    """
+    import mpi4py
+
+    if "mpi4py.MPI" not in sys.modules:
+        mpi4py.rc.thread_level = "funneled"
+    from mpi4py import MPI
+
+    return MPI
 
 
 def _finalise() -> None:
@@ -243,7 +258,7 @@ def mpi_library() -> str:
     """Return the name and version of the MPI library, or why there is none."""
     try:
         with starting_alone():
-            from mpi4py import MPI
+            MPI = _mpi()
     except (ImportError, RuntimeError):
         return "none (mpi4py or an MPI library is missing): one process only"
     return " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split()).strip("\0")

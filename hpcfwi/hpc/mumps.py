@@ -1,5 +1,7 @@
 """MUMPS, through PETSc."""
 
+import shlex
+import sys
 from contextlib import nullcontext
 from functools import cache
 from itertools import pairwise
@@ -12,10 +14,13 @@ from hpcfwi.arrays import Complex
 from hpcfwi.hpc import blas
 from hpcfwi.hpc.communicator import Communicator, starting_alone, world
 from hpcfwi.hpc.timing import phase
+from hpcfwi.shipped import shipped
 
+_SETUP = shipped("scripts") / "setup.sh"
 _REMEDY = (
     "Build petsc4py against a PETSc configured with --with-scalar-type=complex and MUMPS,"
-    " such as Debian's libpetsc-complex-dev; scripts/setup.sh does that."
+    " such as Debian's libpetsc-complex-dev. This does that:"
+    f" PYTHON={shlex.quote(sys.executable)} bash {shlex.quote(str(_SETUP))}"
 )
 # ICNTL: no matching (6) or scaling (8), no ordering of 2 x 2 pivots (12), and right-hand sides in
 # blocks of 128 (27).

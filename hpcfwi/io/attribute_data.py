@@ -10,10 +10,11 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
-from hpcfwi.io.columns import without_nulls
+from hpcfwi.io.columns import Column, Columns, without_nulls
 from hpcfwi.io.curves import KINDS
 from hpcfwi.io.result_file import read_result
 from hpcfwi.io.tables import read_table
+from hpcfwi.units import standard
 
 log = logging.getLogger(__name__)
 
@@ -65,16 +66,36 @@ def tabled(path: Path, others: Mapping[str, str]) -> Observations:
         raise InputError(f"{path} has no header row with any of {', '.join(ATTRIBUTES)}.")
     if table.hollow:
         log.warning(f"{path}, line {table.hollow[0]}: empty rows get no row of estimates.")
-    read = {}
+    read: dict[str, Real] = {}
     for name, values in table.numbers(columns, gaps=True).items():
         values = values if name in _PLACES else without_nulls(values, positive=False)
-        read[name] = values * table.scale(columns[name], units[name])
+        if name.endswith("_deviation") and (of := name.partition("_")[0]) in read:
+            read[name] = _deviation(table, values, columns[name], columns[of], read[of], units[of])
+        else:
+            read[name] = values * table.scale(columns[name], units[name])
     return Observations(
         {name: read[name] for name in ATTRIBUTES if name in read},
         {name: read[key] for name in ATTRIBUTES if (key := f"{name}_deviation") in read},
         {name: read[name] for name in others if name in read},
         {name: read[name] for name in _PLACES if name in read},
     )
+
+
+def _deviation(
+    table: Columns, values: Real, column: Column, of: Column, sizes: Real, si: str
+) -> Real:
+    """Return deviations in SI units. The column `of` has their attribute's `sizes`."""
+    if standard(column.unit) == "percent":
+        return values / 100 * sizes
+    if column.unit or (scale := table.scale(of, si)) == 1:
+        return values * table.scale(column, si)
+    # No deviation is as large as its value.
+    alike = np.sum(values * scale > sizes) <= np.sum(values * scale <= sizes)
+    log.warning(
+        f"{table.path}: '{column.heading}' states no unit, and is taken as"
+        f" {of.unit if alike else si} beside '{of.heading}'."
+    )
+    return values * (scale if alike else 1)
 
 
 def inverted(path: Path) -> Observations:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
-from hpcfwi.units import UNITS, factor, standard
+from hpcfwi.units import UNITS, factor, standard, without_placeholder
 
 # What programs write for a missing value, declared or not.
 _NULLS = (-99, -999, -999.25, -999.99, -9999, -9999.25, -9999.99, -99999, -999999)
@@ -36,21 +36,28 @@ class Columns(ABC):
     def numbers(self, columns: Mapping[str, Column], gaps: bool = False) -> dict[str, Real]:
         """As they are written. With `gaps`, what is not a number becomes NaN."""
 
+    @abstractmethod
+    def leniently(self, column: Column) -> Real:
+        """Return one column, with NaN for all that is not a number, and without a complaint."""
+
     def find(self, names: Sequence[str]) -> Column | None:
         """The column with the first of these names that the file has, in any letter case."""
         for name in names:
-            matches = [
-                Column(place, heading, unit or self.units[place])
-                for place, heading in enumerate(self.headings)
-                for reading, unit in readings(heading)
-                if reading == key(name)
-            ]
-            if len(matches) > 1:
+            if len(matches := self.called(name)) > 1:
                 both = " and ".join(f"'{column.heading}'" for column in matches[:2])
                 raise InputError(f"{self.path} has two columns called {name}: {both}.")
             if matches:
                 return matches[0]
         return None
+
+    def called(self, name: str) -> list[Column]:
+        """Return all columns with this name."""
+        return [
+            Column(place, heading, without_placeholder(unit or self.units[place]))
+            for place, heading in enumerate(self.headings)
+            for reading, unit in readings(heading)
+            if reading == key(name)
+        ]
 
     def scale(self, column: Column, si: str) -> float:
         """The factor to the `si` unit, which a column without a unit is in."""

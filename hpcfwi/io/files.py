@@ -42,11 +42,13 @@ def read_text(path: Path, megabytes: int = 100) -> str:
     if len(raw) > megabytes * 10**6:
         raise InputError(f"{path} is over {megabytes} MB, the most for such a file.")
     text = raw.decode(_encoding(raw), errors="replace")
+    # DOS marks a file's end, and some programs pad it.
+    text = text.replace("\x1a", "").rstrip("\0") if text.strip("\0") else text
     if "\0" in text:
         hint = " Save a spreadsheet as CSV." if raw.startswith(_WORKBOOKS) else ""
         raise InputError(f"{path} is not a text file: it holds NUL bytes.{hint}")
     # Files that were joined have a byte-order mark at each seam.
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(raw: bytes) -> str:
@@ -73,6 +75,11 @@ def reserve_output(path: Path, overwrite: bool) -> None:
         tempfile.TemporaryFile(dir=path.parent).close()
     except OSError as error:
         raise InputError(f"{path.parent} cannot hold the result: {error.strerror}.") from None
+
+
+def superseded_mark(path: Path) -> Path:
+    """Return the file that exists while a run with --overwrite has not yet replaced `path`."""
+    return path.parent / f".{path.name}.superseded"
 
 
 @contextmanager

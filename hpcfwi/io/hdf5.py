@@ -1,6 +1,7 @@
 """HDF5 files as nested dictionaries, stamped with what made them."""
 
 import io
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
@@ -13,8 +14,10 @@ import numpy as np
 
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.files import require_file, whole_or_absent
+from hpcfwi.io.files import require_file, superseded_mark, whole_or_absent
 from hpcfwi.version import __version__
+
+log = logging.getLogger(__name__)
 
 #: The newest version that is read. Only a table of traces needs it; all else is written as 1.
 FORMAT_VERSION = 2
@@ -63,6 +66,10 @@ def require_groups(path: Path, tree: Tree, names: list[str], maker: str) -> Tree
 def open_hdf5(path: Path) -> Iterator[h5py.File]:
     """For reading. Through a Python file, so without locks, which network file systems refuse."""
     require_file(path)
+    if superseded_mark(path).exists():
+        log.warning(
+            f"{path} is an earlier run's: a later one with --overwrite has not yet replaced it."
+        )
     try:
         with path.open("rb") as raw, h5py.File(raw) as file:
             yield file

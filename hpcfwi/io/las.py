@@ -18,10 +18,13 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.columns import Column, Columns, as_number
+from hpcfwi.units import without_placeholder
 
 _DATA = re.compile(r"^[ \t]*~(?:A|Log_Data).*\n?", re.MULTILINE | re.IGNORECASE)
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}  # of LAS 3
-_CELL = re.compile(r""""[^"]*"|'[^']*'|\S+""")
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_CELL = re.compile(_QUOTED + r"|\S+")
+_END_MARK = re.compile(r"\W*(EOF|END( OF \w+)?)?\W*", re.IGNORECASE)
 # In columns of fixed width, a minus sign may touch the number before it.
 _RUN_ON = re.compile(r"(?<=\d)(?=-\d*[.,]\d)")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
@@ -36,6 +39,9 @@ class Las(Columns):
     def numbers(self, columns: Mapping[str, Column], gaps: bool = False) -> dict[str, Real]:
         return {name: self.curves[column.place] for name, column in columns.items()}
 
+    def leniently(self, column: Column) -> Real:
+        return self.curves[column.place]
+
 
 def is_las(text: str) -> bool:
     return bool(re.search(r"^[ \t]*~[VC]", text[:100_000], re.MULTILINE | re.IGNORECASE))
@@ -49,16 +55,24 @@ def read_las(path: Path, text: str) -> Las:
     if not title or not curves:
         raise empty
     wrap, delimiter = (_stated(las.version, name).upper() for name in ("WRAP", "DLM"))
-    lines = _lines(text, title.end(), _DELIMITERS.get(delimiter, ""))
-    cells = _in_rows(path, lines, len(curves), wrapped=wrap != "NO")
+    lines = _data_lines(text, title.end())
+    delimiter = _DELIMITERS.get(delimiter) or _delimiter(lines, len(curves))
+    lines_of_cells = ((n, _cells(line, delimiter, len(curves))) for n, line in lines)
+    cells = _in_rows(path, lines_of_cells, len(curves), wrapped=wrap != "NO")
     values = np.fromiter(map(_number, cells), float).reshape(-1, len(curves)).T
     if not values.size:
         raise empty
     # A depth that equals the null may be true.
     values[1:][values[1:] == _number(_stated(las.well, "NULL"))] = np.nan
-    units = [curve.unit for curve in curves]
-    units[0] = units[0] or (las.well["STRT"].unit if "STRT" in las.well else "")
+    units = [_unit(curve) for curve in curves]
+    units[0] = units[0] or (_unit(las.well["STRT"]) if "STRT" in las.well else "")
     return Las(path, [curve.mnemonic for curve in curves], units, values)
+
+
+def _unit(item: Any) -> str:
+    """lasio takes the point of "DEPT..1IN" for part of the name, and ends "0.1 IN" at its space."""
+    unit = "." + item.unit if item.mnemonic.endswith(".") and item.unit[:1].isdigit() else item.unit
+    return without_placeholder(f"{unit} {item.value}" if unit in (".1", "0.1") else unit)
 
 
 def _headers(path: Path, text: str) -> Any:
@@ -80,20 +94,40 @@ def _stated(section: Any, name: str) -> str:
     return str(section[name].value) if name in section else ""
 
 
-def _lines(text: str, start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The number and the cells of each line, from `start` to the next section."""
+def _data_lines(text: str, start: int) -> list[tuple[int, str]]:
+    """Return the number and the text of each line, from `start` to the next section."""
+    lines = []
     for number, line in enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1):
         if (first := line.lstrip()[:1]) == "~":
-            return
-        if first in ("", "#"):
-            continue
-        if delimiter and delimiter in line:
-            try:
-                yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            except csv.Error:
-                yield number, [line]
-        else:
-            yield number, _CELL.findall(_RUN_ON.sub(" ", line))
+            break
+        if first not in ("", "#"):
+            lines.append((number, line))
+    return lines[:-1] if lines and _END_MARK.fullmatch(lines[-1][1]) else lines
+
+
+def _delimiter(lines: list[tuple[int, str]], curves: int) -> str:
+    """Return the one that the rows show, or "" for spaces. A comma may also mark decimals."""
+    some = [re.sub(_QUOTED, "0", line) for _, line in lines[:50]]
+    if some and all(";" in line for line in some):
+        return ";"
+    for line in some:
+        spaced = _cells(line, "", curves)
+        between = any(cell.count(",") > 1 or cell.strip(",") != cell for cell in spaced)
+        if between or line.count(",") + 1 == curves > len(spaced):
+            return ","
+    # Between tabs, a cell may be empty.
+    return "\t" if some and all(line.count("\t") + 1 == curves for line in some) else ""
+
+
+def _cells(line: str, delimiter: str, curves: int) -> list[str]:
+    if not delimiter or delimiter not in line:
+        return _CELL.findall(_RUN_ON.sub(" ", line))
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    # Some programs also end each line with the delimiter.
+    return cells if len(cells) == curves or cells[-1].strip() else cells[:-1]
 
 
 def _in_rows(

@@ -22,6 +22,7 @@ from hpcfwi.units import FOOT, UNITS, factor, standard
 log = logging.getLogger(__name__)
 
 _STATE_DEPTH = 'State its unit in the file, or give [well] units = { depth = "m" } or "ft".'
+_NAME_ONE = 'to name one, give [well] curves = {{ {} = "NAME" }}.'
 _BYTES_PER_CHARACTER = 20  # of a LAS file, while it is read
 
 
@@ -44,26 +45,37 @@ def read_logs(
 ) -> dict[str, Real]:
     """By name, with NaN where they are missing, at the "depth" of the first that is `needed`.
 
-    Where several files have a log, the first has precedence and the others fill its gaps.
+    Where several files or runs have a log, the first has precedence and the others fill its gaps.
     """
     names = {name: KINDS[name].names for name in (*needed, *optional)} | {"depth": DEPTH}
     names |= {name: [mnemonic] for name, mnemonic in reading.mnemonics.items()}
     files = [_open(path, names) for path in paths]
     if "porosity" in names:
         # Total and effective porosity must not be spliced.
-        held = [alias for alias in names["porosity"] if any(file.find([alias]) for file in files)]
+        held = [
+            alias
+            for alias in names["porosity"]
+            if any(_filled(file, alias, reading) for file in files)
+        ]
         names["porosity"] = held[:1] or names["porosity"]
     for name in (*needed, *(name for name in optional if name in reading.mnemonics)):
-        if not any(file.find(names[name]) for file in files):
+        if not _holds(files, names[name]):
             raise InputError(_lack(files, name, needed, names))
     in_feet = any(factor(_depth(file, names, reading).unit, "m") == FOOT for file in files)
     by_file = [_curves(file, names, reading, in_feet) for file in files]
     curves = {
-        name: [read[name] for read in by_file if name in read] for name in (*needed, *optional)
+        name: [curve for read in by_file for curve in read.get(name, ())]
+        for name in (*needed, *optional)
     }
     for name in needed:
         if not curves[name]:
-            raise InputError(f"{' and '.join(map(str, paths))}: {name} has no values, only nulls.")
+            empty = [
+                column.heading for file in files for column in _runs(file, names[name], reading)
+            ]
+            raise InputError(
+                f"{' and '.join(map(str, paths))}: {name} has no values, only nulls, in"
+                f" {', '.join(empty)}."
+            )
     beds = Beds(_depths(curves[needed[0]]))
     logs = {name: _spliced(parts, beds) for name, parts in curves.items() if parts}
     for name, values in logs.items():
@@ -86,16 +98,32 @@ def _open(path: Path, names: Mapping[str, list[str]]) -> Columns:
     return table
 
 
+def _holds(files: list[Columns], aliases: list[str]) -> bool:
+    return any(file.called(alias) for file in files for alias in aliases)
+
+
+def _filled(file: Columns, alias: str, reading: Reading) -> list[Column]:
+    """Return the columns of this name that hold more than nulls."""
+    return [
+        column
+        for column in file.called(alias)
+        if not np.isnan(without_nulls(file.leniently(column), reading.nulls)).all()
+    ]
+
+
+def _runs(file: Columns, aliases: list[str], reading: Reading) -> list[Column]:
+    """Return the columns of the first name that has values, or else the first empty one."""
+    filled = next(filter(None, (_filled(file, alias, reading) for alias in aliases)), [])
+    return filled or [column for alias in aliases for column in file.called(alias)][:1]
+
+
 def _lack(
     files: list[Columns], first: str, needed: Sequence[str], names: Mapping[str, list[str]]
 ) -> str:
-    absent = [name for name in needed if not any(file.find(names[name]) for file in files)]
+    absent = [name for name in needed if not _holds(files, names[name])]
     wanted = (f"{name} ({', '.join(names[name]).upper()})" for name in absent or [first])
     held = "; ".join(f"{file.path} has {', '.join(file.headings[:60])}" for file in files)
-    return (
-        f"no curve of {' or of '.join(wanted)}. {held}. To name one, give [well]"
-        f' curves = {{ {first} = "NAME" }}.'
-    )
+    return f"no curve of {' or of '.join(wanted)}. {held}; {_NAME_ONE.format(first)}"
 
 
 def _depth(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> Column:
@@ -107,19 +135,30 @@ def _depth(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> C
 
 def _curves(
     file: Columns, names: Mapping[str, list[str]], reading: Reading, in_feet: bool
-) -> dict[str, _Curve]:
-    """`in_feet` tells whether any file of the well states its depths so."""
-    columns = {name: match for name, aliases in names.items() if (match := file.find(aliases))}
+) -> dict[str, list[_Curve]]:
+    """Return each log's runs. `in_feet` tells whether any file of the well has depths in feet."""
+    # A log's first run goes by the log's own name.
+    columns = {
+        f"{name}:{number}" if number > 1 else name: column
+        for name, aliases in names.items()
+        if name != "depth"
+        for number, column in enumerate(_runs(file, aliases, reading), 1)
+    }
     columns["depth"] = _depth(file, names, reading)
     raw = {
-        name: without_nulls(values, reading.nulls, positive=name != "depth")
-        for name, values in file.numbers(columns, gaps=True).items()
+        run: without_nulls(values, reading.nulls, positive=run != "depth")
+        for run, values in file.numbers(columns, gaps=True).items()
     }
     depths, logs, units = raw.pop("depth"), dict[str, Real](), dict[str, str]()
-    for name, values in raw.items():
+    for run, values in raw.items():
         if not np.isnan(values).all():
-            column = columns[name]
-            logs[name], units[name] = _converted(file, name, column, values, reading, units, logs)
+            name, column = run.partition(":")[0], columns[run]
+            logs[run], units[run] = _converted(file, name, column, values, reading, units, logs)
+            if run != name and not np.allclose(*_overlap(logs[name], logs[run]), rtol=0.01):
+                log.warning(
+                    f"{file.path}: {columns[name].heading} and {column.heading} differ where both"
+                    f" have values. The first has precedence; {_NAME_ONE.format(name)}"
+                )
     unit = reading.units.get("depth", columns["depth"].unit)
     if not unit and not isinstance(file, Las):
         unit = _unstated(file, columns["depth"], depths, units, in_feet)
@@ -136,15 +175,23 @@ def _curves(
             f"{file.path}: {columns['depth'].heading} is missing in {stray} of the rows that have"
             " values. Those rows are left out."
         )
-    told = (f"{name} from {columns[name].heading} ({unit})" for name, unit in units.items())
+    told = (
+        f"{r.partition(':')[0]} from {columns[r].heading} ({unit})" for r, unit in units.items()
+    )
     log.info(f"{file.path}: {', '.join(told)}")
-    curves = {}
-    for name, values in logs.items():
+    curves: dict[str, list[_Curve]] = {}
+    for run, values in logs.items():
         if not (known := np.isfinite(values := values[placed])).any():
             continue
         sums, counts = (np.bincount(places[known], w, len(rising)) for w in (values[known], None))
-        curves[name] = _Curve(rising, sums / np.where(counts, counts, np.nan))
+        curve = _Curve(rising, sums / np.where(counts, counts, np.nan))
+        curves.setdefault(run.partition(":")[0], []).append(curve)
     return curves
+
+
+def _overlap(first: Real, second: Real) -> tuple[Real, Real]:
+    both = np.isfinite(first + second)
+    return first[both], second[both]
 
 
 def _converted(
@@ -158,8 +205,8 @@ def _converted(
 ) -> tuple[Real, str]:
     """In SI units, and the unit that it was in. `logs` and `units` are those read before it."""
     kind, stated = KINDS[name], reading.units.get(name, column.unit)
-    if stated and not kind.unit and factor(stated, "1") and name not in reading.units:
-        stated = ""  # "unitless" does not rule out percent
+    if stated == "1" and not kind.unit and name not in reading.units:
+        stated = ""  # it does not rule out percent
     slow = key(column.heading).startswith(("dt", "ac"))
     usual = ["us/ft", "us/m"] if slow and kind.slownesses else [*UNITS[kind.unit]]
     options = {unit: kind.in_si(values, unit) for unit in ([stated] if stated else usual)}

@@ -6,11 +6,15 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+
 from hpcfwi.errors import InputError
 from hpcfwi.io.checkpoints import Checkpoints, Settings, require_same
+from hpcfwi.io.claims import claim
 from hpcfwi.io.data_file import as_data, write_data
-from hpcfwi.io.files import reserve_output
+from hpcfwi.io.files import reserve_output, superseded_mark
 from hpcfwi.io.hdf5 import Tree, read_tree
+from hpcfwi.io.result_file import Result, as_result
 from hpcfwi.survey import Data
 
 log = logging.getLogger(__name__)
@@ -43,7 +47,7 @@ class Output:
     def reserve(self, *names: str) -> None:
         """Make sure that these results can be written, and that no earlier work is lost unasked."""
         for name in names:
-            reserve_output(self.folder / name, self.overwrite or self.resume)
+            reserve_for_job(self.folder / name, self.overwrite or self.resume)
             if self.checkpoints(name).paths() and not (self.overwrite or self.resume):
                 raise InputError(
                     f"{self.folder} holds the checkpoints of an earlier run. Give --resume to go"
@@ -51,13 +55,13 @@ class Output:
                 )
         for name in names if self.overwrite else ():
             if (self.folder / name).exists():
-                self._superseded(name).touch()
+                superseded_mark(self.folder / name).touch()
             self.checkpoints(name).remove()
 
     def finished(self, name: str) -> Path | None:
         """The result of this work, and not one that an --overwrite has set out to replace."""
         path = self.folder / name
-        return path if path.exists() and not self._superseded(name).exists() else None
+        return path if path.exists() and not superseded_mark(self.folder / name).exists() else None
 
     def resumed(self, name: str, settings: Settings) -> tuple[Path, Tree] | None:
         """The finished result, if this run resumes. It must have been made with these settings."""
@@ -78,8 +82,22 @@ class Output:
         self.wrote("data.h5")
 
     def wrote(self, name: str) -> None:
-        self._superseded(name).unlink(missing_ok=True)
+        superseded_mark(self.folder / name).unlink(missing_ok=True)
         log.info(f"Wrote {self.folder / name}")
 
-    def _superseded(self, name: str) -> Path:
-        return self.folder / f".{name}.superseded"
+
+def reserve_for_job(path: Path, overwrite: bool) -> None:
+    """Reserve a result that takes long to make, and keep other jobs from it meanwhile."""
+    reserve_output(path, overwrite)
+    claim(path)
+    # Another job may have finished it while this one waited.
+    reserve_output(path, overwrite)
+
+
+def later_checkpoint(folder: Path, finished: Result | None) -> tuple[Path, Result] | None:
+    """Return an inversion's newest checkpoint, unless its `finished` result holds the same."""
+    if newest := Output(folder, overwrite=False, resume=True).checkpoints("result.h5").newest():
+        misfits = (unfinished := as_result(*newest)).history.get("misfit", [])
+        if not (finished and np.array_equal(finished.history["misfit"], misfits)):
+            return newest[0], unfinished
+    return None

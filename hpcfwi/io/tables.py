@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 # Not a spreadsheet's "#N/A", "#DIV/0!" or "####", which stand where a number should.
 _COMMENT = re.compile(r"```|#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
+_LABEL = re.compile(r'\s*(#\d|"#)')
 _MISSING = ("", "na", "nan", "null", "none")
 _DELIMITERS = (";", "\t", ",", " ", "|")
 _SUMMARY = re.compile(r"((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
@@ -75,6 +76,10 @@ class Table(Columns):
                 " count as missing."
             )
         return values
+
+    def leniently(self, column: Column) -> Real:
+        cells = (cells[column.place] for _, cells in self.rows if column.place < len(cells))
+        return np.array([*map(as_number, cells)], float)
 
     def _cell(self, name: str, cells: list[str], row: int) -> str:
         return f"{self.path}, line {self.rows[row][0]}: {name} is '{cells[row]:.60}'"
@@ -220,7 +225,8 @@ def _headed(path: Path, lines: Lines, names: Collection[str]) -> Table | None:
     if _are_units(first) and (delimiter != " " or len(first) == len(headings)):
         units = [cell.strip("#()[] -") for cell in [*first, *units]]
         below = [row for row in below if row[1] is not first]
-    rows = [row for row in _filled(below) if row[1] != headings]
+    labelled = set() if known(headings[:1]) else _labelled(path, dict(lines), below, headings)
+    rows = [row for row in _filled(below, labelled) if row[1] != headings]
     hollow = [n for n, cells in below if not cells and rows and rows[0][0] < n < rows[-1][0]]
     return Table(path, headings, units, delimiter, rows, hollow)
 
@@ -253,8 +259,38 @@ def _split(lines: Lines, delimiter: str) -> Rows:
     return rows
 
 
-def _filled(rows: Rows) -> Rows:
-    return [(number, cells) for number, cells in rows if cells and not _COMMENT.match(cells[0])]
+def _filled(rows: Rows, labelled: Collection[int] = ()) -> Rows:
+    return [(n, cells) for n, cells in rows if n in labelled or (cells and not _is_remark(cells))]
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return bool(cells and _COMMENT.match(cells[0]))
+
+
+def _labelled(path: Path, lines: Mapping[int, str], rows: Rows, headings: list[str]) -> set[int]:
+    """Return the lines whose # begins a name, such as "#1", in a first column of names."""
+    marked = [
+        number
+        for number, cells in rows
+        if _is_remark(cells)
+        and 1 < len(cells) <= len(headings)
+        and any(as_number(cell) is not None for cell in cells[1:])
+        and (len(cells) == len(headings) or _LABEL.match(lines[number]))
+    ]
+    if not _filled(rows):
+        return {*marked}
+    labelled = [number for number in marked if _LABEL.match(lines[number])]
+    if labelled:
+        log.warning(
+            f"{path}, line {labelled[0]}: its # is taken for part of a name, and such rows"
+            f' ({len(labelled)} in all) are read. To leave one out, begin it with "# ".'
+        )
+    if others := [n for n in marked if n not in labelled and not re.match(r"\s*#\s", lines[n])]:
+        log.warning(
+            f"{path}, line {others[0]}: it begins with #, so such rows ({len(others)} in all) are"
+            " left out. If that is part of a name, put the name in quotes."
+        )
+    return {*labelled}
 
 
 def _are_units(cells: list[str]) -> bool:

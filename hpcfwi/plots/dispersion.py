@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcfwi.arrays import Real
+from hpcfwi.plots.text import legend_of_lines
 
 _WAVES = {"Fast P wave": ("vp", "qp"), "S wave": ("vs", "qs"), "Slow P wave": ("v_slow", "q_slow")}
 _STYLES = ("-", "--", "-.", ":")
@@ -33,5 +34,5 @@ def speeds_and_losses(curves: dict[str, dict[str, Real]]) -> Figure:
             highest = min(max(np.nanmax(line.get_ydata()) for line in bottom.lines), 1e3)
             bottom.set_ylim(max(bottom.get_ylim()[0], 1e-6 * highest), 2 * highest)
         if 0 < len(top.lines) <= 10:
-            top.legend(fontsize="small")
+            legend_of_lines(top, top, fontsize="small")
     return figure

@@ -21,16 +21,21 @@ from hpcfwi.plots import (
     uncertainty,
     wells,
 )
+from hpcfwi.plots.text import with_plain_text
 from hpcfwi.survey import Data
 
 
-@singledispatch
 def figures_of(drawn: object) -> dict[str, Figure]:
     """Return an object's figures by name, the chief one first."""
+    return {name: with_plain_text(figure) for name, figure in _drawn(drawn).items()}
+
+
+@singledispatch
+def _drawn(drawn: object) -> dict[str, Figure]:
     raise TypeError(f"{type(drawn).__name__} has no figures.")
 
 
-@figures_of.register
+@_drawn.register
 def _of_result(result: Result) -> dict[str, Figure]:
     if "tops" in result.geometry:
         figures = {"profiles": layers.profiles(result)}
@@ -49,18 +54,18 @@ def _of_result(result: Result) -> dict[str, Figure]:
     return figures | ({"verdict": quality.verdict(result)} if result.quality else {})
 
 
-@figures_of.register
+@_drawn.register
 def _of_data(data: Data) -> dict[str, Figure]:
     in_time = {} if data.times is None else {"seismograms": seismograms.gathers(data)}
     return {"data": spectra.overview(data)} | in_time
 
 
-@figures_of.register
+@_drawn.register
 def _of_model(model: EarthModel) -> dict[str, Figure]:
     return {"model": sections.of_model(model)}
 
 
-@figures_of.register
+@_drawn.register
 def _of_wells(calibration: Calibration) -> dict[str, Figure]:
     figures = {
         "logs" if number == "1" else f"logs-{number}": wells.panels(well)
@@ -69,7 +74,7 @@ def _of_wells(calibration: Calibration) -> dict[str, Figure]:
     return figures | {"cross-plots": wells.cross_plots(calibration)}
 
 
-@figures_of.register
+@_drawn.register
 def _of_estimates(estimates: Estimates) -> dict[str, Figure]:
     figures = {}
     if estimates.geometry:

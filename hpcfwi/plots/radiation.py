@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hpcfwi.arrays import Complex, Real
+from hpcfwi.plots.text import legend_of_lines
 
 
 def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str) -> Figure:
@@ -44,7 +45,7 @@ def reflections(patterns: dict[str, dict[str, Complex]], title: str) -> Figure:
         axis.set(ylim=(floor, 2 * largest), yscale="log")
         axis.set_ylabel("reflection of 1 m with a change of 1 %")
         axis.label_outer()
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside right center")
+    legend_of_lines(figure, axis, loc="outside right center")
     if unseen := [name for name in patterns if name not in seen]:
         figure.supxlabel(fill(f"Too weak to show: {', '.join(unseen)}", 130), fontsize="medium")
     figure.suptitle(fill(title, 130), fontsize="medium")

@@ -17,9 +17,11 @@ log = logging.getLogger(__name__)
 
 
 def write_figure(path: Path, figure: "Figure") -> None:
+    from hpcfwi.plots.text import with_plain_text
+
     reserve_output(path, overwrite=True)
     with whole_or_absent(path) as partial:
-        figure.savefig(partial, format="png", dpi=110)
+        with_plain_text(figure).savefig(partial, format="png", dpi=110)
     log.info(f"Wrote {path}")
 
 

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hpcfwi.arrays import Real
+from hpcfwi.plots.text import legend_of_lines
 from hpcfwi.survey import Data
 from hpcfwi.survey.survey import TRACE_UNITS
 
@@ -75,5 +76,5 @@ def overlaid(runs: dict[str, Data]) -> Figure:
     labels = [", ".join(f"{place:g}" for place in receivers[k]) for k in shown]
     axes[0].set_yticks(np.arange(len(shown)), labels)
     axes[0].set_ylabel(f"receiver: {('x, z', 'x, y, z')[first.survey.dimensions - 2]} (m)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    legend_of_lines(figure, axes[0], loc="outside upper center", ncols=4)
     return figure

@@ -15,6 +15,7 @@ from hpcfwi.io.checkpoints import Settings, Units, resumable
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
+from hpcfwi.simulation.plausibility import doubts_of_scale
 from hpcfwi.simulation.recording import Recording
 from hpcfwi.simulation.schedule import Schedule
 from hpcfwi.simulation.shot_worker import ShotWorker, assemble
@@ -54,9 +55,10 @@ class ForwardProblem:
         return self.plan.simulation.survey
 
     def warnings(self) -> list[str]:
-        """Return a sentence about each thing that the meshes cannot resolve."""
+        """Return a sentence about each thing that the meshes cannot resolve, or that is odd."""
         plan, survey = self.plan, self.survey
         warnings = plan.simulation.method.warnings(plan.meshes, np.array(plan.frequencies))
+        warnings += doubts_of_scale(self.model, survey, max(plan.frequencies))
         near = np.zeros(len(survey.traces), bool)
         for mesh in plan.meshes:
             near |= ~mesh.resolved_traces(survey)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcfwi.arrays import BoolArray
 from hpcfwi.earth import Cells, EarthModel
 from hpcfwi.errors import InputError, counted, error_context, named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver, direct_solver
 from hpcfwi.hpc.run import Capacity, Run
 from hpcfwi.simulation.options import SolverOptions, choose_method, require_suitable
+from hpcfwi.simulation.plausibility import require_sound, silent_traces
 from hpcfwi.simulation.schedule import Overhead, Schedule, Scheduler
 from hpcfwi.survey import Survey
 from hpcfwi.version import __version__
@@ -61,7 +63,17 @@ class Simulation:
             ranks_per_solve=options.ranks_per_solve if direct.parallel and method.factorises else 1,
         )
         _ = survey.kind  # which must be known by now
-        return Simulation(model.cells, survey, damping, method, direct, capacity)
+        simulation = Simulation(model.cells, survey, damping, method, direct, capacity)
+        require_sound(simulation.silent_traces(), model.cells, survey)
+        return simulation
+
+    def silent_traces(self) -> BoolArray:
+        """Return which data are 0 in any model, (n_components, n_traces)."""
+        # A user's mesh has a top of its own, which the cells do not show.
+        level = self.method.free_top and getattr(self.method, "user_mesh", None) is None
+        if level and self.cells.water[0].any():
+            return silent_traces(self.cells, self.survey)
+        return np.broadcast_to(False, (len(self.survey.components), len(self.survey.traces)))
 
     def omega(self, frequency: float) -> complex:
         """Return the complex angular frequency, in rad/s, of a frequency in Hz."""

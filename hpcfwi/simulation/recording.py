@@ -1,16 +1,20 @@
 """What a forward run records: single frequencies, or those from which seismograms follow."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray
+from hpcfwi.arrays import ComplexArray, FloatArray
 from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.survey import Data, Record, Survey, Wavelet
 
+log = logging.getLogger(__name__)
+
 _MOST_PERIODS, _MOST_FREQUENCIES = 20_000, 30_000
+_LONG, _MANY_PERIODS = 100, 1000  # s: a record beyond both is likelier to be given in ms
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,10 @@ class Recording:
     ) -> "Recording":
         """Take the listed frequencies, or those that seismograms of a `record_length` (s) need."""
         if record_length is None and time_step is None and highest_frequency is None:
-            return Recording(
-                _listed(frequencies, survey), damping or 0.0, wavelet, None, noise, seed
-            )
+            listed = _listed(frequencies, survey)
+            if wavelet:
+                _require_reach(wavelet, np.array(listed))
+            return Recording(listed, damping or 0.0, wavelet, None, noise, seed)
         if record_length is None or time_step is None or wavelet is None:
             raise InputError(f"seismograms need record_length, time_step and {named('wavelet')}.")
         if frequencies is not None or damping is not None:
@@ -74,6 +79,21 @@ def _listed(given: Sequence[float] | None, survey: Survey) -> tuple[float, ...]:
     return tuple(given)
 
 
+def _require_reach(wavelet: Wavelet, frequencies: FloatArray) -> None:
+    """A wavelet whose times are in ms, taken as s, is far too slow or too late."""
+    times, name = wavelet.times, named("wavelet")
+    if (beyond := wavelet.spectrum(2 * np.pi * frequencies) == 0).any():
+        cause = (
+            f"{name} has samples every {times[1] - times[0]:.3g} s, which do not reach"
+            f" {frequencies[beyond].min():g} Hz, so the data there would be 0. Are its times in ms?"
+        )
+        if beyond.all():
+            raise InputError(cause)
+        log.warning(cause)
+    elif times[0] > 30 * np.ptp(times):
+        log.warning(f"{name} begins {times[0]:.4g} s after the shot. Is its delay in ms?")
+
+
 def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey: Survey) -> Record:
     if step > min(0.5 / highest, length):
         raise InputError(
@@ -87,6 +107,19 @@ def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey
         )
     if highest * (lead := max(-float(wavelet.times[0]), 0)) > _MOST_PERIODS:
         raise InputError(f"{named('wavelet')} begins {lead:g} s before the record: too early.")
+    strong = wavelet.times[abs(wavelet.values) > 0.01 * abs(wavelet.values).max()]
+    if strong[0] > length:
+        raise InputError(
+            f"{named('wavelet')} begins at {strong[0]:.4g} s, after the record's end at"
+            f" {length:g} s. Are its times in ms?"
+        )
+    if highest * length < 1:
+        log.warning(
+            f"The record of {length:g} s is shorter than a period of the highest frequency,"
+            f" {highest:.3g} Hz. Are the times of {named('wavelet')} in ms?"
+        )
+    if length >= _LONG and highest * length > _MANY_PERIODS:
+        log.warning(f"{named('record_length')} is {length:g} s, which is very long. Is it in ms?")
     # For each sample: the traces as they are stored, and a row of the transform that gives them.
     n_traces = len(survey.components) * len(survey.traces)
     require_memory(

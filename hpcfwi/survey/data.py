@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.drawable import Drawable
-from hpcfwi.errors import InputError, named, require_type, suggest
+from hpcfwi.errors import InputError, named, require_number, require_type, suggest
 from hpcfwi.survey.record import Record
 from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
@@ -78,6 +78,11 @@ class Data(Drawable):
     ) -> None:
         require_type("survey", survey, Survey)
         frequencies = np.array(frequencies, float, ndmin=1)
+        if not (frequencies.size and np.isfinite(frequencies).all()):
+            raise InputError(
+                f"frequencies must be finite, in Hz, not {frequencies.tolist()!r:.60}."
+            )
+        require_number("damping, in 1/s,", np.asarray(damping).tolist(), at_least=0)
         survey, table, live = _as_table(
             survey, len(frequencies), np.asarray(values), np.asarray(recorded, bool)
         )

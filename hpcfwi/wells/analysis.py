@@ -15,7 +15,7 @@ from hpcfwi.rock.fluid_law import BLEND, FluidLaw
 from hpcfwi.rock.granular import Granular, WollnerDvorkin
 from hpcfwi.rock.shaly_sand import Mixture, ShalySand
 from hpcfwi.rock.upscaling import upscale
-from hpcfwi.wells.calibration import ELASTIC, PETROPHYSICAL, fit_constants, interpret
+from hpcfwi.wells.calibration import PETROPHYSICAL, fit_constants, interpret
 from hpcfwi.wells.report import report
 from hpcfwi.wells.tie import synthetic, two_way_times
 
@@ -107,12 +107,13 @@ def _one_well(
             if gap.size
         }
     # Both traces keep the times of the upscaled log, at whose speed long waves travel.
-    known = np.isfinite(sum(upscaled[name] for name in ELASTIC))
-    times = two_way_times(depths := logs["depth"][known], upscaled["vp"][known])
+    beds, speeds, impedance = Beds(logs["depth"]), upscaled["vp"], upscaled["p_impedance"]
+    times = two_way_times(*(bridged := beds.bridged(speeds, speeds)))
     (even, before), (_, after) = (
-        synthetic(times, (one["vp"] * one["density"])[known], ricker) for one in (logs, upscaled)
+        synthetic(times, beds.bridged(one["vp"] * one["density"], impedance)[1], ricker)
+        for one in (logs, upscaled)
     )
-    synthetics = {"time": even, "depth": np.interp(even, times, depths)}
+    synthetics = {"time": even, "depth": np.interp(even, times, bridged[0])}
     return {
         "logs": logs,
         "upscaled": upscaled,
