@@ -50,6 +50,9 @@ def _run(argv: Sequence[str] | None) -> int:
         if speaks:
             _say(f"hpcfwi: {reason}. Give --resume to go on.", sys.stderr)
         return _STOPPED
+    except MemoryError as error:
+        _say(f"hpcfwi: error: out of memory. {error}".rstrip(), sys.stderr)
+        return _FAILED
     except KeyboardInterrupt:
         _say("hpcfwi: interrupted", sys.stderr)
         return _FAILED

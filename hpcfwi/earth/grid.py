@@ -94,7 +94,7 @@ class Grid:
         object.__setattr__(self, "origin", tuple(origin.astype(float).tolist()))
         if min(self.samples) < 2:
             raise InputError(f"shape must be at least 2 along each axis, not {[*self.samples]}.")
-        if not isinstance(self.spacing, numbers.Real) or not 0 < self.spacing < np.inf:
+        if not isinstance(self.spacing, numbers.Real) or not 1e-12 < self.spacing < 1e12:
             raise InputError(f"spacing must be a positive length in m, not {self.spacing}.")
         object.__setattr__(self, "spacing", float(self.spacing))
 

@@ -16,6 +16,8 @@ from hpcfwi.rock import RockModel
 from hpcfwi.simulation.simulate import as_frequencies
 from hpcfwi.survey import Data
 
+_MOST_BANDS = 2000
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -92,10 +94,12 @@ def bands_of(
     stages: Sequence[Stage], rock: RockModel, parameters: Sequence[str] | None
 ) -> list[Band]:
     """Return each band of each stage, with its parameters in the rock's order."""
-    bands, allowed = [], _names(parameters, rock)
+    bands, allowed = list[Band](), _names(parameters, rock)
     for stage in stages:
         if not isinstance(stage.bands, Sequence | np.ndarray) or not len(stage.bands):
             raise InputError("bands is missing.")
+        if len(bands) + len(stage.bands) > _MOST_BANDS:
+            raise InputError(f"bands gives more than {_MOST_BANDS:,}, which is the most.")
         names = allowed if stage.parameters is None else _names(stage.parameters, rock)
         for name in (name for name in names if name not in allowed):
             raise InputError(f"stages: '{name}' is not among the parameters.")

@@ -28,7 +28,7 @@ class Kind(NamedTuple):
         if (size := factor(unit, self.unit)) is not None:
             return values * size
         if self.slownesses and (size := factor(unit, "s/m")):
-            return 1 / (size * np.where(values == 0, np.nan, values))
+            return 1 / (size * np.where(abs(values) < 1e-30, np.nan, values))
         return None
 
     def is_plausible(self, values: Real) -> bool:

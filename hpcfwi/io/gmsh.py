@@ -20,6 +20,7 @@ from hpcfwi.io.files import read_text, require_file
 log = logging.getLogger(__name__)
 
 _ENTITIES = re.compile(rb"\$Entities\r?\n(.*?)\$EndEntities\r?\n", re.DOTALL)
+_FARTHEST = 1e100  # beyond it, an area overflows
 _LARGEST_NUMBER = 50_000_000  # of a node or an element
 
 
@@ -56,7 +57,9 @@ def read_gmsh(path: Path, depth: str) -> tuple[Real, Index, Index]:
     used, corners = np.unique(corners, return_inverse=True)
     down, sign = "xyz".index(depth[-1]), -1 if depth[0] == "-" else 1
     points, corners = mesh.points[used][:, [0, down]] * [1, sign], corners.reshape(-1, 3)
-    if not np.isfinite(points).all() or np.ptp(mesh.points[used, 3 - down]) > 1e-9 * np.ptp(points):
+    if not abs(mesh.points[used]).max() < _FARTHEST:
+        raise InputError(f"{path} has a node whose position is no number, or beyond any length.")
+    if np.ptp(mesh.points[used, 3 - down]) > 1e-9 * np.ptp(points):
         raise InputError(f"{path} does not lie in the plane of x and {depth[-1]}. Is depth right?")
     if not np.linalg.det(points[corners[:, 1:]] - points[corners[:, :1]]).all():
         raise InputError(f"{path} has a triangle without area.")

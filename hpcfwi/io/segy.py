@@ -149,7 +149,7 @@ class TraceFile:
     def _intervals(self, table: "_HeaderTable") -> set[float]:
         """Return all that the file states, in microseconds."""
         trusted = not (self.is_su or self._layout.overruled)
-        if trusted and 0 < (exact := self._fields.of_revision_2(_LONG_INTERVAL, "d")) < np.inf:
+        if trusted and 1e-6 < (exact := self._fields.of_revision_2(_LONG_INTERVAL, "d")) < 1e9:
             return {exact}
         in_traces = np.unique(table.column(TraceField.TRACE_SAMPLE_INTERVAL, "u2")).tolist()
         return {*in_traces, self._binary(BinField.Interval)} - {0}

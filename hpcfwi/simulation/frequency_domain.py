@@ -24,6 +24,7 @@ from hpcfwi.waves.sizing import MeshPolicy
 
 log = logging.getLogger(__name__)
 
+_FEW = 30  # frequencies
 #: By its place in a plan, a frequency in Hz and its mesh.
 Jobs = dict[int, tuple[float, Discretisation]]
 
@@ -112,6 +113,9 @@ class SolvePlan:
         frequencies: Sequence[float],
         policy: MeshPolicy,
     ) -> None:
+        if len(frequencies) > _FEW:
+            # If the largest mesh cannot be solved, that is known before all the others are made.
+            SolvePlan(simulation, medium, [max(frequencies)], policy)
         self.frequencies, self.simulation = tuple(frequencies), simulation
         self.meshes: list[Discretisation] = []
         cells, survey, method = simulation.cells, simulation.survey, simulation.method

@@ -10,6 +10,7 @@ from hpcfwi.arrays import ComplexArray, FloatArray
 from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.survey import Data, Record, Survey, Wavelet
+from hpcfwi.survey.wavelet import require_wave
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,8 @@ class Recording:
         """Take the listed frequencies, or those that seismograms of a `record_length` (s) need."""
         if record_length is None and time_step is None and highest_frequency is None:
             listed = _listed(frequencies, survey)
+            for frequency in listed:
+                require_wave(frequency, damping or 0.0)
             if wavelet:
                 _require_reach(wavelet, np.array(listed))
             return Recording(listed, damping or 0.0, wavelet, None, noise, seed)

@@ -12,9 +12,11 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, counted, error_context, named
 from hpcfwi.hpc.run import Capacity
 from hpcfwi.simulation.options import SolverOptions, require_no_flow
+from hpcfwi.simulation.plausibility import doubts_of_scale
 from hpcfwi.simulation.recording import Recording
 from hpcfwi.simulation.schedule import PROCESS_MEMORY
 from hpcfwi.survey import Survey
+from hpcfwi.survey.wavelet import require_wave
 from hpcfwi.waves.fd3d import sizing
 from hpcfwi.waves.fd3d.staggered_grid import StaggeredGrid
 from hpcfwi.waves.fd3d.timeline import Timeline, broad_pulse
@@ -62,6 +64,7 @@ class TimeDomainSimulation:
             require_no_flow(survey, f"pores, which {named('equivalent_elastic')} removes")
             model = model.as_elastic()
         record, highest = recording.record, max(recording.frequencies)
+        require_wave(highest)
         # A wavelet is weak at its highest frequencies.
         strong = 0.55 * highest if record else highest
         stations = np.vstack([survey.sources, survey.receivers])
@@ -136,6 +139,7 @@ class TimeDomainSimulation:
 
     def warnings(self) -> list[str]:
         found, medium, nearest = [], self.volume.medium, _NEAREST * self.fd_grid.spacing
+        found += doubts_of_scale(self.model, self.survey, max(self.recording.frequencies))
         if (near := self.survey.trace_offsets() < nearest).any():
             found.append(
                 f"{near.sum():,} of {near.size:,} source-receiver pairs are within {nearest:.3g} m,"

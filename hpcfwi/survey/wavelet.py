@@ -10,6 +10,12 @@ from hpcfwi.errors import InputError, require_number
 _NEGLIGIBLE = 1e-3  # of a spectrum's peak
 
 
+def require_wave(frequency: float, damping: float = 0.0) -> None:
+    """Refuse a frequency (Hz) so far from any in rock that its numbers would overflow."""
+    if not 1e-12 < abs(complex(frequency, damping)) < 1e12:
+        raise InputError(f"{frequency:g} Hz is no seismic wave's frequency.")
+
+
 def spectra(traces: Real, times: Real, omegas: Complex) -> Complex:
     """The integral of u(t) exp(i omega t) dt, [..., omega], of evenly sampled [..., time]."""
     kernel = (times[1] - times[0]) * np.exp(1j * np.outer(times, omegas))
@@ -52,6 +58,7 @@ class Wavelet:
         `frequency` is that of its spectrum's peak, in Hz. `delay` is in s, by default 1.5 periods.
         """
         require_number("the wavelet's frequency, in Hz,", frequency, above=0)
+        require_wave(frequency)
         delay = 1.5 / frequency if delay is None else delay
         phases = np.linspace(-2, 2, 129)
         squares = (np.pi * phases) ** 2

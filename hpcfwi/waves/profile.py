@@ -20,7 +20,7 @@ class Profile:
     def __init__(self, cell_edges: Real, sizes: Real, smallest: float) -> None:
         if (count := np.sum(np.diff(cell_edges) / sizes)) > 1e5:
             raise InputError(
-                f"the mesh would be {count:,.0f} elements across, which no memory can hold."
+                f"the mesh would be {count:.3g} elements across, which no memory can hold."
                 " Frequencies are in Hz, and lengths in m."
             )
         self._cell_edges = cell_edges

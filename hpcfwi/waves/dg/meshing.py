@@ -7,6 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Index, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.rock.porous import plane_waves
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import placed_as
@@ -17,6 +18,7 @@ from hpcfwi.waves.method import require_pores
 from hpcfwi.waves.sizing import MeshDesigner, MeshPolicy, absorbing_lengths, contrasts, separation
 
 _BOX = ((0, 0), (0, -1), (1, 0), (1, -1))  # the axis and the end of each side, left to bottom
+_BYTES_PER_TRIANGLE = 1500  # that each rank holds, however many share the solve
 _OFF_THE_MESH = 0.1  # of a triangle: a curved surface may lie so far outside its straight sides
 
 
@@ -52,6 +54,14 @@ class Mesher:
         """Rectangles of `size` wavelengths, each cut in two."""
         z, x = designer.axes(order, size, finer)
         depths, places = self._skins.refine(z.edges, x.edges, size, self._survey, self._top)
+        rows, columns = (
+            len(e) + len(a.before) + len(a.after) for e, a in ((depths, z), (places, x))
+        )
+        require_memory(
+            _BYTES_PER_TRIANGLE * 2 * rows * columns,
+            f"a mesh of {2 * rows * columns:,} triangles",
+            "Frequencies are in Hz, and lengths in m.",
+        )
         points = np.stack(np.meshgrid(places, depths), axis=-1).reshape(-1, 2)
         vertices = np.arange(len(points)).reshape(len(depths), -1)
         rungs = np.stack([vertices[:, :-1], vertices[:, 1:]], axis=-1)
