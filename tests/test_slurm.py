@@ -127,6 +127,22 @@ def test_a_task_of_an_array_requeues_itself_alone(tmp_path):
     assert {"CPUs 4", "scontrol requeue 7_3"} <= set(done.stdout.splitlines())
 
 
+@pytest.mark.parametrize("limit", ["HPCFWI_PATIENCE=1", "SLURM_JOB_END_TIME=$(($(date +%s) + 3))"])
+def test_a_job_is_requeued_while_its_ranks_are_still_in_a_long_step(tmp_path, limit):
+    # These ranks end only once the job has been requeued.
+    (tmp_path / "site.sh").write_text(
+        f"HPCFWI_REQUEUES=1 {limit}\n"
+        'scontrol() { touch "$1"; }\n'
+        'hpcfwi() { trap "" USR1; for _ in {1..300}; do\n'
+        "    [ ! -e requeue ] || return; sleep 0.1; kill -USR1 $$; done; touch too-late; }\n"
+    )
+    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
+    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
+    command = "bash", ROOT / "jobs/model.sbatch", "a.toml", "out"
+    subprocess.run(command, env=variables, cwd=tmp_path, capture_output=True, timeout=60)
+    assert {path.name for path in tmp_path.iterdir()} == {"site.sh", "requeue"}
+
+
 def test_a_folder_that_would_change_the_meaning_of_slurm_conf_is_refused(tmp_path):
     command = "bash", ROOT / "scripts/slurm.sh", "start", tmp_path / "a #b"
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)

@@ -30,7 +30,10 @@ def floor_depths(given: ArrayLike, grid: Grid, tops: Sequence[float] | None) -> 
     if np.any(np.diff(x) <= 0):
         raise InputError("x must increase from point to point.")
     if not grid.z[0] + grid.spacing / 2 <= (floor := np.interp(grid.x, x, z)).max():
-        raise InputError(f"lies above the grid, whose top is z = {grid.z[0]:g} m. z points down.")
+        raise InputError(
+            f"lies above the grid, whose top is z = {grid.z[0]:g} m. z points down, in m and not"
+            " km."
+        )
     if tops and not (flat and z[0] in tops):
         raise InputError(f"must be one of the tops, {list(tops)}.")
     return floor[:1] if tops else np.tile(floor, grid.ny or 1)

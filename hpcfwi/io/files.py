@@ -43,7 +43,7 @@ def read_text(path: Path, megabytes: int = 100) -> str:
         raise InputError(f"{path} is over {megabytes} MB, the most for such a file.")
     text = raw.decode(_encoding(raw), errors="replace")
     # DOS marks a file's end, and some programs pad it.
-    text = text.replace("\x1a", "").rstrip("\0") if text.strip("\0") else text
+    text = text.replace("\x1a", "").rstrip("\0") if "\n" in text else text
     if "\0" in text:
         hint = " Save a spreadsheet as CSV." if raw.startswith(_WORKBOOKS) else ""
         raise InputError(f"{path} is not a text file: it holds NUL bytes.{hint}")

@@ -273,6 +273,7 @@ def _labelled(path: Path, lines: Mapping[int, str], rows: Rows, headings: list[s
         number
         for number, cells in rows
         if _is_remark(cells)
+        and not re.match(r"\s*#\s", lines[number])
         and 1 < len(cells) <= len(headings)
         and any(as_number(cell) is not None for cell in cells[1:])
         and (len(cells) == len(headings) or _LABEL.match(lines[number]))
@@ -285,7 +286,7 @@ def _labelled(path: Path, lines: Mapping[int, str], rows: Rows, headings: list[s
             f"{path}, line {labelled[0]}: its # is taken for part of a name, and such rows"
             f' ({len(labelled)} in all) are read. To leave one out, begin it with "# ".'
         )
-    if others := [n for n in marked if n not in labelled and not re.match(r"\s*#\s", lines[n])]:
+    if others := [n for n in marked if n not in labelled]:
         log.warning(
             f"{path}, line {others[0]}: it begins with #, so such rows ({len(others)} in all) are"
             " left out. If that is part of a name, put the name in quotes."

@@ -64,9 +64,6 @@ def doubts_of_scale(model: EarthModel, survey: Survey, frequency: float) -> list
             )
     if model.tops and not model.regions and 0 < np.ptp(model.tops) < _TINY * wavelength:
         doubts.append(f"{named('tops')} span {np.ptp(model.tops):.3g} m, {about}. Are they in km?")
-    floor = float(np.max(model.sea.floor)) if model.sea else 0
-    if 0 < floor - model.grid.z[0] < min(_TINY * wavelength, model.grid.spacing / 2):
-        doubts.append(f"The sea floor lies at {floor:.3g} m, {about}. Is it in km?")
     return doubts
 
 

@@ -2,12 +2,13 @@
 
 import shutil
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from support import ONE_RANK, changed
+from support import ONE_RANK, changed, require
 
 import hpcfwi
 from hpcfwi.config.forward import build_forward
@@ -125,6 +126,7 @@ def test_modelling_takes_its_frequencies_from_checkpoints(caplog):
 
 
 def test_a_shot_in_3d_is_taken_from_its_checkpoint():
+    require(find_spec("devito"), "Devito is not installed")
     loaded = load_config("volume.toml")
     settings = forward_settings(loaded, build_forward(loaded, ONE_RANK))
     (shot,) = Checkpoints(Path("volume"), "shot").all_of(settings)

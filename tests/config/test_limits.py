@@ -1,6 +1,7 @@
 """Sizes past the limits are refused before they take memory. One capped process tries them all."""
 
 import json
+import struct
 
 import h5py
 import numpy as np
@@ -75,6 +76,21 @@ CASES = {
         "[well] interval",
         "100 km",
     ),
+    "triangles": (
+        modelling(solver={"method": "dg"}, modelling={"frequencies": [10_000.0]}),
+        "triangles",
+        CAPPED,
+    ),
+    "elements": (modelling(modelling={"frequencies": [1e9]}), "frequencies", "elements across"),
+    "wavenumbers": (
+        modelling(solver={"method": "reflectivity"}, modelling={"frequencies": [1e9]}),
+        "frequencies",
+        "wavelengths",
+    ),
+    "bands": (changed(SMALL, inversion={"bands": [[25.0]] * 3000}), "bands", "2,000"),
+    "dots": ("[model]\n" + ".".join("a" * 40_000) + " = 1", "line 2", "nested"),
+    "quoted dots": ("a = {" + '"a.b" . ' * 40_000 + "c = 1}", "line 1", "nested"),
+    "keys": ("".join(f"a{k}.b.c.d.e.f.g.h=1\n" for k in range(400_000)), CAPPED),
     "config": ("#" * 10_000_001, "config.toml", "over 10 MB"),
     "brackets": ("a = " + "[" * 5000, "brackets.toml", "nested"),
 }
@@ -90,6 +106,8 @@ def outcomes(tmp_path_factory):
     # These are holes, which take no room on the disk.
     for name in ("large.npy", "large.segy", "raw.bin"):
         with (folder / name).open("ab") as file:
+            if name == "large.segy":
+                file.write(bytes(3220) + struct.pack(">3H", 11940, 0, 5).ljust(380, b"\0"))
             file.truncate(file.tell() + 4 * 12000**2)
     with h5py.File(folder / "vast.h5", "w") as file:
         file.create_dataset("clay", (10**6, 10**6), float, chunks=(100, 100))

@@ -37,3 +37,15 @@ assert petsc().COMM_WORLD.size == 2
 """
     done = run(ranks=2, program=("-c", code))
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.system
+def test_mpi_is_not_asked_for_calls_from_many_threads():
+    code = """
+import hpcfwi
+hpcfwi.on_root(int)
+from mpi4py import MPI
+assert MPI.Query_thread() == MPI.THREAD_FUNNELED
+"""
+    done = run(ranks=2, program=("-c", code))
+    assert done.returncode == 0, done.stderr

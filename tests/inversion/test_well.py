@@ -78,6 +78,25 @@ def test_a_longer_window_changes_the_synthetic_more():
     assert change(5.0) < 0.03 < 0.1 < change(15.0) < 0.3
 
 
+@pytest.mark.parametrize("lacking", ["vs", "vp", "density", "rows"])
+def test_a_gap_makes_no_reflection(tmp_path, lacking):
+    depths = 1000 + 0.15 * np.arange(2000)
+    vp = np.where(depths < 1060, 3000, 3400) * (1 + 0.03 * (-1) ** np.arange(2000))
+    logs = {"depth": depths, "vp": vp, "vs": vp / 1.9, "density": 0 * vp + 2300}
+    gap = (depths > 1130) & (depths < 1166.3)
+    if lacking == "rows":
+        holed = {name: values[~gap] for name, values in logs.items()}
+    else:
+        holed = logs | {lacking: np.where(gap, np.nan, logs[lacking])}
+    assert vp[gap][0] != vp[gap][-1]
+    whole, with_gap = (
+        hpcfwi.well(logged(tmp_path / "a.csv", one)).wells["1"]["synthetics"]["original"]
+        for one in (logs, holed)
+    )
+    assert whole.max() == pytest.approx(400 / 6400, rel=0.03)
+    np.testing.assert_allclose(with_gap, whole, atol=0 if lacking == "vs" else 0.002)
+
+
 def test_a_gap_stays_local_and_wells_are_pooled(tmp_path):
     whole = hpcfwi.well(PSEUDO).wells["1"]
     logs = {name: values.copy() for name, values in whole["logs"].items()}

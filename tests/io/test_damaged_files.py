@@ -3,21 +3,16 @@
 import io
 import pickle
 import re
+import struct
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import SMALL_MODELLING, changed, refusal
+from support import SMALL_MODELLING, changed, refusal, run
 
 import hpcfwi
-from hpcfwi.io.attribute_data import tabled
-from hpcfwi.io.fields import read_field
 from hpcfwi.io.gmsh import read_gmsh
-from hpcfwi.io.logs import Reading, read_logs
-from hpcfwi.io.tables import read_columns
 
 MESH = """$MeshFormat
 2.2 0 8
@@ -40,10 +35,6 @@ $Elements
 2 2 2 2 2 1 3 5
 $EndElements
 """
-LAS = (
-    b"~V\nVERS. 2.0 :\nWRAP. NO :\n~W\nNULL. -9 :\n~C\nDEPT.M :\nDT.US/F :\n~A\n1 90\n2 95\n3 99\n"
-)
-TABLE = b'name,x (m),z,vp\n"A, 1",10.5,0,2800\nB,1200,7.25,2900\nC,1300,8,3000\n'
 
 
 def npy(values):
@@ -51,41 +42,40 @@ def npy(values):
     return buffer.getvalue()
 
 
-def speeds_of(path):
-    return read_logs([path], ["vp"], [], Reading())["vp"]
+@pytest.mark.system
+def test_damaged_files_are_read_or_refused_by_name():
+    done = run("--count", 900, program=(Path(__file__).parents[2] / "scripts/fuzz.py",))
+    assert done.returncode == 0, done.stdout + done.stderr
+    read, refused = map(int, re.search(r"(\d+) read, (\d+) refused, 0 fail", done.stdout).groups())
+    assert min(read, refused) > 100
 
 
-READERS = {
-    "stations.csv": (TABLE, lambda path: read_columns(path, {"x": "m", "z": "m"})),
-    "cells.csv": (TABLE, lambda path: tabled(path, {}).values["vp"]),
-    "logs.csv": (TABLE, speeds_of),
-    "logs.las": (LAS, speeds_of),
-    "mesh.msh": (MESH.encode(), lambda path: read_gmsh(path, "-y")[0]),
-    "clay.npy": (npy(np.ones((2, 2))), lambda path: read_field(path, "clay")),
-}
-# Where, how many bytes to remove, and what to put in their place.
-edits = st.tuples(
-    st.integers(0, 199),
-    st.sampled_from([0, 1, 3, 200]),
-    st.sampled_from([b"", b"\xff\xfe", b"nan", *(bytes([c]) for c in b'\0\n\r ,;."#~$(-09e\x81')]),
-)
+def in_format_4(groups, binary):
+    """MESH as Mesh.SaveAll writes it: with a point of no group. `groups` are those of a surface."""
+    entities = [("4Q", 1, 0, 2, 0), ("i3dQ", 1, 0, 0, 0, 0)]
+    for number, own in enumerate((groups, [2]), 1):
+        entities.append((f"i6dQ{len(own)}iQ", number, 0, -51, 0, 101, 0, 0, len(own), *own, 0))
+    nodes = [("4Q", 1, 4, 1, 5), ("3iQ", 2, 1, 0, 4), ("4Q", 1, 2, 3, 5)]
+    nodes.append(("12d", 0, 0, 0, 100.5, 0, 0, 100.5, -50.25, 0, 0, -50.25, 0))
+    elements = [("4Q", 3, 3, 1, 3), ("3i3Q", 0, 1, 15, 1, 1, 1)]
+    elements += [("3i5Q", 2, 1, 2, 1, 2, 1, 2, 3), ("3i5Q", 2, 2, 2, 1, 3, 1, 3, 5)]
+    content = b"$MeshFormat\n4.1 " + (b"1 8\n\1\0\0\0" if binary else b"0 8") + b"\n"
+    content += MESH[MESH.index("$EndMeshFormat") : MESH.index("$Nodes")].encode()
+    for name, rows in {"Entities": entities, "Nodes": nodes, "Elements": elements}.items():
+        text = "\n".join(" ".join(map(str, numbers)) for _, *numbers in rows).encode()
+        packed = b"".join(struct.pack("=" + kinds, *numbers) for kinds, *numbers in rows)
+        content += f"${name}\n".encode() + (packed if binary else text) + f"\n$End{name}\n".encode()
+    return content
 
 
-@pytest.mark.parametrize("name", READERS)
-@settings(max_examples=60)
-@given(st.lists(edits, min_size=1, max_size=3))
-def test_a_damaged_file_is_read_or_refused_by_name(tmp_path_factory, name, changes):
-    content, read = READERS[name]
-    for place, length, new in changes:
-        start = place * len(content) // 200
-        content = content[:start] + new + content[start + length :]
-    (path := tmp_path_factory.getbasetemp() / name).write_bytes(content)
-    try:
-        values = read(path)
-    except hpcfwi.InputError as error:
-        assert name in str(error)
-    else:
-        assert not np.isinf(values).any()
+@pytest.mark.parametrize("binary", [False, True])
+def test_format_4_gives_the_regions_of_format_2(tmp_path, binary):
+    (old := tmp_path / "old.msh").write_text(MESH, "utf-8")
+    (new := tmp_path / "new.msh").write_bytes(in_format_4([1], binary))
+    for part, expected in zip(read_gmsh(new, "-y"), read_gmsh(old, "-y"), strict=True):
+        np.testing.assert_array_equal(part, expected)
+    new.write_bytes(in_format_4([1, 2], binary))
+    assert "two physical groups" in refusal(read_gmsh, new, "-y")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

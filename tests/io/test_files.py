@@ -1,3 +1,7 @@
+import gzip
+import os
+import shutil
+
 import h5py
 import numpy as np
 import pytest
@@ -135,16 +139,32 @@ def test_a_folder_without_marmousi2_says_where_to_get_it(tmp_path):
     assert "wiki.seg.org" in refusal(read_marmousi2, tmp_path)
 
 
-def test_marmousi2_is_read_from_segy_in_either_units(tmp_path, monkeypatch):
+@pytest.mark.parametrize("packing", ["unpacked", "inner archives", "one archive", "zip", "AGL"])
+def test_marmousi2_is_read_as_it_is_downloaded(tmp_path, monkeypatch, packing):
     monkeypatch.setattr(marmousi2, "_SHAPE", (3, 5))
     vp = np.full((33, 25), 1.5, "f4")  # trace, sample
     vp[16, 8] = 2.5
-    for name, values in (
-        ("P-WAVE_VELOCITY", vp),
-        ("S-WAVE_VELOCITY", vp - 1.5),
-        ("DENSITY", 0 * vp + 1010),
+    (folder := tmp_path / "data" / "model").mkdir(parents=True)
+    for name, short, values in (
+        ("P-WAVE_VELOCITY", "vp", vp),
+        ("S-WAVE_VELOCITY", "vs", vp - 1.5),
+        ("DENSITY", "density", 0 * vp + 1010),
     ):
-        segyio.tools.from_array2D(tmp_path / f"MODEL_{name}_1.25m.segy", values)
+        segyio.tools.from_array2D(path := folder / f"MODEL_{name}_1.25m.segy", values)
+        if packing == "AGL":
+            (folder / f"{short}_marmousi-ii.segy.gz").write_bytes(gzip.compress(path.read_bytes()))
+        elif packing != "unpacked":
+            shutil.make_archive(path, "gztar", folder, path.name)
+        if packing != "unpacked":
+            path.unlink()
+    if kind := {"one archive": "gztar", "zip": "zip"}.get(packing):
+        whole = shutil.make_archive(tmp_path / "elastic-marmousi-model", kind, folder.parent)
+        shutil.rmtree(folder)
+    before = sorted(tmp_path.rglob("*"))
     model = read_marmousi2(tmp_path)
     np.testing.assert_allclose(model[:, 1, 2], [2500, 1000, 1010])
     np.testing.assert_allclose(model[:, 2, 4], [1500, 0, 1010])
+    assert sorted(tmp_path.rglob("*")) == before
+    if kind:
+        os.truncate(whole, 300)
+        assert "cut short" in refusal(read_marmousi2, tmp_path)

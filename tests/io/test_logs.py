@@ -108,6 +108,43 @@ def test_logs_as_people_have_them_read_as_the_clean_ones(tmp_path, name):
         np.testing.assert_allclose(found[key], values, rtol=1e-7, atol=1e-8)
 
 
+@given(
+    depth=st.sampled_from([("M", 1), ("FEET", 0.3048), (".1IN", 0.00254), ("0.1 in", 0.00254)]),
+    density=st.sampled_from(["-", "_", "NONE", "Unknown", "N/A", "gm/cc", "GR/CM3", "kg/l"]),
+    porosity=st.sampled_from([("VOL/VOL", 1), ("PERCNT", 100), ("p.u.", 100), ("--", 100)]),
+    delimiter=st.sampled_from([" ", ",", ", ", "\t", ";", " ; "]),
+    row_end=st.booleans(),
+    end=st.sampled_from(["", "\x1a", "\x1a\n", "END\n", "\0" * 9]),
+    slowness=st.sampled_from(["whole", "after an empty one", "in two runs"]),
+)
+def test_any_mixture_of_layouts_is_the_same_well(
+    tmp_path_factory, depth, density, porosity, delimiter, row_end, end, slowness
+):
+    upper, sonic = STEPS < 25, FIELD["DTCO.US/F"]
+    runs = {
+        "whole": {"DT.US/F": sonic},
+        "after an empty one": {"DT.US/F": 0 * sonic - 1.5, "DTCO.US/F": sonic},
+        "in two runs": {
+            "DT.US/F": np.where(upper, sonic, -1.5),
+            "DT.usec/m": np.where(upper, -1.5, 1e6 / VP),
+        },
+    }
+    curves = {f"DEPT.{depth[0]}": DEPTH / depth[1]} | runs[slowness] | {"VS.M/S": VS}
+    curves |= {f"RHOB.{density}": DENSITY / 1e3, f"PHIT.{porosity[0]}": POROSITY * porosity[1]}
+    head, mark, rows = las(curves).partition("~ASCII\n")
+    rows = rows.replace(" ", delimiter).replace("\n", (delimiter if row_end else "") + "\n")
+    logs = read(tmp_path_factory.getbasetemp(), head + mark + rows + end)
+    for name in ("depth", "vp", "vs", "density", "porosity"):
+        np.testing.assert_allclose(logs[name], LOGS[name], rtol=1e-7)
+
+
+def test_runs_that_disagree_are_warned_of_and_the_second_can_be_named(tmp_path, caplog):
+    text = las(FIELD | {"DTCO.US/FT": 1.1 * FIELD["DTCO.US/F"]})
+    np.testing.assert_allclose(read(tmp_path, text)["vp"], VP)
+    assert "DTCO:1 and DTCO:2 differ" in caplog.text
+    np.testing.assert_allclose(read(tmp_path, text, mnemonics={"vp": "DTCO:2"})["vp"], VP / 1.1)
+
+
 def test_nulls_declared_or_not_are_gaps_of_their_own_curve(tmp_path):
     slowness = FIELD["DTCO.US/F"].copy()
     slowness[3:10] = -1.5, -999, -999.25, -9999, 0, 9999.25, 77
@@ -157,8 +194,8 @@ def test_mnemonics_and_units_can_be_given(tmp_path):
         (las(FIELD | {"PHIT.%": POROSITY}), ["PHIT cannot be porosity in '%'"]),
         (las(FIELD).replace("DEPT.FT", "DEPT."), ["DEPT has no unit"]),
         (las(FIELD).replace("DEPT.FT", "TIME.S"), ["TIME cannot be a depth"]),
-        (las(FIELD).replace("DTSM", "DTCO"), ["two columns called dtco"]),
-        (las(FIELD | {"DTSM.us/m": 0 * VS - 999}), ["vs has no values"]),
+        (las(FIELD).replace("DEPT.FT", "DEPT.1IN"), ["DEPT cannot be a depth in '1IN'"]),
+        (las(FIELD | {"DTSM.us/m": 0 * VS - 999}), ["vs has no values, only nulls, in DTSM"]),
         (las(FIELD).replace("VSH.V/V : a curve\n", ""), ["one curve for each column"]),
         (las(FIELD)[:-30], ["cannot be read as LAS"]),
         (las(FIELD).partition("~ASCII")[0], ["no data"]),

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import refusal
 
+from hpcfwi.io.attribute_data import tabled
 from hpcfwi.io.tables import read_columns, write_columns
 
 UNITS = {"x": "m", "z": "m"}
@@ -39,6 +40,12 @@ CLEAN = "x,z\n10.5,0\n1200,7.25\n"
         "\u6e2c\u70b9\u3000A\nx,z\n10.5,0\n1200,7.25\n".encode("shift_jis"),
         b'note,x,z\n"moved,\n1,2 ""m""",10.5,0\n6" pipe,1200,7.25\n',
         b"#   x   z\n10.5 0\n1200 7.25\n",
+        b"sample,x,z\n#1,10.5,0\n# 7,1,1\n2,1200,7.25\n",
+        b"sample x z\n#1 10.5 0\n# 7 1 1\n#2b 1200 7.25\n",
+        b'sample;x;z\n"#A";10,5;0\nB;1200;7,25\n',
+        b"sample,x,z\n#A,10.5,0\n#B,1200,7.25\n",
+        b"x,z\n10.5,0\n#99,1\n1200,7.25\n\x1a\n",
+        b"x (-),z (none)\n10.5,0\n1200,7.25\n",
         b"owner,x,z\nTotal,10.5,0\nTotal,1200,7.25\n",
     ],
 )
@@ -88,6 +95,28 @@ def test_a_doubtful_table_is_refused_by_name(tmp_path, text, cause):
 def test_an_optional_column_is_read_if_it_is_there(tmp_path, text, rows):
     (path := tmp_path / "stations.csv").write_text(text)
     np.testing.assert_array_equal(read_columns(path, dict.fromkeys("xyz", "m"), ["y"]), rows)
+
+
+@pytest.mark.parametrize(("name", "rows", "words"), [("#1", 2, "are read"), ("#A", 1, "left out")])
+def test_a_row_that_may_be_a_remark_is_warned_of(tmp_path, caplog, name, rows, words):
+    (path := tmp_path / "stations.csv").write_text(f"name,x,z\n{name},1,2\nB,3,4\n")
+    assert len(read_columns(path, UNITS)) == rows
+    assert "line 2" in caplog.text and words in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "vp (km/s),vp_std\n4.2,0.042",
+        "vp (km/s),vp_std\n4.2,42",
+        "vp (km/s),vp_std (m/s)\n4.2,42",
+        "vp,vp_std (%)\n4200,1",
+    ],
+)
+def test_a_deviation_may_have_another_unit_than_its_value(tmp_path, caplog, text):
+    (path := tmp_path / "cells.csv").write_text(text)
+    assert tabled(path, {}).deviations["vp"] == pytest.approx([42])
+    assert ("states no unit" in caplog.text) == ("std\n" in text)
 
 
 @given(st.lists(st.tuples(*[st.floats(-1e7, 1e7)] * 2), min_size=1), st.sampled_from(";,\t "))
