@@ -120,7 +120,7 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option(
         "component",
         "NAME",
-        "ux, uz, vx, vz or p; may be repeated",
+        "ux, uz, vx, vz, p, strain or strain_rate; may be repeated",
         str,
         action="append",
         required=True,
@@ -128,6 +128,7 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option("frequencies", "HZ", "at which to take the spectra", nargs="+", required=True)
     option("damping", "RATE", "multiply the traces by exp(-RATE t); in 1/s")
     option("source-kind", "KIND", "force_x, force_z, explosion or pressure", str)
+    option("gauge-length", "M", "of a fibre's channels")
     option("flip", "NAME", "reverse this component's sign; z points down", str, action="append")
     option("interleaved", "NAME", "the components of successive traces", str, nargs="+")
     parser.add_argument(

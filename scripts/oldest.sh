@@ -10,7 +10,7 @@ cd "$root"
 oldest=$(python -c 'import tomllib
 needs = tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"]
 print(*(need.replace(">=", "==") for need in needs))')
-pip install --quiet --only-binary :all: $oldest hypothesis pytest pytest-mpi pytest-xdist
+pip install --quiet --only-binary :all: $oldest devito==4.8.22 hypothesis pytest pytest-mpi pytest-xdist
 pip install --quiet --no-deps --editable .
 hpcfwi info | grep '^BLAS: *[a-z]'
 CI= pytest -q -n "${JOBS:-2}" -m "not mpi and not slow and not system and not thorough"

@@ -21,6 +21,8 @@ from hpcfwi.simulation.schedule import Schedule
 # Lines of text, and the peak memory of the work that they describe.
 Part = tuple[list[str], float]
 
+_REFINED = "The run will refine these meshes to meet its accuracy, and may need more memory."
+
 
 @command
 def check(config: ConfigSource) -> str:
@@ -57,9 +59,16 @@ def _described(earth: EarthModel, simulation: Simulation, parts: list[Part]) -> 
     grid, survey, (vp, vs) = earth.grid, simulation.survey, velocities(earth.medium())
     water, losses = earth.cells.water, earth.cells.attenuation
     rock = f"{earth.rock.name}; vp {vp.min():.0f} to {vp.max():.0f} m/s"
-    rock += "" if water.all() else f", vs {vs[~water].min():.0f} to {vs.max():.0f} m/s"
+    rock += "" if not vs.any() else f", vs {vs[~water].min():.0f} to {vs.max():.0f} m/s"
     rock += f"; {100 * water.mean():.0f} % of the cells are water" if water.any() else ""
     rock += f"; Q from {min(losses.qp.min(), losses.qs.min()):.0f}" if losses else ""
+    if anisotropy := earth.cells.anisotropy:
+        rock += "".join(
+            f"; {name} {v.min():.2g} to {v.max():.2g}" for name, v in vars(anisotropy).items()
+        )
+    if relief := earth.cells.relief:
+        depths = relief.depth(grid.x)
+        rock += f"; its surface lies between z = {depths.min():g} and {depths.max():g} m"
     limit, peak = simulation.capacity.memory, max(memory for _, memory in parts)
     traces = "" if survey.is_full else f", {counted(len(survey.traces), 'trace')}"
     return [
@@ -70,7 +79,7 @@ def _described(earth: EarthModel, simulation: Simulation, parts: list[Part]) -> 
         f"Solver:  {simulation.describe()}, on {counted(simulation.capacity.ranks, 'rank')}",
         f"Memory:  {peak / 1e9:.2f} GB per rank at the peak; {limit.source} allows"
         f" {limit.size / 1e9:.2f} GB",
-        *filter(None, [simulation.direct.warning]),
+        *filter(None, [simulation.direct.warning, _REFINED if simulation.accuracy else ""]),
         *(line for lines, _ in parts for line in lines),
     ]
 

@@ -14,6 +14,7 @@ from hpcfwi.commands.recipes.comparisons import radii, solvers
 from hpcfwi.commands.recipes.monitoring import cross_well, plume
 from hpcfwi.commands.recipes.remedies import fluid_properties, later_stage
 from hpcfwi.commands.recipes.reservoir import well_to_section
+from hpcfwi.commands.recipes.two_steps import waveforms_to_saturation
 from hpcfwi.commands.well import well
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.files import reserve_output, whole_or_absent
@@ -24,6 +25,7 @@ _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-plume": plume,
     "co2-plume-full": plume,
     "double-porosity": radii,
+    "dupuy-waveforms": waveforms_to_saturation,
     "gas-reservoir": well_to_section,
     "plona-high": solvers,
     "plona-low": solvers,

@@ -25,6 +25,7 @@ def import_data(
     frequencies: Sequence[float],
     damping: float = 0.0,
     source_kind: str | None = None,
+    gauge_length: float | None = None,
     interleaved: Sequence[str] | None = None,
     flip: Sequence[str] = (),
     ignore_polarity: bool = False,
@@ -54,11 +55,14 @@ def import_data(
     files
         A file named .su is SU, and any other is SEG-Y.
     component
-        What the traces record: one or more of "ux", "uz", "vx", "vz" and "p".
+        What the traces record: one or more of "ux", "uz", "vx", "vz" and "p"; or a fibre's
+        "strain" or "strain_rate".
     frequencies, damping
         In Hz and 1/s. The spectra are the integrals of u(t) exp((2 pi i frequency - damping) t) dt.
     source_kind
         "force_x", "force_z", "explosion" or "pressure", to be stored for the inversion.
+    gauge_length
+        Of a fibre, which runs through its channels in the order of the traces.
     interleaved
         The components of successive traces, such as ["vz", "vx", "vy"], if they take turns in a
         file that does not name its sensors.
@@ -96,11 +100,12 @@ def import_data(
     output = Output.of(out, overwrite, resume=False)
     index = index_traces(options.to(IndexOptions))
     if output:
-        output.reserve("data.h5")
+        output.claim("data.h5")
     if output and dense:
         require_room_for_dense(index.survey, len(options.frequencies))
     data, counts = transform(index, options.to(TransformOptions))
     if output:
+        output.reserve("data.h5")
         notes = {"traces": counts} | ({"line": index.line._asdict()} if index.line else {})
         write_data(output.folder / "data.h5", data, json.dumps(given, indent=1), notes, dense=dense)
         output.wrote("data.h5")

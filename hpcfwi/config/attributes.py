@@ -7,8 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
-from hpcfwi.config.models import units_of_keys
-from hpcfwi.config.rocks import build_rock
+from hpcfwi.config.rocks import build_rock, units_of_keys
 from hpcfwi.config.schema.rock_physics import AttributesSection
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.earth.rock_cells import RockCells

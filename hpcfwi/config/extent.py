@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config
-from hpcfwi.config.surveys import read_positions
+from hpcfwi.config.surveys import read_points, read_positions
 from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.hpc.machine import require_memory
@@ -104,6 +104,13 @@ def _around_layers(config: Config) -> Grid:
         ):
             raise InputError("[grid] is missing. Only layers and uniform models can do without.")
     given = [read_positions(config, name) for name in ("sources", "receivers")]
+    for name, points in (
+        ("fibre", sections.receivers.fibre),
+        ("surface", sections.boundary.surface),
+    ):
+        with error_context(f"{name}:"):
+            if points is not None and points != "stations":
+                given.append(read_points(config, points, solid=name == "fibre"))
     for section in (sections.inversion, sections.time_lapse):
         # Whoever reads the data reports what is wrong with them.
         with suppress(InputError):

@@ -7,8 +7,9 @@ from pydantic import Field, model_validator
 from hpcfwi.config.schema.base import Frequencies, NotNegative, Pair, Positive, Section
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
 from hpcfwi.io.trace_positions import Vertical
+from hpcfwi.survey.survey import FIBRE_COMPONENTS
 
-Component = Literal["ux", "uz", "vx", "vz", "p"]
+Component = Literal["ux", "uz", "vx", "vz", "p", "strain", "strain_rate"]
 SourceKind = Literal["force_x", "force_z", "explosion", "pressure"]
 Speed = Annotated[float, Field(ge=20)]  # above any in km/s
 
@@ -19,6 +20,7 @@ class ImportOptions(Section):
     frequencies: Frequencies
     damping: NotNegative
     source_kind: SourceKind | None
+    gauge_length: Positive | None
     interleaved: list[Component | Literal["uy", "vy"]] | None
     flip: list[Component]
     ignore_polarity: bool
@@ -45,6 +47,8 @@ class ImportOptions(Section):
         for name in ("files", "component", "frequencies"):
             if len(set(given := getattr(self, name))) < len(given):
                 raise ValueError(f"{name}: one is named twice.")
+        if any(name in FIBRE_COMPONENTS for name in self.component) != bool(self.gauge_length):
+            raise ValueError("gauge_length, in m, goes with the component strain or strain_rate.")
         if not set(self.flip) <= set(self.component):
             raise ValueError(f"flip: only {', '.join(self.component)} are imported.")
         if self.interleaved and any(self.interleaved.count(c) != 1 for c in self.component):

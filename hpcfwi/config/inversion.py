@@ -1,5 +1,6 @@
 """The keys of [inversion], as the engine's objects."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,8 @@ from hpcfwi.inverse.priors.gaussian import GaussianPrior
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.inverse.priors.weighted import Smallness, Tikhonov, TotalVariation
 from hpcfwi.waves.method import WaveMethod
+
+log = logging.getLogger(__name__)
 
 _WEIGHTED: dict[str, Callable[[float], Prior]] = {
     "tikhonov": Tikhonov,
@@ -140,6 +143,9 @@ def build_frozen(config: Config, given: Any, model: EarthModel) -> Mask | None:
             inside = np.outer(_between(z, region.z), _between(x, region.x))
             if not inside.any():
                 raise InputError("holds no sample of the model.")
+        for axis in (region.z, region.x) if not model.tops else ():
+            if axis and 0 < axis[1] < min(grid.spacing / 10, np.ptp(grid.z) / 1000):
+                log.warning(f"frozen: entry {number} ends at {axis[1]:g} m. Is it in km?")
         frozen |= inside
     return frozen
 

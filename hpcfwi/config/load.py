@@ -34,11 +34,14 @@ SPELLINGS = (
     | {key: f"[inversion] {key}" for key in ("bands", "min_offset", "frequency_weights")}
     | {
         "components": "[receivers] components",
+        "free_surface": '[boundary] top = "free"',
+        "gauge_length": "[receivers] gauge_length",
         "hessian_products": "[uncertainty] hessian_products",
         "observed": "[inversion] data",
         "pores": "[boundary] pores",
         "source_kind": "[sources] kind",
         "source_phase": "[sources] phase",
+        "surface": "[boundary] surface",
         "tops": "[model] tops",
         "wavelet": "[sources] wavelet",
     }

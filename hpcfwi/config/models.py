@@ -10,18 +10,30 @@ from hpcfwi.config import presets
 from hpcfwi.config.extent import build_grid, require_room
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
-from hpcfwi.config.rocks import build_rock, rock_options
+from hpcfwi.config.rocks import build_rock, rock_options, units_of_keys
 from hpcfwi.config.schema.earth import ModelSection
-from hpcfwi.config.surveys import read_points
+from hpcfwi.config.surveys import read_points, stations_of
+from hpcfwi.config.wells import build_inversion_wells
 from hpcfwi.earth import EarthModel, Grid
-from hpcfwi.earth.checks import QUALITIES
-from hpcfwi.errors import InputError, error_context, suggest
+from hpcfwi.earth.relief import surface_of_stations
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.rock import RockModel
+from hpcfwi.wells.well import anisotropy_of
 
 log = logging.getLogger(__name__)
 
 # What no inversion changes. One model takes it from another, unless it gives its own.
-_SETTING = ("regions", "sea_floor", "water", "qp", "qs", "reference_frequency")
+_SETTING = (
+    "regions",
+    "sea_floor",
+    "water",
+    "reference_frequency",
+    "qp",
+    "qs",
+    "epsilon",
+    "delta",
+    "tilt",
+)
 
 
 class Models(NamedTuple):
@@ -91,16 +103,6 @@ def _in_setting(section: ModelSection, other: ModelSection) -> ModelSection:
     return section.model_copy(update={key: getattr(other, key) for key in wanted})
 
 
-def units_of_keys(section: ModelSection, rock: RockModel) -> dict[str, str]:
-    """Return the units of the values that the section may give, and refuse any other key."""
-    units = {parameter.name: parameter.unit for parameter in (*rock.parameters, *QUALITIES)}
-    for name in section.model_extra or {}:
-        if name not in units:
-            hint = suggest(name, [*units, *ModelSection.model_fields])
-            raise InputError(f"'{name}' is not a key of rock '{rock.name}'. {hint}")
-    return units
-
-
 def _model(
     config: Config,
     section: ModelSection,
@@ -113,7 +115,12 @@ def _model(
     if grid.ny and not section.tops:
         section = _in_3d(section, grid, any(map(np.ndim, (defaults or {}).values())))
     values = (defaults or {}) | _preset(config, section, grid, rock, truth)
-    values |= read_values(config, given, units, grid)
+    by_dips = (
+        {"tilt": "dips"} if "tilt" not in rock.names and _is(given.get("tilt"), "dips") else {}
+    )
+    logged = [n for n in ("epsilon", "delta") if n not in rock.names and _is(given.get(n), "wells")]
+    read = {name: value for name, value in given.items() if name not in (*by_dips, *logged)}
+    values |= read_values(config, read, units, grid)
     files = {name: file_name(value) for name, value in given.items()}
     sea_floor = _sea_floor(config, section)
     layouts = {"tops", "sea_floor", "preset", "smoothing"} & section.model_fields_set
@@ -122,21 +129,49 @@ def _model(
     model = EarthModel(
         grid,
         rock,
-        {name: value for name, value in values.items() if name in units},
+        {name: value for name, value in values.items() if name in units} | by_dips,
         tops=section.tops,
         sea_floor=sea_floor,
+        surface=_surface(config),
         water_vp=section.water.vp,
         water_density=section.water.density,
         reference_frequency=section.reference_frequency,
         regions=section.regions or (),
         origins=files,
     )
+    if logged:
+        model = model.replace(**_of_wells(config, model, logged))
     if 0 < (section.smoothing or 0) < grid.spacing / 10:
         log.warning(
             f"smoothing of {section.smoothing:g} m changes nothing on a grid of {grid.spacing:g} m."
             " Is it in km?"
         )
-    return model.smoothed(section.smoothing) if section.smoothing else model
+    model = model.smoothed(section.smoothing) if section.smoothing else model
+    return model.replace(**by_dips) if by_dips and section.smoothing else model
+
+
+def _is(given: Any, word: str) -> bool:
+    return isinstance(given, str) and given == word
+
+
+def _of_wells(config: Config, model: EarthModel, names: list[str]) -> dict[str, Any]:
+    section = config.sections.inversion
+    with error_context(f'{names[0]} = "wells": [inversion] wells:'):
+        wells = build_inversion_wells(config, section.wells if section else [], model)
+        fields = anisotropy_of(wells, model.grid)
+    return {name: fields[name] for name in names}
+
+
+def _surface(config: Config) -> Real | None:
+    if (given := config.sections.boundary.surface) is None:
+        return None
+    with error_context("[boundary] surface:"):
+        if not _is(given, "stations"):
+            return read_points(config, given)
+        sources, receivers = stations_of(config)
+        if sources is None or receivers is None:
+            raise InputError('"stations" needs their positions, or [inversion] data.')
+        return surface_of_stations(sources, receivers)
 
 
 def _in_3d(section: ModelSection, grid: Grid, inherits: bool) -> ModelSection:

@@ -24,7 +24,7 @@ from hpcfwi.fwi.arguments import Arguments
 from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.inversion import Inversion, require_invertible
 from hpcfwi.fwi.report import Report
-from hpcfwi.fwi.stages import Band, Stage, as_misfit, bands_of
+from hpcfwi.fwi.stages import Band, Stage, as_misfit, bands_of, freed
 from hpcfwi.fwi.time_lapse import TimeLapseReport
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
 from hpcfwi.hpc.run import Capacity
@@ -85,12 +85,25 @@ class _Builder:
         if config.sections.inversion is None:
             raise InputError("[inversion] is missing.")
         self._start, self._truth, self._reference, self._later_truth = build_models(config)
+        self._free(config)
         self._options = build_solver_options(config, self._start)
         self._method: WaveMethod = choose_method(self._options, self._start)
         require_invertible(self._start, self._method)
         self._config, self._capacity = with_default_bands(config, self._start), capacity
         assert self._config.sections.inversion
         self._section, self._first = self._config.sections.inversion, first
+
+    def _free(self, config: Config) -> None:
+        """Give the models those of Q and the anisotropy that any band inverts for."""
+        section = config.sections.inversion
+        assert section
+        parts = section, *(section.stages or ()), config.sections.time_lapse
+        names = {name for part in parts if part for name in part.parameters or ()}
+        with error_context("[inversion]"):
+            self._start = freed(self._start, names - {"tilt"})
+        self._truth, self._later_truth = (
+            model and model.freeing(self._start.names) for model in (self._truth, self._later_truth)
+        )
 
     def job(self) -> InversionJob:
         config, section, start = self._config, self._section, self._start
@@ -103,10 +116,10 @@ class _Builder:
             with error_context("wells:"):
                 wells = build_inversion_wells(config, section.wells, start)
             working = start = self._calibrated(wells)
-            reference = self._reference and start.with_values(self._reference.values)
+            reference = self._reference and start.taking(self._reference)
             if section.route == "two_step":
                 if not isinstance(start.rock, Han) or any(
-                    len(band.parameters) < 3 for band in bands
+                    band.parameters != [*start.rock.names] for band in bands
                 ):
                     raise InputError(
                         'route = "two_step" needs rock = "han" and all three parameters.'

@@ -6,7 +6,8 @@ from typing import Any
 
 from hpcfwi.config.load import Config, read_toml, validate
 from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
-from hpcfwi.errors import InputError, error_context
+from hpcfwi.earth.extras import extras_of
+from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.rock_file import FORMAT_VERSION
 from hpcfwi.rock import RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
@@ -61,3 +62,16 @@ def _named(section: ModelSection, also: Collection[str] = ()) -> RockModel:
 
 def rock_options(section: ModelSection) -> dict[str, str]:
     return section.model_dump(include={*BIOT_OPTIONS}, exclude_none=True)
+
+
+def units_of_keys(section: ModelSection, rock: RockModel) -> dict[str, str]:
+    """Return the units of the values that the section may give, and refuse any other key."""
+    units = {
+        parameter.name: parameter.unit
+        for parameter in (*rock.parameters, *extras_of(rock).values())
+    }
+    for name in section.model_extra or {}:
+        if name not in units:
+            hint = suggest(name, [*units, *ModelSection.model_fields])
+            raise InputError(f"'{name}' is not a key of rock '{rock.name}'. {hint}")
+    return units

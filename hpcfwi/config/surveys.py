@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Index, Real
 from hpcfwi.config.load import Config, validate
 from hpcfwi.config.schema.waves import Line, Ricker
 from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context
+from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey import Data, Survey, Wavelet
 
@@ -24,14 +25,49 @@ _FARTHEST = 1e100  # beyond it, a distance overflows
 
 def build_survey(config: Config, grid: Grid) -> Survey:
     sources, receivers = (_positions(config, name, grid) for name in ("sources", "receivers"))
-    kind, components = config.sections.sources.kind, config.sections.receivers.components
+    kind, section = config.sections.sources.kind, config.sections.receivers
+    receivers, fibres = _with_fibre(config, receivers, grid)
     if sources is None or receivers is None:
         raise InputError(f"[{'sources' if sources is None else 'receivers'}] positions is missing.")
     with error_context("[receivers]"):
-        names = ("ux", "uz") if components is None else (*components,)
-        return Survey(
-            sources, receivers, kind, names, source_phase=config.sections.sources.phase or "bulk"
+        names = ("ux", "uz") if section.components is None else (*section.components,)
+        survey = Survey(
+            sources,
+            receivers,
+            kind,
+            names,
+            source_phase=config.sections.sources.phase or "bulk",
+            gauge_length=section.gauge_length,
+            fibres=fibres,
         )
+        if (section.gauge_length or section.fibre) and not survey.has_fibre:
+            raise InputError('components: a fibre needs "strain" or "strain_rate" among them.')
+    return survey
+
+
+def _with_fibre(
+    config: Config, receivers: Real | None, grid: Grid
+) -> tuple[Real | None, Index | None]:
+    """Return the receivers with the channels of a fibre of its own after them, and its `fibres`."""
+    if (given := config.sections.receivers.fibre) is None:
+        return receivers, None
+    with error_context("[receivers] fibre:"):
+        channels = _as_points(config, read_points(config, given, solid=True))
+        grid.require_inside(channels)
+        others = channels[:0] if receivers is None else receivers
+        if others.shape[1] != channels.shape[1]:
+            raise InputError("must be like the positions: all x, z, or all x, y, z.")
+    return np.r_[others, channels], np.repeat([-1, 0], [len(others), len(channels)])
+
+
+def stations_of(config: Config) -> tuple[Real | None, Real | None]:
+    """Return the positions of the sources and the receivers: the config's, or else its data's."""
+    sources, receivers = (read_positions(config, name) for name in ("sources", "receivers"))
+    if (section := config.sections.inversion) and section.data:
+        data = config.data(section.data)
+        sources = data.sources if sources is None else sources
+        receivers = data.receivers if receivers is None else receivers
+    return sources, receivers
 
 
 def build_wavelet(config: Config) -> Wavelet | None:
@@ -68,8 +104,11 @@ def observed_data(
     path = config.path(source) if isinstance(source, str) else data_name(source)
     given_keys = sections.sources.model_dump(include={"kind", "phase"}, exclude_none=True)
     changes = {f"source_{key}": value for key, value in given_keys.items()}
+    changes |= sections.receivers.model_dump(include={"gauge_length"}, exclude_none=True)
     for name in ("sources", "receivers"):
         stored, given = getattr(data.survey, name), _positions(config, name, grid)
+        if name == "receivers" and sections.receivers.fibre is not None:
+            given, changes["fibres"] = _with_fibre(config, given, grid)
         if given is None:
             with error_context(f"{section} data: {path}: {name}"):
                 grid.require_inside(_as_points(config, stored))
@@ -97,7 +136,7 @@ def observed_data(
         damping=damping if data.times is None else data.damping,
     )
     with error_context(f"{section} bands: {path}:"):
-        return data if data.times is None else data.at(frequencies, damping), data
+        return data if data.times is None else at_frequencies(data, frequencies, damping), data
 
 
 def _overrides(
@@ -111,6 +150,8 @@ def _overrides(
                 f"[{name}] positions differ from the data's by up to {shifts.max():.4g} m, at"
                 f" position {shifts.argmax() + 1}."
             )
+    if data.survey.gauge_length not in (None, survey.gauge_length):
+        yield f"[receivers] gauge_length differs from the data's, {data.survey.gauge_length:g} m."
     if data.source_kind not in (None, survey.source_kind):
         yield f'[sources] kind is "{survey.source_kind}", but the data\'s is "{data.source_kind}".'
     if data.times is None and not np.isclose(damping, data.damping, rtol=1e-6):

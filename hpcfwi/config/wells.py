@@ -7,8 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.fields import read_values
 from hpcfwi.config.load import Config
-from hpcfwi.config.models import units_of_keys
-from hpcfwi.config.rocks import build_rock
+from hpcfwi.config.rocks import build_rock, units_of_keys
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.schema.inversion import WellEntry
 from hpcfwi.config.schema.rock_physics import WellSection

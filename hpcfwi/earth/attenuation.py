@@ -5,6 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfwi.arrays import Complex, Real
+from hpcfwi.rock import Parameter
+
+#: An inversion changes 1/Q, and their spread is that of 1/Q.
+QUALITIES = tuple(
+    Parameter(name, "1", limits=(1, np.inf), bounds=(3, 10_000), spread=0.015)
+    for name in ("qp", "qs")
+)
+RECIPROCAL = tuple(parameter.name for parameter in QUALITIES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,13 @@ class ConstantQ:
         gamma = np.arctan(1 / np.stack([self.qp, self.qs])) / np.pi
         ratio = -1j * omega / (2 * np.pi * self.reference_frequency)
         return np.cos(np.pi * gamma / 2) ** 2 * np.exp(2 * gamma * np.log(ratio))
+
+    def factor_slopes(self, omega: complex) -> Complex:
+        """Return the derivatives of the `modulus_factors` by 1/Qp and 1/Qs, (2, nz, nx)."""
+        losses = 1 / np.stack([self.qp, self.qs])
+        ratio = -1j * omega / (2 * np.pi * self.reference_frequency)
+        by_gamma = 2 * np.log(ratio) - np.pi * np.tan(np.arctan(losses) / 2)
+        return self.modulus_factors(omega) * by_gamma / (np.pi * (1 + losses**2))
 
 
 def viscoelastic_moduli(medium: Real, factors: Complex | None) -> Complex:

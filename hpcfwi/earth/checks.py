@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.earth.attenuation import QUALITIES
 from hpcfwi.earth.grid import Grid
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, named
 from hpcfwi.rock import Parameter
-
-QUALITIES = tuple(Parameter(name, "1", (1, np.inf), (1, np.inf), 0) for name in ("qp", "qs"))
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,9 @@ class ValueChecker:
     layered: bool
     regions: tuple[str, ...]
     origins: Mapping[str, str]
+    #: The cells under a sea, and above a surface. Those take the values of the ground below them.
+    flooded: Mask
+    air: Mask
 
     def checked(self, parameter: Parameter, given: ArrayLike, moot: Mask | None = None) -> Real:
         """Return a value for each cell. Those in `moot` cells become the largest allowed."""
@@ -32,6 +34,8 @@ class ValueChecker:
         if np.ma.is_masked(given):
             raise InputError(f"{name} has masked values. Fill them in.")
         values = self._in_cells(name, np.asarray(given))
+        if self.air.any():
+            values = np.where(self.air, values[self.air.sum(axis=0), range(self.shape[1])], values)
         values = values if moot is None else np.where(moot, 1, values)
         if not np.isfinite(values).all():
             wrong = ~np.isfinite(values)
@@ -66,8 +70,8 @@ class ValueChecker:
         if self.regions or not on_top:
             return ""
         return (
-            " Is that air, above the ground? A grid has no relief: begin it at the ground, with a"
-            ' free surface; or for topography, give method "dg" a mesh.'
+            f" Is that air, above the ground? Give its relief as {named('surface')}; the values"
+            " above that are ignored."
         )
 
     def _in_cells(self, name: str, values: Real) -> Real:

@@ -1,20 +1,25 @@
 """The model's grid, and the cells of constant properties that it defines."""
 
+import logging
 import numbers
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from hpcfwi.arrays import Index, Mask, Real
+from hpcfwi.earth.anisotropy import Anisotropy
 from hpcfwi.earth.attenuation import ConstantQ
+from hpcfwi.earth.relief import Relief
 from hpcfwi.errors import InputError
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
     """A box cut into rectangles by edges (m) along z and x. The outer cells go on beyond it.
 
-    They hold what no inversion changes: where the water is, and the attenuation.
+    They hold all but the rock's own parameters: where the water and the air are, Q and anisotropy.
     """
 
     z: Real
@@ -23,10 +28,22 @@ class Cells:
     attenuation: ConstantQ | None = None
     rounding: float = 0.0  # m, by which the cells' sea floor may miss the true one
     fixed: Mask = field(default_factory=lambda: np.array(False))  # needs no derivatives
+    anisotropy: Anisotropy | None = None
+    relief: Relief | None = None
+    air: Mask = field(default_factory=lambda: np.array(False))  # above the relief
+    acoustic: bool = False  # whether the rock too is taken for a fluid
+    #: Those of Q and the anisotropy that are inverted for. A solver gets them with each medium.
+    freed: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "water", np.broadcast_to(self.water, self.shape))
-        object.__setattr__(self, "fixed", self.fixed | self.water)
+        object.__setattr__(self, "air", np.broadcast_to(self.air, self.shape))
+        object.__setattr__(self, "fixed", self.fixed | self.water | self.air)
+
+    @property
+    def rock(self) -> Mask:
+        """The cells that are neither water nor air."""
+        return ~(self.water | self.air)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -126,6 +143,11 @@ class Grid:
         """
         x = self.x[0] + self.spacing * np.arange(np.prod(self.samples[1:]))
         return Cells(between(self.z), between(x), rounding=self.spacing / 2)
+
+    def warn_of_kilometres(self, name: str, x: Real) -> None:
+        """Warn of a line through points whose x would span the grid if they were in km."""
+        if 0 < np.ptp(x) < min(2e-3 * np.ptp(self.x), self.spacing * 2):
+            log.warning(f"{name}: its x span {np.ptp(x):.3g} m of the grid's. Are they in km?")
 
     def require_inside(self, positions: Real) -> None:
         """Refuse positions that lie outside. The edge, to within rounding, is inside."""

@@ -9,16 +9,28 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.drawable import Drawable
-from hpcfwi.earth.attenuation import ConstantQ, viscoelastic_moduli
-from hpcfwi.earth.checks import QUALITIES, ValueChecker
+from hpcfwi.earth.anisotropy import is_stable
+from hpcfwi.earth.attenuation import RECIPROCAL, viscoelastic_moduli
+from hpcfwi.earth.checks import ValueChecker
+from hpcfwi.earth.dips import tilt_of_beds
+from hpcfwi.earth.extras import (
+    checked_anisotropy,
+    checked_attenuation,
+    extras_in,
+    extras_of,
+    with_extras,
+)
 from hpcfwi.earth.grid import Cells, Grid
+from hpcfwi.earth.relief import Relief
 from hpcfwi.earth.resampling import smooth
 from hpcfwi.earth.water import WaterLayer, floor_depths
-from hpcfwi.errors import InputError, error_context, require_number, require_type, suggest
-from hpcfwi.rock import Biot, Elastic, RockModel, velocities
+from hpcfwi.errors import InputError, error_context, named, require_number, require_type, suggest
+from hpcfwi.rock import Acoustic, Biot, Elastic, Parameter, RockModel, velocities
 from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
 from hpcfwi.rock.porous import Porous
+
+_LOSSLESS = 1e9  # a finite Q for cells without loss, where Q is inverted for
 
 
 class EarthModel(Drawable):
@@ -34,11 +46,12 @@ class EarthModel(Drawable):
     rock
         A `RockModel`, or the name of one: "han", "vrh", "kt", "soft_sand" and the other sands take
         porosity, clay and saturation; "elastic" takes vp, vs and density, and where vs is 0 it is
-        water; "biot" is porous rock.
+        water; "acoustic" takes vp and density; "biot" is porous rock.
     **parameters
         Each of the rock's parameters, as a number or an array (nz, nx). Units are SI, and fractions
-        run from 0 to 1. `qp` and `qs` are optional quality factors. Rock "biot" also takes its
-        options `flow`, `fluid_mixing` and `composite` here.
+        run from 0 to 1. Optional are the quality factors `qp` and `qs`; and Thomsen's `epsilon` and
+        `delta`, with the `tilt` of their axis in degrees, or "dips" for the normal of the model's
+        beds. Rock "biot" also takes its options `flow`, `fluid_mixing` and `composite` here.
     values
         More such parameters, as a dictionary.
     tops
@@ -46,6 +59,9 @@ class EarthModel(Drawable):
         value for each layer.
     sea_floor
         A depth in m, or points [[x, z], ...]. Samples above it are water, whatever their values.
+    surface
+        The relief of a free surface, as points [[x, z], ...] in m. Samples above it are air,
+        whatever their values.
     water_vp, water_density
         Of that water, in m/s and kg/m3.
     reference_frequency
@@ -65,6 +81,7 @@ class EarthModel(Drawable):
         *,
         tops: ArrayLike | None = None,
         sea_floor: ArrayLike | None = None,
+        surface: ArrayLike | None = None,
         water_vp: float = WaterLayer.speed,
         water_density: float = WaterLayer.density,
         reference_frequency: float = 10.0,
@@ -95,9 +112,10 @@ class EarthModel(Drawable):
         self._flooded = np.broadcast_to(
             self.sea is not None and middles[:, None] < self.sea.floor, self.cells.shape
         )
-        self._checker = ValueChecker(
-            grid, self.cells.shape, self.tops is not None, self.regions, origins or {}
-        )
+        if surface is not None:
+            self.cells = self._under(surface)
+        layout = grid, self.cells.shape, self.tops is not None, self.regions
+        self._checker = ValueChecker(*layout, origins or {}, self._flooded, self.cells.air)
         self._fill(values)
 
     def __repr__(self) -> str:
@@ -105,21 +123,59 @@ class EarthModel(Drawable):
         return f"<EarthModel of rock '{self.rock.name}' ({', '.join(self.rock.names)}), {cells}>"
 
     def __getitem__(self, name: str) -> Real:
-        if name not in (values := self.by_name() | self._qualities()):
+        if name not in (values := self.by_name() | self.extras()):
             raise KeyError(f"The model has no '{name}'. {suggest(str(name), values)}")
         view = values[name].view()
         view.flags.writeable = False
         return view
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self.rock.names, *self._qualities()])
+        return iter(dict.fromkeys([*self.names, *self.extras()]))
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """Those of `values`: the rock's, and any others that an inversion is `freeing`."""
+        return *self.rock.parameters, *(extras_of(self.rock)[name] for name in self.cells.freed)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the `parameters`."""
+        return *self.rock.names, *self.cells.freed
 
     def replace(self, **parameters: ArrayLike) -> "EarthModel":
-        """Return a copy with other values of some parameters, or of `qp` and `qs`."""
+        """Return a copy with other values of some parameters, of Q, or of the anisotropy."""
         changed = copy(self)
         changed._checker = replace(self._checker, origins={})
-        changed._fill(self.by_name() | self._qualities() | parameters)
+        changed._fill(self.by_name() | self.extras() | parameters)
+        return changed.freeing(self.cells.freed)
+
+    def freeing(self, names: Sequence[str]) -> "EarthModel":
+        """Return a copy whose `values` also hold those of Q, epsilon and delta that are named."""
+        freed = tuple(name for name in extras_of(self.rock) if name in names)
+        if not (freed or self.cells.freed):
+            return self
+        if lacking := [name for name in freed if name not in self.extras()]:
+            defaults = dict.fromkeys(RECIPROCAL, _LOSSLESS) if lacking[0] in RECIPROCAL else {}
+            return self.replace(**defaults or {lacking[0]: 0.0}).freeing(freed)
+        changed, extras = copy(self), extras_in(self.cells)
+        changed.cells = replace(self.cells, freed=freed)
+        rows = [np.minimum(extras[name], _LOSSLESS) for name in freed]
+        changed.values = np.array([*self.rock_values(), *rows])
         return changed
+
+    def taking(self, other: "EarthModel") -> "EarthModel":
+        """Return these cells with another model's values, of all `parameters` that it has."""
+        extras = extras_in(self.cells) | extras_in(other.cells)
+        rows = [np.minimum(extras[name], _LOSSLESS) for name in self.cells.freed]
+        return self.with_values(np.array([*other.rock_values(), *rows]))
+
+    def extras(self) -> dict[str, Real]:
+        """Return the Q and the anisotropy that it has, by name, shaped as `by_name` gives them."""
+        return {n: self._unstacked(values[None])[0] for n, values in extras_in(self.cells).items()}
+
+    def rock_values(self, values: Real | None = None) -> Real:
+        """Return the rock's own parameters, of this model or of `values` stacked as its are."""
+        return (self.values if values is None else values)[: len(self.rock.names)]
 
     def smoothed(self, length: float) -> "EarthModel":
         """Return a copy that is smoothed by a Gaussian of this standard deviation, in m.
@@ -147,28 +203,56 @@ class EarthModel(Drawable):
 
     def by_name(self, values: Real | None = None) -> dict[str, Real]:
         """Each parameter of this model, or of `values` that are stacked as its own are."""
-        return dict(zip(self.rock.names, self._unstacked(values), strict=True))
+        return dict(zip(self.names, self._unstacked(values), strict=True))
 
     def with_sea(self, values: Real | None = None) -> dict[str, Real]:
         """`by_name`, with the water's own values if the parameters are speeds and density."""
         values = self.values if values is None else values
-        if (sea := self.sea) and isinstance(self.rock, Elastic):
-            water = np.reshape([sea.speed, 0, sea.density], (3, 1, 1))
-            values = np.where(self._flooded, water, values)
+        if (sea := self.sea) and isinstance(self.rock, Elastic | Acoustic):
+            water = {"vp": sea.speed, "vs": 0, "density": sea.density}
+            pairs = zip(self.names, values, strict=True)
+            values = np.array([np.where(self._flooded, water.get(n, v), v) for n, v in pairs])
         return self.by_name(values)
+
+    def described(self) -> dict[str, Real]:
+        """`with_sea`, and after those all of Q and the anisotropy that the model has."""
+        values = self.with_sea()
+        return values | {name: v for name, v in self.extras().items() if name not in values}
+
+    def in_air(self) -> Mask:
+        """The grid's samples that lie above the surface, (nz, nx)."""
+        return (
+            self.cells.relief.above(self.grid.x, self.grid.z)
+            if self.cells.relief
+            else np.zeros(self.grid.shape, bool)
+        )
 
     def medium(self, values: Real | None = None) -> Real:
         """Bulk modulus, shear modulus and density of each cell."""
-        medium = self.rock.medium(self.values if values is None else values)
+        medium = self.rock.medium(self.rock_values(values))
         if sea := self.sea:
             water = np.reshape([sea.density * sea.speed**2, 0, sea.density], (3, 1, 1))
             return np.where(self._flooded, water, medium)
         return medium
 
+    def properties(self) -> Real:
+        """The `medium`, and below it the freed ones of 1/Qp, 1/Qs, epsilon and delta."""
+        rows = zip(self.cells.freed, self.values[len(self.rock.names) :], strict=True)
+        extras = [1 / values if name in RECIPROCAL else values for name, values in rows]
+        return np.array([*self.medium(), *extras]) if extras else self.medium()
+
+    def property_jacobian(self) -> Real:
+        """The derivatives of the `properties` by the `values`, [property, parameter, z, x]."""
+        of_rock, n_freed = self.rock.jacobian(self.rock_values()), len(self.cells.freed)
+        jacobian = np.pad(of_rock, [(0, n_freed)] * 2 + [(0, 0)] * 2) if n_freed else of_rock
+        for k, name in enumerate(self.cells.freed, -n_freed):
+            jacobian[k, k] = -(self.values[k] ** -2) if name in RECIPROCAL else 1
+        return jacobian
+
     def as_elastic(self) -> "EarthModel":
         """The same speeds and density, without pores."""
-        medium = self.medium()
-        return self.with_values(np.stack([*velocities(medium), medium[2]]), Elastic())
+        medium, freed = self.medium(), self.values[len(self.rock.names) :]
+        return self.with_values(np.stack([*velocities(medium), medium[2], *freed]), Elastic())
 
     def porous(self, omega: complex | Complex) -> Porous:
         """Biot's coefficients in each cell. A rock of another kind has no pores."""
@@ -192,7 +276,7 @@ class EarthModel(Drawable):
         return changed
 
     def tangents(self, omega: complex) -> list[Porous]:
-        """`porous` in dual numbers, for each varied parameter; or for each property of a medium."""
+        """`porous` in dual numbers, for each varied parameter; or for each of `properties`."""
         if isinstance(self.rock, Biot):
             given = dict(zip(self.rock.names, self.values, strict=True))
             with np.errstate(all="ignore"):
@@ -202,25 +286,30 @@ class EarthModel(Drawable):
                 ]
             water = Porous.without_pores(*self.medium())
             return [water.where(self._flooded, rock) if self.sea else rock for rock in found]
-        losses = self.cells.attenuation.modulus_factors(omega) if self.cells.attenuation else None
-        medium, units = self.porous(omega), np.eye(3)[..., None, None] * ~self.cells.water
+        losses = self.cells.attenuation
+        factors, medium = losses.modulus_factors(omega) if losses else None, self.porous(omega)
+        changes = [viscoelastic_moduli(unit, factors) for unit in np.eye(3)[..., None, None]]
+        for name in self.cells.freed:
+            assert losses
+            slopes = losses.factor_slopes(omega) * np.equal(RECIPROCAL, name)[:, None, None]
+            changes.append(viscoelastic_moduli(self.medium() * [[[1]], [[1]], [[0]]], slopes))
         return [
-            Porous._make([*map(Dual, medium[:3], viscoelastic_moduli(unit, losses)), *medium[3:]])
-            for unit in units
+            Porous._make([*map(Dual, medium[:3], change * ~self.cells.water), *medium[3:]])
+            for change in changes
         ]
 
     def blocks(self) -> tuple[Index, Index]:
         """A number for each row and each column of cells, which neighbours that are alike share."""
-        losses = self.cells.attenuation
-        parts = [*self.values, self.cells.water, *([losses.qp, losses.qs] if losses else [])]
+        parts = [*self.values, self.cells.water, *extras_in(self.cells).values()]
         rock = np.where(self._flooded, -1, parts)
-        rows, columns = (np.diff(rock, axis=k).any(axis=(0, 3 - k)).cumsum() for k in (1, 2))
+        rows = (rock[:, 1:] != rock[:, :-1]).any(axis=(0, 2)).cumsum()
+        columns = (rock[..., 1:] != rock[..., :-1]).any(axis=(0, 1)).cumsum()
         return np.r_[0, rows], np.r_[0, columns]
 
     def typical_cell(self) -> int:
         """The flat index of the cell of rock whose values are nearest to the medians."""
-        cells = np.flatnonzero(~self.cells.water | self.cells.water.all())
-        values = self.values.reshape(len(self.values), -1)[:, cells].T
+        cells = np.flatnonzero(self.cells.rock | self.cells.water.all())
+        values = self.rock_values().reshape(len(self.rock.names), -1)[:, cells].T
         distances = (values - np.median(values, axis=0)) / [p.spread for p in self.rock.parameters]
         return int(cells[np.argmin(np.linalg.norm(distances, axis=1))])
 
@@ -228,7 +317,7 @@ class EarthModel(Drawable):
         """With a layer for each of the cells that have these flat indices."""
         part, losses, at = copy(self), self.cells.attenuation, chosen[:, None]
         part.tops = tuple(edges := np.arange(len(chosen) + 1.0))[:-1]
-        part.values = self.values.reshape(len(self.values), -1)[:, at]
+        part.values = self.rock_values().reshape(len(self.rock.names), -1)[:, at]
         part._flooded = self._flooded.ravel()[at]
         losses = losses and replace(losses, qp=losses.qp.ravel()[at], qs=losses.qs.ravel()[at])
         part.cells = Cells(edges, self.cells.x[[0, -1]], self.cells.water.ravel()[at], losses)
@@ -236,7 +325,11 @@ class EarthModel(Drawable):
 
     def unstable(self, values: Real) -> Mask:
         """The cells that should hold rock, and for which these values give none."""
-        return ~(self.cells.water | self.rock.is_solid(values))
+        stable = self.rock.is_solid(self.rock_values(values))
+        if anisotropy := self._cells_with(values).anisotropy:
+            with np.errstate(all="ignore"):
+                stable &= is_stable(self.medium(values), anisotropy.epsilon, anisotropy.delta)
+        return ~(self.cells.water | stable)
 
     def on_grid(self, values: Real | None = None) -> Real:
         """The values at the grid's samples, [parameter, z, x], also of a layered model."""
@@ -250,6 +343,7 @@ class EarthModel(Drawable):
         """The same cells with other `values`, stacked as this model's are."""
         changed = copy(self)
         changed.values, changed.rock = values, rock or self.rock
+        changed.cells = changed._cells_with(values)
         if not checked:
             changed._require_solid()
         return changed
@@ -258,50 +352,55 @@ class EarthModel(Drawable):
         values = self.values if values is None else values
         return values.reshape(-1, *self.grid.samples) if self.tops is None else values[..., 0]
 
-    def _qualities(self) -> dict[str, Real]:
-        if not (losses := self.cells.attenuation):
-            return {}
-        return dict(
-            zip(("qp", "qs"), self._unstacked(np.stack([losses.qp, losses.qs])), strict=True)
-        )
+    def _cells_with(self, values: Real) -> Cells:
+        freed = dict(zip(self.cells.freed, values[len(self.rock.names) :], strict=True))
+        return with_extras(self.cells, freed) if freed else self.cells
+
+    def _under(self, surface: ArrayLike) -> Cells:
+        grid = self.grid
+        with error_context(f"{named('surface')}:"):
+            if self.regions or grid.ny:
+                raise InputError("needs a grid in 2D. A mesh has its own top.")
+            relief = Relief.through(surface, grid.x, grid.z, grid.spacing)
+        air = self.tops is None and relief.above(grid.x, grid.z)
+        return replace(self.cells, relief=relief, air=np.asarray(air))
 
     def _fill(self, values: Mapping[str, ArrayLike]) -> None:
-        rock, checker = self.rock, self._checker
-        for name in (name for name in values if name not in (*rock.names, "qp", "qs")):
-            hint = suggest(name, [*rock.names, "qp", "qs"])
+        rock, checker, valid = self.rock, self._checker, [*self.rock.names, *extras_of(self.rock)]
+        for name in (name for name in values if name not in valid):
+            hint = suggest(name, valid)
             raise InputError(f"'{name}' is not a parameter of rock '{rock.name}'. {hint}")
         if missing := [name for name in rock.names if name not in values]:
             raise InputError(f"lacks {' and '.join(missing)}, which rock '{rock.name}' needs.")
         #: [parameter, z, x]; a layered model has one column
         self.values = np.stack([checker.checked(p, values[p.name]) for p in rock.parameters])
-        water = self._flooded | rock.is_fluid(self.values)
-        self.cells = Cells(self.cells.z, self.cells.x, water, rounding=self.cells.rounding)
-        self.cells = replace(self.cells, attenuation=self._attenuation(values))
+        water, acoustic = self._flooded | rock.is_fluid(self.values), isinstance(rock, Acoustic)
+        cells = replace(self.cells, water=water, fixed=np.array(False), acoustic=acoustic, freed=())
+        given = {name: value for name, value in values.items() if name not in rock.names}
+        if isinstance(tilt := given.get("tilt"), str) and tilt == "dips":
+            given["tilt"] = 0.0 if self.tops else tilt_of_beds(self.values, cells.rock)
+        self.cells = replace(
+            cells,
+            attenuation=checked_attenuation(given, rock, cells, checker, self._reference_frequency),
+            anisotropy=checked_anisotropy(given, rock, cells, checker),
+        )
         for wrong, name, cause in rock.flaws(self.values):
             if (wrong := wrong & ~self._flooded).any():
                 value = self.values[rock.names.index(name)][wrong][0]
                 raise InputError(f"{name} is {value:g} {checker.where(wrong)}, but {cause}.")
         self._require_solid()
 
-    def _attenuation(self, values: Mapping[str, ArrayLike]) -> ConstantQ | None:
-        if "qp" not in values and "qs" not in values:
-            return None
-        if isinstance(self.rock, Biot):
-            raise InputError("qp and qs do not suit rock 'biot', whose flow sets its loss.")
-        if "qp" not in values or not ("qs" in values or self.cells.water.all()):
-            raise InputError("give both qp and qs, or neither.")
-        qp = self._checker.checked(QUALITIES[0], values["qp"], self._flooded)
-        qs = self._checker.checked(QUALITIES[1], values.get("qs", 1), self.cells.water)
-        return ConstantQ(qp, qs, self._reference_frequency)
-
     def _require_solid(self) -> None:
-        unstable = self.unstable(self.values)
-        if unstable.any():
-            first = self.values[:, unstable][:, 0]
-            given = ", ".join(f"{n} = {v:g}" for n, v in zip(self.rock.names, first, strict=True))
+        if (unstable := self.unstable(self.values)).any():
+            shown = dict(zip(self.rock.names, self.values, strict=False))
+            rule = "vs > 0 and vp > 1.155 vs"
+            if anisotropy := self.cells.anisotropy:
+                shown |= {"epsilon": anisotropy.epsilon, "delta": anisotropy.delta}
+                rule += ", and delta may lie neither far below 0 nor far above epsilon"
+            given = ", ".join(f"{name} = {v[unstable][0]:g}" for name, v in shown.items())
             raise InputError(
                 f"{given} {self._checker.where(unstable)} is no solid in rock '{self.rock.name}':"
-                " it must give vs > 0 and vp > 1.155 vs."
+                f" it must give {rule}."
             )
 
 

@@ -29,6 +29,7 @@ def floor_depths(given: ArrayLike, grid: Grid, tops: Sequence[float] | None) -> 
     x, z = np.array([[0, points]] if flat else points, float).T
     if np.any(np.diff(x) <= 0):
         raise InputError("x must increase from point to point.")
+    grid.warn_of_kilometres("sea_floor", x)
     if not grid.z[0] + grid.spacing / 2 <= (floor := np.interp(grid.x, x, z)).max():
         raise InputError(
             f"lies above the grid, whose top is z = {grid.z[0]:g} m. z points down, in m and not"

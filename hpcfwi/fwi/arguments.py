@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, require_type, suggest
+from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.expectations import Expectations, expectations
 from hpcfwi.fwi.inversion import (
@@ -17,7 +18,7 @@ from hpcfwi.fwi.inversion import (
     source_grouping,
 )
 from hpcfwi.fwi.smears import without_smears
-from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of
+from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of, freed
 from hpcfwi.fwi.unknowns import Unknowns, active_cells
 from hpcfwi.fwi.validation import kept_out_shots
 from hpcfwi.fwi.weighting import Weighting
@@ -65,16 +66,17 @@ class Arguments:
     ) -> tuple[Inversion, list[SolvePlan], Data]:
         """Return the inversion, the plans of its bands, and the data at their frequencies."""
         require_inside(start, observed.survey)
+        bands = bands_of(stages, start.rock, self.parameters)
+        start = freed(start, {name for band in bands for name in band.parameters})
         simulation = Simulation.of(
             start, observed.survey, observed.damping, as_options(self.solver), capacity
         )
         require_invertible(start, simulation.method)
-        bands = bands_of(stages, start.rock, self.parameters)
         frequencies = sorted({frequency for band in bands for frequency in band.frequencies})
         with error_context("observed:"):
             bands = [band.with_data(observed, observed.damping) for band in bands]
             if observed.times is not None:
-                observed = observed.at(frequencies, observed.damping)
+                observed = at_frequencies(observed, frequencies, observed.damping)
             for frequency in frequencies:
                 observed.index(frequency)
         if self.reference is not None:
@@ -92,7 +94,7 @@ class Arguments:
         effort, method = Effort.named(self.effort), simulation.method
         weighting = Weighting() if self.weighting is None else self.weighting
         require_type("weighting", weighting, Weighting)
-        reference = start.with_values(self.reference.values) if self.reference else start
+        reference = start.taking(self.reference) if self.reference else start
         with error_context("frozen:"):
             active = active_cells(start, method, self.frozen)
         if self.prior is None:
@@ -103,7 +105,7 @@ class Arguments:
         geological = [term for term in terms if isinstance(term, GeologicalPrior)]
         for term in geological:
             term.require_suitable(active.shape, bool(start.tops))
-        names = [name for name in start.rock.names if any(name in b.parameters for b in bands)]
+        names = [name for name in start.names if any(name in b.parameters for b in bands)]
         if geological and self.reference is None:
             reference = without_smears(start, names, active)
         given = self.bounds, self.logarithmic, self.spreads, self.correlations

@@ -59,7 +59,7 @@ def conclude(
     """`local` is the end of the last of the bands that were `begun`, from the model `start`."""
     objective, done = local.objective, Conclusion(local.model)
     used = objective.band.data.weights > 0
-    names = [name for name in local.model.rock.names if name in inversion.unknowns.bounds]
+    names = [name for name in local.model.names if name in inversion.unknowns.bounds]
     facies = None
     if with_facies:
         facies = facies_of(inversion.wells, start.grid, names, inversion.unknowns.logarithmic)

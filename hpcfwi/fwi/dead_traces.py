@@ -1,13 +1,14 @@
 """Data that are no measurement: zeros, and the marks that programs write for a missing value."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
 from hpcfwi.arrays import BoolArray, ComplexArray
 from hpcfwi.errors import InputError, named
 from hpcfwi.io.columns import without_nulls
-from hpcfwi.survey import Data
+from hpcfwi.survey import Data, Survey
 
 log = logging.getLogger(__name__)
 
@@ -22,16 +23,20 @@ def without_marks(values: ComplexArray) -> ComplexArray:
     return np.where(marked | np.isnan(without_nulls(abs(values), positive=False)), 0, values)
 
 
+def at_frequencies(data: Data, frequencies: Sequence[float], damping: float) -> Data:
+    """Return `Data.at`, with 0 in the traces that hold a mark, which a transform would hide."""
+    marked = np.any(without_marks(data.trace_values) != data.trace_values, axis=0)
+    unmarked = data.replace(values=np.where(marked, 0, data.trace_values)) if marked.any() else data
+    return unmarked.at(frequencies, damping)
+
+
 def check_values(data: Data, frequencies: list[float], counted: BoolArray) -> None:
     """Warn of dead and wild data among those that are `counted`, (n_components, n_traces).
 
     Data whose size rules out an inversion are refused.
     """
     survey, name = data.survey, named("observed")
-    apart = survey.receivers[survey.traces[:, 1]] - survey.sources[survey.traces[:, 0]]
-    # In a symmetric model, a source does not move the ground across its own planes of symmetry.
-    across = {"x": apart[:, 0], "z": apart[:, -1], "y": apart[:, 1]}
-    may_vanish = np.array([across.get(c[-1], apart[:, 0] + np.inf) == 0 for c in survey.components])
+    may_vanish = _nodal(survey)
     dead, wild = np.zeros((2, *counted.shape), bool)
     for frequency in frequencies:
         given = data.trace_values[data.index(frequency)]
@@ -56,3 +61,14 @@ def check_values(data: Data, frequencies: list[float], counted: BoolArray) -> No
                 f"{name}: {which.sum():,} of {counted.sum():,} traces {what}. The first is"
                 f" {survey.components[component]} of source {source} at receiver {receiver}."
             )
+
+
+def _nodal(survey: Survey) -> BoolArray:
+    """Return the data that are 0 by symmetry in a symmetric model, (n_components, n_traces)."""
+    apart = survey.receivers[survey.traces[:, 1]] - survey.sources[survey.traces[:, 0]]
+    axes, nodal = ("xz", "xyz")[survey.dimensions - 2], []
+    for name in survey.components:
+        # A mirror turns a force or a motion across it, and nothing else.
+        odd = [(name[-1] == axis) != (survey.kind[-1] == axis) for axis in axes]
+        nodal.append(np.any((apart == 0) & odd, axis=1))
+    return np.array(nodal)

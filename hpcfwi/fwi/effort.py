@@ -10,7 +10,7 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
-from hpcfwi.rock import velocities
+from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.survey import Data
 from hpcfwi.waves.method import WaveMethod
 
@@ -42,7 +42,7 @@ class Effort:
 
         The last has the most, since the prior lets go of whatever its data do not hold.
         """
-        shear_velocity = velocities(start.medium())[1][~start.cells.water]
+        shear_velocity = slowest_speeds(start.medium())[start.cells.rock]
         if shear_velocity.size and not start.tops:
             most = np.median(shear_velocity) / (_FEWEST_CELLS * start.grid.spacing)
             frequencies = frequencies[frequencies <= max(most, frequencies.min())]

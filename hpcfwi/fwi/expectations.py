@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
-from hpcfwi.rock import Elastic
+from hpcfwi.rock import Acoustic, Elastic
 from hpcfwi.rock.granular import Granular
 from hpcfwi.wells.statistics import variability
 from hpcfwi.wells.well import Well
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 # exponent of 0.25, and follows vs only through vp.
 _SPREADS = {"vp": 0.12, "vs": 0.12, "density": 0.04}
 _CORRELATIONS = {"vp-vs": 0.8, "vp-density": 0.75, "vs-density": 0.6}
+# What takes energy from one wave takes it from the other, and layering raises both of Thomsen's.
+_OF_EXTRAS = {"qp-qs": 0.7, "epsilon-delta": 0.5}
 _ASPECT = 12  # a bed's length over its thickness, which one well cannot show
 
 
@@ -65,9 +67,9 @@ def expectations(
     spreads: dict[str, float] = {}
     correlations: dict[str, float] = {}
     logarithmic = given.logarithmic
-    if relative and isinstance(reference.rock, Elastic):
+    if relative and isinstance(reference.rock, Elastic | Acoustic):
         if logarithmic is None:
-            logarithmic = [name for name in names if name not in given.spreads]
+            logarithmic = [name for name in names if name in _SPREADS.keys() - given.spreads]
         spreads = {name: _SPREADS[name] for name in _SPREADS if name in logarithmic}
         correlations = _CORRELATIONS
     expected = replace(given, logarithmic=logarithmic)
@@ -92,8 +94,17 @@ def expectations(
     return replace(
         expected,
         spreads=spreads | dict(given.spreads),
-        correlations=given.correlations or correlations,
+        correlations=given.correlations or _among(correlations | _OF_EXTRAS, reference),
     )
+
+
+def _among(correlations: Mapping[str, float], model: EarthModel) -> dict[str, float]:
+    """Return those of the model's parameters. A rock's own of an extra's name has none."""
+    return {
+        pair: value
+        for pair, value in correlations.items()
+        if {*pair.split("-")} <= {*(model.cells.freed if pair in _OF_EXTRAS else model.names)}
+    }
 
 
 def _reservoir_bounds(model: EarthModel, names: list[str]) -> dict[str, Sequence[float]]:

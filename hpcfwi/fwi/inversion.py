@@ -13,7 +13,7 @@ from hpcfwi.fwi.dead_traces import check_values, without_marks
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.fwi.weighting import Weighting, outlier_thresholds
-from hpcfwi.hpc.ranks import Replicated
+from hpcfwi.hpc.ranks import Replicated, WorkerPool
 from hpcfwi.inverse.losses import Loss
 from hpcfwi.inverse.misfits import Grouping, Misfit
 from hpcfwi.inverse.optimisers.base import Optimiser
@@ -23,9 +23,12 @@ from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import require_derivatives
+from hpcfwi.simulation.accuracy import refine
 from hpcfwi.simulation.band import BandData
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
-from hpcfwi.simulation.plausibility import doubts_of_scale
+from hpcfwi.simulation.plausibility import doubts_of_lengths, doubts_of_scale
+from hpcfwi.simulation.recording import warn_of_delay
+from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data, Wavelet
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.waves.sizing import INVERSION
@@ -67,13 +70,24 @@ class Inversion:
         """Return the inversion with no shot kept out."""
         return replace(self, kept_out=self.kept_out[:0])
 
-    def plan(self, frequencies: Sequence[float], model: EarthModel) -> SolvePlan:
-        """Return the meshes for a band that begins at `model`. They stay as they are within it."""
+    def plan(
+        self,
+        frequencies: Sequence[float],
+        model: EarthModel,
+        pool: WorkerPool[ShotWorker] | None = None,
+    ) -> SolvePlan:
+        """Return the meshes for a band that begins at `model`. They stay as they are within it.
+
+        Only with a `pool` of ranks are they refined to meet an `accuracy`.
+        """
         medium = self.simulation.method.medium(model)
         if isinstance(medium, np.ndarray):
             # A few cells that stray towards zero stiffness must not refine the whole mesh.
             medium[:2] = np.maximum(medium[:2], 0.5 * self.start.medium()[:2])
-        return SolvePlan(self.simulation, medium, frequencies, INVERSION)
+        simulation = self.simulation
+        if pool and simulation.accuracy:
+            simulation = refine(pool, simulation, medium, frequencies, INVERSION).simulation
+        return SolvePlan(simulation, medium, frequencies, INVERSION)
 
     def checked_plans(
         self, data: Data | None, wavelet: Wavelet | None, key: str
@@ -93,9 +107,10 @@ class Inversion:
             frequencies = {f for band in self.bands if not band.data for f in band.frequencies}
             audible = data.trace_recorded & ~self.simulation.silent_traces()
             check_values(data, sorted(frequencies), audible)
-            highest = max(max(plan.frequencies) for plan in plans)
-            for doubt in doubts_of_scale(self.start, data.survey, highest):
+            for doubt in self._doubts(max(frequency for p in plans for frequency in p.frequencies)):
                 log.warning(doubt)
+            if wavelet:
+                warn_of_delay(wavelet)
         return plans
 
     def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
@@ -122,6 +137,16 @@ class Inversion:
     def is_robust(self) -> bool:
         """Whether the misfit needs thresholds for outliers."""
         return isinstance(self.misfit.value, Loss) and self.misfit.value.is_robust
+
+    def _doubts(self, frequency: float) -> list[str]:
+        """Return a sentence for each length that looks like km, at this highest frequency."""
+        weighting, lengths = self.weighting, dict[str, float | None]()
+        lengths["min_offset"] = weighting.min_offset
+        lengths["offset_weights"] = (weighting.offset_weights or [[0]])[-1][0]
+        for term in (term for term in self.prior.terms if isinstance(term, GeologicalPrior)):
+            lengths |= {"length_across_beds": term.across, "length_along_beds": term.along}
+        of_lengths = [] if self.start.tops else doubts_of_lengths(lengths, self.start.grid)
+        return doubts_of_scale(self.start, self.simulation.survey, frequency) + of_lengths
 
     def _counted(self, data: Data | None) -> Mask:
         """Return which traces are recorded and not kept out."""
@@ -191,4 +216,4 @@ def require_invertible(start: EarthModel, method: WaveMethod) -> None:
     if method.has_dense_jacobian and not start.tops:
         raise InputError(f'{named("tops")} is missing, which method "{method.name}" inverts.')
     with error_context(named("model")):
-        require_derivatives(start.rock, start.values[:, ~start.cells.water])
+        require_derivatives(start.rock, start.rock_values()[:, start.cells.rock])

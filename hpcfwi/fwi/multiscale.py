@@ -161,7 +161,7 @@ class Multiscale:
         stage = self._inversion.bands[place]
         inversion = self._inversion.in_band(stage)
         with error_context(f"{named('bands')}:"):
-            plan = inversion.plan(stage.frequencies, model)
+            plan = inversion.plan(stage.frequencies, model, self._progression.pool)
         band = BandSimulation(self._progression.pool, plan)
         data = self._adjust(band) if self._adjust else stage.data or self._data
         least_misfit = self._state.least_earlier_misfit()

@@ -17,7 +17,7 @@ from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_prec
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
 from hpcfwi.inverse.priors.geological import GeologicalPrior
-from hpcfwi.rock import velocities
+from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.survey import Data
 
@@ -70,7 +70,9 @@ class BandObjective:
 
     def wavefields(self, model: EarthModel) -> BandWavefields:
         names = self.parameterisation.names
-        n_properties = len(names) if self.method.sees_flow(model.rock) else 3
+        n_properties = (
+            len(names) if self.method.sees_flow(model.rock) else 3 + len(model.cells.freed)
+        )
         return BandWavefields(self.band, self.method.medium(model, names), n_properties)
 
     def linearise(self, x: FloatArray) -> "BandLinearisation | None":
@@ -109,15 +111,15 @@ class BandObjective:
             tops = model.cells.z[:-1]
             thickness = np.resize(np.r_[np.diff(tops), np.diff(tops)[-1:], 1], len(tops))
             z, x = tops + thickness / 2, np.array([x.mean()])
-        shear_velocity = np.median(velocities(model.medium())[1][parameterisation.active])
-        in_cells = velocities(self.inversion.reference.medium())[1]
+        shear_velocity = np.median(slowest_speeds(model.medium())[parameterisation.active])
+        in_cells = slowest_speeds(self.inversion.reference.medium())
         highest = max(self.band.plan.frequencies)
         return PriorContext(
             parameters=parameterisation.names,
             logarithmic=parameterisation.logarithmic,
             fixed={
                 name: values.copy()
-                for name, values in zip(model.rock.names, model.values, strict=True)
+                for name, values in zip(model.names, model.values, strict=True)
                 if name not in parameterisation.names
             },
             reference=parameterisation.field(self.inversion.reference),
@@ -131,7 +133,7 @@ class BandObjective:
             least_misfit=self.least_misfit,
             n_data=int(np.count_nonzero(self.band.data.weights)),
             wavelength=float(shear_velocity / highest),
-            wavelengths=np.where(in_cells > 0, in_cells, shear_velocity) / highest,
+            wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
         )
 
 
@@ -218,9 +220,7 @@ class BandLinearisation:
     def _chain(self) -> FloatArray:
         """The derivatives of the solver's properties by the field, [property, parameter, z, x]."""
         parameterisation, model = self.objective.parameterisation, self.model
-        of_rock = self.objective.method.parameter_jacobian(
-            model.rock, model.values, parameterisation.inverted
-        )
+        of_rock = self.objective.method.parameter_jacobian(model, parameterisation.inverted)
         return np.where(parameterisation.active, of_rock * parameterisation.derivatives(self.x), 0)
 
     def _to_properties(self, direction: FloatArray) -> FloatArray:

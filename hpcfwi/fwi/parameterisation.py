@@ -6,6 +6,7 @@ import numpy as np
 
 from hpcfwi.arrays import FloatArray
 from hpcfwi.earth import EarthModel
+from hpcfwi.earth.attenuation import RECIPROCAL
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.rock import Elastic, velocities
 
@@ -15,21 +16,23 @@ _SOFTENING = 0.3  # the least that one step may leave of a modulus
 class Parameterisation:
     """A *field* x holds the parameters `names`, or their logarithms, (n_parameters, nz, nx).
 
+    It holds 1/Q in place of Q, since the moduli are nearly linear in that.
     All else is taken from `model`. In cells that are not active, both bounds are the start.
     """
 
     def __init__(self, model: EarthModel, names: Sequence[str], unknowns: Unknowns) -> None:
         self._model, self.names, self.active = model, tuple(names), unknowns.active
-        #: The places of those parameters among the rock's.
-        self.inverted = [model.rock.names.index(name) for name in names]
+        #: The places of those parameters among the model's.
+        self.inverted = [model.names.index(name) for name in names]
         self.logarithmic = tuple(name for name in names if name in unknowns.logarithmic)
         self._speed_ratio = unknowns.speed_ratio
         self._logs = np.isin(names, self.logarithmic)
+        self._reciprocals = np.isin(names, RECIPROCAL) & np.isin(names, model.cells.freed)
+        self._reciprocals &= ~self._logs
         self.start = self.field(model)
         bounds = np.array([unknowns.bounds[name] for name in names]).T[..., None, None]
-        self.lower, self.upper = (
-            np.where(self.active, self._as_field(b), self.start) for b in bounds
-        )
+        ends = np.sort([self._as_field(end) for end in bounds], axis=0)
+        self.lower, self.upper = (np.where(self.active, end, self.start) for end in ends)
         #: L, where L L^T is the prior covariance of a cell's changes.
         self.covariance_factor = np.linalg.cholesky(
             unknowns.covariance[np.ix_(self.inverted, self.inverted)]
@@ -39,10 +42,14 @@ class Parameterisation:
         return self._as_field(model.values[self.inverted])
 
     def values(self, x: FloatArray) -> FloatArray:
-        """Return all the rock's parameters, stacked as a model's `values` are."""
+        """Return all the parameters, stacked as a model's `values` are."""
         values = self._model.values.copy()
-        for k, logarithmic, part in zip(self.inverted, self._logs, x, strict=True):
-            values[k] = np.where(self.active, np.exp(part), values[k]) if logarithmic else part
+        kinds = zip(self.inverted, self._logs, self._reciprocals, x, strict=True)
+        for k, logarithmic, reciprocal, part in kinds:
+            if logarithmic or reciprocal:
+                changed = np.exp(part) if logarithmic else 1 / np.where(part == 0, 1e-100, part)
+                part = np.where(self.active, changed, values[k])
+            values[k] = part
         return values
 
     def model(self, x: FloatArray) -> EarthModel:
@@ -51,16 +58,20 @@ class Parameterisation:
 
     def derivatives(self, x: FloatArray) -> FloatArray:
         """Return the derivative of each parameter by its own entry of the field."""
-        return np.where(self._logs[:, None, None], self.values(x)[self.inverted], 1)
+        values, kinds = self.values(x)[self.inverted], np.array([self._logs, self._reciprocals])
+        return np.select([*kinds[..., None, None]], [values, -(values**2) * self.active], 1)
 
     def project_feasible(self, start: FloatArray, target: FloatArray) -> FloatArray:
         """Let each cell go only so far that it stays solid, so that none holds up the others."""
         rock, x = self._model.rock, self._within_ratio(np.clip(target, self.lower, self.upper))
         before, cells = self.values(start), self.active.copy()
         for fraction in (0.5, 0.5, 0.5, 0.5, 0):
-            old, new = before[:, cells, None], self.values(x)[:, cells, None]
+            values = self.values(x)
+            old, new = (self._model.rock_values(v)[:, cells, None] for v in (before, values))
             with np.errstate(all="ignore"):
-                firm = np.all((medium := rock.medium(new)) > _SOFTENING * rock.medium(old), axis=0)
+                firm = np.all((medium := rock.medium(new)) >= _SOFTENING * rock.medium(old), axis=0)
+                if self._model.cells.anisotropy:
+                    firm &= ~self._model.unstable(values)[cells, None]
                 if self._speed_ratio:
                     ratios = np.divide(*velocities(medium))
                     firm &= np.isclose(ratios, np.clip(ratios, *self._speed_ratio), rtol=1e-6)
@@ -86,4 +97,5 @@ class Parameterisation:
     def _as_field(self, values: FloatArray) -> FloatArray:
         x = values.astype(float)
         x[self._logs] = np.log(np.maximum(x[self._logs], 1e-300))
+        x[self._reciprocals] = 1 / x[self._reciprocals]
         return x

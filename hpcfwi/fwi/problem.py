@@ -128,7 +128,7 @@ class InverseProblem:
         self._start, self._is_open = start, True
         self._highest, self._has_begun = 0.0, False
         names, unknowns = on_root(lambda: self._open(observed, frequencies))
-        self._parameterisation = mapping = Parameterisation(start, names, unknowns)
+        self._parameterisation = mapping = Parameterisation(start.freeing(names), names, unknowns)
         self._deviations = np.linalg.norm(mapping.covariance_factor, axis=1)[:, None]
         self.parameters, self.scale = mapping.names, float(unknowns.active.sum())
         self.bounds = Bounds(self._flat(mapping.lower), self._flat(mapping.upper))
@@ -136,7 +136,7 @@ class InverseProblem:
     def to_vector(self, model: EarthModel) -> FloatArray:
         """Return x for a model, shape (n_parameters * n_cells,)."""
         self._start.require_alike("the model", model)
-        return self._flat(self._parameterisation.field(model))
+        return self._flat(self._parameterisation.field(model.freeing(self.parameters)))
 
     def to_model(self, x: ArrayLike) -> EarthModel:
         """Return the model of a vector. All that x does not hold is that of `start`.
@@ -155,7 +155,7 @@ class InverseProblem:
         The numbers stay in the units of x. For SI units, multiply a step by the parameter's prior
         standard deviation, and divide a gradient by it. Cells that are not inverted for hold 0.
         """
-        shape = self._start[self.parameters[0]].shape
+        shape = self._start[self._start.names[0]].shape
         fields = self._spread_out(self._checked(vector)).reshape(-1, *shape)
         return dict(zip(self.parameters, fields, strict=True))
 
@@ -217,10 +217,10 @@ class InverseProblem:
             )
         if inversion.unknowns.speed_ratio:
             raise InputError("bounds: vp/vs is no bound on x, and so serves only run_inversion.")
-        names, simulation = (
-            inversion.bands[0].parameters,
-            BandSimulation(WorkerPool(ShotWorker), plan),
-        )
+        names, pool = inversion.bands[0].parameters, WorkerPool(ShotWorker)
+        if inversion.simulation.accuracy:
+            plan = inversion.plan(band, inversion.start, pool)
+        simulation = BandSimulation(pool, plan)
         self._objective = BandObjective(inversion, simulation, observed, inversion.start, names)
         self._observed = observed
         if inversion.prior.terms:

@@ -113,7 +113,7 @@ def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
     """A limit of nature, such as a full trap or a wet rock, is no trouble; nor is a start there."""
     active, shares = inversion.unknowns.active, {}
     for parameter, values, start in zip(
-        model.rock.parameters, model.values, inversion.start.values, strict=True
+        model.parameters, model.values, inversion.start.values, strict=True
     ):
         if bounds := inversion.unknowns.bounds.get(parameter.name):
             ends = [end for end in bounds if end not in parameter.limits]
@@ -136,7 +136,7 @@ def _at_blind_wells(
     for number, well in enumerate(wells, 1):
         if well.blind:
             logs, place = in_cells(well, model.grid), column(well, model.grid)
-            rock, errors[str(number)] = ~model.cells.water[:, place], {}
+            rock, errors[str(number)] = model.cells.rock[:, place], {}
             for name in (n for n in model.rock.names if n in logs and varies(logs[n])):
                 found, first = (m[name][:, place] - logs[name] for m in (model, start))
                 now, before = (np.nansum(gap[rock] ** 2) for gap in (found, first))

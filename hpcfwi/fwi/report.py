@@ -7,6 +7,8 @@ import numpy as np
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
+from hpcfwi.earth.attenuation import RECIPROCAL
+from hpcfwi.earth.extras import extras_of
 from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.state import InversionState, listed_errors
 from hpcfwi.io.hdf5 import Tree
@@ -46,7 +48,8 @@ class Report:
         if self.truth is None:
             return {}
         found, start, truth = (earth.as_elastic() for earth in (model, self.start, self.truth))
-        return relative_errors(start, found.values, start.values, truth, truth.values)
+        errors = relative_errors(start, found.values, start.values, truth, truth.values)
+        return {name: errors[name] for name in start.rock.names if name in errors}
 
     def log_last_errors(self, state: InversionState, *, with_facies: bool) -> None:
         """Log the errors that the last iteration's line does not show."""
@@ -67,12 +70,19 @@ class Report:
             geometry["regions"] = list(start.regions)
         if start.cells.water.any():
             geometry["water"] = start.on_grid(start.cells.water[None])[0]
-        parameters = (*start.rock.parameters, *state.model.rock.parameters)
+        if relief := start.cells.relief:
+            geometry |= {"surface": relief.depth(start.grid.x), "air": start.in_air()}
+        found = start.with_sea(self._rock_values(state.model)) | state.model.described()
+        true = truth.described() if truth else {}
+        parameters = *start.rock.parameters, *state.model.rock.parameters
+        units = {
+            p.name: p.unit or "fraction" for p in (*extras_of(start.rock).values(), *parameters)
+        }
         return Result(
-            model=start.with_sea(self._rock_values(state.model)) | state.model.with_sea(),
-            start=start.with_sea(),
-            truth=truth.with_sea() if truth else {},
-            units={parameter.name: parameter.unit or "fraction" for parameter in parameters},
+            model=found,
+            start=start.described(),
+            truth=true,
+            units={name: units[name] for name in found | true},
             geometry=geometry,
             history=state.history,
             bands=state.bands,
@@ -107,11 +117,16 @@ def relative_errors(
 ) -> dict[str, float]:
     """Compare values in the cells of `model` with the `true` ones in those of `truth`.
 
-    Layers that both have count alike. Other models are compared on the grid.
+    Layers that both have count alike. Other models are compared on the grid. Q counts as 1/Q.
     """
-    fields = np.array([found, start, ~model.cells.water + 0 * start])
+    losses = np.isin(model.names, [name for name in model.cells.freed if name in RECIPROCAL])
+    if losses.any() and start[losses].all():
+        found, start, true = (
+            np.reciprocal(v, v.copy(), where=losses[:, None, None]) for v in (found, start, true)
+        )
+    fields = np.array([found, start, model.cells.rock + 0 * start])
     if model.tops != truth.tops:
         fields, true = np.array([model.on_grid(part) for part in fields]), truth.on_grid(true)
     now, before, size = np.linalg.norm(fields[2] * [*(fields[:2] - true), true], axis=(2, 3))
-    names = enumerate(model.rock.names)
+    names = enumerate(model.names)
     return {name: float(now[k] / before[k]) for k, name in names if before[k] > 1e-9 * size[k]}

@@ -142,7 +142,8 @@ def run_inversion(
         ).inversion(start, observed, chosen, run.capacity)
         if truth is not None:
             start.require_alike("truth", truth, same_layers=False)
-        report = Report(inversion.start, truth, data.survey, inversion.unknowns.active)
+        known = truth and truth.freeing(inversion.start.names)
+        report = Report(inversion.start, known, data.survey, inversion.unknowns.active)
         state, checkpointer = InversionState(inversion.start, inversion.start), None
         if output:
             choices = _choices(inversion) | fingerprints.of_wavelet(data.wavelet)

@@ -25,7 +25,7 @@ def without_smears(start: EarthModel, names: Sequence[str], active: BoolArray) -
     parameters in `names` are looked at.
     """
     values = start.values.copy()
-    for parameter, field in zip(start.rock.parameters, values, strict=True):
+    for parameter, field in zip(start.parameters, values, strict=True):
         if parameter.name in FLUID_PARAMETERS and parameter.name in names:
             usual = np.median(field[active])
             departures = active * abs(field - usual) / parameter.spread

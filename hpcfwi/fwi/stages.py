@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from hpcfwi.earth import EarthModel
+from hpcfwi.earth.attenuation import RECIPROCAL
+from hpcfwi.earth.extras import extras_of
 from hpcfwi.errors import InputError, error_context, require_number, require_type, suggest
+from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import Replicated
 from hpcfwi.inverse.losses import LOSSES
@@ -70,7 +74,7 @@ class Band:
                 f"stages: a damping of {self.damping:g} 1/s needs data that hold seismograms. These"
                 f" are spectra with a damping of {usual_damping:g}."
             )
-        return replace(self, data=observed.at(self.frequencies, self.damping))
+        return replace(self, data=at_frequencies(observed, self.frequencies, self.damping))
 
 
 def as_stages(given: Sequence[Stage | Sequence[float]] | Stage) -> list[Stage]:
@@ -93,17 +97,18 @@ def as_stages(given: Sequence[Stage | Sequence[float]] | Stage) -> list[Stage]:
 def bands_of(
     stages: Sequence[Stage], rock: RockModel, parameters: Sequence[str] | None
 ) -> list[Band]:
-    """Return each band of each stage, with its parameters in the rock's order."""
-    bands, allowed = list[Band](), _names(parameters, rock)
+    """Return each band of each stage, with its parameters in the order of a model's `values`."""
+    bands, usual = list[Band](), _names(parameters, rock)
+    allowed = _invertible(rock) if parameters is None else usual
     for stage in stages:
         if not isinstance(stage.bands, Sequence | np.ndarray) or not len(stage.bands):
             raise InputError("bands is missing.")
         if len(bands) + len(stage.bands) > _MOST_BANDS:
             raise InputError(f"bands gives more than {_MOST_BANDS:,}, which is the most.")
-        names = allowed if stage.parameters is None else _names(stage.parameters, rock)
+        names = usual if stage.parameters is None else _names(stage.parameters, rock)
         for name in (name for name in names if name not in allowed):
             raise InputError(f"stages: '{name}' is not among the parameters.")
-        ordered = [name for name in rock.names if name in names]
+        ordered = [name for name in _invertible(rock) if name in names]
         with error_context("stages:"):
             own = _own(stage)
         bands += [
@@ -155,7 +160,19 @@ def _names(given: Sequence[str] | None, rock: RockModel) -> list[str]:
     names = [given] if isinstance(given, str) else list(rock.names if given is None else given)
     if not names:
         raise InputError(f"parameters is empty. {suggest('', rock.names)}")
-    for name in (name for name in names if name not in rock.names):
-        hint = suggest(str(name), rock.names)
+    for name in (name for name in names if name not in _invertible(rock)):
+        hint = suggest(str(name), _invertible(rock))
         raise InputError(f"parameters: rock '{rock.name}' has no '{name}'. {hint}")
     return names
+
+
+def _invertible(rock: RockModel) -> list[str]:
+    return [*rock.names, *(name for name in extras_of(rock) if name != "tilt")]
+
+
+def freed(model: EarthModel, names: set[str]) -> EarthModel:
+    """Return the starting model with those of Q and the anisotropy that are to be inverted for."""
+    for name in sorted(names & {*RECIPROCAL} - {*model}):
+        raise InputError(f"parameters: {name} needs a starting value in the model.")
+    with error_context("parameters:"):
+        return model.freeing(sorted(names))

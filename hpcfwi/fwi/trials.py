@@ -13,7 +13,7 @@ from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.hpc.ranks import WorkerPool
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
-from hpcfwi.simulation.shot_worker import ShotWorker, assemble
+from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data
 from hpcfwi.waves.sizing import INVERSION
 
@@ -89,6 +89,4 @@ def _modelled(
 ) -> Complex:
     """Return the data of unit sources, (1, n_components, n_traces)."""
     plan = SolvePlan(simulation, medium := simulation.method.medium(model), [frequency], _POLICY)
-    jobs = plan.jobs(plan.schedule)
-    parts = pool.gather(ShotWorker.simulate, simulation, jobs, plan.schedule, medium)
-    return assemble(parts, simulation.survey, [0])
+    return unit_data(pool, plan, medium)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
+from hpcfwi.earth.attenuation import RECIPROCAL
 from hpcfwi.errors import InputError, require_number, suggest
 from hpcfwi.fwi.expectations import Expectations
-from hpcfwi.rock import RockModel, velocities
+from hpcfwi.rock import velocities
 from hpcfwi.rock.biot import SPAN_DECADES
 from hpcfwi.waves.method import WaveMethod
 
@@ -52,13 +53,13 @@ class Unknowns:
         for name in logs:
             # A default bound of 0 is never reached.
             limits[name] = max(limits[name][0], 1e-12 * limits[name][1]), limits[name][1]
-        covariance = _covariance(start.rock, logs, expected.spreads, expected.correlations)
+        covariance = _covariance(start, logs, expected.spreads, expected.correlations)
         return Unknowns(active, limits, logs, covariance, speed_ratio)
 
 
 def beyond_limits(model: EarthModel, active: Mask) -> str:
     """Describe the first parameter that leaves its rock model's limits, or return no text."""
-    for parameter, values in zip(model.rock.parameters, model.values[:, active], strict=True):
+    for parameter, values in zip(model.parameters, model.values[:, active], strict=True):
         if parameter.is_beyond_limits(values).any():
             low, high = parameter.limits
             return (
@@ -70,7 +71,7 @@ def beyond_limits(model: EarthModel, active: Mask) -> str:
 
 def active_cells(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None) -> Mask:
     """Return the cells that are inverted for."""
-    active = ~start.cells.water
+    active = start.cells.rock
     if frozen is not None:
         mask, shapes = np.asarray(frozen), (active.shape, start[start.rock.names[0]].shape)
         if mask.shape not in shapes or not np.isin(mask, [0, 1]).all():
@@ -100,7 +101,7 @@ def _bounds(
             )
         _require_pair(name, pair)
     bounds = {}
-    for parameter, values in zip(start.rock.parameters, start.values, strict=True):
+    for parameter, values in zip(start.parameters, start.values, strict=True):
         if (name := parameter.name) not in names:
             continue
         smallest, largest = float(values[active].min()), float(values[active].max())
@@ -129,6 +130,8 @@ def _speed_ratio(
     if given is None:
         return None
     _require_pair(SPEED_RATIO, given)
+    if start.cells.acoustic:
+        raise InputError(f"bounds: rock '{start.rock.name}' has no {SPEED_RATIO}.")
     (low, high), ratios = given, np.divide(*velocities(start.medium()[:, active]))
     if not (low < high and low * (1 - 1e-6) <= ratios.min() and ratios.max() <= high * (1 + 1e-6)):
         raise InputError(
@@ -146,34 +149,39 @@ def _logarithmic(
     for name in (names := tuple(given)):
         if name not in bounds:
             raise InputError(f"logarithmic: '{name}' is not inverted for. {suggest(name, bounds)}")
-        if start.values[start.rock.names.index(name)][active].min() <= 0:
+        if start.values[start.names.index(name)][active].min() <= 0:
             raise InputError(f"logarithmic: {name} must start above 0.")
     return names
 
 
 def _covariance(
-    rock: RockModel,
+    model: EarthModel,
     logarithmic: tuple[str, ...],
     spreads: Mapping[str, float],
     correlations: Mapping[str, float],
 ) -> Real:
-    pairs = {f"{a}-{b}": (i, j) for (i, a), (j, b) in combinations(enumerate(rock.names), 2)}
+    pairs = {f"{a}-{b}": (i, j) for (i, a), (j, b) in combinations(enumerate(model.names), 2)}
     for key, given, valid in (
-        ("spreads", spreads, rock.names),
+        ("spreads", spreads, model.names),
         ("correlations", correlations, pairs),
     ):
         for name, value in given.items():
             if name not in valid:
                 hint = suggest(str(name), valid)
-                raise InputError(f"{key}: '{name}' is not one of rock '{rock.name}'. {hint}")
+                raise InputError(f"{key}: '{name}' is not one of rock '{model.rock.name}'. {hint}")
             require_number(f"{key}: {name}", value, above=0 if key == "spreads" else -np.inf)
-    matrix = np.eye(len(rock.names))
+    matrix = np.eye(len(model.names))
     for name, value in correlations.items():
         matrix[pairs[name]] = matrix[pairs[name][::-1]] = value
     if np.linalg.eigvalsh(matrix)[0] < 1e-6:
         raise InputError("correlations must lie between -1 and 1, and not contradict each other.")
+    for name in {*RECIPROCAL} & {*model.cells.freed} - {*logarithmic}:
+        if spreads.get(name, 0) >= 1:
+            raise InputError(
+                f"spreads: 1/Q is inverted for, so give that of 1/{name}, such as 0.02."
+            )
     for name in (name for name in logarithmic if not 1e-4 < spreads.get(name, 1) < 20):
         raise InputError(f"spreads: {name} is logarithmic, so give that of its logarithm.")
     of_logarithms = {name: 2.0 if name.endswith(SPAN_DECADES) else 0.2 for name in logarithmic}
-    deviations = [{**of_logarithms, **spreads}.get(p.name, p.spread) for p in rock.parameters]
+    deviations = [{**of_logarithms, **spreads}.get(p.name, p.spread) for p in model.parameters]
     return np.outer(deviations, deviations) * matrix

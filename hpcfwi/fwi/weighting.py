@@ -53,7 +53,9 @@ class Weighting:
         weights = np.interp(offsets, *np.transpose(self.offset_weights or [[0, 1]]))
         weights *= (offsets >= self.min_offset) & (offsets <= (self.max_offset or np.inf))
         weights = recorded * weights * ~plan.simulation.silent_traces()
-        return np.stack([weights * mesh.resolved_traces(survey) for mesh in plan.meshes])
+        if survey.fibres is not None:
+            weights *= survey.records()[:, survey.traces[:, 1]]
+        return np.stack([weights * plan.simulation.resolved_traces(mesh) for mesh in plan.meshes])
 
     def by_frequency(self, frequencies: Sequence[float]) -> Real:
         """Return the user's weight of each frequency (Hz)."""

@@ -19,6 +19,7 @@ from hpcfwi.units import standard
 log = logging.getLogger(__name__)
 
 ATTRIBUTES = {"vp": "m/s", "vs": "m/s", "qp": "1", "qs": "1", "density": "kg/m3"}
+_DEVIATIONS = "deviation", "std", "sd", "sigma", "stdev", "stddev", "err", "error", "uncertainty"
 _PLACES = dict.fromkeys(("x", "y", "z", "depth"), "m")
 
 
@@ -55,9 +56,7 @@ def tabled(path: Path, others: Mapping[str, str]) -> Observations:
     units = ATTRIBUTES | _PLACES | dict(others)
     names = {name: KINDS[name].mnemonics.split() if name in KINDS else [name] for name in units}
     for name, unit in ATTRIBUTES.items():
-        marks = [
-            (stem, mark) for stem in names[name] for mark in ("deviation", "std", "sd", "sigma")
-        ]
+        marks = [(stem, mark) for stem in names[name] for mark in _DEVIATIONS]
         names[f"{name}_deviation"] = [*(a + b for a, b in marks), *(b + a for a, b in marks)]
         units[f"{name}_deviation"] = unit
     table = read_table(path, [alias for aliases in names.values() for alias in aliases])
@@ -101,7 +100,7 @@ def _deviation(
 def inverted(path: Path) -> Observations:
     """From a result.h5, with its posterior deviations if it has them. Water is missing."""
     result = read_result(path)
-    if "vp" not in result.model:
+    if not {"vp", "vs"} <= result.model.keys():
         raise InputError(
             f"{path} holds {', '.join(result.model)}, not vp, vs and density. Invert with"
             ' rock = "elastic".'
@@ -113,7 +112,12 @@ def inverted(path: Path) -> Observations:
         water = water | result.geometry["water"][rows, 0]
     elif "water" in result.geometry:
         water = water | result.geometry["water"]
-    names = [name for name in ATTRIBUTES if name in result.model]
+    water = water | result.geometry.get("air", False) if "tops" not in geometry else water
+    # A Q that was only assumed is no observation.
+    assumed = [
+        q for q in ("qp", "qs") if np.array_equal(result.model.get(q, 0), result.start.get(q, 0))
+    ]
+    names = [name for name in ATTRIBUTES if name in result.model and name not in assumed]
     deviations = result.uncertainty.get("deviation", {})
     x, z = np.meshgrid(geometry["x"], geometry["z"])
     return Observations(

@@ -12,10 +12,10 @@ from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
-from hpcfwi.survey.survey import SPECTRUM_UNITS, TRACE_UNITS
+from hpcfwi.survey.survey import FIBRE_COMPONENTS, SPECTRUM_UNITS, TRACE_UNITS
 
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
-_UNITS |= {"wavelet/times": "s", "line/origin": "m"} | TIMING_UNITS
+_UNITS |= {"wavelet/times": "s", "line/origin": "m", "gauge_length": "m"} | TIMING_UNITS
 _COMPONENT_UNITS = {f"*data/{name}": unit for name, unit in SPECTRUM_UNITS.items()}
 _COMPONENT_UNITS |= {f"*seismograms/{name}": unit for name, unit in TRACE_UNITS.items()}
 
@@ -41,6 +41,8 @@ def write_data(
         tree["source_kind"] = survey.source_kind
     if survey.source_phase != "bulk":
         tree["source_phase"] = survey.source_phase
+    if survey.has_fibre:
+        tree |= {"gauge_length": survey.gauge_length, "fibres": survey.fibres}
     if data.wavelet:
         tree["wavelet"] = {"times": data.wavelet.times, "values": data.wavelet.values}
     if data.imported:
@@ -96,6 +98,12 @@ def as_data(path: Path, tree: Tree) -> Data:
             tuple(tree["data"]),
             source_phase=tree.get("source_phase", "bulk"),
             traces=traces,
+            # Another program's file may use these names for anything, unless it has a fibre.
+            **{
+                name: np.asarray(tree[name]).tolist()
+                for name in ("gauge_length", "fibres")
+                if name in tree and tree["data"].keys() & FIBRE_COMPONENTS
+            },
         )
         frequencies = np.ravel(tree["frequencies"])
         axes = {"source": survey.shape[1], "receiver": survey.shape[2]}

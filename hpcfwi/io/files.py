@@ -104,3 +104,10 @@ def whole_or_absent(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def leave_copy(path: Path, text: str, overwrite: bool) -> None:
+    """Write a config for the user to read. One that has been edited is not replaced unasked."""
+    reserve_output(path, overwrite or (path.is_file() and path.read_text() == text))
+    with whole_or_absent(path) as partial:
+        partial.write_text(text)

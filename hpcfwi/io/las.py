@@ -6,6 +6,7 @@ values, and it guesses the number of columns without regard to wrapping or to th
 
 import csv
 import io
+import logging
 import math
 import re
 from collections.abc import Iterator, Mapping
@@ -15,10 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.columns import Column, Columns, as_number
 from hpcfwi.units import without_placeholder
+
+log = logging.getLogger(__name__)
 
 _DATA = re.compile(r"^[ \t]*~(?:A|Log_Data).*\n?", re.MULTILINE | re.IGNORECASE)
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}  # of LAS 3
@@ -27,6 +30,7 @@ _CELL = re.compile(_QUOTED + r"|\S+")
 _END_MARK = re.compile(r"\W*(EOF|END( OF \w+)?)?\W*", re.IGNORECASE)
 # In columns of fixed width, a minus sign may touch the number before it.
 _RUN_ON = re.compile(r"(?<=\d)(?=-\d*[.,]\d)")
+_GROUPED = re.compile(r"-?[1-9]\d{0,2}(,\d{3})+")
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d+$)")
 
 
@@ -59,14 +63,27 @@ def read_las(path: Path, text: str) -> Las:
     delimiter = _DELIMITERS.get(delimiter) or _delimiter(lines, len(curves))
     lines_of_cells = ((n, _cells(line, delimiter, len(curves))) for n, line in lines)
     cells = _in_rows(path, lines_of_cells, len(curves), wrapped=wrap != "NO")
+    if not delimiter and any("." in line for _, line in lines[:50]):
+        # Beside decimal points, a comma groups the thousands.
+        cells = (cell.replace(",", "") if _GROUPED.fullmatch(cell) else cell for cell in cells)
     values = np.fromiter(map(_number, cells), float).reshape(-1, len(curves)).T
     if not values.size:
         raise empty
-    # A depth that equals the null may be true.
-    values[1:][values[1:] == _number(_stated(las.well, "NULL"))] = np.nan
+    null = values == _number(_stated(las.well, "NULL"))
+    null[0] &= ~_in_step(values[0])
+    values[null] = np.nan
+    if _DATA.search(text, title.end()):
+        log.warning(f"{path} has a second ~A section, which is not read. Save it as another file.")
     units = [_unit(curve) for curve in curves]
     units[0] = units[0] or (_unit(las.well["STRT"]) if "STRT" in las.well else "")
     return Las(path, [curve.mnemonic for curve in curves], units, values)
+
+
+def _in_step(depths: Real) -> Mask:
+    """Return which lie a usual step from a neighbour. Such a depth is true, and no null."""
+    steps = abs(np.diff(depths))
+    usual = (steps > 0) & (steps <= 2 * np.quantile(steps[steps > 0], 0.25) if any(steps > 0) else False)
+    return np.r_[False, usual] | np.r_[usual, False]
 
 
 def _unit(item: Any) -> str:

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 _STATE_DEPTH = 'State its unit in the file, or give [well] units = { depth = "m" } or "ft".'
 _NAME_ONE = 'to name one, give [well] curves = {{ {} = "NAME" }}.'
+_COUNTERS = "index", "idx", "sample", "n", "no", "time", "etim"
+_DEEPEST = 1e5  # m; more is a mark for a missing depth
 _BYTES_PER_CHARACTER = 20  # of a LAS file, while it is read
 
 
@@ -113,8 +115,13 @@ def _filled(file: Columns, alias: str, reading: Reading) -> list[Column]:
 
 def _runs(file: Columns, aliases: list[str], reading: Reading) -> list[Column]:
     """Return the columns of the first name that has values, or else the first empty one."""
-    filled = next(filter(None, (_filled(file, alias, reading) for alias in aliases)), [])
-    return filled or [column for alias in aliases for column in file.called(alias)][:1]
+    by_alias = [columns for alias in aliases if (columns := _filled(file, alias, reading))]
+    # A curve of zeros is a placeholder, unless there is no other.
+    by_alias.sort(key=lambda columns: not any(np.any(file.leniently(c) > 0) for c in columns))
+    return (
+        next(iter(by_alias), None)
+        or [column for alias in aliases for column in file.called(alias)][:1]
+    )
 
 
 def _lack(
@@ -127,8 +134,9 @@ def _lack(
 
 
 def _depth(file: Columns, names: Mapping[str, list[str]], reading: Reading) -> Column:
-    """A LAS file's first curve, unless another is named."""
-    named = "depth" in reading.mnemonics or not isinstance(file, Las)
+    """A LAS file's first curve, unless another is named or that one only counts the rows."""
+    counts = key(file.headings[0]) in _COUNTERS and not factor(file.units[0], "m")
+    named = "depth" in reading.mnemonics or not isinstance(file, Las) or counts
     column = file.find(names["depth"]) if named else None
     return column or Column(0, file.headings[0], file.units[0])
 
@@ -165,6 +173,7 @@ def _curves(
     if not (size := factor(unit, "m")):
         cause = f"cannot be a depth in '{unit}'" if unit else "has no unit"
         raise InputError(f"{file.path}: {columns['depth'].heading} {cause}. {_STATE_DEPTH}")
+    depths = np.where(abs(depths * size) < _DEEPEST, depths, np.nan)
     depths, units = depths * size, {"depth": unit} | units
     # Rows may come in any order, and a depth twice.
     rising, places = np.unique(depths[(placed := np.isfinite(depths))], return_inverse=True)

@@ -46,6 +46,14 @@ class Output:
 
     def reserve(self, *names: str) -> None:
         """Make sure that these results can be written, and that no earlier work is lost unasked."""
+        self.claim(*names)
+        for name in names if self.overwrite else ():
+            if (self.folder / name).exists():
+                superseded_mark(self.folder / name).touch()
+            self.checkpoints(name).remove()
+
+    def claim(self, *names: str) -> None:
+        """Like `reserve`, but what an --overwrite is to replace stays valid meanwhile."""
         for name in names:
             reserve_for_job(self.folder / name, self.overwrite or self.resume)
             if self.checkpoints(name).paths() and not (self.overwrite or self.resume):
@@ -53,10 +61,6 @@ class Output:
                     f"{self.folder} holds the checkpoints of an earlier run. Give --resume to go"
                     " on from them, or --overwrite to start afresh."
                 )
-        for name in names if self.overwrite else ():
-            if (self.folder / name).exists():
-                superseded_mark(self.folder / name).touch()
-            self.checkpoints(name).remove()
 
     def finished(self, name: str) -> Path | None:
         """The result of this work, and not one that an --overwrite has set out to replace."""
@@ -75,9 +79,9 @@ class Output:
         finished = self.resumed("data.h5", settings)
         return as_data(*finished) if finished else None
 
-    def write_data(self, data: Data, settings: Settings, timing: Tree) -> None:
+    def write_data(self, data: Data, settings: Settings, notes: Tree) -> None:
         """Write modelled data as data.h5."""
-        notes = {"settings": json.dumps(settings), "timing": timing}
+        notes = {"settings": json.dumps(settings)} | notes
         write_data(self.folder / "data.h5", data, self.config, notes)
         self.wrote("data.h5")
 

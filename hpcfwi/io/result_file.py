@@ -104,9 +104,9 @@ class _TableFit(dict[str, Any]):
 def survey_of(fit: Tree) -> Survey:
     """Return the stations and the traces of a fit's table."""
     table = fit["table"]
-    return Survey(
-        table["sources"], table["receivers"], None, fit["components"], traces=table["traces"]
-    )
+    # The arrangement of the traces does not depend on a fibre's gauge.
+    stations = table["sources"], table["receivers"]
+    return Survey(*stations, None, fit["components"], traces=table["traces"], gauge_length=1.0)
 
 
 def arrange_fit(survey: Survey, tables: dict[str, Real], *, dense: bool) -> Tree:
@@ -118,7 +118,9 @@ def arrange_fit(survey: Survey, tables: dict[str, Real], *, dense: bool) -> Tree
 
 
 def write_result(path: Path, result: Result, config: str) -> None:
-    units = {f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "regions"}}
+    units = {
+        f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "air", "regions"}
+    }
     of_wells = "wells/*/logs", "facies/model_before"
     for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation", *of_wells):
         units |= {f"{group}/{name}": unit for name, unit in result.units.items()}

@@ -21,6 +21,7 @@ from hpcfwi.io.segy_layout import (
     su_order,
 )
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat, decode, is_integer, likelier_format
+from hpcfwi.io.trace_components import DEAD, NO_RECEIVER
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,7 @@ _LONG_INTERVAL = 3273  # a field of revision 2 that segyio 1 has no name for
 _POWERS_OF_TEN = 0, 1, 10, 100, 1000, 10_000
 _LARGEST_WEIGHTING = 64  # a larger power of 2 is no weighting factor
 _LARGEST_EXPONENT = 30  # of a transduction constant, likewise
-_VOLTS, _MILLIVOLTS = 2, 3
+VOLTS, MILLIVOLTS = 2, 3
 _MEASURES = {1: "pressure", 5: "displacement", 6: "velocity", 7: "acceleration"}  # by unit's code
 _GAINS = {2: "a correction for spherical divergence", 3: "automatic gain control"}
 
@@ -49,6 +50,8 @@ class Headers:
     length_unit: str | None  # "m", "ft" or "angle", if it is stated
     #: The factors from the samples to their physical unit.
     scales: FloatArray
+    #: The code of that unit.
+    units: Index
     #: What the unit measures, such as "velocity"; or "".
     measures: NDArray[np.str_]
     #: 1 if rising pressure and upward motion are positive, -1 if negative, and 0 if unstated.
@@ -98,6 +101,7 @@ class TraceFile:
             time_steps={step / 1e6 for step in self._intervals(table)},
             length_unit="angle" if angles else unit,
             scales=scales,
+            units=units,
             measures=np.select([units == code for code in _MEASURES], [*_MEASURES.values()], ""),
             polarity={1: -1, 2: 1}.get(self._binary(BinField.ImpulseSignalPolarity), 0),
         )
@@ -166,13 +170,12 @@ class TraceFile:
         valid = (mantissas != 0) & (abs(powers) <= _LARGEST_EXPONENT) & named
         units = np.where(valid, units, table.column(TraceField.TraceValueMeasurementUnit, "i2"))
         scales = np.where(valid, mantissas * 10.0 ** (powers * valid), 1)
-        if _VOLTS in units:
-            scales[units == _MILLIVOLTS] /= 1000
         return scales, units
 
     def _warn_of_processing(self, table: "_HeaderTable") -> None:
         """An inversion needs the amplitudes and the times as they were recorded."""
-        live = ~np.isin(table.column(TraceField.TraceIdentificationCode, "i2"), range(2, 11))
+        codes = table.column(TraceField.TraceIdentificationCode, "i2")
+        live = ~np.isin(codes, [*DEAD, *NO_RECEIVER])
         statics = table.column(TraceField.TotalStaticApplied, "i2")[live]
         gains = table.column(TraceField.InstrumentGainConstant, "i2")[live]
         recovery = _GAINS.get(self._binary(BinField.AmplitudeRecovery))

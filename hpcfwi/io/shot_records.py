@@ -16,7 +16,8 @@ from hpcfwi.survey.wavelet import spectra
 log = logging.getLogger(__name__)
 
 _TAPER = 0.05  # of a window's length, at each end
-_MOST_TRACES = 1000  # that are read at once
+_MOST_TRACES, _MOST_SAMPLES = 1000, 10_000_000  # that are read at once
+_MARK, _HUGE = -999.25, 1e29  # what programs write for a missing sample
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,8 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
     survey, offsets = index.survey, index.survey.trace_offsets()
     shape = len(options.frequencies), len(survey.components), len(survey.traces)
     # The data, and two copies of them on their way into a file.
-    require_memory(
-        48 * np.prod(shape, dtype=float), f"spectra of shape {[*shape]}", "Take fewer frequencies."
-    )
+    size = 48 * shape[0] * (float(shape[1] * shape[2]) + max(file.samples for file in index.files))
+    require_memory(size, f"spectra of shape {[*shape]}", "Take fewer frequencies.")
     if options.window:
         _require_overlap(index, options.window, options.window_speed)
     values, recorded = np.zeros(shape, complex), np.zeros(shape[1:], bool)
@@ -45,8 +45,9 @@ def transform(index: TraceIndex, options: TransformOptions) -> tuple[Data, dict[
     for rows in _runs(index):
         file, (components, traces) = index.origins[rows[0], 0], index.places[rows].T
         samples = index.files[file].traces(index.origins[rows, 1])
-        finite = np.isfinite(samples).all(axis=1)
-        samples = np.where(finite[:, None], samples, 0) * index.scales[rows, None]
+        finite = ((abs(samples) < _HUGE) & (samples != _MARK)).all(axis=1)
+        varies = (samples != samples[:, :1]).any(axis=1)
+        samples = np.where((finite & varies)[:, None], samples, 0) * index.scales[rows, None]
         times = index.time_steps[file] * np.arange(samples.shape[1])
         of_run, live = _spectra(samples, times, index.delays[rows], offsets[traces], options)
         values[:, components, traces], recorded[components, traces] = of_run.T, live
@@ -96,7 +97,8 @@ def _runs(index: TraceIndex) -> list[Index]:
     """Return runs of rows of the index that lie together in one file."""
     starts = np.flatnonzero(np.diff(index.origins[:, 0])) + 1
     rows = np.arange(len(index.origins))
-    return np.split(rows, np.union1d(starts, rows[_MOST_TRACES::_MOST_TRACES]).astype(int))
+    most = int(np.clip(_MOST_SAMPLES // max(file.samples for file in index.files), 1, _MOST_TRACES))
+    return np.split(rows, np.union1d(starts, rows[most::most]).astype(int))
 
 
 def _spectra(

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 # Not a spreadsheet's "#N/A", "#DIV/0!" or "####", which stand where a number should.
 _COMMENT = re.compile(r"```|#(?![A-Z][A-Z/0]+[!?]?$|#+$)")
 _LABEL = re.compile(r'\s*(#\d|"#)')
+_OF_UNITS = re.compile(r"[\s#]*[(\[]")
 _MISSING = ("", "na", "nan", "null", "none")
 _DELIMITERS = (";", "\t", ",", " ", "|")
 _SUMMARY = re.compile(r"((grand )?totals?|sum(me)?|mean|average):?", re.IGNORECASE)
@@ -238,15 +239,25 @@ def _headless(path: Path, lines: Lines, names: list[str]) -> Table | None:
         doubtful = delimiter == "," and any(" " in cell for cell in first)
         if len(first) == len(names) and None not in map(as_number, first) and not doubtful:
             rows = _filled(_split(lines, delimiter))
-            return Table(path, names, [""] * len(names), delimiter, rows, [])
+            above = [line for number, line in lines[:_TITLE_LINES] if number < rows[0][0]]
+            return Table(path, names, _remarked_units(above, len(names)), delimiter, rows, [])
     return None
+
+
+def _remarked_units(remarks: list[str], count: int) -> list[str]:
+    """Return the units of a remark such as "# distance (km), depth (km)", or else blanks."""
+    for remark in reversed(remarks):
+        units = [unit.strip() for unit in re.findall(r"[(\[]([^()\[\]]*)[)\]]", remark)]
+        if len(units) == count and any(map(standard, units)):
+            return units
+    return [""] * count
 
 
 def _split(lines: Lines, delimiter: str) -> Rows:
     rows = []
     for number, line in lines:
         if delimiter == " ":
-            cells = re.sub(r"\s+(?=[(\[])", "", line) if line.strip()[0] not in "([" else line
+            cells = re.sub(r"\s+(?=[(\[])", "", line) if not _OF_UNITS.match(line) else line
             row = re.sub(r"#\s+", "#", cells).split()
         elif '"' in line:
             row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -296,4 +307,7 @@ def _labelled(path: Path, lines: Mapping[int, str], rows: Rows, headings: list[s
 
 def _are_units(cells: list[str]) -> bool:
     words = [cell.lstrip("# ") for cell in cells if cell not in ("", "1")]
-    return any(map(standard, words)) and all(as_number(word) is None for word in words)
+    bracketed = bool(words) and all(re.fullmatch(r"[(\[]\S*[)\]]", word) for word in words)
+    return (bracketed or any(map(standard, words))) and all(
+        as_number(word) is None for word in words
+    )

@@ -9,17 +9,16 @@ from numpy.typing import NDArray
 
 from hpcfwi.arrays import BoolArray, FloatArray, Index
 from hpcfwi.errors import InputError
-from hpcfwi.survey.survey import SENSOR_CODES
+from hpcfwi.survey.survey import QUANTITIES, SENSOR_CODES
 
 log = logging.getLogger(__name__)
 
 # Trace identification codes. Those from 18 to 41 are a vibrator's own signals, tables, and sensors
 # of other physics; SU marks spectra with 111 to 121.
 DEAD = 2, 3
-_NO_RECEIVER = *range(4, 11), *range(18, 42), *range(111, 122)
+NO_RECEIVER = *range(4, 11), *range(18, 42), *range(111, 122)
 _SENSORS, _RADIAL = range(11, 18), 17
 _ROTATED = {12: 15, 14: _RADIAL}  # by the code of the sensor that they stand for
-_MEASURES = {"p": "pressure", "u": "displacement", "v": "velocity"}
 
 
 @dataclass(frozen=True)
@@ -38,21 +37,23 @@ def components_of(codes: Index, files: Index, options: ComponentOptions) -> Inde
 
     `codes` are the traces' identification codes, and `files` the numbers of their files.
     """
-    receivers = ~np.isin(codes, _NO_RECEIVER)
+    receivers = ~np.isin(codes, NO_RECEIVER)
     names, stated = options.component, np.intersect1d(codes, _SENSORS)
     if options.interleaved:
-        return _in_turn(receivers, files, options.interleaved, options)
-    if len(stated) > 1 or (len(stated) and len(names) > 1):
-        return _by_code(codes, stated, options)
-    if len(stated) and stated[0] != _code(names[0], stated):
-        log.warning(f"The traces' sensor code is {stated[0]}, not that of {names[0]}.")
+        return _compared(_in_turn(receivers, files, options.interleaved, options), codes, options)
+    naming = np.unique(files[np.isin(codes, _SENSORS)])
+    # Where only some files name their sensors, and those only one, the files' order tells.
+    by_order = len(naming) < len(np.unique(files)) and len(stated) < len(names)
+    if (len(stated) > 1 or (len(stated) and len(names) > 1)) and not by_order:
+        return _by_code(codes, files, options)
     if len(options.files) % len(names):
         raise InputError(
             f"{options.files[0]}: the traces do not name their sensors, so each of the"
             f" {len(names)} components needs the same number of files, in their order. If they"
             " take turns within a file, give --interleaved."
         )
-    return np.where(receivers, files // (len(options.files) // len(names)), -1)
+    numbers = np.where(receivers, files // (len(options.files) // len(names)), -1)
+    return _compared(numbers, codes, options)
 
 
 def signs(
@@ -85,7 +86,7 @@ def signs(
 def warn_of_units(components: Index, measures: NDArray[np.str_], options: ComponentOptions) -> None:
     """Warn if the unit that the headers state is not that of a component."""
     for number, name in enumerate(options.component):
-        wanted = _MEASURES[name[0]]
+        wanted = QUANTITIES[name]
         if others := sorted(set(np.unique(measures[components == number])) - {"", wanted}):
             log.warning(
                 f"{options.files[0]}: the headers give the traces of {name} the unit of"
@@ -93,21 +94,28 @@ def warn_of_units(components: Index, measures: NDArray[np.str_], options: Compon
             )
 
 
-def _code(name: str, stated: Index) -> int:
-    """A rotated sensor stands in where the files lack the plain one."""
-    plain = SENSOR_CODES[name]
-    return _ROTATED[plain] if plain not in stated and _ROTATED.get(plain) in stated else plain
+def _compared(numbers: Index, codes: Index, options: ComponentOptions) -> Index:
+    """Return the `numbers`, with a warning if the traces' own codes contradict them."""
+    for number, name in enumerate(options.component):
+        plain = SENSOR_CODES[name]
+        stated = np.intersect1d(codes[numbers == number], _SENSORS)
+        if len(others := np.setdiff1d(stated, [plain, _ROTATED.get(plain, plain)])):
+            log.warning(f"The traces' sensor code is {others[0]}, not that of {name}.")
+    return numbers
 
 
-def _by_code(codes: Index, stated: Index, options: ComponentOptions) -> Index:
-    numbers, wanted = np.full(len(codes), -1), [_code(name, stated) for name in options.component]
+def _by_code(codes: Index, files: Index, options: ComponentOptions) -> Index:
+    """A rotated sensor stands in where a file lacks the plain one."""
+    numbers, wanted = np.full(len(codes), -1), [SENSOR_CODES[name] for name in options.component]
     for number, (name, code) in enumerate(zip(options.component, wanted, strict=True)):
-        if code not in stated or wanted.count(code) > 1:
+        stands_in = (codes == _ROTATED.get(code, code)) & ~np.isin(files, files[codes == code])
+        if not (chosen := (codes == code) | stands_in).any() or wanted.count(code) > 1:
             raise InputError(
-                f"{options.files[0]}: the traces name their sensors (codes {stated.tolist()}),"
-                f" but none is that of {name} ({code}) alone."
+                f"{options.files[0]}: the traces name their sensors (codes"
+                f" {np.intersect1d(codes, _SENSORS).tolist()}), but none is that of {name} ({code})"
+                " alone."
             )
-        numbers[codes == code] = number
+        numbers[chosen] = number
     return numbers
 
 

@@ -4,23 +4,25 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from hpcfwi.arrays import Index, Real
+from hpcfwi.arrays import Index, Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.segy import Headers, TraceFile
+from hpcfwi.io.segy import MILLIVOLTS, VOLTS, Headers, TraceFile
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
 from hpcfwi.io.trace_components import DEAD, ComponentOptions, components_of, signs, warn_of_units
 from hpcfwi.io.trace_positions import PositionOptions, from_headers, from_table
 from hpcfwi.survey import Survey
 from hpcfwi.survey.geometry import MapLine, distinct, shots
-from hpcfwi.survey.survey import MOST_TRACES
+from hpcfwi.survey.survey import FIBRE_COMPONENTS, MOST_TRACES
 
 log = logging.getLogger(__name__)
 
 _BYTES_PER_TRACE, _MILLIMETRE = 600, 0.001
+_NEW_FIBRE = 20  # usual steps between channels
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class IndexOptions(ComponentOptions, PositionOptions):
 
     frequencies: Sequence[float]
     source_kind: str | None
+    gauge_length: float | None
     byte_order: ByteOrder | None
     sample_format: SampleFormat | None
     time_step: float | None
@@ -61,10 +64,12 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     origins = np.vstack(
         [np.c_[np.full(f.count, k), np.arange(f.count)] for k, f in enumerate(files)]
     )
-    codes, records, delays, scales, measures, water_depths = (
+    codes, records, delays, scales, units, measures, water_depths = (
         np.concatenate([getattr(header, name) for header in headers])
-        for name in ("codes", "records", "delays", "scales", "measures", "water_depths")
+        for name in ("codes", "records", "delays", "scales", "units", "measures", "water_depths")
     )
+    if VOLTS in units:
+        scales[units == MILLIVOLTS] /= 1000
     components, dead = components_of(codes, origins[:, 0], options), np.isin(codes, DEAD)
     wanted = (components >= 0) & ~dead
     if not wanted.any():
@@ -83,16 +88,17 @@ def index_traces(options: IndexOptions) -> TraceIndex:
             f" to {np.nanmax(offsets):g} m."
         )
     kept, positions = np.flatnonzero(wanted)[within], positions[within]
+    ranks = _ranks_in_gathers(records, origins[:, 0])[kept]
     origins, components = origins[kept], components[kept]
     sources, shot = shots(np.round(positions[:, :2], 3) + 0.0, records[kept], components)
-    steps = np.array([options.snap, min(options.snap, _MILLIMETRE)])
-    snapped = np.round(steps * np.round(positions[:, 2:] / steps), 6) + 0.0
-    # As complex numbers, pairs sort as rows do and several times as fast.
-    distinct_places, receiver = np.unique(snapped @ [1, 1j], return_inverse=True)
-    receivers = np.column_stack([distinct_places.real, distinct_places.imag])
+    is_channel = np.isin(options.component, FIBRE_COMPONENTS)[components]
+    receivers, receiver, fibres = _receivers(positions[:, 2:], is_channel, ranks, options)
     pairs, trace = np.unique(shot * len(receivers) + receiver, return_inverse=True)
     traces = np.column_stack(np.divmod(pairs, len(receivers)))
-    survey = Survey(sources, receivers, options.source_kind, options.component, traces=traces)
+    of_fibre: dict[str, Any] = {"gauge_length": options.gauge_length, "fibres": fibres}
+    survey = Survey(
+        sources, receivers, options.source_kind, options.component, traces=traces, **of_fibre
+    )
     places = np.column_stack([components, trace])
     _require_single(places, origins, files, positions)
     warn_of_units(components, measures[kept], options)
@@ -107,6 +113,38 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     return TraceIndex(
         survey, files, time_steps, origins, places, delays[kept], scales, int(dead.sum()), line
     )
+
+
+def _ranks_in_gathers(records: Index, files: Index) -> Index:
+    """Return how many traces of its record lie before each."""
+    numbers = np.arange(len(records))
+    begins = np.r_[True, (np.diff(records) != 0) | (np.diff(files) != 0)]
+    return numbers - np.maximum.accumulate(numbers * begins)
+
+
+def _receivers(
+    positions: Real, is_channel: Mask, ranks: Index, options: IndexOptions
+) -> tuple[Real, Index, Index | None]:
+    """Return the receivers, that of each trace, and the `fibres` of a survey.
+
+    Geophones are sorted by position. A fibre's channels follow them, in the order of their traces.
+    """
+    steps = np.array([options.snap, min(options.snap, _MILLIMETRE)])
+    # As complex numbers, pairs sort as rows do and several times as fast.
+    places = (np.round(steps * np.round(positions / steps), 6) + 0.0) @ [1, 1j]
+    receiver = np.zeros(len(places), int)
+    geophones, receiver[~is_channel] = np.unique(places[~is_channel], return_inverse=True)
+    along = places[is_channel][order := np.argsort(ranks[is_channel], kind="stable")]
+    first, numbers = distinct(along[:, None].view(float))
+    receiver[np.flatnonzero(is_channel)[order]] = len(geophones) + numbers
+    receivers = np.r_[geophones, along[first]][:, None].view(float)
+    if not len(first):
+        return receivers, receiver, None
+    gaps = abs(np.diff(along[first]))
+    fibres = np.cumsum(np.r_[False, gaps > _NEW_FIBRE * np.median(gaps if len(gaps) else 0)])
+    if fibres[-1]:
+        log.info(f"The channels are taken for {fibres[-1] + 1} fibres, with gaps between them")
+    return receivers, receiver, np.r_[np.full(len(geophones), -1), fibres]
 
 
 def _require_room(files: list[TraceFile]) -> None:

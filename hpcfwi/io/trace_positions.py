@@ -101,13 +101,16 @@ def _on_map(path: Path, header: Headers, chosen: BoolArray, options: PositionOpt
         points[..., 2], points[..., 1] = points[..., 1] * (1 if vertical == "y-up" else -1), 0
     else:
         points[..., 2] *= -1 if vertical == "depth" else 1
-        if depths.any() and np.array_equal(points[:, 0, 2], -depths):
+        # The two fields may be rounded differently.
+        twice = (points[:, 0, 2] < 0) & np.isclose(points[:, 0, 2], -depths, 0.02, 0.5)
+        if 2 * np.sum(twice & (depths > 0)) > np.sum(depths > 0):
             log.warning(
                 f"{path}: each source's elevation is minus its depth, as some modelling programs"
                 " write them. The depth is counted once."
             )
-        else:
-            points[:, 0, 2] -= depths
+            points[twice, 0, 2] = 0
+        points[:, 0, 2] -= depths
+    _compare_with_offsets(path, points, header.offsets[chosen])
     return points * (FOOT if (options.length_unit or header.length_unit) == "ft" else 1)
 
 
@@ -125,6 +128,24 @@ def _vertical(path: Path, points: FloatArray, depths: FloatArray) -> Vertical:
             " at 0. That puts the receivers in the air. If those are depths, give --vertical depth."
         )
     return "elevation"
+
+
+def _compare_with_offsets(path: Path, points: FloatArray, offsets: FloatArray) -> None:
+    """A scalar that is missing shows in the offsets. Some programs scale those as well."""
+    apart, stated = points[:, 1] - points[:, 0], offsets != 0
+    if not (stated.any() and points[:, 0].any() and points[:, 1].any()):
+        return
+    usual = np.median(abs(offsets[stated]))
+    level, slant = (np.median(np.linalg.norm(apart[stated, :k], axis=1)) for k in (2, 3))
+    fits = [
+        0.7 * level * scale - 1 <= usual <= 1.4 * slant * scale + 1 for scale in 10 ** np.arange(5)
+    ]
+    if not any(fits):
+        log.warning(
+            f"{path}: by their coordinates the stations are typically {level:.6g} apart, but the"
+            f" offsets (byte 37) are {usual:.6g}. The coordinates are used. Is their scalar (byte"
+            f" 71) missing? {_REMEDY}"
+        )
 
 
 def _require_both_ends(

@@ -31,6 +31,7 @@ def ties(result: Result) -> Figure:
     figure = Figure((3.3 * len(names) + 1, 4 * len(result.wells) + 0.5), layout="constrained")
     axes = figure.subplots(len(result.wells), len(names), sharex="col", sharey=True, squeeze=False)
     water = result.geometry.get("water", np.zeros((len(z), len(x)), bool))
+    water = water | result.geometry.get("air", False)
     for row, (number, well) in zip(axes, result.wells.items(), strict=True):
         place = int(np.argmin(abs(x - well["x"])))
         for axis, name in zip(row, names, strict=True):

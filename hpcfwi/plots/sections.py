@@ -34,8 +34,11 @@ def sections(result: Result) -> Figure:
 
 def of_model(model: EarthModel) -> Figure:
     """A section of each parameter, with the water left blank. In 3D, the middle one along y."""
-    geometry, parameters = {"x": model.grid.x, "z": model.grid.z}, model.rock.parameters
-    values = model.on_grid(np.where(model.cells.water, np.nan, model.values))
+    model = model.freeing([*model])
+    geometry, parameters = {"x": model.grid.x, "z": model.grid.z}, model.parameters
+    if relief := model.cells.relief:
+        geometry["surface"] = relief.depth(model.grid.x)
+    values = model.on_grid(np.where(model.cells.rock, model.values, np.nan))
     values = values[:, :, values.shape[2] // 2] if values.ndim == 4 else values
     columns = -(-len(parameters) // 4)
     figure, axes = section_grid(geometry, -(-len(parameters) // columns), columns, bars=columns)
@@ -94,7 +97,7 @@ def of_interest(result: Result) -> list[str]:
         # Smoothing leaves rounding errors in a uniform field.
         return not all(np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)
 
-    return [name for name in result.start if differ(name)]
+    return [name for name in result.start if name in found and differ(name)]
 
 
 def _draw_stations(axis: Axes, geometry: dict[str, Real]) -> None:
@@ -137,7 +140,13 @@ def draw_section(
     x, z = geometry["x"], geometry["z"]
     half = (x[1] - x[0]) / 2
     extent = x[0] - half, x[-1] + half, z[-1] + half, z[0] - half
-    return axis.imshow(values, colours, vmin=low, vmax=high, extent=extent, aspect="auto")
+    image = axis.imshow(values, colours, vmin=low, vmax=high, extent=extent, aspect="auto")
+    if "surface" in geometry:
+        across, surface = np.r_[extent[0], x, extent[1]], np.pad(geometry["surface"], 1, "edge")
+        axis.fill_between(across, extent[3], surface, color="white", linewidth=0)
+        axis.plot(across, surface, color="black", linewidth=0.6)
+        axis.set(xlim=extent[:2], ylim=extent[2:])
+    return image
 
 
 def profiles(result: Result) -> Figure:
@@ -165,8 +174,8 @@ def profiles(result: Result) -> Figure:
 
 
 def _models(result: Result) -> dict[str, dict[str, Real]]:
-    """On the grid, with NaN in the water."""
-    water = result.geometry.get("water", False)
+    """On the grid, with NaN in the water and the air."""
+    water = result.geometry.get("water", False) | result.geometry.get("air", False)
     found = "time_lapse/baseline" if result.time_lapse else "model"
     groups = {"True": "truth", "Start": "start", "Found": found}
     return {
@@ -183,4 +192,6 @@ def _colour_range(sections: dict[str, Real]) -> tuple[float, float]:
         least, most = np.nanquantile(sections["Found"], [0.002, 0.998])
         low, high = min(low, least), max(high, most)
     pad = 0.1 * (high - low) or 0.05 * high or 0.05
-    return max(low - pad, 0), high + pad if high > 1 else min(high + pad, 1)
+    return low - pad if low < 0 else max(low - pad, 0), high + pad if high > 1 else min(
+        high + pad, 1
+    )

@@ -31,8 +31,11 @@ def panels(well: Tree) -> Figure:
     fluid.plot(upscaled["fluid_harmonic"] / 1e9, depths, color="0.75", lw=0.8)
     fluid.plot(upscaled["fluid_bulk_modulus"] / 1e9, depths, "k", lw=1.3)
     fluid.set(xlabel="fluid modulus (GPa);\nin grey, Wood's")
-    delta.plot(upscaled["delta"], depths, "k", lw=1)
-    delta.set(xlabel="Thomsen's delta")
+    # The files of the first release have no epsilon.
+    for name in (name for name in ("delta", "epsilon") if name in upscaled):
+        delta.plot(upscaled[name], depths, "k" if name == "delta" else "C1", lw=1, label=name)
+    delta.set(xlabel="Thomsen's anisotropy")
+    delta.legend(fontsize="small")
     seismic.plot(traces["original"], traces["depth"], color="0.7", lw=2.5)
     seismic.plot(traces["upscaled"], traces["depth"], "k", lw=1)
     seismic.set(xlabel="synthetic")

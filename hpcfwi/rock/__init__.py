@@ -1,5 +1,6 @@
 """Rock physics: from named parameters to moduli and density, with exact derivatives."""
 
+from hpcfwi.rock.acoustic import Acoustic
 from hpcfwi.rock.base import Parameter, RockModel, velocities
 from hpcfwi.rock.biot import Biot
 from hpcfwi.rock.elastic import Elastic
@@ -10,6 +11,7 @@ __all__ = [
     "KT",
     "ROCK_MODELS",
     "VRH",
+    "Acoustic",
     "Biot",
     "Elastic",
     "Han",

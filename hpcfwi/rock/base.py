@@ -133,6 +133,12 @@ def velocities(medium: Real) -> tuple[Real, Real]:
     return np.sqrt((bulk + 4 * shear / 3) / density), np.sqrt(shear / density)
 
 
+def slowest_speeds(medium: Real) -> Real:
+    """Return the S wave's speed (m/s), or the P wave's where there is no shear."""
+    vp, vs = velocities(medium)
+    return np.where(vs > 0, vs, vp)
+
+
 def medium_from_velocities(vp: Real, vs: Real, density: Real) -> Real:
     """Return the medium, shape (3, ...), with these speeds (m/s) and this density (kg/m3)."""
     shear = density * vs**2

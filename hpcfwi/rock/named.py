@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any, get_args
 
 from hpcfwi.errors import InputError, error_context, suggest
+from hpcfwi.rock.acoustic import Acoustic
 from hpcfwi.rock.base import RockModel
 from hpcfwi.rock.biot import Biot, Composite, Flow, FluidMixing
 from hpcfwi.rock.elastic import Elastic
@@ -13,7 +14,7 @@ from hpcfwi.rock.shaly_sand import KT, VRH, Han
 
 _SANDS = SoftSand, StiffSand, CementedSand, WollnerDvorkin, SoftSandFluid
 ROCK_MODELS: dict[str, type[RockModel]] = {
-    rock.name: rock for rock in (Han, VRH, KT, *_SANDS, Elastic, Biot)
+    rock.name: rock for rock in (Han, VRH, KT, *_SANDS, Elastic, Acoustic, Biot)
 }
 #: The options of Biot's rock, and the choices of each.
 BIOT_OPTIONS = {

@@ -105,7 +105,7 @@ def attributes(medium: Porous, slow: bool = True) -> dict[str, Real]:
         by_name[speed] = np.where(exists, 1 / np.sqrt(square).real, 0.0)
         ratio = np.where(lossless, np.inf, square.real / (square.imag + lossless))
         by_name[quality] = np.where(exists, ratio, 0.0)
-    return by_name | {"density": np.real(medium.density) + 0 * by_name["vp"]}
+    return by_name | {"density": medium.density.real + 0 * by_name["vp"]}
 
 
 def _slownesses(medium: Porous) -> tuple[Complex, Complex, Complex]:

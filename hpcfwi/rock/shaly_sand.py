@@ -10,6 +10,7 @@ import numpy as np
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.base import Parameter, RockModel, medium_from_velocities
+from hpcfwi.rock.inclusions import kuster_toksoz
 from hpcfwi.rock.mixing import Moduli, hashin_shtrikman, hill, reuss, voigt
 
 # By the last word of a constant's name. Each least value lies above any in GPa, MPa, km/s or g/cm3.
@@ -22,6 +23,7 @@ _RANGES = {
     "cemented_porosity": (0.05, 0.9, "as a fraction"),
     "correction": (0, 1, "as a fraction"),
     "fraction": (0, 1, "as a fraction"),
+    "aspect_ratio": (1e-4, 1, "as a pore's short axis over its long one"),
     "number": (2, 50, "as the contacts of a grain"),
 }
 
@@ -160,17 +162,23 @@ class VRH(Mixture):
 
 @dataclass(frozen=True, kw_only=True)
 class KT(Mixture):
-    """Kuster & Toksoz's rock has spherical pores in Hill-averaged grains, and a Voigt fluid.
+    """Kuster & Toksoz's rock has randomly turned pores in Hill-averaged grains, and a Voigt fluid.
 
-    Its moduli (Pa) are the Hashin-Shtrikman upper bound of the grains and the fluid.
+    The pores are oblate spheroids of one `aspect_ratio`. For spheres, whose ratio is 1, the moduli
+    (Pa) are the Hashin-Shtrikman upper bound of the grains and the fluid. The theory is one of few
+    pores: at a porosity of several times the ratio, it gives no solid.
     """
 
     name = "kt"
+
+    aspect_ratio: float = 1.0
 
     def medium(self, values: Real) -> Real:
         porosity, clay, saturation = values
         grains = self.grains(clay)
         fluid = voigt(saturation, self.water_bulk_modulus, self.gas_bulk_modulus)
-        # For spherical pores their result is the upper bound.
-        moduli = hashin_shtrikman(porosity, (fluid, 0 * fluid), grains, grains)
+        if self.aspect_ratio == 1:
+            moduli = hashin_shtrikman(porosity, (fluid, 0 * fluid), grains, grains)
+        else:
+            moduli = kuster_toksoz(porosity, self.aspect_ratio, fluid, grains)
         return np.stack([*moduli, self.density(values)])

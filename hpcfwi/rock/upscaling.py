@@ -35,7 +35,8 @@ def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
             means
             | _fluid(logs, mean, rock)
             | {"p_impedance": means["density"] * means["vp"]}
-            | {"s_impedance": means["density"] * means["vs"], "delta": _delta(logs, mean)}
+            | {"s_impedance": means["density"] * means["vs"]}
+            | thomsen(logs, mean)
         )
 
 
@@ -65,9 +66,11 @@ def _fluid(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
     }
 
 
-def _delta(logs: Logs, mean: Mean) -> Real:
-    """Return Thomsen's delta of the layered stack."""
+def thomsen(logs: Logs, mean: Mean) -> dict[str, Real]:
+    """Return Thomsen's delta and epsilon of the layered stack, by Backus's average."""
     p_modulus, shear = (logs["density"] * logs[name] ** 2 for name in ("vp", "vs"))
     c33, c44 = 1 / mean(1 / p_modulus + 0 * shear), 1 / mean(1 / shear + 0 * p_modulus)
     c13 = c33 * mean(1 - 2 * shear / p_modulus)
-    return ((c13 + c44) ** 2 - (c33 - c44) ** 2) / (2 * c33 * (c33 - c44))
+    c11 = mean(4 * shear * (1 - shear / p_modulus)) + c13**2 / c33
+    delta = ((c13 + c44) ** 2 - (c33 - c44) ** 2) / (2 * c33 * (c33 - c44))
+    return {"delta": delta, "epsilon": (c11 - c33) / (2 * c33)}

@@ -12,7 +12,7 @@ import numpy as np
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.io.checkpoints import digest
-from hpcfwi.rock import RockModel
+from hpcfwi.rock import KT, RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.survey import Data, Survey, Wavelet
@@ -35,6 +35,8 @@ def of_simulation(simulation: Simulation) -> Fingerprint:
         "[solver] points_per_wavelength": shared.points_per_wavelength or "automatic",
         "[modelling] damping": simulation.damping,
     }
+    if simulation.accuracy:
+        keys["[solver] accuracy"] = simulation.accuracy
     if isinstance(method, Reflectivity):
         keys["[solver] reflections_only"] = method.reflections_only
     if isinstance(method, HDG) and (mesh := method.user_mesh):
@@ -43,7 +45,11 @@ def of_simulation(simulation: Simulation) -> Fingerprint:
 
 
 def of_survey(survey: Survey) -> Fingerprint:
-    return {
+    keys: Fingerprint = {}
+    if survey.has_fibre:
+        keys["[receivers] gauge_length"] = survey.gauge_length
+        keys["[receivers] fibre"] = of_array(survey.fibres)
+    return keys | {
         "[sources] phase": survey.source_phase,
         "[sources] kind": survey.source_kind,
         "[sources] positions": of_array(survey.sources),
@@ -65,6 +71,10 @@ def of_model(section: str, model: EarthModel) -> Fingerprint:
     if losses:
         keys |= {"qp": of_array(losses.qp), "qs": of_array(losses.qs)}
         keys |= {"reference_frequency": losses.reference_frequency}
+    if anisotropy := model.cells.anisotropy:
+        keys |= {name: of_array(values) for name, values in vars(anisotropy).items()}
+    if relief := model.cells.relief:
+        keys["surface"] = of_array(np.r_[relief.x, relief.z])
     of_grid = {
         "[grid] shape": grid.shape,
         "[grid] spacing": grid.spacing,
@@ -80,6 +90,8 @@ def of_rock(rock: RockModel) -> Fingerprint:
     """A rock's constants are stored under their own names, which are public."""
     keys: Fingerprint = {"[model] rock": rock.name}
     for key, value in vars(rock).items():
+        if isinstance(rock, KT) and (key, value) == ("aspect_ratio", 1):
+            continue
         if isinstance(value, int | float | np.ndarray):
             keys[f"[model] constants {key}"] = of_array(np.asarray(value) * 1.0)
         elif isinstance(value, str):
@@ -104,4 +116,5 @@ def of_spectra(data: Data, frequency: float) -> str:
 
 def of_array(array: Any) -> float | str:
     """In single precision, for another node's processor may round the last digits otherwise."""
-    return float(f"{array.flat[0]:.9g}") if np.ptp(array) == 0 else digest(array.astype(np.float32))
+    uniform = array.min() == array.max()
+    return float(f"{array.flat[0]:.9g}") if uniform else digest(array.astype(np.float32))

@@ -1,7 +1,7 @@
 """Forward modelling frequency by frequency, with a checkpoint after each."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,11 +14,12 @@ from hpcfwi.hpc.run import Run
 from hpcfwi.io.checkpoints import Settings, Units, resumable
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
+from hpcfwi.simulation.accuracy import refine
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.plausibility import doubts_of_scale
 from hpcfwi.simulation.recording import Recording
 from hpcfwi.simulation.schedule import Schedule
-from hpcfwi.simulation.shot_worker import ShotWorker, assemble
+from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data, Survey
 from hpcfwi.waves.protocols import Medium
 from hpcfwi.waves.sizing import MODELLING, MeshPolicy
@@ -61,7 +62,7 @@ class ForwardProblem:
         warnings += doubts_of_scale(self.model, survey, max(plan.frequencies))
         near = np.zeros(len(survey.traces), bool)
         for mesh in plan.meshes:
-            near |= ~mesh.resolved_traces(survey)
+            near |= ~plan.simulation.resolved_traces(mesh)
         if near.any():
             warnings.append(
                 f"{near.sum():,} of {near.size:,} source-receiver pairs, at offsets up to"
@@ -78,7 +79,10 @@ class ForwardProblem:
         earlier = output.resumed_data(settings) if output else None
         written = _by_frequency(earlier) if earlier else {}
         checkpoints = output.checkpoints("data.h5") if output else None
-        trees = resumable(checkpoints, settings, lambda saved: self._solve_missing(saved, written))
+        refined, notes = self._refined() if {*self.plan.frequencies} - {*written} else (self, {})
+        trees = resumable(
+            checkpoints, settings, lambda saved: refined._solve_missing(saved, written)
+        )
         # Checkpoints hold no noise yet, and a finished file has its own.
         new = {
             float(tree["frequency"]): tree["values"].reshape(len(self.survey.components), -1)
@@ -91,9 +95,23 @@ class ForwardProblem:
         data = self._as_data(written)
         if output and checkpoints:
             if new:
-                output.write_data(data, settings, run.timing())
+                output.write_data(data, settings, notes | {"timing": run.timing()})
             checkpoints.remove()
         return data
+
+    def _refined(self) -> tuple["ForwardProblem", Tree]:
+        """Return the problem with meshes that meet any `accuracy`, and a note of their error."""
+        plan, wavelet, amplitudes = self.plan, self.recording.wavelet, None
+        if not plan.simulation.accuracy:
+            return self, {}
+        if wavelet and self.recording.record:
+            amplitudes = abs(wavelet.spectrum(2 * np.pi * np.array(plan.frequencies)))
+        with WorkerPool(ShotWorker) as pool:
+            refined = refine(
+                pool, plan.simulation, self.medium, plan.frequencies, plan.policy, amplitudes
+            )
+        plan = SolvePlan(refined.simulation, self.medium, plan.frequencies, plan.policy)
+        return replace(self, plan=plan), {"estimated_error": refined.error}
 
     def _solve_missing(self, saved: list[Tree], written: Spectra) -> Units:
         plan, done = self.plan, {*written, *(tree["frequency"] for tree in saved)}
@@ -124,8 +142,8 @@ class ForwardProblem:
 
     def _solve_round(self, pool: WorkerPool[ShotWorker], schedule: Schedule) -> Spectra:
         simulation, jobs = self.plan.simulation, self.plan.jobs(schedule)
-        parts = pool.gather(ShotWorker.simulate, simulation, jobs, schedule, self.medium)
-        values, frequencies = assemble(parts, self.survey, [*jobs]), [f for f, _ in jobs.values()]
+        values = unit_data(pool, self.plan, self.medium, schedule)
+        frequencies = [frequency for frequency, _ in jobs.values()]
         if wavelet := self.recording.wavelet:
             omegas = np.array([simulation.omega(frequency) for frequency in frequencies])
             values *= wavelet.spectrum(omegas)[:, None, None]

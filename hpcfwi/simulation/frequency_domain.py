@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from hpcfwi.simulation.options import SolverOptions, choose_method, require_suit
 from hpcfwi.simulation.plausibility import require_sound, silent_traces
 from hpcfwi.simulation.schedule import Overhead, Schedule, Scheduler
 from hpcfwi.survey import Survey
+from hpcfwi.survey.fibres import Channels
 from hpcfwi.version import __version__
 from hpcfwi.waves.cost import Cost
+from hpcfwi.waves.fibres import FibreSolver
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.waves.protocols import Discretisation, Medium, Solver
-from hpcfwi.waves.sizing import MeshPolicy
+from hpcfwi.waves.sizing import FINER, MeshPolicy
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +42,9 @@ class Simulation:
     method: WaveMethod
     direct: DirectSolver
     capacity: Capacity
+    #: The relative error that the meshes aim for, and their level of refinement by frequency (Hz).
+    accuracy: float | None = None
+    levels: tuple[tuple[float, int], ...] = ()
 
     @staticmethod
     def of(
@@ -50,7 +56,7 @@ class Simulation:
     ) -> "Simulation":
         """Choose the solvers, and refuse what they cannot do."""
         method = choose_method(options, model)
-        require_suitable(method, survey)
+        require_suitable(method, survey, model)
         with error_context(f"{named('direct')}:"):
             direct = direct_solver(options.direct)
         if (sharing := options.ranks_per_solve or 1) > capacity.ranks:
@@ -64,17 +70,51 @@ class Simulation:
             ranks_per_solve=options.ranks_per_solve if direct.parallel and method.factorises else 1,
         )
         _ = survey.kind  # which must be known by now
-        simulation = Simulation(model.cells, survey, damping, method, direct, capacity)
+        # A method without a mesh is exact.
+        accuracy = options.accuracy if method.finer(2) != method else None
+        simulation = Simulation(model.cells, survey, damping, method, direct, capacity, accuracy)
         require_sound(simulation.silent_traces(), model.cells, survey)
+        if simulation.channels and simulation.channels.is_cut:
+            log.warning("A fibre's last gauges reach beyond the model, and are cut short there.")
         return simulation
+
+    @cached_property
+    def channels(self) -> Channels | None:
+        """How a fibre's channels follow from displacements, if there is a fibre."""
+        if not self.survey.has_fibre:
+            return None
+        x, z = self.cells.x[[0, -1]], self.cells.z[[0, -1]]
+        box = [x, z] if self.survey.dimensions == 2 else [x, np.array([-np.inf, np.inf]), z]
+        return Channels.of(self.survey, *np.transpose(box))
+
+    @property
+    def points(self) -> Survey:
+        """The survey that the method sees."""
+        return self.channels.points if self.channels else self.survey
+
+    def resolved_traces(self, mesh: Discretisation) -> BoolArray:
+        """Return which traces lie clear of their source's singularity, (n_traces,)."""
+        resolved = mesh.resolved_traces(self.points)
+        return self.channels.resolved(resolved) if self.channels else resolved
 
     def silent_traces(self) -> BoolArray:
         """Return which data are 0 in any model, (n_components, n_traces)."""
         # A user's mesh has a top of its own, which the cells do not show.
         level = self.method.free_top and getattr(self.method, "user_mesh", None) is None
-        if level and self.cells.water[0].any():
+        if level and (self.cells.water[0].any() or self.cells.acoustic):
             return silent_traces(self.cells, self.survey)
         return np.broadcast_to(False, (len(self.survey.components), len(self.survey.traces)))
+
+    def mesh(self, medium: Medium, frequency: float, policy: MeshPolicy) -> Discretisation:
+        """Return the mesh of a frequency (Hz), at the level of the next higher one that has any."""
+        method, level = self.method, 0
+        if self.levels:
+            highest, level = next((at for at in self.levels if at[0] >= frequency), self.levels[-1])
+            # Beyond the last, the waves are weak. Their elements need be no smaller.
+            level = max(level - int(np.log(max(frequency / highest, 1)) / np.log(FINER)), 0)
+        if level:
+            method, policy = method.finer(FINER**level), policy.refined(level)
+        return method.mesh(self.cells, medium, self.points, self.omega(frequency), policy)
 
     def omega(self, frequency: float) -> complex:
         """Return the complex angular frequency, in rad/s, of a frequency in Hz."""
@@ -97,7 +137,8 @@ class Simulation:
         self, frequency: float, mesh: Discretisation, group: Communicator | None = None
     ) -> Solver[Medium]:
         omega = self.omega(frequency)
-        return self.method.solver(mesh, self.cells, self.survey, omega, self.direct, group)
+        solver = self.method.solver(mesh, self.cells, self.points, omega, self.direct, group)
+        return FibreSolver(solver, self.channels, omega) if self.channels else solver
 
 
 class SolvePlan:
@@ -116,18 +157,17 @@ class SolvePlan:
         if len(frequencies) > _FEW:
             # If the largest mesh cannot be solved, that is known before all the others are made.
             SolvePlan(simulation, medium, [max(frequencies)], policy)
-        self.frequencies, self.simulation = tuple(frequencies), simulation
+        self.frequencies, self.simulation, self.policy = tuple(frequencies), simulation, policy
         self.meshes: list[Discretisation] = []
         cells, survey, method = simulation.cells, simulation.survey, simulation.method
         for frequency in frequencies:
             with error_context(f"at {frequency:g} Hz"):
-                omega = simulation.omega(frequency)
-                self.meshes.append(method.mesh(cells, medium, survey, omega, policy))
+                self.meshes.append(simulation.mesh(medium, frequency, policy))
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
         lasting, passing, per_datum = (65, 55, 160) if policy.inverting else (8, 0, 80)
         n_data = len(frequencies) * len(survey.components) * len(survey.traces)
-        size = 24 * int(np.prod(cells.shape))
+        size = 8 * (3 + len(cells.freed)) * int(np.prod(cells.shape))
         overhead = Overhead(lasting * size + per_datum * n_data, passing * size)
         self._scheduler = Scheduler(
             simulation.capacity, self.cost, len(survey.sources), overhead, policy.inverting
@@ -146,7 +186,7 @@ class SolvePlan:
         """Return the cost of the frequency at that place, for each of the ranks that share it."""
         simulation, mesh = self.simulation, self.meshes[frequency]
         damped = bool(simulation.damping or simulation.cells.attenuation)
-        return simulation.method.cost(mesh, simulation.survey, damped, simulation.direct, ranks)
+        return simulation.method.cost(mesh, simulation.points, damped, simulation.direct, ranks)
 
     def jobs(self, schedule: Schedule) -> Jobs:
         """Return the frequencies that a schedule solves, with their meshes."""

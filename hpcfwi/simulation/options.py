@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from hpcfwi.earth import EarthModel, Grid
-from hpcfwi.errors import InputError, named, require_number, suggest
+from hpcfwi.errors import InputError, error_context, named, require_number, suggest
 from hpcfwi.rock import Biot
 from hpcfwi.survey import Survey
 from hpcfwi.waves.dg.mesh import Triangles
@@ -24,6 +24,7 @@ _CHOICES = {
 _OWNERS = {
     "order": ("sem", "dg"),
     "points_per_wavelength": ("sem", "dg", "fd3d"),
+    "accuracy": ("sem", "dg"),
     "reflections_only": ("reflectivity",),
     "staggering": ("fd3d",),
     "time_step": ("fd3d",),
@@ -37,7 +38,8 @@ class SolverOptions:
     Parameters
     ----------
     free_surface
-        Whether the grid's first row is a free surface. All other sides absorb.
+        Whether the grid's first row, or the model's `surface`, is a free surface.
+        All other sides absorb.
     method
         "sem" for spectral elements, "dg" for discontinuous Galerkin, "reflectivity" for flat
         layers, or "fd3d" for finite differences in 3D, which only models. The default is "sem",
@@ -46,6 +48,9 @@ class SolverOptions:
         The elements' polynomial order, from 1 to 12. By default each mesh takes the cheapest.
     points_per_wavelength
         Of the slowest wave. By default it is about 6 at high orders, and more at low ones.
+    accuracy
+        In place of that, the relative error of the data that the meshes aim for, such as 0.01. They
+        are refined until a finer one changes little, and the error that is left is logged.
     sealed_pores
         Whether the pores are closed at a free surface. By default they drain.
     equivalent_elastic
@@ -68,6 +73,7 @@ class SolverOptions:
     method: str | None = None
     order: int | None = None
     points_per_wavelength: float | None = None
+    accuracy: float | None = None
     sealed_pores: bool = False
     equivalent_elastic: bool = False
     reflections_only: bool = False
@@ -90,6 +96,14 @@ class SolverOptions:
         require_number("order", given.get("order", 1), at_least=1, at_most=12, whole=True)
         points = given.get("points_per_wavelength", 3)
         require_number("points_per_wavelength", points, at_least=3, at_most=1000)
+        require_number(
+            "accuracy, a fraction,", given.get("accuracy", 0.01), above=1e-5, at_most=0.5
+        )
+        if self.accuracy and (self.points_per_wavelength or self.mesh):
+            other = "a mesh of your own" if self.mesh else "points_per_wavelength"
+            raise InputError(
+                f"{named('solver.accuracy')} sizes the mesh, and cannot go with {other}."
+            )
         require_number("ranks_per_solve", given.get("ranks_per_solve", 1), at_least=1, whole=True)
         require_number(
             "memory_per_rank, in bytes,", given.get("memory_per_rank", 1e7), at_least=1e7
@@ -117,6 +131,10 @@ class SolverOptions:
                 raise InputError(
                     f'{named(f"solver.{key}")} needs method = "{owners}", not "{name}".'
                 )
+        for feature in _only_of_sem(model) if name != "sem" else ():
+            raise InputError(f'{feature} needs {named("method")} = "sem", not "{name}".')
+        if model.cells.relief and not self.free_surface:
+            raise InputError(f"{named('surface')} needs {named('free_surface')}.")
         if self.mesh and name != "dg":
             raise InputError(f'{named("mesh")} needs {named("method")} = "dg", not "{name}".')
         return name
@@ -127,6 +145,16 @@ class SolverOptions:
             option.name: (getattr(self, option.name), option.default) for option in fields(self)
         }
         return {name: value for name, (value, default) in values.items() if value != default}
+
+
+def _only_of_sem(model: EarthModel) -> list[str]:
+    cells = model.cells
+    features = {
+        f"relief ({named('surface')})": cells.relief,
+        "anisotropy (epsilon, delta, tilt)": cells.anisotropy,
+        'rock "acoustic"': cells.acoustic,
+    }
+    return [feature for feature, present in features.items() if present]
 
 
 def choose_method(options: SolverOptions, model: EarthModel) -> WaveMethod:
@@ -151,8 +179,12 @@ def choose_method(options: SolverOptions, model: EarthModel) -> WaveMethod:
     return cast(WaveMethod, methods[name])
 
 
-def require_suitable(method: WaveMethod, survey: Survey) -> None:
+def require_suitable(method: WaveMethod, survey: Survey, model: EarthModel) -> None:
     """Refuse sources and receivers that the method cannot model."""
+    if relief := model.cells.relief:
+        for name in ("sources", "receivers"):
+            with error_context(f"{named(name)}:"):
+                relief.require_below(getattr(survey, name))
     if survey.dimensions == 3 and method.name != "reflectivity":
         raise InputError(
             f'{named("sources")} positions x, y, z are points, which method "{method.name}" cannot'

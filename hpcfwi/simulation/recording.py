@@ -93,8 +93,14 @@ def _require_reach(wavelet: Wavelet, frequencies: FloatArray) -> None:
         if beyond.all():
             raise InputError(cause)
         log.warning(cause)
-    elif times[0] > 30 * np.ptp(times):
-        log.warning(f"{name} begins {times[0]:.4g} s after the shot. Is its delay in ms?")
+    else:
+        warn_of_delay(wavelet)
+
+
+def warn_of_delay(wavelet: Wavelet) -> None:
+    """Warn if the wavelet is so late that its delay looks like ms."""
+    if (first := wavelet.times[0]) > 30 * np.ptp(wavelet.times):
+        log.warning(f"{named('wavelet')} begins {first:.4g} s after the shot. Is its delay in ms?")
 
 
 def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey: Survey) -> Record:

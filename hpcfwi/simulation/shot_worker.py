@@ -10,12 +10,12 @@ import numpy as np
 from hpcfwi.arrays import ComplexArray, FloatArray, Index
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.communicator import Communicator
-from hpcfwi.hpc.ranks import Replicated, Worker
+from hpcfwi.hpc.ranks import Replicated, Worker, WorkerPool
 from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.comparison import Comparison
 from hpcfwi.inverse.losses import LeastSquares
 from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
-from hpcfwi.simulation.frequency_domain import Jobs, Simulation
+from hpcfwi.simulation.frequency_domain import Jobs, Simulation, SolvePlan
 from hpcfwi.simulation.layout import Task
 from hpcfwi.simulation.schedule import Schedule
 from hpcfwi.survey import Survey
@@ -283,6 +283,15 @@ class ShotWorker(Worker):
             for part in zip(batch.local, batch.split(values(batch)), strict=True)
         ]
         return parts if self._reports else []
+
+
+def unit_data(
+    pool: WorkerPool[ShotWorker], plan: SolvePlan, medium: Medium, schedule: Schedule | None = None
+) -> ComplexArray:
+    """Return the data of unit sources, [frequency, component, trace], of a plan or of one round."""
+    jobs = plan.jobs(schedule := schedule or plan.schedule)
+    parts = pool.gather(ShotWorker.simulate, plan.simulation, jobs, schedule, medium)
+    return assemble(parts, plan.simulation.survey, [*jobs])
 
 
 def assemble(of_ranks: list[Parts], survey: Survey, places: Sequence[int]) -> ComplexArray:

@@ -57,6 +57,8 @@ class TimeDomainSimulation:
         options.method_name(model)
         if options.sealed_pores:
             raise InputError(f'{named("pores")} cannot be "sealed" with method "fd3d".')
+        if survey.has_fibre:
+            raise InputError(f'{named("components")}: method "fd3d" has no fibres.')
         if survey.dimensions == 2:
             raise InputError(f'{named("sources")} positions must be x, y, z for method "fd3d".')
         _ = survey.kind  # which must be known by now

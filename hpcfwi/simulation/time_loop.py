@@ -61,7 +61,7 @@ def solve_in_time(
                 path, [tree["snapshots"] for tree in shots], survey.sources, output.config
             )
             output.wrote(path.name)
-        output.write_data(data, settings, run.timing())
+        output.write_data(data, settings, {"timing": run.timing()})
         checkpoints.remove()
     return data
 

@@ -260,6 +260,8 @@ def _as_table(
         )
     values = survey.to_table(values) if values.ndim == 4 else values
     live = survey.to_table(recorded) if recorded.ndim == 3 else recorded
+    if survey.fibres is not None:
+        live = live & survey.records()[:, survey.traces[:, 1]]
     live = np.broadcast_to(live.copy(), values.shape[1:])
     if not (kept := _kept(np.asarray(live.any(axis=0)), is_full=survey.is_full)).all():
         survey, values = replace(survey, traces=survey.traces[kept]), values[..., kept]

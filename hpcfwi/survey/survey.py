@@ -9,26 +9,32 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from hpcfwi.arrays import Index, Real
-from hpcfwi.errors import InputError, counted, named, suggest
+from hpcfwi.arrays import Index, Mask, Real
+from hpcfwi.errors import InputError, counted, named, require_number, suggest
 from hpcfwi.hpc.machine import require_memory
 
 MOST_TRACES = 50_000_000
 SourceKind = Literal["force_x", "force_z", "explosion", "pressure", "force_y"]
 SourcePhase = Literal["bulk", "fluid", "both"]
-Component = Literal["ux", "uz", "vx", "vz", "p", "wx", "wz", "uy", "vy", "wy"]
+Component = Literal[
+    "ux", "uz", "vx", "vz", "p", "wx", "wz", "uy", "vy", "wy", "strain", "strain_rate"
+]
 SOURCE_KINDS, COMPONENTS = get_args(SourceKind), get_args(Component)
 #: A source's strength in the equation of the bulk, and in that of the pore fluid.
 PHASE_SHARES = {"bulk": (1, 0), "fluid": (0, 1), "both": (1, 1)}
+FIBRE_COMPONENTS = "strain", "strain_rate"
+# By what a component measures: the unit of its trace, and that of its spectrum.
+_UNITS = {"displacement": ("m", "m s"), "velocity": ("m/s", "m"), "flow": ("m", "m s")}
+_UNITS |= {"pressure": ("Pa", "Pa s"), "strain": ("m/m", "s"), "strain_rate": ("1/s", "1")}
 #: What each component measures.
 QUANTITIES = {
-    name: {"u": "displacement", "v": "velocity", "w": "flow", "p": "pressure"}[name[0]]
+    name: {"u": "displacement", "v": "velocity", "w": "flow", "p": "pressure"}.get(name[0], name)
     for name in COMPONENTS
 }
-SPECTRUM_UNITS = {name: {"p": "Pa s", "v": "m"}.get(name[0], "m s") for name in COMPONENTS}
-TRACE_UNITS = {name: {"p": "Pa", "v": "m/s"}.get(name[0], "m") for name in COMPONENTS}
-#: SEG-Y's trace identification codes.
-SENSOR_CODES = {name: {"p": 11, "z": 12, "y": 13, "x": 14}[name[-1]] for name in COMPONENTS}
+TRACE_UNITS = {name: _UNITS[quantity][0] for name, quantity in QUANTITIES.items()}
+SPECTRUM_UNITS = {name: _UNITS[quantity][1] for name, quantity in QUANTITIES.items()}
+#: SEG-Y's trace identification codes. A fibre has none of its own.
+SENSOR_CODES = {name: {"p": 11, "z": 12, "y": 13, "x": 14}.get(name[-1], 1) for name in COMPONENTS}
 # An array [source, receiver] is affordable if it is at least this full, or under this many bytes.
 _DENSE_FILL, _DENSE_BYTES = 0.25, 100e6
 
@@ -48,13 +54,19 @@ class Survey:
     components
         What each receiver records: the displacements "ux", "uy" and "uz" in m, the velocities
         "vx", "vy" and "vz" in m/s, the pressure "p" in Pa, or the pore fluid's relative
-        displacements "wx", "wy" and "wz" in m.
+        displacements "wx", "wy" and "wz" in m. A fibre records "strain" or "strain_rate" (1/s).
     source_phase
         In porous rock, what the sources act on: "bulk", "fluid" or "both".
     traces
         The source and the receiver of each trace, as rows of two indices from 0, shape
         (n_traces, 2), sorted by source. By default every receiver records every shot.
         `Survey.from_spreads` makes this table for a moving spread.
+    gauge_length
+        In m: a fibre's channel is the mean strain along so much of the cable.
+    fibres
+        For each receiver the number of the fibre whose channel it is, from 0; or -1 for a geophone
+        or a hydrophone. A fibre runs through its channels in their order, and straight on beyond
+        its ends. By default all receivers lie on one fibre, and record all components.
     """
 
     sources: Real
@@ -63,6 +75,8 @@ class Survey:
     components: tuple[str, ...]
     source_phase: str = field(kw_only=True)
     traces: Index = field(kw_only=True)
+    gauge_length: float | None = field(kw_only=True)
+    fibres: Index | None = field(kw_only=True)
 
     def __init__(
         self,
@@ -73,6 +87,8 @@ class Survey:
         *,
         source_phase: str = "bulk",
         traces: ArrayLike | None = None,
+        gauge_length: float | None = None,
+        fibres: ArrayLike | None = None,
     ) -> None:
         vars(self).update(
             sources=_positions("sources", sources),
@@ -84,6 +100,7 @@ class Survey:
         vars(self)["traces"] = self._all_pairs() if traces is None else self._checked(traces)
         self.traces.flags.writeable = False
         self._require_known_names()
+        vars(self).update(gauge_length=gauge_length, fibres=self._fibres(gauge_length, fibres))
 
     @staticmethod
     def from_spreads(
@@ -152,6 +169,17 @@ class Survey:
         """Whether under a quarter of the source-receiver pairs are traces."""
         return len(self.traces) < _DENSE_FILL * len(self.sources) * len(self.receivers)
 
+    @property
+    def has_fibre(self) -> bool:
+        """Whether any component is a fibre's."""
+        return not {*self.components}.isdisjoint(FIBRE_COMPONENTS)
+
+    def records(self) -> Mask:
+        """Return which components each receiver has, (n_components, n_receivers)."""
+        if self.fibres is None or self.fibres.min() >= 0:
+            return np.ones(self.shape[::2], bool)
+        return np.equal.outer(np.isin(self.components, FIBRE_COMPONENTS), self.fibres >= 0)
+
     def affords_dense(self, bytes_per_pair: float) -> bool:
         """Return whether a file should hold arrays [source, receiver], and not a table."""
         size = bytes_per_pair * len(self.sources) * len(self.receivers)
@@ -208,7 +236,8 @@ class Survey:
         _, n_sources, n_receivers = self.shape
         if (pairs := n_sources * n_receivers) > MOST_TRACES:
             raise InputError(f"{pairs:,} source-receiver pairs are more than {MOST_TRACES:,}.")
-        require_memory(8 * pairs, f"a table of {pairs:,} source-receiver pairs")
+        # With their offsets, from which every mesh is made.
+        require_memory(72 * pairs, f"a table of {pairs:,} source-receiver pairs")
         return np.indices((n_sources, n_receivers), np.int32).reshape(2, -1).T
 
     def _checked(self, given: ArrayLike) -> Index:
@@ -234,6 +263,21 @@ class Survey:
                 f" receivers at {self.receivers[receiver].tolist()}."
             )
         return traces
+
+    def _fibres(self, gauge_length: float | None, given: ArrayLike | None) -> Index | None:
+        if self.has_fibre:
+            if gauge_length is None:
+                raise InputError(f"a fibre needs its {named('gauge_length')}, in m.")
+            require_number("gauge_length, in m,", gauge_length, above=0)
+        elif given is None:
+            return None
+        fibres = np.zeros(len(self.receivers), int) if given is None else np.array(given)
+        if fibres.dtype.kind not in "iu" or fibres.shape != self.shape[2:] or fibres.max() < 0:
+            raise InputError(
+                f"fibres must give each of the {self.shape[2]} receivers a whole number, and not"
+                " all of them -1."
+            )
+        return fibres
 
     def _require_known_names(self) -> None:
         kind, phase = self.source_kind, self.source_phase

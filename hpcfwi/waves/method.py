@@ -101,18 +101,16 @@ class Method(ABC, Generic[MeshT, MediumT]):
         """Return whether it solves for the flow in this rock's pores."""
         return isinstance(rock, Biot) and not self.equivalent_elastic
 
-    def parameter_jacobian(
-        self, rock: RockModel, values: FloatArray, inverted: list[int]
-    ) -> FloatArray:
+    def parameter_jacobian(self, model: EarthModel, inverted: list[int]) -> FloatArray:
         """Return the derivatives of the solver's properties by the `inverted` parameters.
 
-        The shape is (n_properties, n_inverted, nz, nx). The properties are the bulk modulus, the
-        shear modulus and the density. Biot's coefficients depend on the frequency, so where the
-        method sees the flow, the properties are the inverted parameters themselves.
+        The shape is (n_properties, n_inverted, nz, nx). The properties are the model's
+        `properties`. Biot's coefficients depend on the frequency, so where the method sees the
+        flow, the properties are the inverted parameters themselves.
         """
-        if self.sees_flow(rock):
-            return np.eye(len(inverted))[..., None, None] * np.ones(values.shape[1:])
-        return rock.jacobian(values)[:, inverted]
+        if self.sees_flow(model.rock):
+            return np.eye(len(inverted))[..., None, None] * np.ones(model.cells.shape)
+        return model.property_jacobian()[:, inverted]
 
 
 class PorousMethod(Method[MeshT, EarthModel]):

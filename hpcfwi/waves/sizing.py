@@ -1,6 +1,6 @@
 """The elements along z and x, from the wavelengths, the stations and the sharp contrasts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -16,6 +16,7 @@ from hpcfwi.waves.profile import Profile
 # No polynomial follows a source's singularity. Its error dies within the first number of
 # elements, and the mesh aims to put the second between a source and a receiver.
 _SEPARATION = {"monopole": (1.0, 1.5), "dipole": (2.5, 3.2)}
+FINER = 1.22  # the factor on the points per wavelength, from one level to the next
 _CLIFF = 3  # cells
 _GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch beyond it
 
@@ -29,6 +30,20 @@ class MeshPolicy:
     elements: int  # a count that may be reached for the sake of near offsets or contrasts...
     factor: float  # ...or this many times the count without them
     inverting: bool = False  # whether the mesh serves for derivatives
+    level: int = 0  # of refinement, for the sake of an accuracy
+
+    def refined(self, level: int) -> "MeshPolicy":
+        """Return the policy of meshes that are `FINER` so many times.
+
+        In rough rock, edges on its contrasts gain far more than shorter elements do.
+        """
+        return replace(
+            self,
+            weakest_contrast=min(self.weakest_contrast, 0.08) / 2.5**level,
+            elements=round(self.elements * 1.9**level),
+            factor=self.factor * 1.5**level,
+            level=level,
+        )
 
 
 # An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models. The

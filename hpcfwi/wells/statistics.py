@@ -39,7 +39,7 @@ def variability(
     names = max(logged, key=len, default=[])
     if not names:
         return None
-    active = ~model.cells.water
+    active = model.cells.rock
     smooth, places = as_fields(model.by_name(), names, logs), [column(w, grid) for w in seeing]
     # [well, parameter, z]
     found = np.array([as_fields(values, names, logs) for values in upscaled])

@@ -58,7 +58,7 @@ def hessian_operations(frequency: float) -> float:
                 elements, _, ports = response.shape
                 count += elements * ports * unknowns * n_shots * 4 * width
                 count += response.size * unknowns * 2 * width**2
-            elif part.solid:
+            elif part.varies:
                 count += response.size * n_shots * 4 * width
     return 2 * count
 

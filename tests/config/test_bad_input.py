@@ -83,7 +83,7 @@ def refused(folder, monkeypatch):
         ({"receivers": {"components": ["ux", "ux"]}}, ["[receivers] components"]),
         ({"modelling": {"frequencies": [5, 0]}}, ["frequencies entry 2", "greater than 0"]),
         ({"modelling": {"frequencies": [2e5]}}, ["200000 Hz", "GB of memory"]),
-        ({"modelling": {"frequencies": [1e12]}}, ["1e+12 Hz", "memory"]),
+        ({"modelling": {"frequencies": [1e11]}}, ["1e+11 Hz", "memory"]),
         ({"modelling": {"noise": 5}}, ["[modelling] noise"]),
     ],
 )

@@ -171,3 +171,24 @@ def test_air_above_the_ground_is_called_that(air):
 def test_a_config_that_holds_itself_is_refused():
     (config := {}).update(model=config)
     assert "nested too deeply" in refusal(hf.check, config)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"inversion": {"min_offset": 0.05}}, "min_offset reaches only 0.05 m"),
+        ({"inversion": {"frozen": [{"z": [0, 0.03]}]}}, "ends at 0.03 m. Is it in km?"),
+        ({"sources": {"wavelet": {"ricker": 30.0, "delay": 50.0}}}, "Is its delay in ms?"),
+        ({"model": {"sea_floor": [[0, 8.0], [0.15, 9.0]]}}, "sea_floor: its x span 0.15 m"),
+    ],
+)
+def test_an_inversions_keys_in_km_or_ms_are_warned_of(data, caplog, changes, words):
+    assert words in said(caplog, changed(inversion(data), **changes))
+
+
+def test_marks_in_seismograms_are_left_out_before_any_transform(caplog):
+    sections = {"modelling": RECORD, "sources": {"wavelet": {"ricker": 15.0}}}
+    values = (whole := hf.model(changed(SMALL_MODELLING, **sections))).values.copy()
+    values[:, 0, 1, 2] = -999.25
+    config = changed(inversion(whole.replace(values=values)), inversion={"bands": [[15.0]]})
+    assert "left out as dead. The first is ux of source 2 at receiver 3" in said(caplog, config)

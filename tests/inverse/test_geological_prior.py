@@ -10,12 +10,12 @@ from scipy.stats import norm
 from support import prior_context, refusal
 
 import hpcfwi as hf
+from hpcfwi.earth.dips import estimate_slopes
 from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.mixture import Evidence, evidence, update
 from hpcfwi.inverse.operators import as_matrix
 from hpcfwi.inverse.optimisers.windows import WindowedTransform
 from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
-from hpcfwi.inverse.priors.dips import estimate_slopes
 from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
 
 RNG = np.random.default_rng(0)

@@ -14,6 +14,9 @@ ELASTIC = {
     "vs": 2300,
     "density": 2200,
 }
+ACOUSTIC = ELASTIC | {"rock": "acoustic", "vs": None}
+THOMSEN = {"epsilon": 0.15, "delta": 0.05}
+INSIDE = [[10, 14], [50, 30], [90, 40], [140, 60], [140, 100], [110, 140]]
 CASES = {
     "han": {},
     "vrh": {"model": {"rock": "vrh"}},
@@ -48,6 +51,36 @@ CASES = {
         "sources": {"kind": "explosion", "positions": [[20, 9], [70, 9], [130, 9], [30, 120]]},
         "receivers": {"components": ["p", "vx", "vz"]},
     },
+    "Q of both waves, with hydrophones": {
+        "model": {"qp": 30, "qs": 12},
+        "receivers": {"components": ["p", "uz"]},
+        "inversion": {"parameters": ["porosity", "qp", "qs"]},
+    },
+    "VTI": {"model": THOMSEN, "inversion": {"parameters": ["clay", "epsilon", "delta"]}},
+    "all of it under a shore with relief": {
+        "model": THOMSEN | {"tilt": 25.0, "qp": 30, "qs": 20, "sea_floor": [[0, 40.0], [110, 0.0]]},
+        "boundary": {"top": "free", "surface": [[0, 0.0], [83, 0.0], [150, 22.0]]},
+        "sources": {"kind": "explosion", "positions": [[20, 9], [130, 29], [30, 120]]},
+        "receivers": {"components": ["p", "vx", "vz"], "positions": INSIDE},
+        "inversion": {"parameters": ["porosity", "qp", "qs", "epsilon", "delta"]},
+    },
+    "a bent fibre beside geophones": {
+        "receivers": {"components": ["vz", "strain_rate"], "fibre": INSIDE, "gauge_length": 25.0}
+    },
+    "acoustic, with sensors and sources that feel their cell": {
+        "model": ACOUSTIC | {"qp": 40, "sea_floor": 25.0},
+        "sources": {"kind": "pressure"},
+        "receivers": {"components": ["p", "vz"]},
+        "modelling": {"damping": 4.0},
+        "inversion": {"parameters": ["vp", "density", "qp"]},
+    },
+    "acoustic under relief": {
+        "model": ACOUSTIC,
+        "boundary": {"top": "free", "surface": [[0, 0.0], [150, 22.0]]},
+        "sources": {"kind": "explosion", "positions": [[20, 19], [130, 39], [30, 120]]},
+        "receivers": {"components": ["p", "ux"], "positions": INSIDE},
+    },
+    "flat pores": {"model": {"rock": "kt", "constants": {"aspect_ratio": 0.3}}},
     "superlu at order 2": {"solver": {"direct": "superlu", "order": 2}},
 }
 

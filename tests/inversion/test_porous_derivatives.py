@@ -57,6 +57,11 @@ CASES = {
         "modelling": {"damping": 9.0},
         "receivers": {"components": ["vx", "vz", "p"]},
     },
+    "Q, seen by a fibre": {
+        "model": ELASTIC | {"qp": 30.0, "qs": 15.0},
+        "inversion": only("porosity", "qp", "qs"),
+        "receivers": {"components": ["strain", "uz"], "gauge_length": 4.0},
+    },
     "under water": {
         "model": {"tops": TOPS, "porosity": [1, 0.3, 0.2, 0.25]},
         "inversion": only("porosity", "consolidation"),

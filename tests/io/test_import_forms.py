@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from segy_files import EXPECTED, SECOND, TIMES, amend, gather, pulse, read, spectrum, write
 from support import refusal
 
+import hpcfwi
 from hpcfwi.io.fields import read_segy
 
 FIRST = {3501: ("B", 1)}
@@ -163,3 +164,66 @@ def test_a_trace_without_a_position_on_a_real_map_is_left_out(tmp_path, caplog):
 def test_a_doubtful_header_is_warned_of(tmp_path, caplog, traces, binary, options, words):
     read(amend(write(tmp_path / "a.sgy", traces), ">", binary), **options)
     assert words in caplog.text
+
+
+def test_each_file_may_hold_plain_or_rotated_sensors(tmp_path):
+    plain = write(tmp_path / "a.sgy", gather(code=12) + gather(code=14))
+    rotated = write(tmp_path / "b.sgy", gather(2, 150, code=15) + gather(2, 150, code=17))
+    data = read([plain, rotated], component=["vz", "vx"])
+    assert data.recorded.shape == (2, 2, 3) and data.recorded.all()
+
+
+def test_a_file_that_names_its_sensor_may_stand_beside_one_that_does_not(tmp_path):
+    files = write(tmp_path / "p.sgy", gather(code=11)), write(tmp_path / "z.sgy", gather(code=1))
+    assert read(files, component=["p", "vz"]).recorded.all()
+
+
+def test_millivolts_in_one_file_are_scaled_to_the_volts_of_another(tmp_path):
+    volts = amend(write(tmp_path / "a.sgy", gather(unit=2)), ">", FIRST)
+    traces = [(1000 * samples, header) for samples, header in gather(2, unit=3)]
+    data = read([volts, amend(write(tmp_path / "b.sgy", traces), ">", FIRST)])
+    np.testing.assert_allclose(data["uz"][:, 1], data["uz"][:, 0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("mark", [-999.25, -32768, 1e30])
+def test_a_trace_of_marks_is_masked(tmp_path, mark):
+    traces = [*gather(), (np.full(250, mark), {"record": 1, "sx": 100, "gx": 500})]
+    assert read(write(tmp_path / "a.sgy", traces)).recorded.ravel().tolist() == [1, 1, 1, 0]
+
+
+def test_coordinates_that_the_offsets_contradict_are_warned_of(tmp_path, caplog):
+    traces = [(s, h | {"offset": (h["gx"] - h["sx"]) // 10}) for s, h in gather()]
+    read(write(tmp_path / "a.sgy", traces))
+    assert "Is their scalar (byte 71) missing?" in caplog.text
+
+
+def test_a_depth_that_is_stated_twice_may_be_rounded(tmp_path):
+    traces = gather(source_depth=64, source_elevation=-65, elevation_scalar=-10)
+    assert read(write(tmp_path / "a.sgy", traces)).sources[0, 1] == 6.4
+
+
+def test_a_refused_import_leaves_the_earlier_one_valid(tmp_path):
+    read(path := write(tmp_path / "a.sgy", gather()), out=tmp_path / "out")
+    before = sorted((tmp_path / "out").iterdir())
+    refusal(read, path, out=tmp_path / "out", overwrite=True, window=[100, 900])
+    assert sorted((tmp_path / "out").iterdir()) == before
+
+
+def test_a_fibre_keeps_the_order_of_its_channels_beside_geophones(tmp_path):
+    cable = [(300, 10), (300, 20), (290, 30), (280, 40)]
+    channels = [
+        (pulse(z / 100), {"record": shot, "sx": 100 * shot, "gx": x, "receiver_elevation": -z})
+        for shot in (1, 2)
+        for x, z in cable
+    ]
+    channels[0][1]["code"] = 2
+    files = (
+        write(tmp_path / "z.sgy", gather() + gather(2, 200)),
+        write(tmp_path / "f.sgy", channels),
+    )
+    read(files, component=["vz", "strain_rate"], gauge_length=10, out=tmp_path / "out")
+    data = hpcfwi.read_data(tmp_path / "out/data.h5")
+    assert data.survey.fibres.tolist() == [-1, -1, -1, 0, 0, 0, 0]
+    np.testing.assert_array_equal(data.receivers[3:], cable)
+    np.testing.assert_allclose(data["strain_rate"][:, 1, 5], spectrum(0.3), rtol=1e-5)
+    assert "gauge_length" in refusal(read, files[1], component="strain")

@@ -38,3 +38,17 @@ def test_the_null_counts_in_a_curve_that_also_holds_text():
 def test_short_rows_are_refused_though_they_add_up(wrap):
     message = refusal(read, "1 80 5\n2 5\n3 5\n4 5\n", f"VERS. 2.0 :\nWRAP. {wrap} :")
     assert f"the row at line {'12 has 2' if wrap == 'NO' else '13 has 4'} values" in message
+
+
+def test_a_depth_that_equals_the_null_is_true_only_in_its_place():
+    assert read("76 1 1\n77 1 1\n78 1 1").curves[0].tolist() == [76, 77, 78]
+    assert np.isnan(read("1 1 1\n2 1 1\n77 1 1\n4 1 1\n5 1 1").curves[0, 2])
+
+
+def test_a_comma_beside_decimal_points_groups_thousands():
+    assert read("999 80.5 1\n1,000 80.5 1").curves[0].tolist() == [999, 1000]
+
+
+def test_a_second_section_of_data_is_warned_of(caplog):
+    read("1 80 1\n2 80 1\n~A\n3 80 1")
+    assert "a second ~A section" in caplog.text

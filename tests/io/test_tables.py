@@ -170,3 +170,11 @@ def test_written_text_is_one_cell_and_no_formula(tmp_path_factory, names):
     for delimiter in ",;\t":
         for cell in (cell for row in cells(delimiter) for cell in row):
             assert not cell.lstrip().removeprefix("-1.5").startswith(tuple("=+-@"))
+
+
+@pytest.mark.parametrize(
+    "saved", ["# distance(km) depth(km)\n1.2 0.05\n", "# x z\n# (mm) (mm)\n1200000 50000\n"]
+)
+def test_units_in_a_remark_count(tmp_path, saved):
+    (tmp_path / "a.txt").write_text(saved)
+    np.testing.assert_allclose(read_columns(tmp_path / "a.txt", UNITS), [[1200, 50]])

@@ -112,3 +112,22 @@ def test_an_error_that_all_ranks_raise_leaves_them_in_step(observed):
         problem.misfit_and_gradient(problem.to_vector(START))[0] / 0
     assert "Did you mean" in refusal(hf.InverseProblem, START, observed, ["porosty"])
     assert hf.on_root(lambda: world().rank) == 0
+
+
+@pytest.mark.parametrize("ranks_per_solve", [1, 2])
+def test_two_ranks_agree_with_one_on_real_ground(alone, real_mumps, ranks_per_solve):
+    """Relief, a tilt, Q as an unknown, a fibre, and a mesh that is refined to an accuracy."""
+    extras = {"epsilon": 0.1, "tilt": 20.0, "qp": 60.0, "qs": 40.0}
+    rock = {"vp": 2000.0, "vs": 1000.0, "density": 2000.0}
+    start = hf.EarthModel(GRID, "elastic", rock | extras, surface=[[0, 30], [70, 5], [150, 20]])
+    well = [[100.0, z] for z in range(30, 141, 10)]
+    survey = hf.Survey([[0, 30], [35, 17.5]], well, "force_z", "strain", gauge_length=10.0)
+    options = {"free_surface": True, "accuracy": 0.01}
+    data = hf.simulate(start.replace(qs=20.0), survey, [20.0], solver=hf.SolverOptions(**options))
+
+    def gradient(sharing):
+        solver = hf.SolverOptions(**options, ranks_per_solve=sharing)
+        with hf.InverseProblem(start, data, ["vs", "qs", "epsilon"], solver=solver) as problem:
+            return problem.misfit_and_gradient(problem.to_vector(start))[1]
+
+    assert relative_error(gradient(ranks_per_solve), alone(gradient, None)) < 1e-8

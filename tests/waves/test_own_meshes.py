@@ -103,6 +103,32 @@ def test_the_porosity_of_each_region_is_found(tmp_path):
     assert "SEG-Y needs a grid" in refusal(hpcfwi.export, folder)
 
 
+@pytest.mark.parametrize("shape", ["hill", "ridge"])
+def test_relief_in_spectral_elements_gives_the_data_of_a_mesh_that_follows_it(tmp_path, shape):
+    def height(x):
+        gaussian, tent = np.exp(-(((x - 400) / 130) ** 2)), np.maximum(1 - abs(x - 400) / 160, 0)
+        return 80 * (gaussian if shape == "hill" else tent)
+
+    x = np.arange(0, 801, 20.0)
+    surface, rock = np.c_[x, -height(x)], {"rock": "elastic", "density": 2200.0}
+    rock |= {"vp": [2000.0, 3000.0], "vs": [1000.0, 1700.0]}
+    config = {
+        "boundary": {"top": "free"},
+        "sources": {"kind": "force_z", "positions": surface[[5]]},
+        "receivers": {"positions": surface[11:39:2] + np.array([0, 1e-3])},
+        "modelling": {"frequencies": [9.0]},
+    }
+    mesh = write_mesh(tmp_path / "a.msh", 40, 800.0, height)
+    exact = hpcfwi.model(config | {"mesh": mesh, "model": rock | {"regions": ["upper", "lower"]}})
+    grid = {"shape": [60, 81], "spacing": 10.0, "origin": [0.0, -90.0]}
+    config = changed(config, grid=grid, model=rock | {"tops": [-90.0, 400.0]})
+    error = relative_error(
+        hpcfwi.model(changed(config, boundary={"surface": surface})).values, exact.values
+    )
+    print(f"{shape}: {error:.2%}")
+    assert error < 0.02
+
+
 def test_a_tilted_surface_gives_the_turned_data_of_a_level_one(tmp_path):
     """With damping, the bends where the absorbing layers begin are too far away to matter."""
     turn, options = np.exp(-0.1j), {"boundary": {"top": "free"}, "modelling": {"damping": 1000.0}}

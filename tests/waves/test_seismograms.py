@@ -46,23 +46,31 @@ def test_full_space_gives_the_published_traces(public_data):
 
 
 @pytest.mark.thorough
-def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data):
-    data = hpcfwi.model(
-        {
-            "grid": {"shape": [11, 100], "spacing": 10.0},
-            "model": {"rock": "elastic", "vp": 3200, "vs": 1847.5, "density": 2200},
-            "boundary": {"top": "free"},
-            "sources": {"kind": "force_z", "positions": [[0, 0]], "wavelet": {"ricker": 14.5}},
-            "receivers": {"positions": [[990, 0]]},
-            "modelling": {"record_length": 0.9, "time_step": 0.001},
-        }
-    )
+@pytest.mark.parametrize("degrees", [0, pytest.param(10, marks=pytest.mark.thorough)])
+def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data, degrees):
+    """The published surface rises by 10 degrees, and its force and sensors are turned with it."""
+    along = np.array([np.cos(np.radians(degrees)), -np.sin(np.radians(degrees))])
+    down, ends = np.array([-along[1], along[0]]), np.outer([0, 1010], along)
+    rows = 11 + 2 * degrees
+    config = {
+        "grid": {"shape": [rows, 100], "spacing": 10.0, "origin": [0.0, 110.0 - 10 * rows]},
+        "model": {"rock": "elastic", "vp": 3200, "vs": 1847.5, "density": 2200},
+        "boundary": {"top": "free"} | ({"surface": ends} if degrees else {}),
+        "sources": {"positions": [[0, 0]], "wavelet": {"ricker": 14.5}},
+        "receivers": {"positions": [990 * along]},
+        "modelling": {"record_length": 0.9, "time_step": 0.001},
+    }
+    motion = 0
+    for kind, share in zip(("force_x", "force_z"), down, strict=True):
+        if share:
+            data = hpcfwi.model(changed(config, sources={"kind": kind}))
+            motion += share * np.array([data.seismograms(name)[0, 0] for name in ("ux", "uz")])
     # The published z points up, and the published times are one sample early.
-    for axis, sign in (("x", 1), ("z", -1)):
+    for axis, direction in (("x", along), ("z", -down)):
         path = public_data / f"reference/lamb_tilted/U{axis}_file_ascii_rec1"
-        trace = sign * published(path, data.times, 1.5 / 14.5 + 0.148368e-3)
-        error = relative_error(data.seismograms(f"u{axis}"), trace)
-        print(f"Lamb, u{axis}: {error:.2%}")
+        trace = published(path, data.times, 1.5 / 14.5 + 0.148368e-3)
+        error = relative_error(direction @ motion, trace)
+        print(f"Lamb at {degrees} degrees, u{axis}: {error:.2%}")
         assert error < 0.01
 
 

@@ -9,7 +9,7 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.well import well
-from hpcfwi.io.files import reserve_output, whole_or_absent
+from hpcfwi.io.files import leave_copy
 from hpcfwi.io.result_file import Result
 from hpcfwi.plots.save import write_figure
 
@@ -21,10 +21,7 @@ def well_to_section(config: Path, folder: Path, overwrite: bool, resume: bool) -
     text = (config.with_suffix("") / "calibrated.toml").read_text()
     texts = {"calibrated": text, "wood": text.replace("# fluid_law", "fluid_law")}
     for law, variant in texts.items():
-        path = folder / f"{law}.toml"
-        reserve_output(path, overwrite or (path.is_file() and path.read_text() == variant))
-        with whole_or_absent(path) as partial:
-            partial.write_text(variant)
+        leave_copy(folder / f"{law}.toml", variant, overwrite)
     well(config, folder / "well", overwrite=overwrite or resume)
     model(config, folder / "observed", overwrite=overwrite, resume=resume)
     results = {}

@@ -114,7 +114,7 @@ class RockFile(Section):
 
 class ModelSection(Section):
     """`[model]` is the start of an inversion. The others are optional and have the same keys, but
-    take its `rock` and `constants`, and also its sea and its Q unless they give their own.
+    take its `rock` and `constants`, and also its sea, Q and anisotropy unless they give their own.
 
     - With a `[truth]`, `invert` reports the model's errors, and makes synthetic data if
       `[inversion] data` is absent. `hpcfwi model` uses it if there is one, and else `[model]`.
@@ -126,8 +126,9 @@ class ModelSection(Section):
 
     Beside the keys below stand the [rock model's parameters](rock-models.md): `porosity`, `clay`
     and `saturation`; or for `"elastic"` `vp`, `vs` and `density`, in which `vs` = 0 is water; or
-    [those of `"biot"`](porous.md#the-rock). `qp` and `qs` are optional: the Q of P and S waves,
-    which is the same at all frequencies and is not inverted for.
+    [those of `"biot"`](porous.md#the-rock). Beside any rock may stand `qp` and `qs`, the Q of P
+    and S waves, which is the same at all frequencies; and [`epsilon`, `delta` and
+    `tilt`](ground.md#anisotropy), of which the first two may be `"wells"` and the last `"dips"`.
     """
 
     model_config = ConfigDict(extra="allow")

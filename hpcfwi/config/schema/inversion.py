@@ -6,6 +6,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    InstanceOf,
     PlainValidator,
     WithJsonSchema,
     field_validator,
@@ -33,7 +34,7 @@ def _path_or_data(given: Any) -> Any:
 
 
 DataSource = Annotated[
-    str | Data, PlainValidator(_path_or_data), WithJsonSchema({"type": "string"})
+    str | InstanceOf[Data], PlainValidator(_path_or_data), WithJsonSchema({"type": "string"})
 ]
 Bands = Annotated[list[Frequencies], Field(min_length=1)]
 Table = Annotated[list[Pair], Field(min_length=1), AfterValidator(lambda rows: weight_table(rows))]

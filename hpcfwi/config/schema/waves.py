@@ -19,7 +19,11 @@ class BoundarySection(Section):
     """Absorbing layers lie outside the grid, and continue its edge."""
 
     top: Literal["absorbing", "free"] = "absorbing"
-    """A free surface lies at the first row."""
+    """A free surface lies at the first row, or at the `surface`."""
+    surface: Any = None
+    """The [relief](ground.md#relief) of a free top: points `[[x, z], ...]`, a table of x and z, or
+    `"stations"`. Stations within half a cell of it are on it.
+    """
     pores: Literal["drained", "sealed"] | None = None
     """At a free top. Default: `"drained"`."""
 
@@ -72,14 +76,21 @@ class SourcesSection(Section):
 class ReceiversSection(Section):
     components: list[Component] | None = None
     """Displacement u, velocity v, the flow w, and pressure p, which is that of the pores or else -K
-    div u. Only point sources give those along y. Default: `["ux", "uz"]`.
+    div u. Only point sources give those along y. A [fibre](ground.md#fibres) records `"strain"` or
+    `"strain_rate"`. Default: `["ux", "uz"]`.
     """
     positions: Any = None
     """As for the sources."""
+    fibre: Any = None
+    """The positions of a fibre's channels, in their order along it, if it lies apart from the
+    geophones. Default: the fibre runs through `positions`.
+    """
+    gauge_length: Positive | None = None
+    """In m: a fibre's channel is the mean strain along so much of the cable."""
 
 
 class SolverSection(Section):
-    """The defaults are accurate to about 1 %."""
+    """The defaults err by under 1 % in smooth or layered rock, and by several % in rough rock."""
 
     method: Literal["sem", "dg", "reflectivity", "fd3d"] | None = None
     """[Spectral elements](method.md), [discontinuous Galerkin or reflectivity](porous.md), or
@@ -93,6 +104,10 @@ class SolverSection(Section):
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
     """Of the slowest wave; see [the mesh](method.md#the-mesh). Without `order`, lower orders get
     more. Default: 6 at order 8; 6.5 for `"dg"`; [more](3d.md#the-scheme) for `"fd3d"`.
+    """
+    accuracy: Annotated[float, Field(gt=1e-5, le=0.5)] | None = None
+    """In place of `points_per_wavelength`: the relative error of the data that the meshes
+    [aim for](method.md#accuracy), such as 0.01. The error that is left is estimated and logged.
     """
     reflections_only: bool = False
     """For reflectivity: leave out the data of a half-space of the first layer, in which all

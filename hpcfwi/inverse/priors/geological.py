@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter
 
 from hpcfwi.arrays import FloatArray
+from hpcfwi.earth.dips import estimate_slopes
 from hpcfwi.errors import InputError, require_number
 from hpcfwi.inverse.operators import mix
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
-from hpcfwi.inverse.priors.dips import estimate_slopes
 from hpcfwi.inverse.priors.gaussian import data_variance
 
 # In S wavelengths: the correlation lengths, and the widths over which a dip is estimated.

@@ -31,6 +31,16 @@ def slopes(order: int, points: Real) -> Real:
     return legendre.legvander(2 * points - 1, order - 1) @ legendre.legder(_coefficients(order)) * 2
 
 
+def smoothed(order: int, points: Real, *, of_slopes: bool) -> Real:
+    """Return the polynomials or their slopes without their highest degrees, as [..., node].
+
+    That is their projection onto the polynomials of `order` - 2, or onto straight lines at order 2.
+    """
+    series = legendre.legder(_coefficients(order)) * 2 if of_slopes else _coefficients(order)
+    degree = max(order - 2, min(order - 1, 1))
+    return legendre.legvander(2 * points - 1, degree) @ series[: degree + 1]
+
+
 def integrals(order: int, start: Real, end: Real) -> tuple[Real, Real, Real]:
     """Exact integrals of l_a l_b, l_a' l_b and l_a' l_b' from `start` to `end`, as [..., a, b]."""
     nodes, weights = legendre.leggauss(order + 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.waves.cost import Cost, by_phase
-from hpcfwi.waves.sem.mesh import Mesh
+from hpcfwi.waves.sem.mesh import WATER, Mesh
 from hpcfwi.waves.sem.subdomains import patch_side, too_large, ways
 
 _SENT = 120  # the work of sending a complex number: about 5 GB/s for each rank
@@ -31,6 +31,8 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
     # The interface system is small, and sharing its factor is taken to save memory but no time.
     solving = (32 * tree.entries + 1000 * tree.unknowns + 1500 * stations) / sharing
     exchanged = 2 * _SENT * np.log2(sharing) * 8 * mesh.order * (elements / ranks) ** 0.5
+    # An acoustic element has a quarter of a solid one's matrix, but half of its field.
+    values = elements * unknowns * (2 if {*mesh.fields} == {WATER} else 1)
     return Cost(
         setup=by_phase(assembly=share * 5e7 * patches),
         factorisation=by_phase(
@@ -54,12 +56,12 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
             dense=share * elements * 5 * width * edge * unknowns,
         ),
         # MUMPS spreads a factor unevenly.
-        memory=share * 100 * elements * unknowns
+        memory=share * 100 * values
         + (direct.bytes_per_entry * tree.entries + 50 * tree.matrix) * min(1.4 / partners, 1),
         passing_memory=50 * tree.largest,
         response_memory=8 * share * (tree.responses + elements * width * edge * inner)
         + 8 * tree.shared_responses,
-        field_memory=16 * share * elements * unknowns,
+        field_memory=16 * share * values,
         solve_memory=16 * ((5 * tree.unknowns + 4 * stations) / sharing + 6 * tree.largest**0.5),
     )
 

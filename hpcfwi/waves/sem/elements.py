@@ -1,8 +1,4 @@
-"""Element matrices of the weak form, and their derivative with respect to the medium.
-
-    in solids:  lambda div v div u + 2 mu eps(v) : eps(u) - omega^2 rho v . u
-    in water:   grad q . grad p / (omega^2 rho) - q p / K
-    on the sea floor, whose normal n points into the water:  p v . n + q u . n
+"""Element matrices of the weak form, and their derivative by its coefficients.
 
 The medium is constant in each cell of the model, and cells cut an element into rectangular
 pieces. Each piece is integrated on its own, so no cell is skipped or smeared, however large the
@@ -17,23 +13,10 @@ from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.axis import SLACK, Axis
 from hpcfwi.waves.sem import basis
-from hpcfwi.waves.sem.mesh import WATER, Fields
+from hpcfwi.waves.sem.mesh import Fields
 from hpcfwi.waves.sem.unknowns import PRESSURE, element_unknowns
+from hpcfwi.waves.sem.weak_form import WeakForm
 
-# Weights of the solid's coefficients (bulk and shear modulus, -omega^2 density), and the water's.
-_LAMBDA, _MU, _INERTIA = np.array([[1, -2 / 3, 0], [0, 1, 0], [0, 0, 1]])
-_BUOYANCY, _COMPLIANCE, _NORMAL_X, _NORMAL_Z = np.eye(4)
-# The block of each pair of fields, as a sum of (coefficient, integral along z, integral along x).
-# An integral is named for what it takes of the test and the trial function: the value (v), the
-# slope (s), or only the value at the edge where the cell begins (e).
-_WEAK_FORM = {
-    (0, 0): ((_LAMBDA + 2 * _MU, "vv", "ss"), (_MU, "ss", "vv"), (_INERTIA, "vv", "vv")),
-    (1, 1): ((_LAMBDA + 2 * _MU, "ss", "vv"), (_MU, "vv", "ss"), (_INERTIA, "vv", "vv")),
-    (0, 1): ((_LAMBDA, "vs", "sv"), (_MU, "sv", "vs")),
-    (2, 2): ((_BUOYANCY, "vv", "ss"), (_BUOYANCY, "ss", "vv"), (_COMPLIANCE, "vv", "vv")),
-    (0, 2): ((_NORMAL_X, "vv", "ee"),),
-    (1, 2): ((_NORMAL_Z, "ee", "vv"),),
-}
 _HELD = 1e12  # times its own stiffness, that of the spring which holds a pressure at zero
 
 
@@ -76,27 +59,41 @@ class Elements:
     """
 
     def __init__(
-        self, z: Pieces, x: Pieces, cells_across: int, order: int, omega: complex, fields: Fields
+        self,
+        z: Pieces,
+        x: Pieces,
+        cells_across: int,
+        order: int,
+        omega: complex,
+        fields: Fields,
+        form: WeakForm,
     ) -> None:
         self._nodes, swap = (order + 1) ** 2, x.cells.shape[1] < z.cells.shape[1]
-        self._layout, self.solid = _layout(order, fields, swap), fields != WATER
+        pairs = tuple(pair for pair in form.blocks if set(pair) <= set(fields))
+        self._layout = _layout(order, fields, pairs, swap)
+        #: The pairs of fields whose blocks an inversion changes. They come first.
+        self._varied = [pair for pair in pairs if form.varies(pair)]
+        self.varies = bool(self._varied)
         cells = z.cells[:, None, :, None] * cells_across + x.cells[None, :, None, :]
         #: [row, column, outer piece, inner piece], into the flattened cells
         self._cells = np.ascontiguousarray(cells.swapaxes(2, 3) if swap else cells)
-        scale = np.array([1, 1, -(omega**2 if omega.imag else omega.real**2)])
-        self._dtype = np.result_type(scale, z.integrals["ss"], x.integrals["ss"])
+        inertia = -(omega**2 if omega.imag else omega.real**2)
+        self._dtype = np.result_type(inertia, z.integrals["ss"], x.integrals["ss"])
         field, node_z, _ = element_unknowns(order, fields)
         self._on_surface = np.flatnonzero((field == PRESSURE) & (node_z == 0) & z.at_free_end)
 
-        #: For each block: its outer integrals, and the (coefficient, inner integral) terms of each.
+        #: For each block: its outer integrals, and the terms of each. A term is a run of the
+        #: coefficients, their weights, and an inner integral.
         self._blocks = []
         outer, inner = (x, z) if swap else (z, x)
-        for pair in _pairs(fields):
-            by_outer: dict[str, list[tuple[Complex, Complex]]] = {}
-            for weights, *names in _WEAK_FORM[pair]:
+        for pair in pairs:
+            by_outer: dict[str, list[tuple[slice, Complex, Complex]]] = {}
+            for by_name, *names in form.blocks[pair]:
                 along_inner = np.expand_dims(inner.integrals[names[not swap]], int(swap))
-                scaled = weights if PRESSURE in pair else weights * scale
-                by_outer.setdefault(names[swap], []).append((scaled, along_inner))
+                rows = [form.names.index(name) for name in by_name]
+                weights = np.array([*by_name.values()]) * (inertia if "density" in by_name else 1.0)
+                term = slice(rows[0], rows[-1] + 1), weights, along_inner
+                by_outer.setdefault(names[swap], []).append(term)
             along_outer = np.hstack([outer.integrals[name] for name in by_outer])
             self._blocks.append((np.expand_dims(along_outer, int(not swap)), [*by_outer.values()]))
 
@@ -107,12 +104,11 @@ class Elements:
         dtype = np.result_type(self._dtype, pieces)
         blocks = np.empty((rows, columns, len(self._blocks), self._nodes, self._nodes), dtype)
         for block, (along_outer, groups) in enumerate(self._blocks):
-            used = pieces[:3] if self.solid and block < 3 else pieces[3:]
-            if not len(used):
+            if groups[0][0][0].start >= len(pieces):
                 blocks[:, :, block] = 0
                 continue
             strips = [
-                sum(_combine(weights, used) @ along_inner for weights, along_inner in terms)
+                sum(_combine(weights, pieces[run]) @ integral for run, weights, integral in terms)
                 for terms in groups
             ]
             np.matmul(
@@ -123,44 +119,47 @@ class Elements:
         return matrices
 
     def add_gradient(self, gradient: Complex, factors: Complex) -> None:
-        """Add the derivative of sum(factors * matrices) by the solid's coefficients.
+        """Add the derivative of sum(factors * matrices) by the varied coefficients.
 
         A real `gradient` takes its real part.
         """
         (rows, columns, count, _), (_, direct, mirrored) = self._cells.shape, self._layout
         factors = factors.reshape(rows, columns, -1)
-        blocks = factors.take(direct[:3], axis=2, mode="clip")
-        blocks[:, :, 2] += factors.take(mirrored[2], axis=2, mode="clip")
-        pieces = np.zeros((3, *self._cells.shape), np.result_type(self._dtype, factors))
-        for block, (along_outer, groups) in enumerate(self._blocks[:3]):
+        blocks = factors.take(direct[: len(self._varied)], axis=2, mode="clip")
+        dtype = np.result_type(self._dtype, factors)
+        pieces = np.zeros((len(gradient), *self._cells.shape), dtype)
+        for block, (test, trial) in enumerate(self._varied):
+            if test != trial:
+                blocks[:, :, block] += factors.take(mirrored[block], axis=2, mode="clip")
+            along_outer, groups = self._blocks[block]
             with phase("dense_products"):
                 strips = along_outer @ blocks[:, :, block]
             for k, terms in enumerate(groups):
-                for weights, along_inner in terms:
+                for run, weights, along_inner in terms:
                     part = strips[:, :, k * count : (k + 1) * count] @ along_inner.swapaxes(2, 3)
-                    for name in np.flatnonzero(weights):
-                        pieces[name] += weights[name] * part
+                    for row, weight in enumerate(weights, run.start):
+                        pieces[row] += weight * part
         pieces = pieces if np.iscomplexobj(gradient) else pieces.real
-        for total, part in zip(gradient.reshape(3, -1), pieces, strict=True):
+        for total, part in zip(gradient.reshape(len(gradient), -1), pieces, strict=True):
             np.add.at(total, self._cells.ravel(), part.ravel())
 
 
 def _combine(weights: Complex, pieces: Complex) -> Complex:
+    if len(weights) == 1:
+        return pieces[0] if weights[0] == 1 else weights[0] * pieces[0]
     return (weights @ pieces.reshape(len(pieces), -1)).reshape(pieces.shape[1:])
 
 
-def _pairs(fields: Fields) -> list[tuple[int, int]]:
-    return [pair for pair in _WEAK_FORM if set(pair) <= set(fields)]
-
-
 @cache
-def _layout(order: int, fields: Fields, x_is_outer: bool) -> tuple[Index, Index, Index]:
+def _layout(
+    order: int, fields: Fields, pairs: tuple[tuple[int, int], ...], x_is_outer: bool
+) -> tuple[Index, Index, Index]:
     """Between blocks [pair of fields, outer nodes, inner nodes] and an element's matrix, flattened.
 
     Returns each matrix entry's place in the blocks, each block entry's place in the matrix, and
     the place of its mirror image.
     """
-    nodes, pairs = order + 1, _pairs(fields)
+    nodes = order + 1
     field, z, x = (part[:, None] for part in element_unknowns(order, fields))
     numbers = np.zeros((3, 3), int)
     numbers[*np.transpose(pairs)] = range(len(pairs))

@@ -30,7 +30,7 @@ class Front:
 
     def __init__(self, mesh: Mesh, box: Box, parts: Sequence["Front | Patch"]) -> None:
         self._parts = parts
-        self.solid: bool = any(part.solid for part in parts)
+        self.varies: bool = any(part.varies for part in parts)
         self._number(mesh, box, [part.ports for part in parts])
 
     def shots(self, shots: range) -> range:
@@ -68,7 +68,7 @@ class Front:
         return loads[:count]
 
     def sweep_down(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
-        """The transpose of `sweep_up`: hand each solid patch the values at its ports."""
+        """The transpose of `sweep_up`: hand each patch of rock the values at its ports."""
         values = np.empty((self._size, at_ports.shape[1]), complex)
         values[: len(at_ports)] = at_ports
         product(responses[self], values[: len(at_ports)], out=values[len(at_ports) :])
@@ -105,7 +105,7 @@ class Front:
 
     def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
         def loads(part: Front | Patch) -> Complex:
-            if not part.solid:
+            if not part.varies:
                 return np.zeros((*part.ports.shape, shots), complex)
             return (
                 loads_in(part)
@@ -117,7 +117,7 @@ class Front:
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:
         for part, places in zip(self._parts, self._places, strict=True):
-            if not part.solid:
+            if not part.varies:
                 continue
             at_ports = values.take(places, axis=0, mode="clip")
             if isinstance(part, Front):

@@ -1,15 +1,17 @@
 """A mesh of rectangles: the product of two axes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Mask, Real
+from hpcfwi.arrays import Index, Mask, Real
 from hpcfwi.earth import Cells
+from hpcfwi.earth.relief import Relief
 from hpcfwi.survey import Survey
 from hpcfwi.waves.axis import SLACK, Axis
+from hpcfwi.waves.sem.frame import ReliefScale
 
 #: The unknowns at a node: displacement along x (0) and z (1), and pressure (2).
 Fields = tuple[int, ...]
@@ -38,6 +40,11 @@ class Mesh:
     clearance: float = 1.0
     #: how many points record or emit, for the estimate of its cost
     n_stations: int = 0
+    #: the surface, if it is not flat, and what its frame resolves
+    relief: Relief | None = None
+    relief_scale: ReliefScale | None = None
+    #: the frame's cells whose rock is so soft in shear that div u must be smoothed, as flat indices
+    soft_cells: Index = field(default_factory=lambda: np.zeros(0, int))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fields", self.fields or (SOLID,) * len(self.z))
@@ -66,11 +73,12 @@ class Mesh:
     def resolved_traces(self, survey: Survey) -> Mask:
         """Return which traces lie clear of their source's singularity."""
         source, receiver = survey.traces.T
+        sources, receivers = (
+            np.c_[at[:, 0], self.relief.below(at)] if self.relief else at
+            for at in (survey.sources, survey.receivers)
+        )
         along_x, along_z = (
-            abs(
-                axis.count(survey.sources[:, k])[source]
-                - axis.count(survey.receivers[:, k])[receiver]
-            )
+            abs(axis.count(sources[:, k])[source] - axis.count(receivers[:, k])[receiver])
             for k, axis in enumerate((self.x, self.z))
         )
         return np.maximum(along_x, along_z) >= self.clearance

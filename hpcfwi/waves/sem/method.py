@@ -6,16 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Index, Real
 from hpcfwi.earth import Cells, EarthModel
+from hpcfwi.earth.anisotropy import speed_range
+from hpcfwi.earth.attenuation import viscoelastic_moduli
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.rock import RockModel, velocities
+from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
-from hpcfwi.waves.sem.coefficients import Coefficients
 from hpcfwi.waves.sem.cost import cost, shot_work
+from hpcfwi.waves.sem.frame import BentFrame, Frame, ReliefScale, frame_of
 from hpcfwi.waves.sem.mesh import Mesh, row_fields
 from hpcfwi.waves.sem.solver import ElasticSolver
 from hpcfwi.waves.sem.stations import Stations
@@ -27,6 +30,8 @@ _POINTS = {1: 20, 2: 24, 3: 15, 4: 11, 5: 8.5, 6: 7, 7: 6.5}
 _FEWEST_POINTS = 6
 # High orders are cheapest where the wavelength sizes the elements, and low ones elsewhere.
 _ORDERS = (4, 5, 6, 8)
+_SOFT = 2.5  # the vp/vs above which div u is smoothed
+_BEND = 1.5  # the contrast that a change of the surface's slope by 1 counts as
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class SpectralElements(Method[Mesh, Real]):
     name = "sem"
 
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Real:
-        return model.medium()
+        return model.properties()
 
     def sees_flow(self, rock: RockModel) -> bool:
         return False
@@ -51,19 +56,24 @@ class SpectralElements(Method[Mesh, Real]):
     ) -> Mesh:
         usual = _usual_points(self.order)
         refinement = (self.points_per_wavelength or usual) / usual
-        medium = abs(Coefficients(cells, complex(omega)).viscoelastic_moduli(medium))
-        p_waves, s_waves = (2 * np.pi * speed / abs(omega) for speed in velocities(medium))
-        moduli = np.log([np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3])
-        jumps = [contrasts(moduli, cells.water, axis) for axis in (0, 1)]
-        designer = MeshDesigner(cells, p_waves, s_waves, jumps, survey, policy, self.free_top)
+        scale, frame = None, frame_of(cells, None)
+        p_waves, s_waves, jumps, soft = _demands(frame, medium, omega)
+        if cells.relief:
+            shortest = np.min(np.where(s_waves > 0, s_waves, p_waves))
+            scale = ReliefScale.of(cells.relief, shortest, refinement)
+            p_waves, s_waves, jumps, soft = _demands(frame := frame_of(cells, scale), medium, omega)
+        seen, flat = frame.cells, frame.survey(survey)
+        designer = MeshDesigner(seen, p_waves, s_waves, jumps, flat, policy, self.free_top)
+        clearance = separation(seen, flat)[0]
 
         def mesh(order: int) -> Mesh:
             size = order / (refinement * _usual_points(order))
             z, x = designer.axes(order, size, max(refinement, 1))
-            return Mesh(z, x, order, row_fields(z, cells), separation(cells, survey)[0])
+            return Mesh(z, x, order, row_fields(z, seen), clearance, 0, cells.relief, scale, soft)
 
-        cheapest = min(map(mesh, [self.order] if self.order else _ORDERS), key=shot_work)
-        return replace(cheapest, n_stations=len(Stations(cheapest, cells, survey)))
+        orders = (3, *_ORDERS) if policy.level else _ORDERS
+        cheapest = min(map(mesh, [self.order] if self.order else orders), key=shot_work)
+        return replace(cheapest, n_stations=len(Stations(cheapest, frame, survey)))
 
     def finer(self, factor: float) -> Self:
         points = self.points_per_wavelength or _usual_points(self.order)
@@ -96,11 +106,36 @@ class SpectralElements(Method[Mesh, Real]):
         return ElasticSolver(mesh, cells, survey, omega, direct, group)
 
     def describe(self, mesh: Mesh, model: EarthModel, frequency: float) -> str:
-        slowest = np.where(model.cells.water, *velocities(model.medium()))
+        frame = frame_of(model.cells, mesh.relief_scale)
+        slowest = frame.carry(slowest_speeds(model.medium()))
         return (
             f"{mesh.order:5} {'{} x {}'.format(*mesh.shape):>10} {mesh.unknowns:12,}"
-            f"  {np.min(slowest / mesh.node_spacing(model.cells)) / frequency:.1f} or more"
+            f"  {np.min(slowest / mesh.node_spacing(frame.cells)) / frequency:.1f} or more"
         )
+
+
+def _demands(frame: Frame, medium: Real, omega: complex) -> tuple[Real, Real, list[Real], Index]:
+    """Return the P and S wavelengths in the frame's cells, the contrasts, and the soft cells."""
+    cells, medium = frame.cells, np.array([frame.carry(part) for part in medium])
+    freed = dict(zip(cells.freed, medium[3:], strict=True))
+    losses = cells.attenuation.modulus_factors(omega) if cells.attenuation else None
+    medium = abs(viscoelastic_moduli(medium[:3], losses))
+    vp, vs = velocities(medium)
+    soft = np.flatnonzero(~cells.water & (vp > _SOFT * vs))
+    moduli = [np.where(cells.water, 1, medium[1]), medium[0] + 4 * medium[1] / 3]
+    if cells.anisotropy:
+        thomsen = vars(cells.anisotropy) | freed
+        vp, vs = speed_range(medium, thomsen["epsilon"], thomsen["delta"])
+        moduli.append(moduli[1] * (1 + 2 * thomsen["epsilon"]))
+    if cells.acoustic:
+        moduli.append(medium[2])
+    jumps = [contrasts(np.log(moduli), cells.water, axis) for axis in (0, 1)]
+    # Along a slope, and where cells are stretched, the frame's waves are shorter.
+    shrinking = np.maximum(frame.stretch, np.hypot(1, frame.slope))
+    if isinstance(frame, BentFrame):
+        jumps[1] = np.maximum(jumps[1], _BEND * abs(np.diff(frame.edge_slope[0])))
+    p_waves, s_waves = (2 * np.pi * speed / (abs(omega) * shrinking) for speed in (vp, vs))
+    return p_waves, s_waves, jumps, soft
 
 
 def _usual_points(order: int | None) -> float:

@@ -18,7 +18,7 @@ from hpcfwi.waves.sem.unknowns import FIRST_STATION, edge_ports
 class Patch:
     def __init__(self, mesh: Mesh, box: Box, elements: Elements, stations: Stations) -> None:
         #: whether it holds rock, and so has a part in derivatives
-        self.solid = elements.solid
+        self.varies = elements.varies
         self.box, self.elements = box, elements
         edges, (numbers, self.weights) = edge_ports(mesh, box), stations.within(box)
         self.edge = edges.shape[1]

@@ -1,19 +1,21 @@
 """The spectral-element matrix of one frequency, its wavefields, and their derivatives."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Real
+from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.earth import Cells
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
 from hpcfwi.hpc.timing import phase
 from hpcfwi.survey import Survey
 from hpcfwi.waves.elimination import product
-from hpcfwi.waves.sem.coefficients import Coefficients
+from hpcfwi.waves.sem.coefficients import Coefficients, Linearised
 from hpcfwi.waves.sem.elements import Elements, Pieces
+from hpcfwi.waves.sem.frame import frame_of
 from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
 from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
@@ -25,7 +27,7 @@ from hpcfwi.waves.sem.tree import grow
 class ElasticSolver:
     """A `Solver` of the 2D elastic and acoustic wave equations, by spectral elements.
 
-        in solids:  div(lambda div u I + mu (grad u + grad u^T)) + omega^2 rho u = -f
+        in solids:  div(C : grad u) + omega^2 rho u = -f
         in water:   div(grad p / rho) + omega^2 p / K = 0, away from sources
 
     The two are coupled at the sea floor. All is in SI units; `omega` is in rad/s, and its imaginary
@@ -42,19 +44,21 @@ class ElasticSolver:
         direct: DirectSolver,
         group: Communicator | None = None,
     ) -> None:
-        self.cells = cells
+        frame = frame_of(cells, mesh.relief_scale)
+        self.cells = cells = frame.cells
         self.survey = survey
         self.direct = direct
         self.group = group or Communicator()
-        self.omega, self.coefficients = complex(omega), Coefficients(cells, complex(omega))
-        self.stations, self.patches = Stations(mesh, cells, survey), list[Patch]()
+        self.omega, self.coefficients = complex(omega), Coefficients(frame, complex(omega))
+        self.stations, self.patches = Stations(mesh, frame, survey), list[Patch]()
         along_z = cache(lambda run: Pieces(mesh.z, run, cells.z, mesh.order))
         along_x = cache(lambda run: Pieces(mesh.x, run, cells.x, mesh.order))
 
         def patch(box: Box) -> Patch:
             pieces = along_z(box.rows), along_x(box.columns)
             fields = mesh.fields[box.rows.start]
-            elements = Elements(*pieces, cells.shape[1], mesh.order, self.omega, fields)
+            form = self.coefficients.form
+            elements = Elements(*pieces, cells.shape[1], mesh.order, self.omega, fields, form)
             self.patches.append(Patch(mesh, box, elements, self.stations))
             return self.patches[-1]
 
@@ -68,7 +72,7 @@ class ElasticSolver:
         return self.interface.partners.is_root
 
     def factorise(self, medium: Real, *, keep_wavefields: bool = True) -> "Factorisation":
-        """Factorise for bulk modulus (Pa), shear modulus (Pa) and density (kg/m3), (3, nz, nx)."""
+        """Factorise for a model's `properties`, (n_properties, nz, nx)."""
         return Factorisation(self, medium, keep_wavefields)
 
 
@@ -76,11 +80,8 @@ class Receivers:
     """The operator R of some shots, from values [recording station, shot] to their data."""
 
     def __init__(self, stations: Stations, shots: range, gains: Complex) -> None:
-        sensors, self._shape = stations.sensors(shots), (stations.n_recording, len(shots))
-        self._matrix, self._gains = stations.interpolation(shots), gains[sensors]
-        #: The data of hydrophones in rock, whose gain is their cell's modulus; and those cells.
-        self.buried = stations.buried_in[sensors] >= 0
-        self.buried_in = stations.buried_in[sensors[self.buried]]
+        self.sensors, self._shape = stations.sensors(shots), (stations.n_recording, len(shots))
+        self._matrix, self._gains = stations.interpolation(shots), gains[self.sensors]
 
     def record(self, at_stations: Complex) -> Complex:
         pairs = np.ascontiguousarray(at_stations).reshape(-1, 1).view(float)
@@ -103,9 +104,14 @@ class Factorisation:
         n_sources = len(solver.survey.sources)
         responses = self.responses if keep_wavefields else None
         local_terms, self._loads = LocalGreenTerms(stations.n_recording, n_sources), []
-        coefficients, parts = solver.coefficients.of(medium), []
-        self._gains = stations.gains(coefficients, solver.omega, solver.coefficients.pressure)
-        self._source_gains, self.bulk_moduli = self._gains[-n_sources:], coefficients[0].flatten()
+        self.linearised, parts = Linearised(solver.coefficients, medium), []
+        coefficients = self.linearised.values
+        self._gains, places = stations.gains(solver.coefficients, coefficients)
+        self._source_gains = self._gains[-n_sources:]
+        varied = places < solver.coefficients.form.n_varied * coefficients[0].size
+        self._gain_places = np.where(varied, places, -1)
+        self._gain_coefficients = coefficients.flat[places]
+        del self.linearised.values
         for front, rows, _ in interface:
             body = front.condense(coefficients, local_terms, responses)
             self._loads.append(body.loads.copy())
@@ -151,6 +157,18 @@ class Factorisation:
                 loads[rows] += on_ports[: front.edge]
                 at_stations[stations] = on_ports[front.edge :]
         return self._with_interface(at_stations, self._solve(loads))
+
+    def through_gains(self, wavefields: "Wavefields") -> Iterator[tuple[Mask, Index, Complex]]:
+        """Yield data whose sensor's or source's gain is proportional to a varied coefficient.
+
+        With them come the flat places of those coefficients, and the data's derivatives by them.
+        """
+        survey, sensors = self.solver.survey, wavefields.receivers.sensors
+        sources = survey.traces[survey.rows(self.solver.local_shots(wavefields.shots)), 0]
+        for ends in (sensors, np.broadcast_to(sources - len(survey.sources), sensors.shape)):
+            if (chosen := self._gain_places[ends] >= 0).any():
+                slopes = wavefields.data[chosen] / self._gain_coefficients[ends[chosen]]
+                yield chosen, self._gain_places[ends[chosen]], slopes
 
     def blank(self, shots: range) -> Complex:
         shape = len(self.solver.stations) + 1, len(self.solver.local_shots(shots))
@@ -198,7 +216,7 @@ class Factorisation:
 
 @dataclass(frozen=True)
 class Wavefields:
-    """The fields of some shots in this rank's solid elements, and the data of its local shots."""
+    """The fields of some shots in this rank's elements of rock, and the data of its local shots."""
 
     factorisation: Factorisation
     receivers: Receivers
@@ -208,22 +226,23 @@ class Wavefields:
 
     def jvec(self, change: Real) -> Complex:
         factorisation, receivers = self.factorisation, self.receivers
-        coefficients = factorisation.solver.coefficients.change(change)
+        coefficients = factorisation.linearised.change(change)
 
         def scatter(patch: Patch) -> Complex:
             return patch.scatter(factorisation.responses[patch], self.fields[patch], coefficients)
 
         scattered = -receivers.record(factorisation.sweep_up(self.shots, scatter))
-        scattered[receivers.buried] += (
-            coefficients[0].flat[receivers.buried_in] * self._per_modulus()
-        )
+        for chosen, places, slopes in factorisation.through_gains(self):
+            scattered[chosen] += coefficients.flat[places] * slopes
         return scattered
 
     def jtvec(self, residuals: Complex) -> Real:
         factorisation = self.factorisation
         receivers = self.receivers
         solver = self.factorisation.solver
-        total = np.zeros((3, *solver.cells.shape), solver.coefficients.dtype)
+        total = np.zeros(
+            (solver.coefficients.form.n_varied, *solver.cells.shape), solver.coefficients.dtype
+        )
         strengths = factorisation.blank(self.shots)
         strengths[: solver.stations.n_recording] = -receivers.transposed(residuals.conj())
 
@@ -231,13 +250,7 @@ class Wavefields:
             patch.correlate(factorisation.responses[patch], self.fields[patch], adjoint, total)
 
         factorisation.sweep_down(strengths, correlate)
-        if solver.is_reporting_rank:
-            terms = residuals[receivers.buried].conj() * self._per_modulus()
-            terms = terms if np.iscomplexobj(total) else terms.real
-            np.add.at(total[0].ravel(), receivers.buried_in, terms)
-        return solver.coefficients.gradient(total)
-
-    def _per_modulus(self) -> Complex:
-        """Return the data of the buried hydrophones, over the bulk modulus of their cells."""
-        receivers = self.receivers
-        return self.data[receivers.buried] / self.factorisation.bulk_moduli[receivers.buried_in]
+        for chosen, places, slopes in factorisation.through_gains(self):
+            terms = residuals[chosen].conj() * slopes * solver.is_reporting_rank
+            np.add.at(total.ravel(), places, terms if np.iscomplexobj(total) else terms.real)
+        return factorisation.linearised.gradient(total)

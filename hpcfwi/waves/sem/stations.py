@@ -1,7 +1,8 @@
 """Sources and receivers as weights on the unknowns of the element that each lies in.
 
 A force is the transpose of a receiver of displacement, and an explosion of one of divergence.
-In water the displacement is grad p / (rho omega^2), and its divergence -p / K.
+In water the displacement is grad p / (rho omega^2), and its divergence -p / K. In rock that is far
+softer in shear than in bulk, div u oscillates within an element, and only its smooth part is right.
 
 A *sensor* is one component of one receiver. A *station* is a point at which the solver records or
 emits. Within an element every field is a polynomial, so sensors that outnumber its nodes share
@@ -15,9 +16,10 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from hpcfwi.arrays import Complex, Index, Real
-from hpcfwi.earth import Cells
 from hpcfwi.survey import Survey
 from hpcfwi.waves.sem import basis
+from hpcfwi.waves.sem.coefficients import Coefficients
+from hpcfwi.waves.sem.frame import Frame
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.unknowns import PRESSURE, element_unknowns
 
@@ -32,25 +34,29 @@ class Stations:
     Sensors are numbered component by component, and the sources follow them.
     """
 
-    def __init__(self, mesh: Mesh, cells: Cells, survey: Survey) -> None:
+    def __init__(self, mesh: Mesh, frame: Frame, survey: Survey) -> None:
         self._mesh, self._survey = mesh, survey
         groups = [(name, survey.receivers) for name in survey.components]
         groups.append((survey.kind, survey.sources))
-        placed = (cells.snap_to_sea_floor(points, name) for name, points in groups)
+        placed = (frame.place(points, name) for name, points in groups)
         positions, self._cells = map(np.concatenate, zip(*placed, strict=True))
         counts = [len(points) for _, points in groups]
         self._kinds = np.repeat([_KINDS[name] for name, _ in groups], counts)
         self._velocity = np.repeat([name in ("vx", "vz") for name, _ in groups], counts)
-        self._wet = cells.water.flat[self._cells]
+        self._wet = frame.cells.water.flat[self._cells]
         (rows, z), (columns, x) = mesh.z.locate(positions[:, 1]), mesh.x.locate(positions[:, 0])
         #: Within its element, from 0 to 1: [(z, x), sensor or source].
         self._places = np.array([z, x])
-        #: Hydrophones in a solid record -K div u. For each its cell, and -1 for all others.
-        self.buried_in = np.where((self._kinds == _HYDROPHONE) & ~self._wet, self._cells, -1)
+        differentiates = (self._kinds > _Z) != self._wet
+        self._soft = differentiates & np.isin(self._cells, mesh.soft_cells)
+        self._metric = np.array(frame.metric(self._cells))
+        # Under relief, a derivative has other weights in each cell.
+        self._alone = differentiates & frame.is_bent
 
         owners, self._station_places = self._share_stations(rows * len(mesh.x) + columns)
         self._rows, self._columns = rows[owners], columns[owners]
         self._station_kinds, self._station_wet = self._kinds[owners], self._wet[owners]
+        self._station_soft, self._station_metric = self._soft[owners], self._metric[:, owners]
         #: How many of the stations record.
         self.n_recording = len(owners) - len(survey.sources)
         self._last_matrix: dict[range, csr_array] = {}
@@ -58,18 +64,29 @@ class Stations:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def gains(self, coefficients: Complex, omega: complex, pressure: float) -> Complex:
-        """Return the factor on each sensor and source. `pressure` is the unit of that unknown."""
-        local, buried = coefficients.reshape(len(coefficients), -1), self.buried_in >= 0
-        gains = np.ones(len(self._kinds), complex)
-        gains[buried] = -local[0, self.buried_in[buried]]
+    def gains(self, coefficients: Coefficients, values: Complex) -> tuple[Complex, Index]:
+        """Return the factor on each sensor and source, for these `values` of the coefficients.
+
+        Some factors are proportional to a coefficient in their cell. The second result is its flat
+        place in `values`, or -1 for the others.
+        """
+        names, kinds, pressure = coefficients.form.names, self._kinds, coefficients.pressure
+        rows, factors = np.full(len(kinds), -1), np.ones(len(kinds), complex)
+        # A hydrophone in rock records -K div u.
+        rules = [(~self._wet & (kinds == _HYDROPHONE), "bulk", -1.0)]
         if self._wet.any():
-            (buoyancy, compliance), kinds = local[3:5, self._cells] / pressure, self._kinds
-            in_water = np.select(
-                [kinds == _DIVERGENCE, kinds == _HYDROPHONE], [compliance, pressure], buoyancy
-            )
-            gains = np.where(self._wet, in_water, gains)
-        return gains * np.where(self._velocity, -1j * omega, 1)
+            per_pressure = 1 / (pressure * self._metric[0])
+            rules.append((self._wet & (kinds == _DIVERGENCE), "compliance", per_pressure))
+            moving = ~np.isin(kinds, [_DIVERGENCE, _HYDROPHONE])
+            rules.append((self._wet & moving, "buoyancy", per_pressure))
+            factors[self._wet & (kinds == _HYDROPHONE)] = pressure
+        for chosen, name, factor in rules:
+            if chosen.any():
+                rows[chosen] = names.index(name)
+                factors = np.where(chosen, factor, factors)
+        places = np.where(rows >= 0, rows * values[0].size + self._cells, -1)
+        gains = factors * np.where(rows >= 0, values.flat[places], 1)
+        return gains * np.where(self._velocity, -1j * coefficients.omega, 1), places
 
     def sensors(self, shots: range) -> Index:
         """Return the sensor of each of these shots' data, (n_components, n_traces)."""
@@ -126,8 +143,9 @@ class Stations:
     def _share_stations(self, elements: Index) -> tuple[Index, Real]:
         """Choose the stations. Return a sensor or source that each serves, and their places."""
         order, n_all = self._mesh.order, len(elements)
-        alike = (elements * len(_KINDS) + self._kinds) * 2 + self._wet
+        alike = (elements * len(_KINDS) + self._kinds) * 4 + 2 * self._soft + self._wet
         is_source = np.arange(n_all) >= n_all - len(self._survey.sources)
+        alike = np.where(self._alone, -2 - np.arange(n_all), alike)
         _, leaders, group, sizes = np.unique(np.where(is_source, -1, alike), True, True, True)
         # Along an axis on which all sensors of a group have one place, that place will do.
         varies = [np.bincount(group, at != at[leaders[group]]) > 0 for at in self._places]
@@ -145,12 +163,22 @@ class Stations:
 
     def _weights(self, chosen: Index, field: Index, node_z: Index, node_x: Index) -> Real:
         mesh, (z, x) = self._mesh, self._station_places[:, chosen]
-        value_z, value_x = basis.values(mesh.order, z), basis.values(mesh.order, x)
-        slope_z = basis.slopes(mesh.order, z) / mesh.z.lengths[self._rows[chosen], None].real
-        slope_x = basis.slopes(mesh.order, x) / mesh.x.lengths[self._columns[chosen], None].real
+        (value_z, slope_z), (value_x, slope_x) = (self._basis(at, chosen) for at in (z, x))
+        slope_z /= mesh.z.lengths[self._rows[chosen], None].real
+        slope_x /= mesh.x.lengths[self._columns[chosen], None].real
         value, kinds = value_z[:, node_z] * value_x[:, node_x], self._station_kinds[chosen, None]
-        slopes = [value_z[:, node_z] * slope_x[:, node_x], slope_z[:, node_z] * value_x[:, node_x]]
+        stretch, slope = self._station_metric[:, chosen, None]
+        down = slope_z[:, node_z] * value_x[:, node_x] / stretch
+        slopes = [value_z[:, node_z] * slope_x[:, node_x] - slope * down, down]
         divergence = np.select([field == _X, field == _Z], slopes)
         in_solid = np.where(kinds > _Z, divergence, value * (field == kinds))
         in_water = np.select([kinds == _X, kinds == _Z], slopes, value) * (field == PRESSURE)
         return np.where(self._station_wet[chosen, None], in_water, in_solid)
+
+    def _basis(self, places: Real, chosen: Index) -> tuple[Real, Real]:
+        order, soft = self._mesh.order, self._station_soft[chosen]
+        values, slopes = basis.values(order, places), basis.slopes(order, places)
+        if soft.any():
+            values[soft] = basis.smoothed(order, places[soft], of_slopes=False)
+            slopes[soft] = basis.smoothed(order, places[soft], of_slopes=True)
+        return values, slopes

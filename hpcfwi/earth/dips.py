@@ -26,3 +26,10 @@ def estimate_slopes(images: Real, active: Mask, widths: tuple[float, float]) -> 
     zz, xz = (gaussian_filter(np.sum(g * gz, axis=0), widths) for g in (gz, gx))
     slopes = -xz / (zz + _FAINT * zz.mean() + 1e-20)
     return np.pad(np.clip(slopes, -_STEEPEST, _STEEPEST), ((0, 1), (1, 0)), "edge")
+
+
+def tilt_of_beds(images: Real, active: Mask) -> Real:
+    """Return the tilt in degrees, (nz, nx), of an axis at right angles to the beds of `images`."""
+    sizes = np.std(images, axis=(1, 2), keepdims=True)
+    varied = images / np.where(sizes > 1e-9 * abs(images).max((1, 2), keepdims=True), sizes, np.inf)
+    return -np.degrees(np.arctan(estimate_slopes(varied, active, (3.0, 6.0))))
