@@ -141,6 +141,7 @@ class Arguments:
             kept_out=kept_out_shots(shots, simulation.survey),
             wells=tuple(self.wells),
             bed_lengths=expected.bed_lengths,
+            guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
             first_defaults=self.first_defaults,
         )
 

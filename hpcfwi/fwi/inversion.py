@@ -58,6 +58,8 @@ class Inversion:
     wells: tuple[Well, ...]
     #: In m, across and along the beds, if the wells tell them.
     bed_lengths: tuple[float | None, float | None]
+    #: Whether neither the user nor a well has told the spreads, so that the data may narrow them.
+    guesses_spreads: bool
     #: Whether it resumes a run that began with the defaults of the first release.
     first_defaults: bool
 

@@ -10,18 +10,21 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
+from hpcfwi.inverse.evidence import narrowing
 from hpcfwi.inverse.operators import Operator, as_matrix
 from hpcfwi.inverse.optimisers.base import free_variables
 from hpcfwi.inverse.optimisers.marquardt import marquardt_damping
 from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_preconditioner
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
+from hpcfwi.inverse.priors.gaussian import data_variance
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.survey import Data
 
 _PROBES = 6
+_WHITE, _NOISY = 1.3, 0.025**2 / 2  # the coherence and the misfit of a residual that is noise
 _LINEAR = 0.05**2 / 2  # the misfit up to which a Gauss-Newton step needs no damping
 
 
@@ -182,7 +185,7 @@ class BandLinearisation:
 
     def prior(self) -> LocalPrior:
         """Return the prior in the misfit's units, with a Hessian that is damped for a safe step."""
-        context = self.context
+        context = replace(self.context, narrowing=self._narrowing())
         prior = self.objective.prior.linearise(self.x, context).scaled(self.waves.curvature)
         if self.objective.geological:
             # Far from a fit the data are not linear in the model. An undamped step would lay that
@@ -207,10 +210,25 @@ class BandLinearisation:
     ) -> Operator:
         if self.objective.method.has_dense_jacobian:
             return exact_inverse(self.dense_hessian, prior, free)
-        probes = np.stack([self._to_parameters(probe) for probe in self.objective.probes])
-        probes *= self.waves.curvature**0.5
         windowed |= self.objective.geological is not None
+        probes = self._probes() * self.waves.curvature**0.5
         return probing_preconditioner(probes, prior, self.context, free, windowed=windowed)
+
+    def _probes(self) -> FloatArray:
+        return np.stack([self._to_parameters(probe) for probe in self.objective.probes])
+
+    def _narrowing(self) -> FloatArray | None:
+        """Only once the residual is noise can the changes tell how large the true ones are."""
+        objective, context = self.objective, self.context
+        change, geological = self.x - context.reference, objective.geological
+        is_noise = context.coherence < _WHITE and context.least_misfit > _NOISY
+        if not (geological and objective.inversion.guesses_spreads and is_noise and change.any()):
+            return None
+        field = geological.field(self.x, context, data_variance(context, None))
+        free, probes = np.broadcast_to(context.active, change.shape), self._probes()
+        inverse = probing_preconditioner(probes, field, context, free, windowed=True)
+        of_rock = np.isin(context.parameters, self.model.rock.names)
+        return narrowing(field, change, probes, inverse, groups=of_rock.astype(int))
 
     @cached_property
     def _gradient(self) -> FloatArray:

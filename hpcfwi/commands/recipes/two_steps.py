@@ -1,6 +1,7 @@
 """The example that goes from waveforms to speeds and Q, and from those to saturation."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ def waveforms_to_saturation(
     config: Path, folder: Path, overwrite: bool, resume: bool
 ) -> dict[str, Any]:
     """Return the result of each step."""
-    steps, results = {"waveforms": invert, "saturation": attributes}, {}
+    steps: dict[str, Callable[..., Any]] = {"waveforms": invert, "saturation": attributes}
+    results = {}
     for step in steps:
         text = (config.with_suffix("") / f"{step}.toml").read_text()
         leave_copy(folder / f"{step}.toml", text, overwrite)

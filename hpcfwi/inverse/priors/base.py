@@ -56,6 +56,9 @@ class PriorContext:
     coherence
         How many neighbouring traces share one residual: 1 for noise, and more for waves that the
         model does not explain.
+    narrowing : (n_parameters,)
+        A factor on each column of `covariance_factor`, below 1 if the data show that the changes
+        are far smaller than that expects; or None.
     """
 
     parameters: tuple[str, ...]
@@ -74,6 +77,7 @@ class PriorContext:
     wavelength: float
     wavelengths: FloatArray | None = None
     coherence: float = 1.0
+    narrowing: FloatArray | None = None
 
 
 class LocalPrior:

@@ -100,7 +100,7 @@ class BeddedField(LocalPrior):
         self.bedding, self.factor, self.scales, self.weight = bedding, factor, scales, weight
         self._inverse, self._transpose = np.linalg.inv(factor), bedding.whitening.T.tocsr()
         super().__init__(
-            lambda y: weight * float(np.sum(self._whitened(y - reference) ** 2)) / 2,
+            lambda y: weight * float(np.sum(self.whitened(y - reference) ** 2)) / 2,
             self._product(x - reference),
             self._product,
         )
@@ -118,11 +118,12 @@ class BeddedField(LocalPrior):
             lambda rng: roots * _apply(self._transpose, white_noise(rng, shape)),
         )
 
-    def _whitened(self, change: Real) -> Real:
+    def whitened(self, change: Real) -> Real:
+        """Return the field that is white noise if the change is a draw from the prior."""
         return _apply(self.bedding.whitening, mix(self._inverse, change) / self.scales)
 
     def _product(self, direction: Real) -> Real:
-        field = _apply(self._transpose, self._whitened(direction))
+        field = _apply(self._transpose, self.whitened(direction))
         return mix(self.weight * self._inverse.T, field / self.scales)
 
 

@@ -101,6 +101,8 @@ class GeologicalPrior(Prior):
             slopes = estimate_slopes(images, context.active, widths)
         else:
             slopes = np.broadcast_to(np.tan(np.radians(self.dip)), context.active.shape)
+        if context.narrowing is not None:
+            scales = np.where(scales == 1, context.narrowing[:, None, None], scales)
         local = context.wavelength if context.wavelengths is None else context.wavelengths
         across, along = (
             (length or factor * local) / context.spacing
