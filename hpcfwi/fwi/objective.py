@@ -135,6 +135,9 @@ class BandObjective:
             relative_misfit=np.inf,
             least_misfit=self.least_misfit,
             n_data=int(np.count_nonzero(self.band.data.weights)),
+            n_shots=len(
+                np.unique(self.band.survey.traces[self.band.data.weights.any(axis=(0, 1)), 0])
+            ),
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
         )

@@ -81,7 +81,7 @@ def read_las(path: Path, text: str) -> Las:
 
 def _in_step(depths: Real) -> Mask:
     """Return which lie a usual step from a neighbour. Such a depth is true, and no null."""
-    steps = abs(np.diff(depths))
+    steps = abs(np.diff(np.clip(depths, -1e30, 1e30)))
     usual = (steps > 0) & (
         steps <= 2 * np.quantile(steps[steps > 0], 0.25) if any(steps > 0) else False
     )

@@ -20,6 +20,7 @@ import hpcfwi
 from hpcfwi.hpc import mumps, timing
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import direct_solver
+from hpcfwi.waves.sem.coefficients import Linearised
 from hpcfwi.waves.sem.method import SpectralElements
 from hpcfwi.waves.sem.solver import Receivers
 from hpcfwi.waves.sem.unknowns import FIRST_STATION
@@ -48,6 +49,7 @@ def condensed(solver, observed, weights):
 def whole(solver, observed, weights):
     """Nothing is condensed: elements of order 1 have no interior, and MUMPS gets them all."""
     patches, stations = solver.patches, solver.stations
+    linearised = Linearised(solver.coefficients, medium)
     # The ports' numbers have gaps, which would be empty rows.
     used = np.unique(np.concatenate([patch.ports[:, :8] for patch in patches]))
     size, rows = len(used), [np.searchsorted(used, patch.ports[:, :8]) for patch in patches]
@@ -60,11 +62,13 @@ def whole(solver, observed, weights):
         values, *places = map(np.concatenate, zip(*parts, strict=True))
         return coo_array((values.astype(complex), places), (size, width)).tocsr()
 
-    matrix = assemble((patch.elements.matrices(medium) for patch in patches), rows, size)
+    matrix = assemble((patch.elements.matrices(linearised.values) for patch in patches), rows, size)
     numbers = (patch.ports[:, 8:] - FIRST_STATION for patch in patches)
     loads = assemble((patch.weights for patch in patches), numbers, len(stations) + 1)
     sensors, sources = loads[:, : stations.n_recording], loads[:, stations.n_recording : -1]
-    receivers = Receivers(stations, shots, stations.gains(medium, OMEGA, pressure=1.0))
+    receivers = Receivers(
+        stations, shots, stations.gains(solver.coefficients, linearised.values)[0]
+    )
     with closing(mumps.Factor(matrix, Communicator(), tuned=False)) as factor:
         fields = np.ascontiguousarray(factor.solve(sources.toarray()))
         data = receivers.record(sensors.T @ fields)
@@ -73,7 +77,7 @@ def whole(solver, observed, weights):
     slope = np.zeros_like(medium)
     for patch, down in zip(patches, rows, strict=True):
         patch.elements.add_gradient(slope, adjoint[down] @ fields[down].swapaxes(1, 2))
-    return data, slope
+    return data, linearised.gradient(slope)
 
 
 def gradient(method: SpectralElements, direct, observed, weights):

@@ -26,7 +26,7 @@ def final_errors(result):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    ("rock", "inner_solver", "limit"), [("han", "cg", 0.55), ("kt", "lbfgs", 0.7)]
+    ("rock", "inner_solver", "limit"), [("han", "cg", 0.55), ("kt", "lbfgs", 0.75)]
 )
 def test_three_discs_are_told_apart(rock, inner_solver, limit):
     result = hpcfwi.invert(

@@ -56,6 +56,8 @@ class PriorContext:
     coherence
         How many neighbouring traces share one residual: 1 for noise, and more for waves that the
         model does not explain.
+    n_shots
+        How many shots count in this band, if that is known.
     narrowing : (n_parameters,)
         A factor on each column of `covariance_factor`, below 1 if the data show that the changes
         are far smaller than that expects; or None.
@@ -77,6 +79,7 @@ class PriorContext:
     wavelength: float
     wavelengths: FloatArray | None = None
     coherence: float = 1.0
+    n_shots: int | None = None
     narrowing: FloatArray | None = None
 
 

@@ -23,6 +23,7 @@ FLUID_PARAMETERS = "saturation", "fluid_bulk_modulus", "fluid_density"
 _CORE, _TAIL = 1 / 3, 0.23
 _CLEAN = 0.025**2 / 2  # the misfit below which data hold no noise to speak of
 _ROCK_SMALLNESS = 0.1  # with clean data, on the size of a change of the rock; the fluid's is 1
+_NEIGHBOURING = 0.25  # of the shots, at most
 _STEEPEST = 80.0  # degrees
 
 
@@ -77,7 +78,8 @@ class GeologicalPrior(Prior):
         # What is left of clean data is the solver's own error, and no noise.
         clean = 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
         # Neighbouring shots share a residual, as neighbouring receivers do.
-        variance = (1 - 0.9 * clean) * context.coherence**2 * data_variance(context, None)
+        sharing = np.clip(_NEIGHBOURING * (context.n_shots or np.inf), 1, context.coherence)
+        variance = (1 - 0.9 * clean) * context.coherence * sharing * data_variance(context, None)
         beds = self.field(x, context, variance)
         if clean < 0.1:
             return beds
