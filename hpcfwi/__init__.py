@@ -14,6 +14,8 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.model import model
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.radiation import radiation, sensitivity
+from hpcfwi.commands.score import score
+from hpcfwi.commands.start import start
 from hpcfwi.commands.uniform import green, plane_waves
 from hpcfwi.commands.well import well
 from hpcfwi.commands.write_data import write_data
@@ -115,8 +117,10 @@ __all__ = [
     "read_result",
     "read_snapshots",
     "run_inversion",
+    "score",
     "sensitivity",
     "simulate",
+    "start",
     "taylor_test",
     "well",
     "write_data",

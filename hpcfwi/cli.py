@@ -76,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     invert = command("invert", "invert waveforms, to DIR/result.h5")
     attributes = command("attributes", "invert speeds, Q and density, to DIR/estimates.csv")
     well = command("well", "upscale logs and calibrate a rock, to DIR/upscaled.csv and more")
-    _import_options(imports := command("import", "read SEG-Y or SU shot records, to DIR/data.h5"))
+    _import_options(imports := command("import", "read shot records, to DIR/data.h5"))
+    start = command("start", "make a starting model from the data alone, and DIR/invert.toml")
+    start.add_argument("data", metavar="DATA", help="a data.h5 with seismograms")
+    start.add_argument("--picks", metavar="TABLE", help="first arrivals, in place of its own")
+    start.add_argument("--sea-floor", metavar="Z", help="its depth in m, or a table of x and z")
+    _score_options(score := command("score", "tell how well a model explains some data"))
     export = command("export", "write seismograms or a model as SEG-Y")
     radiation = command("radiation", "draw what each parameter of a rock model scatters")
     sensitivity = command("sensitivity", "draw what each parameter reflects, against the angle")
@@ -86,15 +91,15 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "draw the figures of a result")
     command("info", "show versions, MPI and the direct solver in use")
     of_configs = model, invert, attributes, well, radiation, sensitivity, dispersion
-    for reader in (*of_configs, check):
+    for reader in (*of_configs, check, score):
         reader.add_argument("config", metavar="CONFIG", help="a TOML file")
-    for writer in (*of_configs, imports):
+    for writer in (*of_configs, imports, start):
         writer.add_argument("--out", metavar="DIR", required=True, help="the folder for the result")
     example.add_argument("name", metavar="NAME", nargs="?")
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
     export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
-    for writer in (*of_configs, example, imports, export):
+    for writer in (*of_configs, example, imports, export, start):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     for writer in (model, invert, attributes, example):
         writer.add_argument(
@@ -110,13 +115,23 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _score_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--result", metavar="DIR", help="score its model, in place of the config's")
+    parser.add_argument("--data", metavar="DATA", help="a data.h5, in place of the config's")
+    parser.add_argument("--picks", metavar="TABLE", help="first arrivals to compare with too")
+    parser.add_argument(
+        "--frequencies", metavar="HZ", type=float, nargs="+", help="default: the last band's"
+    )
+    parser.add_argument("--shots", metavar="NUMBER", type=int, nargs="+", help="default: all")
+
+
 def _import_options(parser: argparse.ArgumentParser) -> None:
     def option(name: str, values: str, about: str, kind: type = float, **more: Any) -> None:
         words = tuple(values.split())
         more |= {"metavar": words, "nargs": len(words)} if len(words) > 1 else {"metavar": values}
         parser.add_argument(f"--{name}", type=kind, help=about, default=argparse.SUPPRESS, **more)
 
-    parser.add_argument("files", metavar="FILE", nargs="+", help="SEG-Y, or SU if named .su")
+    parser.add_argument("files", metavar="FILE", nargs="+", help="SEG-Y, SU, SEG-2 or text")
     option(
         "component",
         "NAME",
@@ -125,7 +140,7 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         required=True,
     )
-    option("frequencies", "HZ", "at which to take the spectra", nargs="+", required=True)
+    option("frequencies", "HZ", "at which to take spectra (default: keep the traces)", nargs="+")
     option("damping", "RATE", "multiply the traces by exp(-RATE t); in 1/s")
     option("source-kind", "KIND", "force_x, force_z, explosion or pressure", str)
     option("gauge-length", "M", "of a fibre's channels")
@@ -140,6 +155,9 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option("time-step", "SECONDS", "in place of the header's")
     option("length-unit", "UNIT", "m or ft, in place of the header's", str)
     option("geometry", "TABLE", "source_x, source_z, receiver_x, receiver_z of each trace", str)
+    option("sources", "TABLE", "x and elevation of each shot, in the order of the records", str)
+    option("receivers", "TABLE", "x and elevation of each channel, or of each station", str)
+    option("topography", "TABLE", "x and elevation of the ground", str)
     option("line", "X0 Y0 X1 Y1", "on the map, in m: x runs from the first point to the second")
     option("datum", "M", "the elevation at which z is 0")
     option("snap", "M", "round the receivers' x to multiples of this")
@@ -148,6 +166,14 @@ def _import_options(parser: argparse.ArgumentParser) -> None:
     option("min-offset", "M", "leave out nearer traces")
     option("max-offset", "M", "leave out farther traces")
     option("line-source", "M/S", "turn point into line sources, for waves of this speed")
+    option("spreading", "WAVES", "do so for the waves: offset, direct or reflected", str)
+    option("delay", "SECONDS", "the time of the first sample; negative before the shot")
+    option("shift", "SHOT SECONDS", "make a shot later; may be repeated", action="append")
+    option("skip-shots", "NUMBER", "mask these shots, counted from 1", int, nargs="+")
+    option("skip-receivers", "NUMBER", "mask these receivers, counted from 1", int, nargs="+")
+    parser.add_argument(
+        "--as-recorded", action="store_true", help="do not look for faults, and do not stack"
+    )
 
 
 class _Console(logging.Handler):

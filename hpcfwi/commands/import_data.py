@@ -9,8 +9,8 @@ from hpcfwi.config.importing import ImportOptions
 from hpcfwi.config.load import plain, validate
 from hpcfwi.io.data_file import require_room_for_dense, write_data
 from hpcfwi.io.output import Output
-from hpcfwi.io.shot_records import TransformOptions, transform
 from hpcfwi.io.trace_index import IndexOptions, index_traces
+from hpcfwi.records.reading import RecordOptions, read_records
 from hpcfwi.survey import Data
 
 File = str | PathLike[str]
@@ -22,7 +22,7 @@ def import_data(
     out: File | None = None,
     *,
     component: str | Sequence[str],
-    frequencies: Sequence[float],
+    frequencies: Sequence[float] | None = None,
     damping: float = 0.0,
     source_kind: str | None = None,
     gauge_length: float | None = None,
@@ -34,6 +34,9 @@ def import_data(
     time_step: float | None = None,
     length_unit: str | None = None,
     geometry: File | None = None,
+    sources: File | None = None,
+    receivers: File | None = None,
+    topography: File | None = None,
     vertical: str | None = None,
     line: Sequence[float] | None = None,
     datum: float = 0.0,
@@ -43,22 +46,29 @@ def import_data(
     min_offset: float = 0.0,
     max_offset: float | None = None,
     line_source: float | None = None,
+    spreading: str | None = None,
+    delay: float | None = None,
+    shift: Sequence[Sequence[float]] = (),
+    skip_shots: Sequence[int] = (),
+    skip_receivers: Sequence[int] = (),
+    as_recorded: bool = False,
     overwrite: bool = False,
     dense: bool = False,
 ) -> Data:
-    """Turn SEG-Y or SU shot records into spectra, and write `out`/data.h5 if `out` is given.
+    """Read shot records, and write `out`/data.h5 if `out` is given.
 
     The arguments are the options of `hpcfwi import`. Lengths are in m, and times in s.
 
     Parameters
     ----------
     files
-        A file named .su is SU, and any other is SEG-Y.
+        SEG-Y; SU, if named .su; SEG-2; or text with a column for each channel.
     component
         What the traces record: one or more of "ux", "uz", "vx", "vz" and "p"; or a fibre's
         "strain" or "strain_rate".
     frequencies, damping
         In Hz and 1/s. The spectra are the integrals of u(t) exp((2 pi i frequency - damping) t) dt.
+        Without frequencies the traces are kept, and their faults are found and mended.
     source_kind
         "force_x", "force_z", "explosion" or "pressure", to be stored for the inversion.
     gauge_length
@@ -74,6 +84,8 @@ def import_data(
         "m" or "ft".
     geometry
         A table of source_x, source_z, receiver_x and receiver_z for each trace.
+    sources, receivers, topography
+        Tables of x and elevation: with a row for each shot; for each channel; and along the ground.
     vertical
         Where the headers hold the vertical: "elevation"; "depth", in the fields of the elevations;
         or in y, as "y-up" or "y-down".
@@ -85,8 +97,16 @@ def import_data(
         The start and the end of the times to keep, each delayed by offset / speed (m/s).
     min_offset, max_offset
         Traces outside them are left out.
-    line_source
-        A speed in m/s, for which point sources are turned into line sources.
+    line_source, spreading
+        A speed in m/s, for which point sources are turned into line sources; and for which waves:
+        "offset" for those of that one speed, "direct", or "reflected".
+    delay, shift
+        The time of the first sample, in place of the headers'; and pairs of a shot's number and the
+        time by which to make it later.
+    skip_shots, skip_receivers
+        The numbers from 1 of those to mask.
+    as_recorded
+        Whether to leave clipped and reversed traces, late triggers and repeated blows as they are.
     overwrite, dense
         Whether to replace an earlier file; and whether it holds arrays by source and receiver even
         where a table of traces would be far smaller.
@@ -101,12 +121,12 @@ def import_data(
     index = index_traces(options.to(IndexOptions))
     if output:
         output.claim("data.h5")
-    if output and dense:
+    if output and dense and options.frequencies:
         require_room_for_dense(index.survey, len(options.frequencies))
-    data, counts = transform(index, options.to(TransformOptions))
+    data, notes = read_records(index, options.to(RecordOptions))
     if output:
         output.reserve("data.h5")
-        notes = {"traces": counts} | ({"line": index.line._asdict()} if index.line else {})
+        notes |= {"line": index.line._asdict()} if index.line else {}
         write_data(output.folder / "data.h5", data, json.dumps(given, indent=1), notes, dense=dense)
         output.wrote("data.h5")
     return data

@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from hpcfwi.config.schema.base import Frequencies, NotNegative, Pair, Positive, Section
+from hpcfwi.config.schema.base import Count, Frequencies, NotNegative, Pair, Positive, Section
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
 from hpcfwi.io.trace_positions import Vertical
+from hpcfwi.records.spreading import Spreading
 from hpcfwi.survey.survey import FIBRE_COMPONENTS
 
 Component = Literal["ux", "uz", "vx", "vz", "p", "strain", "strain_rate"]
@@ -17,7 +18,7 @@ Speed = Annotated[float, Field(ge=20)]  # above any in km/s
 class ImportOptions(Section):
     files: Annotated[list[str], Field(min_length=1)]
     component: Annotated[list[Component], Field(min_length=1)]
-    frequencies: Frequencies
+    frequencies: Frequencies | None
     damping: NotNegative
     source_kind: SourceKind | None
     gauge_length: Positive | None
@@ -31,6 +32,9 @@ class ImportOptions(Section):
     length_unit: Literal["m", "ft"] | None
 
     geometry: str | None
+    sources: str | None
+    receivers: str | None
+    topography: str | None
     vertical: Vertical | None
     line: Annotated[list[float], Field(min_length=4, max_length=4)] | None
     datum: float
@@ -41,11 +45,18 @@ class ImportOptions(Section):
     min_offset: NotNegative
     max_offset: Positive | None
     line_source: Speed | None
+    spreading: Spreading | None
+
+    delay: float | None
+    shift: list[Pair]
+    skip_shots: list[Count]
+    skip_receivers: list[Count]
+    as_recorded: bool
 
     @model_validator(mode="after")
     def _agree(self) -> "ImportOptions":
         for name in ("files", "component", "frequencies"):
-            if len(set(given := getattr(self, name))) < len(given):
+            if len(set(given := getattr(self, name) or ())) < len(given):
                 raise ValueError(f"{name}: one is named twice.")
         if any(name in FIBRE_COMPONENTS for name in self.component) != bool(self.gauge_length):
             raise ValueError("gauge_length, in m, goes with the component strain or strain_rate.")
@@ -63,4 +74,6 @@ class ImportOptions(Section):
             raise ValueError(
                 "line, datum and vertical do not apply to a geometry table, which gives x and z."
             )
+        if self.geometry and (self.sources or self.receivers or self.topography):
+            raise ValueError("geometry gives all positions, and goes with no other table.")
         return self

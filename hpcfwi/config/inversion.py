@@ -36,6 +36,7 @@ _WEIGHTED: dict[str, Callable[[float], Prior]] = {
 _OF_BEDS = "length_across_beds", "length_along_beds", "dip"
 _OF_PRIORS = {*_WEIGHTED, *_OF_BEDS, "regularisation", "noise", "correlation_length"}
 _OF_WEIGHTS = {"min_offset", "max_offset", "offset_weights", "frequency_weights", "noise"}
+_OF_WEIGHTS |= {"balance_offsets", "receiver_terms"}
 
 
 def with_default_bands(config: Config, start: EarthModel) -> Config:

@@ -1,6 +1,7 @@
 """A config's inversion, with its files read and checked: all that is needed before it solves."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from hpcfwi.config.forward import band_frequencies, build_synthetic
 from hpcfwi.config.inversion import (
@@ -21,6 +22,7 @@ from hpcfwi.config.wells import build_inversion_wells
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.arguments import Arguments
+from hpcfwi.fwi.arrivals import FirstArrivals
 from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.inversion import Inversion, require_invertible
 from hpcfwi.fwi.report import Report
@@ -29,6 +31,7 @@ from hpcfwi.fwi.time_lapse import TimeLapseReport
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
 from hpcfwi.hpc.run import Capacity
 from hpcfwi.inverse.priors.base import Prior
+from hpcfwi.io.pick_table import read_picks
 from hpcfwi.rock import Han
 from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.simulation.forward import ForwardProblem
@@ -44,7 +47,7 @@ from hpcfwi.wells.well import Well
 Observed = Data | ForwardProblem
 #: The keys of [inversion] that are arguments of the engine.
 _AS_THEY_ARE = (
-    *("parameters", "estimate_source", "effort", "validation_shots"),
+    *("parameters", "estimate_source", "effort", "validation_shots", "field_data"),
     *("bounds", "logarithmic", "spreads", "correlations"),
 )
 
@@ -132,6 +135,10 @@ class _Builder:
         )
         with error_context("[inversion]"):
             bands = [band.with_data(whole, simulation.damping) for band in bands]
+            if section.picks:
+                with error_context("picks:"):
+                    arrivals = self._arrivals(config.path(section.picks), whole or observed)
+                arguments = replace(arguments, prior=prior + arrivals)
             inversion = arguments.assemble(working, simulation, bands + later_bands, whole)
         inversion = replace(inversion, bands=inversion.bands[: len(bands)])
         about = start, self._truth, simulation.survey, inversion.unknowns.active
@@ -147,6 +154,9 @@ class _Builder:
             inversion, observed, section.data, self._truth, "[inversion] bands:"
         )
         return InversionJob(baseline, monitor, report, uncertainty, regularisation)
+
+    def _arrivals(self, path: Path, observed: Observed) -> FirstArrivals:
+        return FirstArrivals.of(self._start, observed.survey, read_picks(path, observed.survey))
 
     def _uncertainty(self) -> UncertaintyOptions | None:
         wanted = self._config.sections.uncertainty

@@ -21,7 +21,7 @@ _MODELLING_KEYS = ("noise", "seed", "record_length", "time_step", "highest_frequ
 _OF_THE_MACHINE = ("direct", "ranks_per_solve", "memory_per_rank")
 _PER_BAND_OR_HARMLESS = {"data", "iterations", "bands", "stages", "parameters", "bounds"}
 #: These are stored as what they come to.
-_RESOLVED = {"wells", "validation_shots", "estimate_source", "dip"}
+_RESOLVED = {"wells", "validation_shots", "estimate_source", "dip", "picks"}
 #: These are stored with their values even where the config leaves them out.
 _OF_THE_OPTIMISER = ("tolerance", "inner_iterations", "inner_solver")
 
@@ -55,6 +55,8 @@ def inversion_settings(config: Config, job: InversionJob, n_begun: int) -> Finge
         keys["estimate_source"] = inversion.source_by == "shot" or "shared"
     if sections.inversion.dip is not None:
         keys["dip"] = described(inversion.prior)
+    if sections.inversion.picks:
+        keys["picks"] = described(inversion.prior)
     optimiser = inversion.optimiser
     keys |= {key: getattr(optimiser, key) for key in _OF_THE_OPTIMISER if hasattr(optimiser, key)}
     keys |= {"regularisation": job.regularisation}

@@ -14,6 +14,7 @@ from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.io.tables import read_columns
+from hpcfwi.records.spreading import converted
 from hpcfwi.survey import Data, Survey, Wavelet
 
 log = logging.getLogger(__name__)
@@ -132,9 +133,13 @@ def observed_data(
         survey=survey,
         values=data.trace_values[:, chosen],
         recorded=data.trace_recorded[chosen],
+        clipped=None if data.clipped is None else data.clipped[chosen],
         wavelet=wavelet or data.wavelet,
         damping=damping if data.times is None else data.damping,
     )
+    if spreading := sections.inversion and sections.inversion.spreading:
+        with error_context(f"[inversion] spreading: {path}"):
+            data = converted(data, spreading)
     with error_context(f"{section} bands: {path}:"):
         return data if data.times is None else at_frequencies(data, frequencies, damping), data
 

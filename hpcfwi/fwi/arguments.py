@@ -58,6 +58,7 @@ class Arguments:
     effort: str = "normal"
     wells: Sequence[Well] = ()
     validation_shots: float | Sequence[int] | None = 0
+    field_data: bool = False
     #: Whether it resumes a run that began with the defaults of the first release.
     first_defaults: bool = False
 
@@ -68,23 +69,23 @@ class Arguments:
         require_inside(start, observed.survey)
         bands = bands_of(stages, start.rock, self.parameters)
         start = freed(start, {name for band in bands for name in band.parameters})
-        simulation = Simulation.of(
-            start, observed.survey, observed.damping, as_options(self.solver), capacity
-        )
-        require_invertible(start, simulation.method)
-        frequencies = sorted({frequency for band in bands for frequency in band.frequencies})
+        whole, frequencies = observed, sorted({f for band in bands for f in band.frequencies})
         with error_context("observed:"):
             bands = [band.with_data(observed, observed.damping) for band in bands]
             if observed.times is not None:
                 observed = at_frequencies(observed, frequencies, observed.damping)
             for frequency in frequencies:
                 observed.index(frequency)
+        simulation = Simulation.of(
+            start, observed.survey, observed.damping, as_options(self.solver), capacity
+        )
+        require_invertible(start, simulation.method)
         if self.reference is not None:
             start.require_alike("reference", self.reference)
         with error_context("wells:"):
             arguments = replace(self, wells=as_wells(self.wells, start))
         start = calibrated(start, arguments.wells)
-        inversion = arguments.assemble(start, simulation, bands, observed)
+        inversion = arguments.assemble(start, simulation, bands, whole)
         return inversion, inversion.checked_plans(observed, observed.wavelet, ""), observed
 
     def assemble(
@@ -119,6 +120,9 @@ class Arguments:
         for k, band in enumerate(bands := bands.copy()):
             if "prior" in band.own:
                 own = band.own | {"prior": _with_lengths(band.own["prior"], expected)}
+                bands[k] = band = replace(band, own=own)
+            if "weighting" in band.own:
+                own = band.own | {"weighting": band.own["weighting"].for_data(observed)}
                 bands[k] = replace(band, own=own)
         estimate_source = self.estimate_source
         if estimate_source is None:
@@ -133,7 +137,7 @@ class Arguments:
             simulation=replace(simulation, method=effort.method(method)),
             bands=bands,
             unknowns=Unknowns.of(start, names, active, expected, first=self.first_defaults),
-            weighting=weighting,
+            weighting=weighting.for_data(observed),
             misfit=self.misfit,
             source_by=source_grouping(estimate_source),
             prior=_with_lengths(prior, expected),
@@ -141,6 +145,8 @@ class Arguments:
             kept_out=kept_out_shots(shots, simulation.survey),
             wells=tuple(self.wells),
             bed_lengths=expected.bed_lengths,
+            seismograms=observed if observed is not None and observed.times is not None else None,
+            field_data=self.field_data,
             guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
             first_defaults=self.first_defaults,
         )

@@ -13,6 +13,7 @@ from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.quality import assess
 from hpcfwi.fwi.report import describe_fit
+from hpcfwi.fwi.seismograms import compared_shots
 from hpcfwi.fwi.uncertainty import (
     FOR_FACIES,
     UncertaintyOptions,
@@ -76,6 +77,10 @@ def conclude(
         local = BandLinearisation(every, every.parameterisation.start, done.model)
     done.groups["fit"] = describe_fit(local, used, dense=dense)
     done.groups["quality"] = assess(inversion, data, start, local, begun, done.facies_refused)
+    if with_facies:
+        done.groups["seismograms"] = compared_shots(
+            inversion, objective.band.pool, start, done.model
+        )
     return done
 
 

@@ -32,13 +32,17 @@ class Fit:
         weights = weights * (abs(weights * (predicted - observed)) <= limits)
         return Fit(survey, weights * observed, weights * predicted)
 
-    def with_best_sources(self) -> "Fit":
-        """Return the fit with each shot and frequency scaled by the factor that suits it best."""
+    def best_sources(self) -> Complex:
+        """Return the factors that suit the predicted data best, (n_frequencies, n_sources)."""
         overlap, energy = (
             self._by_shot(np.sum(self.predicted.conj() * other, axis=1))
             for other in (self.observed, self.predicted)
         )
-        factors = ratio(overlap, energy)[:, None, self.survey.traces[:, 0]]
+        return ratio(overlap, energy)
+
+    def with_best_sources(self) -> "Fit":
+        """Return the fit with each shot and frequency scaled by that factor."""
+        factors = self.best_sources()[:, None, self.survey.traces[:, 0]]
         return Fit(self.survey, self.observed, factors * self.predicted)
 
     def residual(self, shots: Mask | slice = slice(None)) -> float:

@@ -10,6 +10,7 @@ from hpcfwi.arrays import Complex, Index, Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, named
 from hpcfwi.fwi.dead_traces import check_values, without_marks
+from hpcfwi.fwi.receiver_terms import receiver_gains
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.fwi.weighting import Weighting, outlier_thresholds
@@ -58,10 +59,20 @@ class Inversion:
     wells: tuple[Well, ...]
     #: In m, across and along the beds, if the wells tell them.
     bed_lengths: tuple[float | None, float | None]
+    #: Whether much of the residual is what no model explains.
+    field_data: bool
+    #: The data with their seismograms, if they have any.
+    seismograms: Data | None
     #: Whether neither the user nor a well has told the spreads, so that the data may narrow them.
     guesses_spreads: bool
     #: Whether it resumes a run that began with the defaults of the first release.
     first_defaults: bool
+    #: The shots that were kept out, once they count again.
+    judged: tuple[int, ...] = ()
+
+    @property
+    def never_fitted(self) -> list[int]:
+        return [*self.kept_out.tolist(), *self.judged]
 
     def in_band(self, band: Band) -> "Inversion":
         """Return the inversion with what the band's stage sets for itself."""
@@ -70,7 +81,7 @@ class Inversion:
 
     def with_all_shots(self) -> "Inversion":
         """Return the inversion with no shot kept out."""
-        return replace(self, kept_out=self.kept_out[:0])
+        return replace(self, kept_out=self.kept_out[:0], judged=(*self.never_fitted,))
 
     def plan(
         self,
@@ -118,7 +129,8 @@ class Inversion:
     def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
         """Return a band's data with their weights.
 
-        A robust loss is scaled by the data, or better by how a first model has `fitted` them.
+        A robust loss is scaled by the data, or better by how a first model has `fitted` them. That
+        fit also gives any receiver terms, by which the data are divided.
         """
         observed = data.trace_values[[data.index(frequency) for frequency in plan.frequencies]]
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
@@ -127,13 +139,22 @@ class Inversion:
         if not self.first_defaults:
             observed = without_marks(observed)
             counted = counted & (observed != 0)
-        weights = self.weighting.of_band(plan, observed, counted, fitted)
+        gains = None
+        if self.weighting.receiver_terms and fitted is not None:
+            # Shots that are kept out have no say in the gains, also when they are judged.
+            fitting = counted & ~np.isin(data.survey.traces[:, 0], self.never_fitted)
+            weights = self.weighting.of_band(plan, observed, fitting, fitted)
+            gains = receiver_gains(data.survey, weights * observed, weights * fitted)
+            observed = observed / gains[:, data.survey.traces[:, 1]]
+        weights = self.weighting.of_band(
+            plan, observed, counted, fitted if self.is_robust else None
+        )
         thresholds = np.full(len(omegas), np.inf)
         if self.is_robust:
             thresholds = outlier_thresholds(
                 weights * (observed if fitted is None else observed - fitted)
             )
-        return BandData(observed, weights, wavelet, thresholds, self.misfit, self.source_by)
+        return BandData(observed, weights, wavelet, thresholds, self.misfit, self.source_by, gains)
 
     @property
     def is_robust(self) -> bool:

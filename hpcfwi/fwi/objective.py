@@ -26,6 +26,7 @@ from hpcfwi.survey import Data
 _PROBES = 6
 _WHITE, _NOISY = 1.3, 0.025**2 / 2  # the coherence and the misfit of a residual that is noise
 _LINEAR = 0.05**2 / 2  # the misfit up to which a Gauss-Newton step needs no damping
+_LINEAR_IN_FIELD = 0.3**2 / 2  # the same, where much of the residual will stay
 
 
 class BandObjective:
@@ -63,7 +64,7 @@ class BandObjective:
         self.probes: list[FloatArray] = []
         self.start_misfit = 0.0
         band.load(inversion.band_data(band.plan, data))
-        if inversion.is_robust:
+        if inversion.is_robust or inversion.weighting.receiver_terms:
             band.load(inversion.band_data(band.plan, data, self.wavefields(model).predicted()))
 
     @property
@@ -117,6 +118,7 @@ class BandObjective:
         shear_velocity = np.median(slowest_speeds(model.medium())[parameterisation.active])
         in_cells = slowest_speeds(self.inversion.reference.medium())
         highest = max(self.band.plan.frequencies)
+        shots = self.band.survey.traces[self.band.data.weights.any(axis=(0, 1)), 0]
         return PriorContext(
             parameters=parameterisation.names,
             logarithmic=parameterisation.logarithmic,
@@ -135,9 +137,7 @@ class BandObjective:
             relative_misfit=np.inf,
             least_misfit=self.least_misfit,
             n_data=int(np.count_nonzero(self.band.data.weights)),
-            n_shots=len(
-                np.unique(self.band.survey.traces[self.band.data.weights.any(axis=(0, 1)), 0])
-            ),
+            n_shots=1 if self.inversion.field_data else len(np.unique(shots)),
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
         )
@@ -194,7 +194,8 @@ class BandLinearisation:
             # Far from a fit the data are not linear in the model. An undamped step would lay that
             # error on what they hardly fix, such as long waves of density, and there it would stay.
             noise = min(context.least_misfit, context.relative_misfit / context.coherence)
-            return prior.damped(1 + (context.relative_misfit - noise) / _LINEAR / context.coherence)
+            linear = _LINEAR_IN_FIELD if self.objective.inversion.field_data else _LINEAR
+            return prior.damped(1 + (context.relative_misfit - noise) / linear / context.coherence)
         if not (self.objective.method.has_dense_jacobian and self.objective.start_misfit):
             return prior
         gradient = self.gradient() + prior.gradient

@@ -56,7 +56,7 @@ class InverseProblem:
     frequencies
         In Hz, of the data that are fitted together. By default they are all the data's.
     misfit
-        "least_squares", "huber", "student", or a `Misfit` of your own.
+        "least_squares", "huber", "student", "normalised", "phase", or a `Misfit` of your own.
     estimate_source
         True or "per_shot" to fit a complex factor to each shot at each frequency; "shared" for one
         that all shots share. Use it if the wavelet is unknown. By default it is on only for

@@ -109,6 +109,7 @@ def describe_fit(local: BandLinearisation, used: Mask, *, dense: bool) -> Tree:
         "components": list(band.survey.components),
         **arrange_fit(band.survey, tables | {"used": used}, dense=dense),
         "strengths": local.waves.source_spectra(),
+        **({} if (gains := band.data.receiver_gains) is None else {"receiver_gains": gains}),
     }
 
 

@@ -13,8 +13,8 @@ from hpcfwi.errors import InputError, error_context, require_number, require_typ
 from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import Replicated
-from hpcfwi.inverse.losses import LOSSES
 from hpcfwi.inverse.misfits import Misfit
+from hpcfwi.inverse.named import MISFITS
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.rock import RockModel
 from hpcfwi.simulation.simulate import as_frequencies
@@ -126,9 +126,9 @@ def as_misfit(given: Misfit | str) -> Replicated[Misfit]:
     if isinstance(given, Replicated):
         return given
     if isinstance(given, str):
-        if given not in LOSSES:
-            raise InputError(f"misfit cannot be '{given}'. {suggest(given, LOSSES)}")
-        given = LOSSES[given]
+        if given not in MISFITS:
+            raise InputError(f"misfit cannot be '{given}'. {suggest(given, MISFITS)}")
+        given = MISFITS[given]
     require_type("misfit", given, Misfit)
     return Replicated(given)
 

@@ -1,13 +1,15 @@
 """The weight of each datum in a band's misfit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError, require_number
+from hpcfwi.records.amplitudes import rms_by_offset
 from hpcfwi.simulation.frequency_domain import SolvePlan
+from hpcfwi.survey import Data
 from hpcfwi.survey.survey import QUANTITIES
 
 _THRESHOLD = 2.0  # of a robust loss, in median residuals
@@ -31,6 +33,12 @@ class Weighting:
         Pairs (frequency in Hz, weight), likewise.
     balance_frequencies
         Whether each frequency is first scaled to the same energy. Use False if the noise is white.
+    balance_offsets
+        Whether each trace is first divided by the data's smoothed RMS at its offset, so that the far
+        ones count as much as the near ones. By default that is done for imported seismograms, unless
+        there are `offset_weights`.
+    receiver_terms
+        Whether each band first fits a gain to each receiver, for its coupling to the ground.
     """
 
     min_offset: float = 0.0
@@ -38,6 +46,8 @@ class Weighting:
     offset_weights: Sequence[Sequence[float]] | None = None
     frequency_weights: Sequence[Sequence[float]] | None = None
     balance_frequencies: bool = True
+    balance_offsets: bool | None = None
+    receiver_terms: bool = False
 
     def __post_init__(self) -> None:
         require_number("min_offset", self.min_offset, at_least=0)
@@ -45,6 +55,12 @@ class Weighting:
         for name in ("offset_weights", "frequency_weights"):
             if (table := getattr(self, name)) is not None:
                 object.__setattr__(self, name, weight_table(table, f"{name} "))
+
+    def for_data(self, observed: Data | None) -> "Weighting":
+        """Return the weighting with its defaults filled in."""
+        recorded = observed is not None and observed.imported and observed.times is not None
+        by_default = self.balance_offsets is None and self.offset_weights is None and recorded
+        return replace(self, balance_offsets=True) if by_default else self
 
     def by_offset(self, plan: SolvePlan, recorded: Mask | bool) -> Real:
         """Return the weights before any balancing, (n_frequencies, n_components, n_traces)."""
@@ -69,6 +85,8 @@ class Weighting:
         Data that a first model has `fitted` keep wild traces from setting the scale.
         """
         weights, amplitudes = self.by_offset(plan, True) * recorded, abs(observed)
+        if self.balance_offsets:
+            weights /= rms_by_offset(observed, weights > 0, plan.simulation.survey.trace_offsets())
         if fitted is not None:
             usual = np.maximum(abs(fitted), _medians(amplitudes, weights, axes=(2,)))
             amplitudes = np.minimum(amplitudes, 3 * usual)

@@ -1,14 +1,13 @@
 """The built-in misfits, which sum a loss of each weighted residual."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 
 from hpcfwi.arrays import Complex, ComplexArray, FloatArray, Real
 from hpcfwi.inverse.misfits import DataBlock, Grouping, LocalMisfit, Misfit
 
-LossName = Literal["least_squares", "huber", "student"]
 _REWEIGHTINGS = 40  # a fixed number, since the ranks may have to take them together
 
 
@@ -70,9 +69,6 @@ class StudentT(Loss):
 
     def irls_weight(self, ratios: FloatArray) -> FloatArray:
         return 1 / (1 + ratios**2)
-
-
-LOSSES: dict[str, Loss] = {loss.name: loss for loss in (LeastSquares(), Huber(), StudentT())}
 
 
 class Residuals:

@@ -47,6 +47,10 @@ def write_data(
         tree["wavelet"] = {"times": data.wavelet.times, "values": data.wavelet.values}
     if data.imported:
         tree["imported"] = True
+    if data.point_sources:
+        tree["point_sources"] = True
+    if data.clipped is not None:
+        arrays["clipped"] = dict(zip(survey.components, arrange(data.clipped), strict=True))
     if data.times is not None:
         tree["times"] = data.times
         arrays["seismograms"] = {
@@ -116,7 +120,20 @@ def as_data(path: Path, tree: Tree) -> Data:
                 raise InputError("must be a group of times and as many values.")
             wavelet = Wavelet(**tree["wavelet"]) if "wavelet" in tree else None
         damping, times = float(tree.get("damping", 0)), tree.get("times")
-        return Data(survey, frequencies, values, recorded, damping, wavelet, times, imported)
+        of_field = {
+            "clipped": _clipped(tree),
+            "point_sources": tree.get("point_sources") is np.True_,
+        }
+        return Data(
+            survey, frequencies, values, recorded, damping, wavelet, times, imported, **of_field
+        )
+
+
+def _clipped(tree: Tree) -> Any:
+    """Another program's file may use this name for anything."""
+    given = tree["clipped"] if isinstance(tree.get("clipped"), dict) and "times" in tree else {}
+    alike = (np.shape(given.get(name)) == values.shape[1:] for name, values in tree["data"].items())
+    return np.array([given[name] for name in tree["data"]], bool) if all(alike) else None
 
 
 def _spectra(tree: Tree, n_frequencies: int, axes: dict[str, int]) -> tuple[Complex, Mask]:

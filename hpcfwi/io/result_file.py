@@ -16,6 +16,7 @@ from hpcfwi.survey import Survey
 
 _UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
 _UNITS |= {"fit/table/sources": "m", "fit/table/receivers": "m", "wells/*/x": "m"}
+_UNITS |= {"seismograms/times": "s", "seismograms/shots/*/offsets": "m"}
 _FIT_ARRAYS = "observed", "predicted", "used"
 
 
@@ -52,6 +53,9 @@ class Result(Drawable):
         With wells: by facies its "probability", and that of "gas" or oil, each (nz, nx).
     wells
         For each well, by its number from "1": its "x", and its "logs" in the model's cells.
+    seismograms
+        For imported seismograms, a few shots in the inverted band: their "times", and by each one's
+        number its "offsets", its "observed", "initial" and "final" traces, and its "wavelet".
     """
 
     model: dict[str, Real]
@@ -68,6 +72,7 @@ class Result(Drawable):
     quality: dict[str, Any] = field(default_factory=dict)
     facies: dict[str, Any] = field(default_factory=dict)
     wells: dict[str, Any] = field(default_factory=dict)
+    seismograms: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "table" in self.fit:

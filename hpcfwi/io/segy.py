@@ -4,6 +4,7 @@ import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +57,18 @@ class Headers:
     measures: NDArray[np.str_]
     #: 1 if rising pressure and upward motion are positive, -1 if negative, and 0 if unstated.
     polarity: int
+    #: The numbers of the receivers' stations, if they are stated.
+    stations: FloatArray | None = None
+
+    @staticmethod
+    def plain(count: int, **stated: Any) -> "Headers":
+        """Return those of one shot in a format that states only some."""
+        zeros, places = np.zeros(count, int), np.zeros((count, 3))
+        blank: dict[str, Any] = dict.fromkeys(("records", "codes", "offsets", "units"), zeros)
+        blank |= dict.fromkeys(("source_depths", "water_depths", "delays"), 1.0 * zeros)
+        blank |= {"sources": places, "receivers": places, "scales": zeros + 1.0, "polarity": 0}
+        blank |= {"time_steps": set(), "length_unit": None, "measures": np.full(count, "")}
+        return Headers(**blank | stated)
 
 
 class TraceFile:

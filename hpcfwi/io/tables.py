@@ -44,6 +44,7 @@ class Table(Columns):
     delimiter: str
     rows: Rows
     hollow: list[int]  # the lines between the rows that hold only delimiters
+    title: str = ""  # the line above the rows of a table whose header is not read
 
     def numbers(self, columns: Mapping[str, Column], gaps: bool = False) -> dict[str, Real]:
         self._require_even_rows()
@@ -167,6 +168,22 @@ def read_columns(
         table.scale(column, si) if (si := units[name]) else 1 for name, column in columns.items()
     ]
     return np.column_stack([*table.numbers(columns).values()]) * scales
+
+
+def read_numbers(path: Path) -> Table:
+    """Return the rows of numbers below any lines of text. Its columns are named by their numbers."""
+    lines, best = _lines(path), (0, 0, "")
+    for delimiter in _DELIMITERS:
+        for k, (_, cells) in enumerate(_split(lines[: 5 * _TITLE_LINES], delimiter)):
+            # Split at its commas, "0,5 100,25" would have 5100 in the middle.
+            if cells and not any(as_number(c) is None or len(c.split()) > 1 for c in cells):
+                best = max(best, (len(cells), -k, delimiter), key=lambda found: found[:2])
+    width, first, delimiter = best
+    if not width:
+        raise InputError(f"{path} holds no rows of numbers.")
+    names, rows = [f"column {k + 1}" for k in range(width)], _split(lines[-first:], delimiter)
+    title = lines[-first - 1][1] if first else ""
+    return Table(path, names, [""] * width, delimiter, _filled(rows), [], title)
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:

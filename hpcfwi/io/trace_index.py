@@ -11,12 +11,13 @@ import numpy as np
 from hpcfwi.arrays import Index, Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
+from hpcfwi.io.record_files import RecordFile, open_record
 from hpcfwi.io.segy import MILLIVOLTS, VOLTS, Headers, TraceFile
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
 from hpcfwi.io.trace_components import DEAD, ComponentOptions, components_of, signs, warn_of_units
 from hpcfwi.io.trace_positions import PositionOptions, from_headers, from_table
 from hpcfwi.survey import Survey
-from hpcfwi.survey.geometry import MapLine, distinct, shots
+from hpcfwi.survey.geometry import MapLine, distinct, ranks_in_gathers, shots
 from hpcfwi.survey.survey import FIBRE_COMPONENTS, MOST_TRACES
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ _NEW_FIBRE = 20  # usual steps between channels
 class IndexOptions(ComponentOptions, PositionOptions):
     """The options of these names of `hpcfwi import`."""
 
-    frequencies: Sequence[float]
+    frequencies: Sequence[float] | None
     source_kind: str | None
     gauge_length: float | None
     byte_order: ByteOrder | None
@@ -46,7 +47,7 @@ class TraceIndex:
     """The arrays have one row for each trace that is wanted."""
 
     survey: Survey
-    files: list[TraceFile]
+    files: list[RecordFile]
     time_steps: list[float]  # s, of each file
     origins: Index  # the file, and the number in it
     places: Index  # the component, and the row of the survey's traces
@@ -57,7 +58,7 @@ class TraceIndex:
 
 
 def index_traces(options: IndexOptions) -> TraceIndex:
-    files = [TraceFile(Path(f), options.byte_order, options.sample_format) for f in options.files]
+    files = [open_record(Path(f), options.byte_order, options.sample_format) for f in options.files]
     _require_room(files)
     headers = [file.headers() for file in files]
     time_steps = [_time_step(*pair, options) for pair in zip(files, headers, strict=True)]
@@ -68,6 +69,9 @@ def index_traces(options: IndexOptions) -> TraceIndex:
         np.concatenate([getattr(header, name) for header in headers])
         for name in ("codes", "records", "delays", "scales", "units", "measures", "water_depths")
     )
+    # In the formats that have no numbers of records, each file is one.
+    numbered = np.array([isinstance(file, TraceFile) for file in files])[origins[:, 0]]
+    records = np.where(numbered, records, origins[:, 0])
     if VOLTS in units:
         scales[units == MILLIVOLTS] /= 1000
     components, dead = components_of(codes, origins[:, 0], options), np.isin(codes, DEAD)
@@ -79,7 +83,7 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     if options.geometry:
         positions, line = from_table(Path(options.geometry), len(codes))[wanted], None
     else:
-        positions, line = from_headers(files, headers, wanted, options)
+        positions, line = from_headers(files, headers, components, wanted, options)
     offsets = np.linalg.norm(positions[:, :2] - positions[:, 2:], axis=1)
     within = (offsets >= options.min_offset) & (offsets <= (options.max_offset or np.inf))
     if not within.any():
@@ -88,7 +92,7 @@ def index_traces(options: IndexOptions) -> TraceIndex:
             f" to {np.nanmax(offsets):g} m."
         )
     kept, positions = np.flatnonzero(wanted)[within], positions[within]
-    ranks = _ranks_in_gathers(records, origins[:, 0])[kept]
+    ranks = ranks_in_gathers(records + 2**32 * origins[:, 0])[kept]
     origins, components = origins[kept], components[kept]
     sources, shot = shots(np.round(positions[:, :2], 3) + 0.0, records[kept], components)
     is_channel = np.isin(options.component, FIBRE_COMPONENTS)[components]
@@ -113,13 +117,6 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     return TraceIndex(
         survey, files, time_steps, origins, places, delays[kept], scales, int(dead.sum()), line
     )
-
-
-def _ranks_in_gathers(records: Index, files: Index) -> Index:
-    """Return how many traces of its record lie before each."""
-    numbers = np.arange(len(records))
-    begins = np.r_[True, (np.diff(records) != 0) | (np.diff(files) != 0)]
-    return numbers - np.maximum.accumulate(numbers * begins)
 
 
 def _receivers(
@@ -147,7 +144,7 @@ def _receivers(
     return receivers, receiver, np.r_[np.full(len(geophones), -1), fibres]
 
 
-def _require_room(files: list[TraceFile]) -> None:
+def _require_room(files: list[RecordFile]) -> None:
     """Told from the files' sizes, before any header is read."""
     total, where = sum(file.count for file in files), f"{files[0].path}:"
     if total > MOST_TRACES:
@@ -155,7 +152,7 @@ def _require_room(files: list[TraceFile]) -> None:
     require_memory(_BYTES_PER_TRACE * total, f"{where} an index of {total:,} traces")
 
 
-def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> float:
+def _time_step(file: RecordFile, headers: Headers, options: IndexOptions) -> float:
     if file.samples < 2:
         raise InputError(f"{file.path}: its traces have one sample each, which has no spectrum.")
     if options.time_step is None and len(headers.time_steps) != 1:
@@ -164,7 +161,7 @@ def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> floa
             f"{file.path}: as its sample interval it states {stated}. Give --time-step."
         )
     step = options.time_step or min(headers.time_steps)
-    if max(options.frequencies) >= 0.5 / step:
+    if options.frequencies and max(options.frequencies) >= 0.5 / step:
         raise InputError(
             f"{file.path}: frequencies: samples every {step:g} s hold less than {0.5 / step:g} Hz,"
             f" not {max(options.frequencies):g}."
@@ -172,7 +169,9 @@ def _time_step(file: TraceFile, headers: Headers, options: IndexOptions) -> floa
     return step
 
 
-def _require_single(places: Index, origins: Index, files: list[TraceFile], positions: Real) -> None:
+def _require_single(
+    places: Index, origins: Index, files: list[RecordFile], positions: Real
+) -> None:
     first, numbers = distinct(places)
     if len(first) < len(places):
         again = np.flatnonzero(first[numbers] != np.arange(len(places)))[0]

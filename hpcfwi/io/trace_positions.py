@@ -8,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from hpcfwi.arrays import BoolArray, FloatArray
+from hpcfwi.arrays import BoolArray, FloatArray, Index
 from hpcfwi.errors import InputError, counted, error_context
-from hpcfwi.io.segy import Headers, TraceFile
+from hpcfwi.io.record_files import RecordFile
+from hpcfwi.io.segy import Headers
+from hpcfwi.io.station_tables import Stations, read_stations
 from hpcfwi.io.tables import read_columns
-from hpcfwi.survey.geometry import MapLine
+from hpcfwi.survey.geometry import MapLine, distinct, ranks_in_gathers
 from hpcfwi.units import FOOT
 
 log = logging.getLogger(__name__)
@@ -20,7 +22,7 @@ log = logging.getLogger(__name__)
 #: What holds the vertical: the elevations; those fields, but with depths in them; or y.
 Vertical = Literal["elevation", "depth", "y-up", "y-down"]
 _COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
-_REMEDY = f"Give --geometry, a table of {', '.join(_COLUMNS)}."
+_REMEDY = f"Give --geometry, a table of {', '.join(_COLUMNS)}; or --sources and --receivers."
 _FAR = 50_000  # m from the map's origin, beyond which a station at (0, 0) has no position
 
 
@@ -32,6 +34,9 @@ class PositionOptions:
     vertical: Vertical | None
     line: Sequence[float] | None
     datum: float
+    sources: str | None
+    receivers: str | None
+    topography: str | None
 
 
 def from_table(path: Path, count: int) -> FloatArray:
@@ -44,21 +49,58 @@ def from_table(path: Path, count: int) -> FloatArray:
 
 
 def from_headers(
-    files: list[TraceFile], headers: list[Headers], wanted: BoolArray, options: PositionOptions
+    files: list[RecordFile],
+    headers: list[Headers],
+    components: Index,
+    wanted: BoolArray,
+    options: PositionOptions,
 ) -> tuple[FloatArray, MapLine]:
-    """Return the same of the `wanted` traces, with NaN for those that have none; and the line."""
+    """Return the same of the `wanted` traces, with NaN for those that have none; and the line.
+
+    Tables of stations take the place of the headers. `components` is -1 for what is no receiver.
+    """
     of_files = np.split(wanted, np.cumsum([file.count for file in files])[:-1])
-    points = np.concatenate(
-        [
-            _on_map(file.path, header, chosen, options)
-            for file, header, chosen in zip(files, headers, of_files, strict=True)
-            if chosen.any()
-        ]
-    )
+    points, tabled = np.zeros((wanted.sum(), 2, 3)), options.sources and options.receivers
+    if not tabled:
+        each = zip(files, headers, of_files, strict=True)
+        points = np.concatenate([_on_map(f.path, h, w, options) for f, h, w in each if w.any()])
+    for end, path in enumerate((options.sources, options.receivers)):
+        if path:
+            with error_context(f"{('sources', 'receivers')[end]}:"):
+                stations = read_stations(Path(path))
+                points[:, end] = stations.points[_rows(stations, end, headers, components)[wanted]]
     unstated = [f.path for f, header in zip(files, headers, strict=True) if not header.length_unit]
-    if unstated and not options.length_unit:
+    if unstated and not (options.length_unit or tabled):
         log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
     placed = _placed(files[0].path, points)
+    return _on_line(files[0], points, placed, options)
+
+
+def _rows(stations: Stations, end: int, headers: list[Headers], components: Index) -> Index:
+    """Return each trace's row in a table of sources (`end` 0) or of receivers (1)."""
+    files = np.repeat(np.arange(len(headers)), [len(header.codes) for header in headers])
+    records = np.concatenate([header.records for header in headers])
+    numbers, count = np.zeros(len(files), int), len(stations.points)
+    for component in np.unique(components[components >= 0]):
+        (own,) = np.nonzero(components == component)
+        gathers = distinct(np.column_stack([files[own], records[own]]))[1]
+        numbers[own] = ranks_in_gathers(gathers) if end else gathers
+    if numbers.max() + 1 == count:
+        return numbers
+    stated = [header.stations for header in headers if header.stations is not None]
+    if end and stations.numbers is not None and len(stated) == len(headers):
+        matches = np.concatenate(stated)[:, None] == stations.numbers
+        if matches.any(axis=1)[components >= 0].all():
+            return matches.argmax(axis=1)
+    raise InputError(
+        f"{stations.path} has {count} rows, but the records have {numbers.max() + 1}"
+        f" {'channels, and name no stations that it has' if end else 'shots'}."
+    )
+
+
+def _on_line(
+    first: RecordFile, points: FloatArray, placed: BoolArray, options: PositionOptions
+) -> tuple[FloatArray, MapLine]:
     stations = points[placed].reshape(-1, 3)
     ends = np.reshape(options.line or [], (-1, 2))
     line = MapLine.through(ends[0], ends[1]) if len(ends) else MapLine.fit(stations[:, :2])
@@ -74,17 +116,34 @@ def from_headers(
             f"Stations lie up to {aside.max():.4g} m beside the line, and are moved onto it."
         )
     # Programs that model in 2D mostly write SU, and their stations seldom lie on one line.
-    suspect = files[0].is_su or aside.max() > 1e-4 * np.ptp(x) + 1
+    suspect = first.is_su or aside.max() > 1e-4 * np.ptp(x) + 1
     level = not stations[:, 2].any() and np.ptp(stations[:, 1]) > 0
     if suspect and level and not (options.vertical or options.line):
         log.warning(
-            f"{files[0].path}: all elevations are 0 while y varies, and y is taken for the map's"
+            f"{first.path}: all elevations are 0 while y varies, and y is taken for the map's"
             " north. If it is the vertical, as 2D modelling programs write it, give --vertical y-up"
             " or y-down."
         )
+    if options.topography:
+        with error_context("topography:"):
+            stations[:, 2] += _ground(read_stations(Path(options.topography)), line, x, stations)
     positions = np.full((len(points), 4), np.nan)
     positions[placed] = np.column_stack([x, options.datum - stations[:, 2]]).reshape(-1, 4)
     return positions, line
+
+
+def _ground(table: Stations, line: MapLine, x: FloatArray, stations: FloatArray) -> FloatArray:
+    """Return the elevations at these x. A table without y gives places along the line."""
+    along = line.project(table.points[:, :2])[0] if table.points[:, 1].any() else table.points[:, 0]
+    if stations[:, 2].max() > 0:
+        raise InputError("the stations have elevations already.")
+    beyond = max(along.min() - x.min(), x.max() - along.max())
+    about = f"{table.path} runs from x = {along.min():g} to {along.max():g} m, and stations lie"
+    if beyond > 0.25 * np.ptp(x):
+        raise InputError(f"{about} {beyond:g} m beyond that.")
+    if beyond > 0.02 * np.ptp(x):
+        log.warning(f"{about} up to {beyond:g} m beyond that. The ground is taken as level there.")
+    return np.interp(x, np.sort(along), table.points[np.argsort(along), 2])
 
 
 def _on_map(path: Path, header: Headers, chosen: BoolArray, options: PositionOptions) -> FloatArray:

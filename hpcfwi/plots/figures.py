@@ -15,10 +15,12 @@ from hpcfwi.plots import (
     facies,
     layers,
     quality,
+    records,
     sections,
     seismograms,
     spectra,
     uncertainty,
+    waveforms,
     wells,
 )
 from hpcfwi.plots.text import with_plain_text
@@ -51,11 +53,18 @@ def _of_result(result: Result) -> dict[str, Figure]:
     elif result.uncertainty:
         figures["uncertainty"] = uncertainty.uncertainty(result)
     figures |= {"fit": spectra.fit(result)} if result.fit else {}
+    if result.seismograms:
+        figures |= {
+            "waveforms": waveforms.waveforms(result),
+            "wavelets": waveforms.wavelets(result),
+        }
     return figures | ({"verdict": quality.verdict(result)} if result.quality else {})
 
 
 @_drawn.register
 def _of_data(data: Data) -> dict[str, Figure]:
+    if data.imported and data.times is not None:
+        return records.figures_of_records(data)
     in_time = {} if data.times is None else {"seismograms": seismograms.gathers(data)}
     return {"data": spectra.overview(data)} | in_time
 

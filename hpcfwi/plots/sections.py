@@ -2,14 +2,18 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.io.result_file import Result
+from hpcfwi.plots.text import plain_logarithms
 
 COLOURS = {"porosity": "viridis", "clay": "YlOrBr", "saturation": "RdYlBu"}
+_WIDE = 4  # the ratio of speeds from which their colours follow the logarithm
 LINES = {"True": ("black", "-"), "Start": ("tab:gray", "--"), "Found": ("tab:red", "-")}
 
 
@@ -23,7 +27,9 @@ def sections(result: Result) -> Figure:
             image = draw_section(
                 axis, result.geometry, model[name], COLOURS.get(name, "viridis"), low, high
             )
-        figure.colorbar(image, ax=row, label=f"{name} ({result.units[name]})", extend="both")
+        label = f"{name} ({result.units[name]})"
+        bar = figure.colorbar(image, ax=row, label=label, extend="both")
+        _show_slow_ground(name, [axis.images[0] for axis in row], bar)
     for top, title in zip(axes[0], models, strict=True):
         top.set_title(title)
     start = axes[0, list(models).index("Start")]
@@ -51,7 +57,8 @@ def of_model(model: EarthModel) -> Figure:
         image = draw_section(
             axis, geometry, section, COLOURS.get(parameter.name, "viridis"), *limits
         )
-        figure.colorbar(image, label=f"{parameter.name} ({parameter.unit or 'fraction'})")
+        bar = figure.colorbar(image, label=f"{parameter.name} ({parameter.unit or 'fraction'})")
+        _show_slow_ground(parameter.name, [image], bar)
     for axis in axes.flat[len(parameters) :]:
         axis.set_visible(False)
     return figure
@@ -98,6 +105,15 @@ def of_interest(result: Result) -> list[str]:
         return not all(np.allclose(one, other, rtol=1e-9, atol=0) for one, other in pairs)
 
     return [name for name in result.start if name in found and differ(name)]
+
+
+def _show_slow_ground(name: str, images: list[AxesImage], bar: Colorbar) -> None:
+    """On an even scale from soil to bedrock, the top metres would all have one colour."""
+    values = np.ma.concatenate([np.ma.ravel(image.get_array()) for image in images]).compressed()
+    if name in ("vp", "vs") and len(values) and values.max() > _WIDE * values.min() > 0:
+        for image in images:
+            image.set(norm=LogNorm(*np.quantile(values, [0.002, 0.998])), cmap="turbo")
+        plain_logarithms(bar.ax.yaxis)
 
 
 def _draw_stations(axis: Axes, geometry: dict[str, Real]) -> None:

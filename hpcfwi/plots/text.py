@@ -4,8 +4,10 @@ import re
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 _UNLABELLED = re.compile(r"_(child\d+|nolegend_)")  # Matplotlib's own labels
 
@@ -25,3 +27,10 @@ def legend_of_lines(owner: Figure | Axes, axes: Axes, **options: Any) -> None:
     legend = owner.legend(lines, ["line"] * len(lines), **options)
     for text, line in zip(legend.get_texts(), lines, strict=True):
         text.set_text(line.get_label())
+
+
+def plain_logarithms(axis: Axis) -> None:
+    """Label a logarithmic axis as 100, 200, 500, and not with powers of ten."""
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())

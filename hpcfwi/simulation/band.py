@@ -25,6 +25,8 @@ class BandData:
     thresholds: FloatArray  # of a robust loss, (n_frequencies,)
     misfit: Replicated[Misfit]
     source_by: Grouping | None  # what shares one estimated source, if it is estimated
+    #: By which the observed data have been divided, (n_components, n_receivers).
+    receiver_gains: FloatArray | None = None
 
 
 class BandSimulation:

@@ -1,7 +1,7 @@
 """Spectra recorded by a survey."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -54,6 +54,12 @@ class Data(Drawable):
     imported
         Whether they come from a recorder's files. Without a `wavelet`, an inversion then estimates
         the sources unless it is told not to.
+    clipped
+        True for a trace that is clipped, shaped as `recorded`. It keeps its seismogram, which still
+        shows the first arrival, but `at` and every inversion leave it out. None if no trace is.
+    point_sources
+        Whether the sources were points although the positions are x and z, as on a field line, and
+        the traces have not been converted to those of line sources.
     """
 
     survey: Survey
@@ -64,6 +70,8 @@ class Data(Drawable):
     wavelet: Wavelet | None
     times: Real | None
     imported: bool
+    clipped: Mask | None = field(kw_only=True)
+    point_sources: bool = field(kw_only=True)
 
     def __init__(
         self,
@@ -75,6 +83,9 @@ class Data(Drawable):
         wavelet: Wavelet | None = None,
         times: Real | None = None,
         imported: bool = False,
+        *,
+        clipped: ArrayLike | None = None,
+        point_sources: bool = False,
     ) -> None:
         require_type("survey", survey, Survey)
         frequencies = np.array(frequencies, float, ndmin=1)
@@ -83,9 +94,13 @@ class Data(Drawable):
                 f"frequencies must be finite, in Hz, not {frequencies.tolist()!r:.60}."
             )
         require_number("damping, in 1/s,", np.asarray(damping).tolist(), at_least=0)
-        survey, table, live = _as_table(
-            survey, len(frequencies), np.asarray(values), np.asarray(recorded, bool)
-        )
+        recorded = np.asarray(recorded, bool)
+        if clipped is not None:
+            # As the values of one frequency, they are arranged as the others are.
+            marks = np.asarray(clipped, float)[None]
+            clipped = _as_table(survey, 1, marks, recorded)[1][0] != 0
+        survey, table, live = _as_table(survey, len(frequencies), np.asarray(values), recorded)
+        vars(self).update(clipped=clipped, point_sources=bool(point_sources))
         vars(self).update(survey=survey, frequencies=frequencies, damping=damping, times=times)
         vars(self).update(wavelet=wavelet, imported=bool(imported), _table=table, _live=live)
         if not np.isfinite(table).all():
@@ -165,7 +180,7 @@ class Data(Drawable):
     def replace(self, **changes: Any) -> "Data":
         """Return a copy with other values of some arguments of `Data`. It makes no dense array."""
         names = "survey", "frequencies", "damping", "wavelet", "times", "imported"
-        kept = {name: getattr(self, name) for name in names}
+        kept = {name: getattr(self, name) for name in (*names, "clipped", "point_sources")}
         kept |= {"values": self.trace_values, "recorded": self.trace_recorded}
         return Data(**kept | changes)
 
@@ -189,9 +204,9 @@ class Data(Drawable):
         omegas = 2 * np.pi * np.array(frequencies) + 1j * damping
         parts = np.split(table, range(_TRACES_AT_ONCE, table.shape[2], _TRACES_AT_ONCE), axis=2)
         values = np.hstack([spectra(record.traces(part), self.times, omegas) for part in parts])
-        return self.replace(
-            frequencies=frequencies, values=np.moveaxis(values, -1, 0), damping=damping, times=None
-        )
+        whole = self.trace_recorded & (True if self.clipped is None else ~self.clipped)
+        changes = {"values": np.moveaxis(values, -1, 0), "recorded": whole, "clipped": None}
+        return self.replace(frequencies=frequencies, damping=damping, times=None, **changes)
 
     def holds(self, frequency: float) -> bool:
         """Return whether the data hold a frequency (Hz), to the six digits of single precision."""

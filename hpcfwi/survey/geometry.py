@@ -56,3 +56,9 @@ def shots(positions: Real, records: Index, components: Index) -> tuple[Real, Ind
         repeats.append(seen[key])
     first, numbers = distinct(np.column_stack([places, np.array(repeats)[gathers]]))
     return positions[first], numbers
+
+
+def ranks_in_gathers(gathers: Index) -> Index:
+    """Return how many traces lie before each, since the number of the gather last changed."""
+    numbers = np.arange(len(gathers))
+    return numbers - np.maximum.accumulate(numbers * np.r_[True, np.diff(gathers) != 0])

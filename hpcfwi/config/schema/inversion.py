@@ -23,7 +23,8 @@ from hpcfwi.config.schema.base import (
 )
 from hpcfwi.fwi.effort import EffortName
 from hpcfwi.fwi.weighting import weight_table
-from hpcfwi.inverse.losses import LossName
+from hpcfwi.inverse.named import MisfitName
+from hpcfwi.records.spreading import Spreading
 from hpcfwi.survey import Data
 
 
@@ -47,11 +48,13 @@ class Stage(Section):
     parameters: Names | None = None
     bands: Bands | None = None
     damping: NotNegative | None = None
-    misfit: LossName | None = None
+    misfit: MisfitName | None = None
     min_offset: NotNegative | None = None
     max_offset: Positive | None = None
     offset_weights: Table | None = None
     frequency_weights: Table | None = None
+    balance_offsets: bool | None = None
+    receiver_terms: bool | None = None
     length_across_beds: Positive | None = None
     length_along_beds: Positive | None = None
     dip: Any = None
@@ -86,6 +89,16 @@ class InversionSection(Section):
     data: DataSource | None = None
     """A [data.h5](files.md); from Python, also a `Data`. If it holds seismograms, the bands may
     name any frequency that they reach. Default: made from `[truth]`.
+    """
+    spreading: Spreading | None = None
+    """Turns the seismograms of point sources into [those of line
+    sources](field.md#points-and-lines) first. Default: they are taken as they are.
+    """
+    picks: str | None = None
+    """A table of first arrivals, to whose times vp is [held](field.md#the-inversion)."""
+    field_data: bool = False
+    """Set it for real records, much of which no 2D model explains. A residual that stays large then
+    [holds the steps back less](field.md#the-inversion).
     """
     effort: EffortName = "normal"
     """It [sets the bands, meshes and iterations](inversion.md#effort) that are not given."""
@@ -137,8 +150,11 @@ class InversionSection(Section):
     inner_solver: Literal["cg", "lbfgs"] | None = None
     """Of a Gauss-Newton step. Default: `"cg"`."""
 
-    misfit: LossName = "least_squares"
-    """The last two bear outliers."""
+    misfit: MisfitName = "least_squares"
+    """How predicted and observed data are [compared](inversion.md#data). `"huber"` and `"student"`
+    give wild traces less weight; `"normalised"` ignores each trace's size, and `"phase"` all
+    amplitudes.
+    """
     estimate_source: bool | str | None = None
     """`true` or `"per_shot"`; or `"shared"` by all shots. Default: `true` for imported data without
     a wavelet, and else `false`.
@@ -151,6 +167,12 @@ class InversionSection(Section):
     """Pairs `[offset, weight]`. Default: even."""
     frequency_weights: Table | None = None
     """Pairs `[frequency, weight]`. Default: even."""
+    balance_offsets: bool | None = None
+    """Whether far traces count as much as near ones. Default: `true` for imported seismograms,
+    unless there are `offset_weights`.
+    """
+    receiver_terms: bool = False
+    """Whether each band first fits a gain to each receiver, for its coupling to the ground."""
 
     length_across_beds: Positive | None = None
     """In m, the correlation length of the [default prior](inversion.md#the-default-prior) across

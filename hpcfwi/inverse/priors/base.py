@@ -57,7 +57,8 @@ class PriorContext:
         How many neighbouring traces share one residual: 1 for noise, and more for waves that the
         model does not explain.
     n_shots
-        How many shots count in this band, if that is known.
+        How many shots of this band may share a residual, if that is known. For field data it is 1:
+        what 2D cannot explain differs from shot to shot.
     narrowing : (n_parameters,)
         A factor on each column of `covariance_factor`, below 1 if the data show that the changes
         are far smaller than that expects; or None.

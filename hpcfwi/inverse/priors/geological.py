@@ -77,10 +77,7 @@ class GeologicalPrior(Prior):
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
         # What is left of clean data is the solver's own error, and no noise.
         clean = 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
-        # Neighbouring shots share a residual, as neighbouring receivers do.
-        sharing = np.clip(_NEIGHBOURING * (context.n_shots or np.inf), 1, context.coherence)
-        variance = (1 - 0.9 * clean) * context.coherence * sharing * data_variance(context, None)
-        beds = self.field(x, context, variance)
+        beds = self.field(x, context, (1 - 0.9 * clean) * shared_variance(context))
         if clean < 0.1:
             return beds
         # The fluid is held to the reference wherever it has not left it.
@@ -112,3 +109,12 @@ class GeologicalPrior(Prior):
         )
         bedding = Bedding(context.active, across, along, slopes)
         return BeddedField(bedding, factor, scales, context.reference, x, variance)
+
+
+def shared_variance(context: PriorContext) -> float:
+    """Return the variance of independent data that would tell as much as the weighted ones do.
+
+    Neighbouring shots share a residual, as neighbouring receivers do.
+    """
+    sharing = np.clip(_NEIGHBOURING * (context.n_shots or np.inf), 1, context.coherence)
+    return float(context.coherence * sharing * data_variance(context, None))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.inverse.sampling.compiled import compiled
+from hpcfwi.compiled import compiled
 
 
 def resample(models: Real, log_posterior: Real, starts: Real, draws: Real) -> Real:

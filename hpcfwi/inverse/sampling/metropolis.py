@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from hpcfwi.arrays import Real
-from hpcfwi.inverse.sampling.compiled import compiled
+from hpcfwi.compiled import compiled
 
 #: From points [problem, point, axis] to a value for each.
 Function = Callable[[Real], Real]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcfwi.arrays import Index, Real
-from hpcfwi.inverse.sampling.compiled import compiled
+from hpcfwi.compiled import compiled
 
 # Consecutive models share a bounding box. As a search closes in, few boxes can touch its cells.
 _GROUP = 64

@@ -1,0 +1,53 @@
+"""Misfits that do not trust the amplitudes."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from hpcfwi.arrays import ComplexArray, FloatArray
+from hpcfwi.inverse.misfits import DataBlock, LocalMisfit, Misfit
+
+_FLOOR = 0.1  # of the observed amplitude; the phase of a far smaller prediction means little
+
+
+class _Rescaled(Misfit):
+    """|r|^2 / 2, for r = p |d| / |p| - d and the weighted data p and d of each group."""
+
+    @abstractmethod
+    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+        """Return for each datum the sum of `values` over its group."""
+
+    def linearise(self, predicted: ComplexArray, block: DataBlock) -> LocalMisfit:
+        weights = block.weights
+        p, d = weights * predicted, weights * block.observed
+        wanted = self.total(abs(d) ** 2, block)
+        # So that equal data have no residual, the floor counts in both.
+        held = self.total(abs(p) ** 2, block) + _FLOOR**2 * wanted + 1e-300
+        gains = np.sqrt((1 + _FLOOR**2) * wanted / held)
+
+        def turned(change: ComplexArray) -> ComplexArray:
+            """The derivative of r by p, which is its own transpose."""
+            return gains * (change - p * self.total((p.conj() * change).real, block) / held)
+
+        residuals = gains * p - d
+        return LocalMisfit(
+            float(np.sum(abs(residuals) ** 2)) / 2,
+            weights * turned(residuals),
+            lambda change: weights * turned(turned(weights * change)),
+        )
+
+
+class TraceNormalised(_Rescaled):
+    """Each predicted trace is scaled to its observed one, over all frequencies of the band."""
+
+    couples_ranks = True
+
+    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+        return np.array([block.sum_by("trace", component) for component in values])
+
+
+class Phase(_Rescaled):
+    """Each predicted datum gets the observed amplitude, so that only its phase counts."""
+
+    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+        return values

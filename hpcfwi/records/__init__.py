@@ -1,0 +1,1 @@
+"""What is measured on recorded traces, and done to them before an inversion."""

@@ -1,0 +1,1 @@
+"""A starting model from the data alone."""

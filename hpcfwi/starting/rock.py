@@ -1,0 +1,29 @@
+"""What experience says of the properties that the data do not give."""
+
+import numpy as np
+
+from hpcfwi.arrays import Real
+
+LEAST_RATIO = 1.55  # of vp to vs
+_DRY_RATIO, _WET_VP = 1.87, 1500.0  # Poisson's ratio of 0.3; and m/s
+
+
+def density_of(vp: Real) -> Real:
+    """Return Gardner's density in kg/m3, but no less than that of loose soil."""
+    return np.maximum(310 * vp**0.25, 1700.0)
+
+
+def vp_of_soil(vs: Real, depths: Real) -> Real:
+    """Return vp in m/s at `depths` in units of the water table's. Wet soil is as fast as water."""
+    wet, dry = 1 / (1 + np.maximum(depths, 1e-3) ** -8), _DRY_RATIO * vs
+    return dry * (np.maximum(_WET_VP, dry) / dry) ** wet
+
+
+def least_vs(vp: Real) -> Real:
+    """Return it in m/s. Wet mud may be very soft, but only a stiff frame is faster than water."""
+    return np.maximum(vp / 25, (vp - 1700) / 2)
+
+
+def vs_of(vp: Real) -> Real:
+    """Return vs in m/s of a Poisson solid, for want of any measurement."""
+    return vp / np.sqrt(3)
