@@ -14,7 +14,9 @@ _BEYOND_TEXT_HEADER = 3600  # bytes, by which SEG-Y has shown a NUL
 _UTF_16 = b"\xff\xfe", b"\xfe\xff"
 
 
-def open_record(path: Path, order: ByteOrder | None, samples: SampleFormat | None) -> RecordFile:
+def open_record(
+    path: Path, order: ByteOrder | None, samples: SampleFormat | None, time_step: float | None
+) -> RecordFile:
     """Recorders give SEG-2 and text many names, so those two are told by their first bytes."""
     require_file(path)
     if path.suffix.lower() not in _BINARY_SUFFIXES:
@@ -23,5 +25,5 @@ def open_record(path: Path, order: ByteOrder | None, samples: SampleFormat | Non
         if first[:2] in MARKS and b"\0" in first:
             return Seg2File(path)
         if first[:2] in _UTF_16 or (first and b"\0" not in first):
-            return TextFile(path)
+            return TextFile(path, time_step)
     return TraceFile(path, order, samples)

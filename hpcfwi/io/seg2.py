@@ -6,8 +6,9 @@ import struct
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hpcfwi.arrays import FloatArray, Index
+from hpcfwi.arrays import FloatArray, Index, Mask
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.segy import Headers
@@ -19,8 +20,10 @@ _TRACE_MARK, _BLOCK = 0x4422, 32
 _TYPES, _PACKED = {1: "i2", 2: "i4", 4: "f4", 5: "f8"}, 3
 _LENGTHS = {"METER": ("m", 1.0), "FEET": ("ft", 1.0), "FOOT": ("ft", 1.0)}
 _LENGTHS |= {"CENTI": ("m", 0.01), "INCHE": ("ft", 1 / 12), "METRE": ("m", 1.0)}
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _DEAD, _NO_RECEIVER = ("DEAD",), ("TEST_DATA", "UPHOLE", "RADAR_DATA")
+_DIRECTIONS = {"X": 14, "Y": 13, "Z": 12}  # as SEG-Y's identification codes
+_ENDS = "SOURCE", "RECEIVER"
 
 
 class Seg2File:
@@ -37,11 +40,13 @@ class Seg2File:
             raise InputError(f"{path} holds no traces.")
         self._ending = bytes(ending[:length]) or b"\0"
         starts = self._unpack(f"{self.count}I", _BLOCK)
+        if len({*starts}) < self.count:
+            raise InputError(f"{path}: its pointers to the traces are damaged.")
         self._keys = self._strings(_BLOCK + size, min(starts))
         self._blocks, self._of_traces = [], []
         for number, start in enumerate(starts, 1):
             mark, length, _, samples, code = self._unpack("HHIIB", start)
-            if mark != _TRACE_MARK or code not in (*_TYPES, _PACKED):
+            if mark != _TRACE_MARK or length < _BLOCK or code not in (*_TYPES, _PACKED):
                 raise InputError(f"{path}: the header of trace {number} is damaged.")
             width = np.dtype(_TYPES[code]).itemsize if code in _TYPES else 2.5
             if start + length + width * samples > len(self._raw):
@@ -54,26 +59,25 @@ class Seg2File:
     def headers(self) -> Headers:
         """A location is a place along the line; or x and y; or those and the elevation."""
         unit, size = _LENGTHS.get(self._keys.get("UNITS", "").upper()[:5], (None, 1.0))
-        kinds = [keys.get("TRACE_TYPE", "").upper() for keys in self._of_traces]
-        scales = self._numbers("DESCALING_FACTOR")[:, 0]
-        if any(
-            keys.get("AMPLITUDE_RECOVERY", "").upper()[:3] in ("AGC", "SPH")
-            for keys in self._of_traces
-        ):
-            log.warning(f"{self.path} states that it has had a gain. That is not undone.")
-        stations = self._numbers("RECEIVER_STATION_NUMBER")[:, 0]
+        kinds = self._words("TRACE_TYPE")
+        sensors = [_DIRECTIONS.get(word, 1) for word in self._words("REGISTRATION_DIRECTION")]
+        codes = np.select([np.isin(kinds, _DEAD), np.isin(kinds, _NO_RECEIVER)], [2, 4], sensors)
+        live = ~np.isin(kinds, _DEAD + _NO_RECEIVER)
+        sources, receivers = (size * self._numbers(f"{end}_LOCATION") for end in _ENDS)
+        has_source, has_receivers = (np.isfinite(p[live, 0]).all() for p in (sources, receivers))
+        steps = self._numbers("SAMPLE_INTERVAL")[live, 0]
+        self._warn_of_amplitudes(live)
         return Headers.plain(
             self.count,
-            codes=np.select([np.isin(kinds, _DEAD), np.isin(kinds, _NO_RECEIVER)], [2, 4], 1),
-            sources=size * self._numbers("SOURCE_LOCATION"),
-            receivers=size * self._numbers("RECEIVER_LOCATION"),
-            delays=self._numbers("DELAY")[:, 0],
-            time_steps={
-                step for step in self._numbers("SAMPLE_INTERVAL")[:, 0].tolist() if step > 0
-            },
+            codes=codes,
+            sources=np.nan_to_num(sources),
+            receivers=np.nan_to_num(receivers),
+            located=(bool(has_source), bool(has_receivers)),
+            delays=self._delays(),
+            time_steps={*steps[steps > 0].tolist()},
             length_unit=unit,
-            scales=np.where(scales == 0, 1, scales),
-            stations=stations if stations.any() else None,
+            scales=self._scales(),
+            stations=np.column_stack([self._numbers(f"{e}_STATION_NUMBER")[:, 0] for e in _ENDS]),
         )
 
     def traces(self, numbers: Index | None = None) -> FloatArray:
@@ -89,6 +93,32 @@ class Seg2File:
                     row[:count] = np.frombuffer(self._raw, self._order + _TYPES[code], count, start)
         return values
 
+    def _delays(self) -> FloatArray:
+        """DMT's Summit states the time before the trigger as a positive delay."""
+        delays = np.nan_to_num(self._numbers("DELAY")[:, 0])
+        return -abs(delays) if "SUMMIT" in self._keys.get("INSTRUMENT", "").upper() else delays
+
+    def _scales(self) -> FloatArray:
+        """Return the factors to one blow's millivolts; 1 where no descaling factor is stated."""
+        factors, blows = (
+            np.nan_to_num(self._numbers(n)[:, 0]) for n in ("DESCALING_FACTOR", "STACK")
+        )
+        return np.where(factors == 0, 1, factors / np.maximum(blows, 1))
+
+    def _warn_of_amplitudes(self, live: Mask) -> None:
+        def varies(name: str) -> bool:
+            return len({*self._words(name)[live]} - {""}) > 1
+
+        recovered = any(word[:3] in ("AGC", "SPH") for word in self._words("AMPLITUDE_RECOVERY"))
+        descaled = any(self._words("DESCALING_FACTOR"))
+        signs = {
+            "it has had a gain (AMPLITUDE_RECOVERY)": recovered,
+            "its traces have different gains (FIXED_GAIN)": varies("FIXED_GAIN") and not descaled,
+            "its traces have different signs (POLARITY)": varies("POLARITY"),
+        }
+        if stated := [sign for sign, holds in signs.items() if holds]:
+            log.warning(f"{self.path} states that {', and '.join(stated)}. That is not undone.")
+
     def _unpack(self, kinds: str, start: int) -> tuple[int, ...]:
         try:
             return struct.unpack_from(self._order + kinds, self._raw, start)
@@ -100,17 +130,22 @@ class Seg2File:
         keys = {}
         while start + 2 < stop and (length := self._unpack("H", start)[0]) > 2:
             text = self._raw[start + 2 : min(start + length, stop)].split(self._ending)[0]
-            name, *value = text.decode("latin-1").split(None, 1) or [""]
+            name, *value = text.split(b"\0")[0].decode("latin-1").split(None, 1) or [""]
             keys[name.upper()], start = "".join(value).strip(), start + length
         return keys
 
+    def _words(self, name: str) -> NDArray[np.str_]:
+        return np.array([keys.get(name, "")[:100].upper() for keys in self._of_traces])
+
     def _numbers(self, name: str) -> FloatArray:
-        """Return the first three numbers of a keyword in each trace, with 0 for those it lacks."""
-        values = np.zeros((self.count, 3))
-        for row, keys in zip(values, self._of_traces, strict=True):
-            words = _NUMBER.findall(keys.get(name, ""))[:3]
-            row[: len(words)] = [float(word.replace(",", ".")) for word in words]
-        if not np.all(abs(values) < 1e12):
+        """Return the first three numbers of a keyword in each trace; NaN for those it lacks."""
+        values = np.full((self.count, 3), np.nan)
+        for row, text in zip(values, self._words(name).tolist(), strict=True):
+            # A comma marks the decimals, unless it stands beside a point or another comma.
+            is_decimal = "." not in text and not re.search(r",\S*,|,\s", text)
+            words = _NUMBER.findall(text.replace(",", "." if is_decimal else " "))[:3]
+            row[: len(words)] = [float(word) for word in words]
+        if np.any(abs(values) > 1e12):
             raise InputError(f"{self.path}: its {name} is out of all range.")
         return values
 

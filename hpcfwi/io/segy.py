@@ -57,8 +57,10 @@ class Headers:
     measures: NDArray[np.str_]
     #: 1 if rising pressure and upward motion are positive, -1 if negative, and 0 if unstated.
     polarity: int
-    #: The numbers of the receivers' stations, if they are stated.
+    #: The numbers of the source's and the receiver's stations, (n_traces, 2); NaN if unstated.
     stations: FloatArray | None = None
+    #: Whether it states where the sources are, and where the receivers are.
+    located: tuple[bool, bool] = (True, True)
 
     @staticmethod
     def plain(count: int, **stated: Any) -> "Headers":

@@ -67,7 +67,7 @@ def read_gathers(index: TraceIndex, options: TransformOptions) -> tuple[Gathers,
     shape = len(survey.components), len(survey.traces), round((last - first) / step) + 1
     require_memory(
         80 * np.prod(shape, dtype=float),
-        f"keeping traces of shape {[*shape]}",
+        f"{index.files[0].path}: keeping traces of shape {[*shape]}",
         "Give --frequencies, or import fewer shots.",
     )
     kept, counts = np.zeros(shape), dict[str, int]()
@@ -101,7 +101,8 @@ def _read(
 ) -> Iterator[tuple[Index, Real, float]]:
     """Yield rows of the index, their scaled and windowed samples, and their interval in s.
 
-    Traces that are dead or not finite are 0. At the end, `counts` holds how many those are.
+    Traces that are dead or not finite are 0. At the end, `counts` holds how many those are,
+    without the ones that a scale of 0 skips.
     """
     survey, offsets = index.survey, index.survey.trace_offsets()
     if options.window:
@@ -122,7 +123,7 @@ def _read(
             samples *= _taper(times, *options.window)
         live = samples.any(axis=1)
         for name, which in (("used", live), ("dead", finite & ~live), ("not_finite", ~finite)):
-            counts[name] += int(which.sum())
+            counts[name] += int(np.sum(which & (index.scales[rows] != 0)))
         yield rows, samples, step
     if not counts["used"]:
         where = f" in the window, {options.window} s" if options.window else ""

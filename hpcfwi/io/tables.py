@@ -4,6 +4,7 @@ import csv
 import logging
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -44,7 +45,11 @@ class Table(Columns):
     delimiter: str
     rows: Rows
     hollow: list[int]  # the lines between the rows that hold only delimiters
-    title: str = ""  # the line above the rows of a table whose header is not read
+    title: str = ""  # the lines above the rows of a table whose header is not read
+
+    def by_place(self) -> dict[str, Column]:
+        """Return all columns, by their headings."""
+        return {name: Column(k, name, self.units[k]) for k, name in enumerate(self.headings)}
 
     def numbers(self, columns: Mapping[str, Column], gaps: bool = False) -> dict[str, Real]:
         self._require_even_rows()
@@ -171,19 +176,28 @@ def read_columns(
 
 
 def read_numbers(path: Path) -> Table:
-    """Return the rows of numbers below any lines of text. Its columns are named by their numbers."""
+    """Return the rows of numbers below any lines of text. The columns are named by number."""
     lines, best = _lines(path), (0, 0, "")
     for delimiter in _DELIMITERS:
-        for k, (_, cells) in enumerate(_split(lines[: 5 * _TITLE_LINES], delimiter)):
-            # Split at its commas, "0,5 100,25" would have 5100 in the middle.
-            if cells and not any(as_number(c) is None or len(c.split()) > 1 for c in cells):
-                best = max(best, (len(cells), -k, delimiter), key=lambda found: found[:2])
+        rows = _split(lines[: 2 * _TITLE_LINES], delimiter)
+        numeric = [(len(cells), -k) for k, (_, cells) in enumerate(rows) if _are_numbers(cells)]
+        # A title may have numbers too, so the width is the commonest one.
+        widths = Counter(width for width, _ in numeric)
+        if numeric and (found := max(numeric, key=lambda row: (widths[row[0]], *row))) > best[:2]:
+            best = (*found, delimiter)
     width, first, delimiter = best
     if not width:
         raise InputError(f"{path} holds no rows of numbers.")
     names, rows = [f"column {k + 1}" for k in range(width)], _split(lines[-first:], delimiter)
-    title = lines[-first - 1][1] if first else ""
-    return Table(path, names, [""] * width, delimiter, _filled(rows), [], title)
+    above = [line for _, line in lines[:-first]]
+    units = _remarked_units(above, width)
+    return Table(path, names, units, delimiter, _filled(rows), [], "\n".join(above))
+
+
+def _are_numbers(cells: list[str]) -> bool:
+    given = [cell for cell in cells if cell.lower() not in _MISSING]
+    # Split at its commas, "0,5 100,25" would have 5100 in the middle.
+    return bool(given) and not any(as_number(c) is None or len(c.split()) > 1 for c in given)
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:

@@ -15,7 +15,7 @@ from hpcfwi.io.record_files import RecordFile, open_record
 from hpcfwi.io.segy import MILLIVOLTS, VOLTS, Headers, TraceFile
 from hpcfwi.io.segy_samples import ByteOrder, SampleFormat
 from hpcfwi.io.trace_components import DEAD, ComponentOptions, components_of, signs, warn_of_units
-from hpcfwi.io.trace_positions import PositionOptions, from_headers, from_table
+from hpcfwi.io.trace_positions import PositionOptions, are_station_numbers, from_headers, from_table
 from hpcfwi.survey import Survey
 from hpcfwi.survey.geometry import MapLine, distinct, ranks_in_gathers, shots
 from hpcfwi.survey.survey import FIBRE_COMPONENTS, MOST_TRACES
@@ -23,6 +23,7 @@ from hpcfwi.survey.survey import FIBRE_COMPONENTS, MOST_TRACES
 log = logging.getLogger(__name__)
 
 _BYTES_PER_TRACE, _MILLIMETRE = 600, 0.001
+_LONGEST_STEP = 0.02  # s; no engineering seismograph samples more slowly
 _NEW_FIBRE = 20  # usual steps between channels
 
 
@@ -55,10 +56,13 @@ class TraceIndex:
     scales: Real  # from the samples to the component, with its sign
     dead: int  # how many more traces the headers mark as dead
     line: MapLine | None
+    #: Whether the headers' positions, which are used, look like the numbers of the stations.
+    numbered: bool
 
 
 def index_traces(options: IndexOptions) -> TraceIndex:
-    files = [open_record(Path(f), options.byte_order, options.sample_format) for f in options.files]
+    stated = options.byte_order, options.sample_format, options.time_step
+    files = [open_record(Path(name), *stated) for name in options.files]
     _require_room(files)
     headers = [file.headers() for file in files]
     time_steps = [_time_step(*pair, options) for pair in zip(files, headers, strict=True)]
@@ -70,8 +74,8 @@ def index_traces(options: IndexOptions) -> TraceIndex:
         for name in ("codes", "records", "delays", "scales", "units", "measures", "water_depths")
     )
     # In the formats that have no numbers of records, each file is one.
-    numbered = np.array([isinstance(file, TraceFile) for file in files])[origins[:, 0]]
-    records = np.where(numbered, records, origins[:, 0])
+    has_records = np.array([isinstance(file, TraceFile) for file in files])[origins[:, 0]]
+    records = np.where(has_records, records, origins[:, 0])
     if VOLTS in units:
         scales[units == MILLIVOLTS] /= 1000
     components, dead = components_of(codes, origins[:, 0], options), np.isin(codes, DEAD)
@@ -104,7 +108,8 @@ def index_traces(options: IndexOptions) -> TraceIndex:
         sources, receivers, options.source_kind, options.component, traces=traces, **of_fibre
     )
     places = np.column_stack([components, trace])
-    _require_single(places, origins, files, positions)
+    numbered = not (options.geometry or options.receivers) and are_station_numbers(headers)
+    _require_single(places, origins, files, positions, numbered)
     warn_of_units(components, measures[kept], options)
     if line and np.all(positions[:, 3] == options.datum) and water_depths[kept].min() > 0:
         log.warning(
@@ -115,7 +120,16 @@ def index_traces(options: IndexOptions) -> TraceIndex:
     behind = positions[:, 2] < positions[:, 0]
     scales = scales[kept] * signs(components, polarities, codes[kept], behind, options)
     return TraceIndex(
-        survey, files, time_steps, origins, places, delays[kept], scales, int(dead.sum()), line
+        survey,
+        files,
+        time_steps,
+        origins,
+        places,
+        delays[kept],
+        scales,
+        int(dead.sum()),
+        line,
+        numbered,
     )
 
 
@@ -158,9 +172,14 @@ def _time_step(file: RecordFile, headers: Headers, options: IndexOptions) -> flo
     if options.time_step is None and len(headers.time_steps) != 1:
         stated = " and ".join(f"{step:g} s" for step in sorted(headers.time_steps)) or "none"
         raise InputError(
-            f"{file.path}: as its sample interval it states {stated}. Give --time-step."
+            f"{file.path}: as its sample interval it states {stated}. Give --time-step, in s."
         )
     step = options.time_step or min(headers.time_steps)
+    if not (options.time_step or isinstance(file, TraceFile) or 1e-8 < step < _LONGEST_STEP):
+        raise InputError(
+            f"{file.path}: as its sample interval it states {step:g} s. Is that in ms? Give"
+            " --time-step, in s."
+        )
     if options.frequencies and max(options.frequencies) >= 0.5 / step:
         raise InputError(
             f"{file.path}: frequencies: samples every {step:g} s hold less than {0.5 / step:g} Hz,"
@@ -170,7 +189,7 @@ def _time_step(file: RecordFile, headers: Headers, options: IndexOptions) -> flo
 
 
 def _require_single(
-    places: Index, origins: Index, files: list[RecordFile], positions: Real
+    places: Index, origins: Index, files: list[RecordFile], positions: Real, numbered: bool
 ) -> None:
     first, numbers = distinct(places)
     if len(first) < len(places):
@@ -180,6 +199,12 @@ def _require_single(
             for file, number in origins[[first[numbers[again]], again]]
         )
         alike = len(np.unique(positions[:, 2:], axis=0)) == 1
+        if not isinstance(files[origins[again, 0]], TraceFile):
+            cause = " The headers seem to hold station numbers, not metres." if numbered else ""
+            raise InputError(
+                f"{one} and {other} have the same positions.{cause} Give --sources and --receivers,"
+                " tables of x and elevation; or --interleaved, if they are different components."
+            )
         raise InputError(
             f"{one} and {other} have the same record, component and positions."
             f"{' The headers hold no receiver positions.' if alike else ''} Give each"

@@ -1,6 +1,7 @@
-"""Where the stations of SEG-Y and SU traces lie on the line, however the headers were filled."""
+"""Where the stations of traces lie on the line, however the headers were filled."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from hpcfwi.arrays import BoolArray, FloatArray, Index
 from hpcfwi.errors import InputError, counted, error_context
 from hpcfwi.io.record_files import RecordFile
-from hpcfwi.io.segy import Headers
+from hpcfwi.io.segy import Headers, TraceFile
 from hpcfwi.io.station_tables import Stations, read_stations
 from hpcfwi.io.tables import read_columns
 from hpcfwi.survey.geometry import MapLine, distinct, ranks_in_gathers
@@ -23,6 +24,8 @@ log = logging.getLogger(__name__)
 Vertical = Literal["elevation", "depth", "y-up", "y-down"]
 _COLUMNS = dict.fromkeys(("source_x", "source_z", "receiver_x", "receiver_z"), "m")
 _REMEDY = f"Give --geometry, a table of {', '.join(_COLUMNS)}; or --sources and --receivers."
+_TABLES = "Give --sources and --receivers, tables of x and elevation."
+_ENDS = "sources", "receivers"
 _FAR = 50_000  # m from the map's origin, beyond which a station at (0, 0) has no position
 
 
@@ -63,12 +66,15 @@ def from_headers(
     points, tabled = np.zeros((wanted.sum(), 2, 3)), options.sources and options.receivers
     if not tabled:
         each = zip(files, headers, of_files, strict=True)
-        points = np.concatenate([_on_map(f.path, h, w, options) for f, h, w in each if w.any()])
+        points = np.concatenate([_on_map(f, h, w, options) for f, h, w in each if w.any()])
     for end, path in enumerate((options.sources, options.receivers)):
         if path:
-            with error_context(f"{('sources', 'receivers')[end]}:"):
+            with error_context(f"{_ENDS[end]}:"):
                 stations = read_stations(Path(path))
-                points[:, end] = stations.points[_rows(stations, end, headers, components)[wanted]]
+                rows = _rows(stations, end, files, headers, components)
+                points[:, end] = stations.points[rows[wanted]]
+                if not tabled:
+                    _require_one_frame(stations.path, points)
     unstated = [f.path for f, header in zip(files, headers, strict=True) if not header.length_unit]
     if unstated and not (options.length_unit or tabled):
         log.warning(f"{unstated[0]} states no unit of length: taken as m. See --length-unit.")
@@ -76,26 +82,81 @@ def from_headers(
     return _on_line(files[0], points, placed, options)
 
 
-def _rows(stations: Stations, end: int, headers: list[Headers], components: Index) -> Index:
+def are_station_numbers(headers: list[Headers]) -> bool:
+    """Return whether the receivers' locations are whole numbers that rise as their stations' do."""
+    numbers, places = _stated_stations(headers, 1)
+    if not (np.isfinite(numbers).all() and np.all(places % 1 == 0) and np.ptp(places) > 0):
+        return False
+    # The odd channel may be wrong.
+    return bool(np.mean(places - numbers == np.median(places - numbers)) > 0.9)
+
+
+def _stated_stations(headers: list[Headers], end: int) -> tuple[FloatArray, FloatArray]:
+    """Return each trace's number of a station, and its first coordinate; NaN if unstated."""
+    numbers, places = [], []
+    for header in headers:
+        unknown = np.full(len(header.codes), np.nan)
+        numbers.append(unknown if header.stations is None else header.stations[:, end])
+        x = (header.sources, header.receivers)[end][:, 0]
+        places.append(x if header.located[end] else unknown)
+    return np.concatenate(numbers), np.concatenate(places)
+
+
+def _rows(
+    stations: Stations, end: int, files: list[RecordFile], headers: list[Headers], components: Index
+) -> Index:
     """Return each trace's row in a table of sources (`end` 0) or of receivers (1)."""
-    files = np.repeat(np.arange(len(headers)), [len(header.codes) for header in headers])
+    origins = np.repeat(np.arange(len(files)), [file.count for file in files])
     records = np.concatenate([header.records for header in headers])
-    numbers, count = np.zeros(len(files), int), len(stations.points)
-    for component in np.unique(components[components >= 0]):
-        (own,) = np.nonzero(components == component)
-        gathers = distinct(np.column_stack([files[own], records[own]]))[1]
-        numbers[own] = ranks_in_gathers(gathers) if end else gathers
-    if numbers.max() + 1 == count:
-        return numbers
-    stated = [header.stations for header in headers if header.stations is not None]
-    if end and stations.numbers is not None and len(stated) == len(headers):
-        matches = np.concatenate(stated)[:, None] == stations.numbers
-        if matches.any(axis=1)[components >= 0].all():
-            return matches.argmax(axis=1)
+    in_order, count, used = np.zeros(len(origins), int), len(stations.points), components >= 0
+    for component in np.unique(components[used]):
+        (chosen,) = np.nonzero(components == component)
+        gathers = distinct(np.column_stack([origins[chosen], records[chosen]]))[1]
+        in_order[chosen] = ranks_in_gathers(gathers) if end else gathers
+    stated = [names for names in _stated_stations(headers, end) if np.isfinite(names[used]).all()]
+    rolls = end and any(len(np.unique(names[used])) > in_order.max() + 1 for names in stated[:1])
+    if in_order.max() + 1 == count:
+        if rolls:
+            log.warning(
+                f"{stations.path} has a row for each channel, as for a fixed spread, but by their"
+                " headers the receivers move. If they do, give a numbered row for each station."
+            )
+        if not end:
+            _warn_of_order(stations.path, files)
+        return in_order
+    if stations.numbers is not None and len(np.unique(stations.numbers)) == count:
+        order = np.argsort(stations.numbers)
+        for names in stated:
+            if np.isin(names[used], stations.numbers).all() and np.ptp(names[used]) > 0:
+                return order[
+                    np.searchsorted(stations.numbers[order], np.where(used, names, -np.inf))
+                ]
     raise InputError(
-        f"{stations.path} has {count} rows, but the records have {numbers.max() + 1}"
-        f" {'channels, and name no stations that it has' if end else 'shots'}."
+        f"{stations.path} has {counted(count, 'row')}, but the records have"
+        f" {counted(int(in_order.max()) + 1, 'channel' if end else 'shot')}. Give a row for each"
+        f"{'' if end else ', repeated blows too'}; or a column 'station' with all the stations that"
+        " the headers name."
     )
+
+
+def _warn_of_order(table: Path, files: list[RecordFile]) -> None:
+    """A shell puts 10.dat before 2.dat."""
+    names = [file.path.name for file in files]
+    by_number = sorted(names, key=lambda name: re.sub(r"\d+", lambda m: m[0].zfill(20), name))
+    if names == sorted(names) != by_number:
+        first = next(k for k, name in enumerate(names) if name != by_number[k])
+        log.warning(
+            f"The rows of {table} go with the files in the order given, in which {names[first]}"
+            f" comes before {by_number[first]}."
+        )
+
+
+def _require_one_frame(table: Path, points: FloatArray) -> None:
+    """A table on a map does not go with headers that count along the line."""
+    if (apart := np.linalg.norm(points[:, 0, :2] - points[:, 1, :2], axis=1).min()) > _FAR:
+        raise InputError(
+            f"{table} puts its stations {apart / 1000:.0f} km from those of the headers. {_TABLES}"
+        )
 
 
 def _on_line(
@@ -126,7 +187,9 @@ def _on_line(
         )
     if options.topography:
         with error_context("topography:"):
-            stations[:, 2] += _ground(read_stations(Path(options.topography)), line, x, stations)
+            stations[:, 2] += _ground(
+                read_stations(Path(options.topography), is_profile=True), line, x, stations
+            )
     positions = np.full((len(points), 4), np.nan)
     positions[placed] = np.column_stack([x, options.datum - stations[:, 2]]).reshape(-1, 4)
     return positions, line
@@ -146,15 +209,25 @@ def _ground(table: Stations, line: MapLine, x: FloatArray, stations: FloatArray)
     return np.interp(x, np.sort(along), table.points[np.argsort(along), 2])
 
 
-def _on_map(path: Path, header: Headers, chosen: BoolArray, options: PositionOptions) -> FloatArray:
+def _on_map(
+    file: RecordFile, header: Headers, chosen: BoolArray, options: PositionOptions
+) -> FloatArray:
     """Return x, y and the elevation in m, [trace, source or receiver, coordinate]."""
+    path, tables = file.path, (options.sources, options.receivers)
+    if lacking := [_ENDS[k] for k in (0, 1) if not (header.located[k] or tables[k])]:
+        raise InputError(
+            f"{path}: its headers hold no positions of the {' or the '.join(lacking)}. Give"
+            f" {' and '.join(f'--{end}' for end in lacking)}, with x and the elevation of each."
+        )
     if header.length_unit == "angle":
         raise InputError(f"{path}: its coordinates are angles, not lengths. {_REMEDY}")
     points = np.stack([header.sources[chosen], header.receivers[chosen]], axis=1)
     depths = header.source_depths[chosen]
-    if not (points.any() or depths.any()):
-        raise InputError(f"{path}: its headers hold no positions. {_REMEDY}")
-    _require_both_ends(path, points, header.offsets[chosen], header.records[chosen])
+    if not (points.any() or depths.any() or options.receivers):
+        remedy = _REMEDY if isinstance(file, TraceFile) else _TABLES
+        raise InputError(f"{path}: its headers hold no positions. {remedy}")
+    if not any(tables):
+        _require_both_ends(path, points, header.offsets[chosen], header.records[chosen])
     vertical = options.vertical or _vertical(path, points, depths)
     if vertical in ("y-up", "y-down"):
         points[..., 2], points[..., 1] = points[..., 1] * (1 if vertical == "y-up" else -1), 0

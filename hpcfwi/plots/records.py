@@ -1,6 +1,7 @@
 """A first look at recorded seismograms."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,7 +18,7 @@ from hpcfwi.survey.gathers import Gathers, sides
 from hpcfwi.survey.survey import TRACE_UNITS
 from hpcfwi.survey.wavelet import spectra
 
-_SHOTS = 3
+_SHOTS, _CURVES = 3, 8  # the most gathers in a figure, and shots whose arrivals are drawn
 
 
 def figures_of_records(data: Data) -> dict[str, Figure]:
@@ -67,6 +68,7 @@ def levels(gathers: Gathers, spectrum: Spectrum) -> Figure:
         xlabel="offset (m)", ylabel=f"RMS of {name} ({TRACE_UNITS[name]}, or as recorded)"
     )
     by_offset.set_title("Amplitude against offset")
+    plain_logarithms(by_frequency.xaxis)
     for axis in figure.axes:
         axis.legend()
     return figure
@@ -78,20 +80,27 @@ def arrivals(gathers: Gathers, spectrum: Spectrum, picks: Real, modelled: Real |
     figure = Figure((max(4.8 * len(shots), 8), 8), layout="constrained")
     grid, x = figure.add_gridspec(2, len(shots)), survey.receivers[survey.traces[:, 1], 0]
     known = picks[np.isfinite(picks)]
-    last = np.quantile(known, 0.95) + 1.2 / spectrum.dominant if len(known) else spectrum.end
+    are_clear = 2 * len(known) > gathers.live[gathers.clearest].sum()
+    last = np.quantile(known, 0.95) + 1.2 / spectrum.dominant if are_clear else spectrum.end
+    last = max(last, 1 / spectrum.dominant)
     for k, shot in enumerate(shots):
         axis, rows = figure.add_subplot(grid[0, k]), _rows(survey, shot)
-        _draw_gather(axis, gathers, gathers.clearest, shot, last, 0.15)
-        axis.plot(np.arange(len(rows)) + 1, picks[rows], "r_", ms=5)
-    axis, every = figure.add_subplot(grid[1, :]), len(survey.sources) // 16 + 1
+        clip = 0.15 if are_clear else 0.6
+        numbers = _draw_gather(axis, gathers, gathers.clearest, shot, last, clip)
+        axis.plot(numbers, picks[rows], "r_", ms=5, scalex=False, scaley=False)
+    axis, every = figure.add_subplot(grid[1, :]), len(survey.sources) // (_CURVES + 2) + 1
     for shot in range(0, len(survey.sources), every):
         rows, colour = _rows(survey, shot), f"C{shot // every % 10}"
-        axis.plot(x[rows], 1000 * picks[rows], ".", ms=3, color=colour)
+        style = ".-" if modelled is None and are_clear else "."
+        axis.plot(x[rows], 1000 * picks[rows], style, ms=3, lw=0.6, color=colour)
+        axis.plot(survey.sources[shot, 0], 0.015 * 1000 * last, "*", color=colour)
         if modelled is not None:
             axis.plot(x[rows], 1000 * modelled[rows], "-", lw=0.8, color=colour)
-    title = "First arrivals" + (
-        "" if modelled is None else ": picks as dots, and the model's as lines"
-    )
+    title = "First arrivals from the shots at the stars"
+    if modelled is not None:
+        title += ": picks as dots, and the model's as lines"
+    elif not are_clear:
+        title += f": only {len(known)} traces show one above the noise"
     axis.set(xlabel="x (m)", ylabel="time (ms)", ylim=(0, 1000 * last), title=title)
     return figure
 
@@ -111,7 +120,8 @@ def dispersion(gathers: Gathers, spectrum: Spectrum, slow: float) -> Figure:
             survey.trace_offsets()[rows],
         )
         draw_dispersion(axis, [(values, offsets)], frequencies, slow)
-        axis.set_title(f"Shot {survey.traces[rows[0], 0] + 1}")
+        shot = survey.traces[rows[0], 0]
+        axis.set_title(f"Shot {shot + 1}, at x = {survey.sources[shot, 0]:g} m")
     figure.colorbar(
         figure.axes[0].collections[0], ax=figure.axes, label="how well the traces add up"
     )
@@ -125,7 +135,7 @@ def draw_dispersion(
 
     The dashed lines bound the wavelengths that the receivers resolve.
     """
-    speeds = np.geomspace(0.6 * slow, 8 * slow, 200)
+    speeds = np.geomspace(0.6 * slow, 10 * slow, 200)
     image = np.mean([dispersion_image(v, frequencies, at, speeds) for v, at in gathers], axis=0)
     axis.pcolormesh(frequencies, speeds, image.T, vmin=0, vmax=1, shading="nearest")
     offsets = max((offsets for _, offsets in gathers), key=len)
@@ -137,28 +147,32 @@ def draw_dispersion(
     plain_logarithms(axis.yaxis)
 
 
-def _draw_gather(axis: Axes, gathers: Gathers, c: int, shot: int, last: float, clip: float) -> None:
+def _draw_gather(
+    axis: Axes, gathers: Gathers, c: int, shot: int, last: float, clip: float
+) -> Index:
+    """Draw up to the time `last`, saturated at `clip` times each peak. Return the abscissae."""
     survey, times = gathers.survey, gathers.times
     shown, rows = (times >= -0.08 * last) & (times <= last), _rows(survey, shot)
     shown = shown if shown.sum() > 1 else times < np.inf
-    traces = gathers.samples[c, rows][:, shown]
+    traces = gathers.samples[c, rows]
+    traces = (traces - np.median(traces, axis=1, keepdims=True))[:, shown]
     traces = traces / (abs(traces).max(axis=1, keepdims=True) + 1e-300)
-    extent = 0.5, len(rows) + 0.5, times[shown][-1], times[shown][0]
-    axis.imshow(
-        traces.T,
-        "gray_r",
-        aspect="auto",
-        vmin=-clip,
-        vmax=clip,
-        extent=extent,
-        interpolation="nearest",
-    )
-    (clipped,) = np.nonzero(gathers.clipped[c, rows])
-    axis.plot(clipped + 1, 0 * clipped + extent[2], "C3^", ms=4, clip_on=False)
+    numbers, label = survey.traces[rows, 1] + 1, "receiver"
+    if np.ptp(numbers) < 2 * len(rows):
+        columns = np.zeros((np.ptp(numbers) + 1, traces.shape[1]))
+        columns[numbers - numbers.min()] = traces
+    else:
+        columns, numbers, label = traces, np.arange(len(rows)) + 1, "trace"
+    first, end = times[shown][[0, -1]] + np.array([-0.5, 0.5]) * gathers.step
+    extent = numbers.min() - 0.5, numbers.max() + 0.5, end, first
+    options: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest"}
+    axis.imshow(columns.T, "gray_r", vmin=-clip, vmax=clip, extent=extent, **options)
+    if len(clipped := numbers[gathers.clipped[c, rows]]):
+        axis.plot(clipped, 0 * clipped + end - 0.01 * (end - first), "C3^", ms=4, scaley=False)
+        label += " (red triangles: clipped)"
     title = f"{survey.components[c]} of shot {shot + 1}, at x = {survey.sources[shot, 0]:g} m"
-    axis.set(
-        title=title, xlabel="trace" + (" (red: clipped)" if len(clipped) else ""), ylabel="time (s)"
-    )
+    axis.set(title=title, xlabel=label, ylabel="time (s)")
+    return numbers
 
 
 def _some_shots(survey: Survey) -> Index:

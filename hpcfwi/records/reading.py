@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcfwi.arrays import Index
-from hpcfwi.errors import InputError
+from hpcfwi.errors import InputError, error_context
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.segy import TraceFile
 from hpcfwi.io.shot_records import TransformOptions, read_gathers, transform, windowed
 from hpcfwi.io.trace_index import TraceIndex
-from hpcfwi.records.mending import mended
+from hpcfwi.records.mending import Known, mended
 from hpcfwi.records.spectrum import Spectrum
 from hpcfwi.records.spreading import USUAL_SPEED, Spreading, as_line_sources
 from hpcfwi.survey import Data
@@ -34,7 +34,14 @@ class RecordOptions(TransformOptions):
 
 def read_records(index: TraceIndex, options: RecordOptions) -> tuple[Data, Tree]:
     """Return the data, and the notes that their file keeps."""
-    header_delay, index = float(np.median(index.delays)), _as_told(index, options)
+    header_delay = float(np.median(index.delays)) if options.delay is None else None
+    index = _as_told(index, options)
+    if index.numbered:
+        log.warning(
+            f"{index.files[0].path}: the receivers' locations count as their stations do, and are"
+            " taken as lengths. Unless the geophones are that far apart, give --sources and"
+            " --receivers."
+        )
     standard = all(isinstance(file, TraceFile) for file in index.files)
     if options.frequencies and standard and not options.spreading:
         data, counts = transform(index, options)
@@ -44,9 +51,9 @@ def read_records(index: TraceIndex, options: RecordOptions) -> tuple[Data, Tree]
     notes: Tree = {}
     if not options.as_recorded:
         timed = [int(shot) - 1 for shot, _ in options.shift]
-        gathers, notes["mended"] = mended(
-            gathers, None if options.delay is not None else header_delay, timed
-        )
+        known = Known(header_delay, timed, index.numbered, from_recorder=not standard)
+        with error_context(f"{index.files[0].path}:"):
+            gathers, notes["mended"] = mended(gathers, known)
     if options.window:
         gathers = windowed(gathers, options.window, options.window_speed)
     spectrum = Spectrum.of(gathers)
@@ -68,6 +75,17 @@ def _as_told(index: TraceIndex, options: RecordOptions) -> TraceIndex:
     for shot, seconds in options.shift:
         delays[_among("shift", [shot], shots)] += seconds
     length = max(f.samples * step for f, step in zip(index.files, index.time_steps, strict=True))
+    latest = int(abs(index.delays).argmax())
+    file = index.files[index.origins[latest, 0]]
+    if (
+        options.delay is None
+        and not isinstance(file, TraceFile)
+        and abs(index.delays[latest]) > length
+    ):
+        raise InputError(
+            f"{file.path} states a delay of {index.delays[latest]:g} s, but the records last"
+            f" {length:g} s. Is that in ms? Give --delay, in s."
+        )
     for name, times in (("delay", [options.delay or 0]), ("shift", [s for _, s in options.shift])):
         if (largest := max(map(abs, times), default=0)) > length:
             raise InputError(
@@ -75,6 +93,8 @@ def _as_told(index: TraceIndex, options: RecordOptions) -> TraceIndex:
             )
     skipped = _among("skip_shots", options.skip_shots, shots)
     skipped |= _among("skip_receivers", options.skip_receivers, receivers)
+    if skipped.all():
+        raise InputError("skip_shots and skip_receivers leave no trace.")
     return replace(index, delays=delays, scales=index.scales * ~skipped)
 
 

@@ -5,29 +5,36 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Mask, Real
 from hpcfwi.survey.gathers import Gathers, delayed
 
 _ALIKE = 0.5  # the least correlation of two blows
 
 
-def stacked(gathers: Gathers) -> tuple[Gathers, list[list[int]]]:
+def stacked(gathers: Gathers, band: tuple[float, float]) -> tuple[Gathers, list[list[int]]]:
     """Return the gathers with repeated blows as one shot, and the blows of each shot.
 
-    A blow repeats another if it has the same stations and similar traces. It is aligned with the
-    first, and scaled to it. A clipped trace counts only if no blow has a whole one.
+    A blow repeats another if it has the same stations and similar traces in a `band`, in Hz. It is
+    aligned with the first, and scaled to it; by a negative factor if it was struck the other way.
+    A clipped trace counts only if no blow has a whole one.
     """
     survey, blows = gathers.survey, list[list[int]]()
     rows = [np.r_[survey.rows(range(k, k + 1))] for k in range(len(survey.sources))]
     samples, at_place = gathers.samples, dict[bytes, list[list[int]]]()
-    for shot, own in enumerate(rows):
-        key = survey.sources[shot].tobytes() + survey.traces[own, 1].tobytes()
+    frequencies = fft.rfftfreq(2 * len(gathers.times), gathers.step)
+    in_band = (frequencies >= band[0]) & (frequencies <= band[1])
+    has_signal = [gathers.live[:, traces].any() for traces in rows]
+    for shot, traces in enumerate(rows):
+        key = survey.sources[shot].tobytes() + survey.traces[traces, 1].tobytes()
         for earlier in at_place.setdefault(key, []):
-            first = rows[earlier[0]]
-            lag, likeness, gain = _compared(samples[:, first], samples[:, own])
+            first = next((blow for blow in earlier if has_signal[blow]), None)
+            if first is None or not has_signal[shot]:
+                earlier.append(shot)
+                break
+            lag, likeness, gain = _compared(samples[:, rows[first]], samples[:, traces], in_band)
             if likeness > _ALIKE:
                 samples = samples.copy() if samples is gathers.samples else samples
-                samples[:, own] = gain * delayed(samples[:, own], np.array(lag))
+                samples[:, traces] = gain * delayed(samples[:, traces], np.array(lag))
                 earlier.append(shot)
                 break
         else:
@@ -54,16 +61,20 @@ def stacked(gathers: Gathers) -> tuple[Gathers, list[list[int]]]:
     return Gathers(fewer, gathers.times, samples, live, clipped), blows
 
 
-def _compared(first: Real, second: Real) -> tuple[int, float, float]:
-    """Return the delay in samples and the gain that suit the second, and their correlation."""
-    norms = [np.linalg.norm(blow, axis=-1) for blow in (first, second)]
-    both, length = (norms[0] > 0) & (norms[1] > 0), 2 * first.shape[-1]
-    if not both.any():
-        return 0, 0.0, 1.0
+def _compared(first: Real, second: Real, in_band: Mask) -> tuple[int, float, float]:
+    """Return the delay in samples that suits the second, their correlation, and its gain."""
+    length = 2 * first.shape[-1]
     one, other = (
-        fft.rfft(blow[both] / norm[both, None], length)
-        for blow, norm in zip((first, second), norms, strict=True)
+        fft.rfft(blow - blow.mean(axis=-1, keepdims=True), length) * in_band
+        for blow in (first, second)
     )
-    correlation = fft.irfft(np.mean(one * other.conj(), axis=0), length)
-    lag = (int(correlation.argmax()) + length // 2) % length - length // 2
-    return lag, float(correlation.max()), float(np.median(norms[0][both] / norms[1][both]))
+    norms = np.linalg.norm(one, axis=-1), np.linalg.norm(other, axis=-1)
+    if not (both := (norms[0] > 0) & (norms[1] > 0)).any():
+        return 0, 0.0, 1.0
+    products = one[both] * other[both].conj() / (norms[0] * norms[1])[both, None]
+    correlation = fft.irfft(products.mean(axis=0), length) * length / 2
+    # Of a narrow band, the trough beside the peak is nearly as deep.
+    sign = -1 if -correlation.min() > 1.1 * correlation.max() else 1
+    best = int(np.argmax(sign * correlation))
+    gain = sign * float(np.median(norms[0][both] / norms[1][both]))
+    return (best + length // 2) % length - length // 2, float(abs(correlation[best])), gain
