@@ -15,6 +15,8 @@ from hpcfwi.io.attribute_data import tabled
 from hpcfwi.io.fields import read_field
 from hpcfwi.io.gmsh import read_gmsh
 from hpcfwi.io.logs import Reading, read_logs
+from hpcfwi.io.pick_table import read_picks
+from hpcfwi.io.station_tables import read_stations
 from hpcfwi.io.tables import read_columns
 
 LAS = """~Version
@@ -68,6 +70,13 @@ positions = { start = [40.0, 40.0], stop = [100.0, 40.0], spacing = 20.0 }
 [modelling]
 frequencies = [15.0]
 """
+CHANNELS = """Receiver spacing: dx = 2 m | Source offset: x1 = 10 m
+time (ms)\tA\tB\tC
+""" + "".join(f"{k - 2}\t{k % 3}.5\t-{k % 4}.25\t{k % 5}e-2\n" for k in range(12))
+STATIONS = "station,x (m),y,elevation\n101,0,5,60.5\n102,2.5,5,61\n103,5,5,60.25\n"
+PICKS = "shot;receiver;time (ms)\n1;1;10,5\n1;2;\n2;1;12,25\n2;2;8\n"
+SGT = "3 # points\n#x y\n0 60.5\n2.5 61\n5 60\n2 # picks\n#s g t\n1 2 0.01\n3 2 0.012\n"
+SURVEY = hf.Survey([[0, 0], [5, 0]], [[2.5, 0], [4, 0]], "force_z", ["vz"])
 
 
 def traces(order: str, kind: str) -> bytes:
@@ -92,6 +101,26 @@ def segy(order: str, kind: str, code: int, revision: int) -> bytes:
     return bytes(header) + traces(order, kind)
 
 
+def seg2(order: str, code: int, count: int) -> bytes:
+    """Return a shot of four traces, each of `count` samples, as floats (4) or packed (3)."""
+
+    def strings(*texts: str) -> bytes:
+        each = (struct.pack(order + "H", len(text) + 3) + text.encode() + b"\0" for text in texts)
+        return b"".join(each) + bytes(2)
+
+    head, body, starts = strings("UNITS METERS"), b"", []
+    for k, samples in enumerate(np.random.default_rng(0).uniform(-99, 99, (4, 2 * count))):
+        starts.append(48 + len(head) + len(body))
+        keys = "DELAY -0.002", "DESCALING_FACTOR 0.5", "SAMPLE_INTERVAL 0.001", "STACK 2"
+        text = strings(*keys, "SOURCE_LOCATION -2.5", f"RECEIVER_LOCATION {2 * k} 0 60.5")
+        raw = samples.astype(order + ("f4" if code == 4 else "i2")).tobytes()
+        raw = raw[: 4 * count if code == 4 else 10 * count // 4]
+        block = struct.pack(order + "HHIIB19x", 0x4422, 32 + len(text), len(raw), count, code)
+        body += block + text + raw
+    first = struct.pack(order + "HHHHB2sB2s18x4I", 0x3A55, 1, 16, 4, 1, b"", 1, b"\n", *starts)
+    return first + head + body
+
+
 def npy() -> bytes:
     np.save(buffer := io.BytesIO(), np.ones((2, 2)))
     return buffer.getvalue()
@@ -106,6 +135,18 @@ def archive() -> bytes:
 
 def spectra(path: Path) -> np.ndarray:
     return hf.import_data(path, component="vz", frequencies=[10.0], window=[0, 0.05]).trace_values
+
+
+def kept(path: Path) -> np.ndarray:
+    return hf.import_data(path, component="vz").trace_values
+
+
+def stations(path: Path) -> np.ndarray:
+    return read_stations(path).points
+
+
+def picks(path: Path) -> np.ndarray:
+    return read_picks(path, SURVEY)
 
 
 def speeds(path: Path) -> np.ndarray:
@@ -144,4 +185,12 @@ SAMPLES: dict[str, tuple[bytes, Callable[[Path], np.ndarray]]] = {
         lambda path: [p.stat().st_size for p in unpacked(path, ["a.npy"], 999)],
     ),
     "survey.toml": (CONFIG.encode(), planned),
+    "floats.seg2": (seg2("<", 4, 64), kept),
+    "packed.dat": (seg2(">", 3, 12), kept),
+    "kept.su": (traces("<", "f4"), kept),
+    "channels.txt": (CHANNELS.encode(), kept),
+    "receivers.csv": (STATIONS.encode(), stations),
+    "receivers.geo": (STATIONS.partition("\n")[2].replace(",", " ").encode(), stations),
+    "picks.csv": (PICKS.encode(), picks),
+    "picks.sgt": (SGT.encode(), picks),
 }

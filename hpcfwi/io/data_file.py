@@ -132,7 +132,9 @@ def as_data(path: Path, tree: Tree) -> Data:
 def _clipped(tree: Tree) -> Any:
     """Another program's file may use this name for anything."""
     given = tree["clipped"] if isinstance(tree.get("clipped"), dict) and "times" in tree else {}
-    alike = (np.shape(given.get(name)) == values.shape[1:] for name, values in tree["data"].items())
+    alike = (
+        np.shape(given.get(name, ())) == values.shape[1:] for name, values in tree["data"].items()
+    )
     return np.array([given[name] for name in tree["data"]], bool) if all(alike) else None
 
 

@@ -59,7 +59,7 @@ def read_sgt(path: Path) -> tuple[Real, dict[str, Real]]:
     Return the points as x, y and the elevation, and the picks' columns by their names.
     """
     lines = [(n, line.strip()) for n, line in enumerate(read_text(path).split("\n"), 1)]
-    lines, blocks = [line for line in lines if line[1]], []
+    lines, blocks = [line for line in lines if line[1]], list[Real]()
     for names in (["x", "y", "z"], ["s", "g", "t"]):
         filled = [k for k, (_, line) in enumerate(lines) if not line.startswith("#")]
         count = re.match(r"(\d{1,7})\s*(#|$)", lines[filled[0]][1]) if filled else None

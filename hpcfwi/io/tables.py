@@ -188,8 +188,14 @@ def read_numbers(path: Path) -> Table:
     width, first, delimiter = best
     if not width:
         raise InputError(f"{path} holds no rows of numbers.")
-    names, rows = [f"column {k + 1}" for k in range(width)], _split(lines[-first:], delimiter)
-    above = [line for _, line in lines[:-first]]
+    start = -first
+    # A row with one bad cell is no title.
+    for _, cells in reversed(_split(lines[:start], delimiter)):
+        if len(cells) != width or 2 * sum(as_number(cell) is None for cell in cells) >= width:
+            break
+        start -= 1
+    names, rows = [f"column {k + 1}" for k in range(width)], _split(lines[start:], delimiter)
+    above = [line for _, line in lines[:start]]
     units = _remarked_units(above, width)
     return Table(path, names, units, delimiter, _filled(rows), [], "\n".join(above))
 

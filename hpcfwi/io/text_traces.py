@@ -1,6 +1,7 @@
 """A shot as text, with a row for each time and a column for each channel."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +13,21 @@ from hpcfwi.io.segy import Headers
 from hpcfwi.io.tables import read_numbers
 from hpcfwi.units import factor
 
-_TIME_UNIT = re.compile(r"^\W*(?:time|t)\s*[(\[/_]\s*(\w+)", re.IGNORECASE)
+_TIME_UNIT = re.compile(r"\b(?:time|t)\s*[(\[/_]\s*(\w+)", re.IGNORECASE)
 # What a title may state: "sample interval (ms): 0.25", or "Source offset: x1 = 10 m".
 _STATEMENT = r"\b(?:{})\s*(?:[(\[](\w+)[)\]])?\s*[:=]\s*(?:\w+\s*=\s*)?(\d[\d.,e-]*) ?(\w*)"
 _INTERVAL = r"sampl(?:e|ing)[ _](?:interval|period|rate)|time[ _]step|dt"
 _RATE = r"(?:sampl(?:e|ing)|measurement)[ _](?:frequency|rate)|fs"
 _SPACING, _OFFSET = r"(?:receiver|geophone)[ _]spacing", r"source[ _]offset"
 _REVERSED = re.compile(r"\b(reversed?|backwards?)\b", re.IGNORECASE)
-_SMALL_UNITS = {"Hz": {"hz": 1.0, "khz": 1e3}, "s": {"us": 1e-6, "\N{MICRO SIGN}s": 1e-6}}
+_SMALL_UNITS = {
+    "Hz": {"hz": 1.0, "khz": 1e3},
+    "s": {"us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6},
+}
 
 
 class TextFile:
-    """It has the interface of `TraceFile`. A first column that rises evenly is no channel.
+    """It has the interface of `TraceFile`. A first or last column that rises evenly is no channel.
 
     `time_step`, in s, is the user's. It tells the unit of a column of times that states none.
     """
@@ -36,12 +40,13 @@ class TextFile:
         # The channels' numbers, or their places, may head the columns.
         if len(values) > 3 and _rises_evenly(values[1:, 0], 1e-6) and values[2, 0] >= 1:
             values = values[:, 1:]
-        self.path, self._title, self._delay = path, table.title, 0.0
+        self.path, self._title, self._delay = path, unicodedata.normalize("NFKC", table.title), 0.0
         rate = self._stated(_RATE, "Hz")
         self._step = self._stated(_INTERVAL, "s") or (rate and 1 / rate)
-        if len(values) > 1 and _rises_evenly(values[0], 0.5):
-            self._read_times(values[0], time_step or self._step)
-            values = values[1:]
+        for place in (0, -1):
+            if len(values) > 1 and _rises_evenly(values[place], 0.5):
+                self._read_times(values[place], time_step or self._step)
+                values = np.delete(values, place, axis=0)
         self._values, (self.count, self.samples) = values, values.shape
         if not np.isfinite(values).any():
             raise InputError(f"{path} holds no samples.")

@@ -38,7 +38,7 @@ def shot_gathers(gathers: Gathers, spectrum: Spectrum) -> Figure:
     figure = Figure((max(4.8 * len(shots), 7), 4.8 * len(components)), layout="constrained")
     axes = figure.subplots(len(components), len(shots), sharey=True, squeeze=False)
     for (c, k), axis in np.ndenumerate(axes):
-        _draw_gather(axis, gathers, c, shots[k], 1.3 * spectrum.end, 0.6)
+        _draw_gather(axis, gathers, c, int(shots[k]), 1.3 * spectrum.end, 0.6)
     return figure
 
 
@@ -171,6 +171,7 @@ def _draw_gather(
         axis.plot(clipped, 0 * clipped + end - 0.01 * (end - first), "C3^", ms=4, scaley=False)
         label += " (red triangles: clipped)"
     title = f"{survey.components[c]} of shot {shot + 1}, at x = {survey.sources[shot, 0]:g} m"
+    axis.locator_params("x", integer=True)
     axis.set(title=title, xlabel=label, ylabel="time (s)")
     return numbers
 

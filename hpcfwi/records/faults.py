@@ -67,15 +67,14 @@ def noise_traces(gathers: Gathers) -> Mask:
             firsts = np.clip(np.arange(len(rows)) - _AROUND // 2, 0, len(rows) - _AROUND)
             around = firsts[:, None] + np.arange(_AROUND)
             usual = np.sort(sizes[around])[:, _AROUND // 3]
-            odd = (sizes < usual / _ODD_SIZE) | (sizes > usual * _ODD_SIZE)
+            # Beside the source, a trace may be far stronger than the next.
+            loud = (sizes > usual * _ODD_SIZE) & (np.arange(len(rows)) >= 2)
+            steady = (loud | (sizes < usual / _ODD_SIZE)) & (loudest < _STEADY * typical)
+            faint = (sizes < usual / _FAINT) & has_trend
             among_waves = (loudest > _TRANSIENT * typical)[around].mean(axis=1) > 0.5
-            # Right above a source, the horizontal motion is 0.
-            beside = (
-                survey.receivers[survey.traces[rows, 1], 0]
-                != survey.sources[survey.traces[rows, 0], 0]
-            )
-            faint = (sizes < usual / _FAINT) & beside & has_trend
-            noise[component, rows] = among_waves & (faint | odd & (loudest < _STEADY * typical))
+            noise[component, rows] = among_waves & (faint | steady)
+    # Right above a source, the horizontal motion is 0.
+    noise &= survey.sources[survey.traces[:, 0], 0] != survey.receivers[survey.traces[:, 1], 0]
     return noise & ~gathers.clipped
 
 
@@ -121,7 +120,7 @@ def late_triggers(gathers: Gathers, picks: Real, dominant: float) -> Real:
         return lates
     strongest = _curves(survey, np.where(np.isfinite(picks), _times_of_energy(gathers), np.nan))
     zero = time_of_shot(survey, picks - lates[survey.traces[:, 0]]) or max(gathers.times[0], 0)
-    for shot in np.flatnonzero(lates):
+    for shot in np.flatnonzero(lates).tolist():
         others, late = nearest(shot, sound, _NEIGHBOURS), lates[shot]
         # Far traces may show their first arrivals poorly, or their strong waves.
         far = (_delay(times, shot, others, _FAR) for times in (curves, strongest))
@@ -244,7 +243,7 @@ def _likeness_of_steps(gathers: Gathers, component: int, band: tuple[float, floa
         regular = (abs(np.diff(receivers)) == 1) & (
             abs(gaps - np.median(gaps)) < 0.2 * np.median(gaps)
         )
-        for k in np.flatnonzero(regular):
+        for k in np.flatnonzero(regular).tolist():
             near = [
                 j for j in range(max(k - 4, 0), min(k + 5, len(steps))) if j != k and regular[j]
             ]

@@ -45,7 +45,7 @@ def stacked(gathers: Gathers, band: tuple[float, float]) -> tuple[Gathers, list[
     parts = []
     for group in blows:
         each = np.array([rows[shot] for shot in group])
-        whole = gathers.usable[:, each].any(axis=1, keepdims=True)
+        whole = np.asarray(gathers.usable[:, each].any(axis=1, keepdims=True))
         counted = np.where(whole, gathers.usable[:, each], gathers.live[:, each])
         mean = np.einsum("cbr,cbrt->crt", 1.0 * counted, samples[:, each])
         live = counted.any(axis=1)

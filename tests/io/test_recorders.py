@@ -236,8 +236,12 @@ ROWS = "1.5 -2 0.25 4\n-3 5 1 0.5\n2 1 -4 3\n0.5 3 2 -1\n"
             "dt = 2 ms\n" + "".join(f"{2 * k - 4} {r}\n" for k, r in enumerate(ROWS.splitlines())),
             -2,
         ),
+        (
+            "a b c d t[s]\n" + "".join(f"{r} {k / 500}\n" for k, r in enumerate(ROWS.splitlines())),
+            0,
+        ),
     ],
-    ids=["rate", "sizes", "channels' numbers", "count", "times without a unit"],
+    ids=["rate", "sizes", "channels' numbers", "count", "times without a unit", "times last"],
 )
 def test_a_title_and_a_column_of_times_are_no_samples(tmp_path, text, first):
     (path := tmp_path / "a.txt").write_text("Geophone spacing = 1 m; source offset = 2 m\n" + text)

@@ -48,6 +48,7 @@ def test_places_one_metre_apart_are_not_taken_for_numbers(tmp_path):
         ("x,elevation\n0,-999.25\n", "no position"),
         ("x,elevation\n0,\n1,2\n", "line 2"),
         ("x (s),elevation\n0,1\n", "in s"),
+        ("1 n/a 0 5\n2 2.5 0 5\n3 5 0 6\n", "line 1"),
         (SGT[:20], "cut short"),
     ],
 )

@@ -39,6 +39,13 @@ def test_a_shot_on_slow_ground_is_not_taken_for_a_late_one(caplog):
     assert_untouched(made, caplog)
 
 
+def test_the_trace_at_the_source_may_be_silent_or_ring(caplog):
+    made = gathers([(10, SPREAD), (20, SPREAD), (31, SPREAD)], 1e-5)
+    made.samples[0, 5] *= 1e-4
+    made.samples[0, 48 + 15] += 30 * np.sin(2 * np.pi * 31.7 * TIMES)
+    assert_untouched(made, caplog)
+
+
 def in_water(sources, receivers, component="p", slowing=0.0, **options):
     """A direct wave, a reflection from 300 m, and the ghosts of both. Motion is vertical."""
     survey = hpcfwi.Survey(sources, receivers, "pressure", [component], **options)
