@@ -21,6 +21,7 @@ _STEADY, _TRANSIENT = 6.0, 40.0  # the loudest stretch's power over the median o
 _STRETCHES, _ODD_SIZE = 16, 5.0  # of a trace; and the ratio of its RMS to its neighbours'
 _FAINT, _AROUND = 50.0, 9  # that ratio, for a trace that is dead whatever it holds; neighbours
 _LATE = 0.4  # dominant periods, the least error of a trigger that is told from geology
+_CLEAR = 12.0  # a peak over the mean size of the noise; noise alone has about half that
 _NEIGHBOURS = 4  # shots
 _NEAR, _FAR = slice(7), slice(-7, None)  # of the traces of a shot, by rising offset
 _OPPOSITE, _ALIKE, _LONGEST_RUN = -0.4, 0.6, 3  # cosines of a phase; receivers
@@ -114,7 +115,7 @@ def late_triggers(gathers: Gathers, picks: Real, dominant: float) -> Real:
         for shot in shots:
             lates[shot] = _delay(curves, shot, nearest(shot, sound, count), _NEAR)
         sizes = abs(lates[shots])
-        sound = shots[sizes < max(_LATE / dominant, 7 * np.median(sizes))]
+        sound = shots[sizes < max(_LATE / dominant, 4 * np.median(sizes))]
     lates[sound] = 0
     if not lates.any():
         return lates
@@ -208,8 +209,10 @@ def _curves(survey: Survey, times: Real) -> dict[int, Curve]:
 
 def _delay(curves: dict[int, Curve], shot: int, others: Index, part: slice) -> float:
     """Return how much later a shot is than the others, on a part of the offsets that they share."""
+    if shot not in curves:
+        return 0.0
     (offsets, times), delays = curves[shot], []
-    for other in (curves[k] for k in others):
+    for other in (curves[k] for k in others if k in curves):
         shared = np.flatnonzero((offsets >= other[0][0]) & (offsets <= other[0][-1]))
         if len(shared) >= 4:
             gaps = times[shared[part]] - np.interp(offsets[shared[part]], *other)
@@ -218,10 +221,13 @@ def _delay(curves: dict[int, Curve], shot: int, others: Index, part: slice) -> f
 
 
 def _times_of_energy(gathers: Gathers) -> Real:
-    """Return when each trace's strong waves begin, in s."""
+    """Return when each trace's strong waves begin, in s; NaN if none stand clear of the noise."""
     traces = gathers.samples[gathers.clearest]
     sizes = abs(traces - np.median(traces, axis=1, keepdims=True))
-    return gathers.times[np.argmax(sizes >= 0.5 * sizes.max(axis=1, keepdims=True), axis=1)]
+    peaks, stretches = sizes.max(axis=1), np.array_split(sizes, _STRETCHES, axis=1)
+    noise = np.quantile([part.mean(axis=1) for part in stretches], 0.2, axis=0)
+    times = gathers.times[np.argmax(sizes >= 0.5 * peaks[:, None], axis=1)]
+    return np.where(peaks > _CLEAR * noise, times, np.nan)
 
 
 def _likeness_of_steps(gathers: Gathers, component: int, band: tuple[float, float]) -> Real:

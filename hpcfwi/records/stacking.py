@@ -8,7 +8,7 @@ from scipy import fft
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.survey.gathers import Gathers, delayed
 
-_ALIKE = 0.5  # the least correlation of two blows
+_ALIKE = 0.7  # the least correlation of two blows
 
 
 def stacked(gathers: Gathers, band: tuple[float, float]) -> tuple[Gathers, list[list[int]]]:

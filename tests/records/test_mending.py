@@ -10,6 +10,7 @@ from support import relative_error, ricker
 import hpcfwi
 from hpcfwi.records.faults import clipped_traces
 from hpcfwi.records.mending import Known, mended
+from hpcfwi.records.spectrum import filtered
 from hpcfwi.survey.gathers import Gathers
 
 each_layout = pytest.mark.parametrize("layout", LAYOUTS.values(), ids=LAYOUTS)
@@ -37,6 +38,14 @@ def test_a_shot_on_slow_ground_is_not_taken_for_a_late_one(caplog):
     made = gathers(LAYOUTS["off the ends"])
     made.samples[0, of_shot(made, 2)] = record(-20, SPREAD, slowing=1.5)
     assert_untouched(made, caplog)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shot_that_is_lost_in_noise_is_not_shifted(seed):
+    made = gathers(LAYOUTS["rolling"], 0.001)
+    noise = np.random.default_rng(seed).standard_normal((24, len(TIMES)))
+    made.samples[0, of_shot(made, 3)] += 30 * filtered(noise, 0.001, 20, 40)
+    assert not mended(made, Known())[1]["shifts"].any()
 
 
 def test_the_trace_at_the_source_may_be_silent_or_ring(caplog):
