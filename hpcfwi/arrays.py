@@ -15,3 +15,13 @@ Real = NDArray[Any]
 Complex = NDArray[Any]
 Index = NDArray[Any]
 Mask = NDArray[Any]
+
+
+def single(values: Complex) -> Complex:
+    """Return real or complex values in single precision."""
+    return values.astype(np.complex64 if values.dtype.kind == "c" else np.float32, copy=False)
+
+
+def as_real(values: Complex) -> Real:
+    """Return a view of complex values in which the real and the imaginary parts alternate."""
+    return values.view(values.real.dtype)

@@ -120,7 +120,7 @@ def _score_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data", metavar="DATA", help="a data.h5, in place of the config's")
     parser.add_argument("--picks", metavar="TABLE", help="first arrivals to compare with too")
     parser.add_argument(
-        "--frequencies", metavar="HZ", type=float, nargs="+", help="default: the last band's"
+        "--frequencies", metavar="HZ", type=float, nargs="+", help="default: the bands'"
     )
     parser.add_argument("--shots", metavar="NUMBER", type=int, nargs="+", help="default: all")
 

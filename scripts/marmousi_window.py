@@ -20,6 +20,8 @@ import hpcfwi as hf
 FREQUENCIES = [2.5, 3.0, 3.5, 4.0, 5.0, 6.0, 7.0, 8.0]  # Hz
 FILES = {"vp": "vp", "vs": "vs", "density": "rho"}
 SEA_ROWS, SCORED = 22, np.s_[22:110, 30:270]
+SHOTS = [[x, 40.0] for x in range(60, 5941, 120)]
+STATIONS = [[x, 440.0] for x in range(10, 6000, 40)]
 
 
 def read(name: str) -> hf.EarthModel:
@@ -42,11 +44,9 @@ def too_slow(model: hf.EarthModel) -> hf.EarthModel:
 
 def observed(truth: hf.EarthModel, path: Path) -> hf.Data:
     if not path.exists():
-        shots = [[x, 40.0] for x in np.linspace(60, 5940, 50)]
-        stations = [[x, 440.0] for x in np.arange(10, 6000, 40)]
         data = hf.simulate(
             truth,
-            hf.Survey(shots, stations, "pressure", ["vx", "vz"]),
+            hf.Survey(SHOTS, STATIONS, "pressure", ["vx", "vz"]),
             FREQUENCIES,
             wavelet=hf.Wavelet.ricker(5.0),
             noise=0.05,

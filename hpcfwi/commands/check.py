@@ -17,6 +17,7 @@ from hpcfwi.rock import velocities
 from hpcfwi.simulation.forward import ForwardProblem
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.schedule import Schedule
+from hpcfwi.simulation.segmented import SegmentedMesh
 
 # Lines of text, and the peak memory of the work that they describe.
 Part = tuple[list[str], float]
@@ -105,7 +106,11 @@ def _plan(title: str, plan: SolvePlan, schedules: list[Schedule], earth: EarthMo
     method = plan.simulation.method
     lines = ["", title, f"  frequency  {method.heading}"]
     for frequency, mesh in zip(plan.frequencies, plan.meshes, strict=True):
-        lines.append(f"  {frequency:6.4g} Hz  {method.describe(mesh, earth, frequency)}")
+        if isinstance(mesh, SegmentedMesh):
+            about = f"{mesh.unknowns:29,}  in {len(mesh.parts)} segments of the line"
+        else:
+            about = method.describe(mesh, earth, frequency)
+        lines.append(f"  {frequency:6.4g} Hz  {about}")
     for schedule in schedules:
         lines += [f"  {schedule.describe()}", *_ranks(plan, schedule)]
     return lines, max(schedule.memory for schedule in schedules)

@@ -43,9 +43,10 @@ def score(
 ) -> dict[str, float]:
     """Tell how well a model explains some data, and return the "residual" and any "pick_error".
 
-    The residual is R = |w (s p - d)| / |w d|, for the data d, the prediction p, the best source s of
-    each shot and frequency, and weights w that balance the offsets. It is 1 for a model that explains
-    nothing. The frequencies are pooled by the RMS of their R. The error at the picks is an RMS in s.
+    The residual is R = |w (s p - d)| / |w d|, for the data d, the prediction p, the best source s
+    of each shot and frequency, and weights w that balance the offsets. It is 1 for a model that
+    explains nothing. The frequencies are pooled by the RMS of their R. The error at the picks is an
+    RMS in s.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ def score(
     picks
         A table of first arrivals, to compare with the times through the model's vp.
     frequencies, shots
-        In Hz, by default all of the config's bands; and numbers from 1, by default all.
+        In Hz, by default those of the config's bands; and numbers from 1, by default all.
     """
     loaded = load_config(config).with_data(
         read_data(data) if isinstance(data, str | PathLike) else data

@@ -53,7 +53,7 @@ def start(
     """
     if not isinstance(data, str | PathLike):
         raise InputError("data must be the path of a data.h5, which invert.toml is to name.")
-    Run()
+    run = Run()
     observed, output = read_data(data), Output.of(out, overwrite, resume=False)
     if observed.times is None or observed.survey.dimensions == 3:
         raise InputError(f"{data} holds no seismograms of a line. Import it without --frequencies.")
@@ -63,7 +63,7 @@ def start(
     if output:
         output.claim("invert.toml", "model.h5", "picks.csv")
     with error_context(f"{data}:"):
-        found = make_start(observed, times, floor)
+        found = make_start(observed, times, floor, run.capacity)
     if output:
         _write(
             output, found, observed, os.path.relpath(Path(data).resolve(), output.folder.resolve())

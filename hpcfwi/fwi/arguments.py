@@ -59,6 +59,7 @@ class Arguments:
     wells: Sequence[Well] = ()
     validation_shots: float | Sequence[int] | None = 0
     field_data: bool = False
+    exact_hessian: bool = False
     #: Whether it resumes a run that began with the defaults of the first release.
     first_defaults: bool = False
 
@@ -131,6 +132,7 @@ class Arguments:
         shots = (
             0 if self.first_defaults and self.validation_shots is None else self.validation_shots
         )
+        exact = self.exact_hessian or self.first_defaults or not method.has_rough_products
         return Inversion(
             start=start.fixing(~active),
             reference=reference,
@@ -146,6 +148,7 @@ class Arguments:
             wells=tuple(self.wells),
             bed_lengths=expected.bed_lengths,
             seismograms=observed if observed is not None and observed.times is not None else None,
+            hessian_stride=0 if exact else effort.hessian_stride(simulation.survey),
             field_data=self.field_data,
             guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
             first_defaults=self.first_defaults,

@@ -11,13 +11,14 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.rock.base import slowest_speeds
-from hpcfwi.survey import Data
+from hpcfwi.survey import Data, Survey
 from hpcfwi.waves.method import WaveMethod
 
 EffortName = Literal["quick", "normal", "thorough"]
 _USABLE = 0.1  # of the peak of a spectrum
 _WHOLE_SPECTRUM = 20  # more frequencies than this were not picked one by one
 _FEWEST_CELLS = 3  # in an S wavelength; a grid can hold nothing that shorter waves would add
+_FEWEST_SHOTS = 10  # in the Hessian
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Effort:
     #: Factors on the usual points per wavelength, and on the usual iterations.
     mesh: float
     iterations: float
+    #: The Hessian takes one shot in so many, at most.
+    stride: int = 1
 
     @staticmethod
     def named(name: object) -> "Effort":
@@ -61,6 +64,10 @@ class Effort:
         """Return the method with this effort's meshes, unless their resolution is given."""
         return method if self.mesh == 1 or method.points_per_wavelength else method.finer(self.mesh)
 
+    def hessian_stride(self, survey: Survey) -> int:
+        """Return how many shots each one in the Hessian stands for."""
+        return int(np.clip(len(survey.sources) // _FEWEST_SHOTS, 1, self.stride))
+
     def optimiser(self, usual: Optimiser) -> Optimiser:
         """Return an optimiser with this effort's iterations in place of its own."""
         changed = replace(usual, iterations=round(self.iterations * usual.iterations))
@@ -72,7 +79,7 @@ class Effort:
 
 
 _EFFORTS = {
-    "quick": Effort(1.4, (1, 0.6), (1, 0.7, 0.4), mesh=0.85, iterations=0.4),
+    "quick": Effort(1.4, (1, 0.6), (1, 0.7, 0.4), mesh=0.85, iterations=0.4, stride=3),
     "normal": Effort(1.4, (1, 0.7, 0.4), (1, 0.85, 0.7, 0.5, 0.33, 0.2), mesh=1, iterations=1),
     "thorough": Effort(
         1.25,

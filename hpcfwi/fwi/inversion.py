@@ -59,6 +59,8 @@ class Inversion:
     wells: tuple[Well, ...]
     #: In m, across and along the beds, if the wells tell them.
     bed_lengths: tuple[float | None, float | None]
+    #: The Hessian takes rough products of one shot in so many; 0 for the exact ones.
+    hessian_stride: int
     #: Whether much of the residual is what no model explains.
     field_data: bool
     #: The data with their seismograms, if they have any.
@@ -154,7 +156,16 @@ class Inversion:
             thresholds = outlier_thresholds(
                 weights * (observed if fitted is None else observed - fitted)
             )
-        return BandData(observed, weights, wavelet, thresholds, self.misfit, self.source_by, gains)
+        return BandData(
+            observed,
+            weights,
+            wavelet,
+            thresholds,
+            self.misfit,
+            self.source_by,
+            gains,
+            self.hessian_stride,
+        )
 
     @property
     def is_robust(self) -> bool:

@@ -101,6 +101,7 @@ class BandObjective:
                 f" damping of {named('observed')}, and any misfit of your own."
             )
         self.start_misfit = first.inlier_misfit
+        first.gradient()  # now, since the probes give up the exact wavefields
         seeds = range(0 if self.method.has_dense_jacobian else _PROBES)
         self.probes = [first.waves.probe(seed) for seed in seeds]
         return first

@@ -81,6 +81,7 @@ def assess(
         on_bound=_on_bound(inversion, model),
         other_readings=readings,
         blind_wells=_at_blind_wells(inversion.wells, start, model),
+        field_data=inversion.field_data,
     )
     shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
     return judge(measures) | asdict(measures) | {"shots": shots, "phase": phase}

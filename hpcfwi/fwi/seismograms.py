@@ -62,7 +62,7 @@ def _compared(
     observed, offsets = spectra.trace_values, survey.trace_offsets()
     counted = spectra.trace_recorded & (offsets >= max(inversion.weighting.min_offset, 1e-9))
     weights = counted / rms_by_offset(observed, counted, offsets)
-    tables, strengths = {"observed": counted * observed}, np.zeros(0)
+    tables: Tree = {"observed": counted * observed}
     for name, model in zip(("initial", "final"), models, strict=True):
         medium, policy = simulation.method.medium(model), replace(INVERSION, inverting=False)
         plan = SolvePlan(simulation, medium, spectra.frequencies.tolist(), policy)

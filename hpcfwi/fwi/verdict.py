@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,28 @@ log = logging.getLogger(__name__)
 _VERDICTS = "good", "doubtful", "failed"
 # Residuals are |predicted - observed| / |observed|.
 _HOPELESS = 0.85
-_UNEXPLAINED = 0.15  # of waves, beyond which the model is in doubt
-_FOR_FACIES = 0.08  # likewise, for the facies
+_UNEXPLAINED = 0.15  # of waves: more is a poor fit of clean data
+_FOR_FACIES = 0.08  # of waves, beyond which the facies are in doubt
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
 _OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
 _NO_GAIN = 0.95  # a residual or an error over that of the start
 _BETTER = 0.85  # the residual of another reading of the data, over that of the given one
-# The share of the traces that is out of step.
-_MAY_SKIP, _SKIPS = 0.02, 0.05
 _STUCK = 0.1  # unexplained waves, which show that a start that was out of step has not recovered
-_ON_BOUND, _COARSE = 0.05, 0.05  # a share of the cells; and a mesh's error
+_ON_BOUND = 0.05  # a share of the cells
 _REMEDY = "Begin at a lower frequency or with shorter offsets, or improve the start."
+
+
+class _Limits(NamedTuple):
+    #: The waves that may stay unexplained, and the error that the mesh may have.
+    unexplained: float
+    mesh_error: float
+    #: The shares of the traces out of step that show a cycle may have been skipped, and was.
+    may_skip: float
+    skips: float
+
+
+# The best model of a real record leaves half of it, and a tenth of its traces out of step.
+_USUAL, _IN_FIELD = _Limits(_UNEXPLAINED, 0.05, 0.02, 0.05), _Limits(0.5, 0.15, 0.15, 0.25)
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,11 @@ class Measures:
     other_readings: Mapping[str, float] = field(default_factory=dict)
     #: By the well's number and the parameter, the model's error over that of the start.
     blind_wells: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    field_data: bool = False
+
+    @property
+    def limits(self) -> _Limits:
+        return _IN_FIELD if self.field_data else _USUAL
 
 
 def needs_explaining(unexplained: float, residual: float) -> bool:
@@ -87,6 +104,7 @@ def _failures(m: Measures) -> Iterator[str]:
     if m.signal_share < 0.2:
         yield "The data look like noise: neighbouring traces are not alike."
         return
+    stuck = m.limits.unexplained if m.field_data else _STUCK
     cause = min(m.other_readings, key=m.other_readings.__getitem__, default="")
     if misread := cause and m.other_readings[cause] < _BETTER:
         yield (
@@ -102,9 +120,9 @@ def _failures(m: Measures) -> Iterator[str]:
         yield f"The model explains almost nothing: the residual is {_percent(worst)}.{advice}"
     elif misread:
         return
-    elif m.out_of_step > _SKIPS:
+    elif m.out_of_step > m.limits.skips:
         yield f"{_out_of_step(m)}, so cycles were skipped, or stations are misplaced. {_REMEDY}"
-    elif m.out_of_step_at_start > _MAY_SKIP and m.unexplained > _STUCK:
+    elif m.out_of_step_at_start > m.limits.may_skip and m.unexplained > stuck:
         # A wrong model can bring the strongest wave back into step, but not the others with it.
         yield (
             f"Cycles were skipped: at the lowest frequency the start was out of step on"
@@ -116,7 +134,7 @@ def _failures(m: Measures) -> Iterator[str]:
 
 
 def _doubts(m: Measures) -> Iterator[str]:
-    if m.unexplained > _UNEXPLAINED and m.fitted <= _HOPELESS:
+    if m.unexplained > m.limits.unexplained and m.fitted <= _HOPELESS:
         yield (
             f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained. More"
             " iterations may help; or the wavelet, Q or the rock model is wrong."
@@ -131,7 +149,7 @@ def _doubts(m: Measures) -> Iterator[str]:
             "No model of the wells' facies fits the data, so the model does without them. Check"
             " the wells' units, datums and places, and whether the section has other rock."
         )
-    if _MAY_SKIP < m.out_of_step <= _SKIPS:
+    if m.limits.may_skip < m.out_of_step <= m.limits.skips:
         yield f"{_out_of_step(m)}, so some cycles may have been skipped."
     if m.kept_out > max(_OVERFITTED * m.fitted, _NEGLIGIBLE):
         yield (
@@ -139,13 +157,14 @@ def _doubts(m: Measures) -> Iterator[str]:
             f" {_percent(m.fitted)}: the model fits its own shots better than it fits the earth."
         )
     elif (
-        m.kept_out > _NO_GAIN * m.kept_out_at_start and _UNEXPLAINED >= m.unexplained > _NEGLIGIBLE
+        m.kept_out > _NO_GAIN * m.kept_out_at_start
+        and m.limits.unexplained >= m.unexplained > _NEGLIGIBLE
     ):
         yield f"{_kept_out(m)}, which is no gain."
     for name, share in m.on_bound.items():
         if share > _ON_BOUND:
             yield f"In {_percent(share)} of the cells, {name} lies on a bound."
-    if m.mesh_error > _COARSE:
+    if m.mesh_error > m.limits.mesh_error:
         yield (
             f"A finer mesh changes the predicted data by {_percent(m.mesh_error)}. Raise the effort"
             " or points_per_wavelength."
@@ -164,6 +183,8 @@ def _merits(m: Measures) -> Iterator[str]:
         f" {_percent(m.fitted)}."
     )
     yield "No shot was kept out to check that." if np.isnan(m.kept_out) else f"{_kept_out(m)}."
+    if m.field_data:
+        yield "It is judged as field data, much of which no 2D model explains."
     for number, errors in m.blind_wells.items():
         if listed := _listed([f"{error:.2f} in {name}" for name, error in errors.items()]):
             yield f"At blind well {number}, the error over that of the start is {listed}."

@@ -34,8 +34,8 @@ class Weighting:
     balance_frequencies
         Whether each frequency is first scaled to the same energy. Use False if the noise is white.
     balance_offsets
-        Whether each trace is first divided by the data's smoothed RMS at its offset, so that the far
-        ones count as much as the near ones. By default that is done for imported seismograms, unless
+        Whether each trace is first divided by the data's smoothed RMS at its offset, so that far
+        traces count as much as near ones. By default that is done for imported seismograms, unless
         there are `offset_weights`.
     receiver_terms
         Whether each band first fits a gain to each receiver, for its coupling to the ground.

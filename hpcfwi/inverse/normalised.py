@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray, FloatArray
+from hpcfwi.arrays import ComplexArray, Real
 from hpcfwi.inverse.misfits import DataBlock, LocalMisfit, Misfit
 
 _FLOOR = 0.1  # of the observed amplitude; the phase of a far smaller prediction means little
@@ -14,7 +14,7 @@ class _Rescaled(Misfit):
     """|r|^2 / 2, for r = p |d| / |p| - d and the weighted data p and d of each group."""
 
     @abstractmethod
-    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+    def total(self, values: Real, block: DataBlock) -> Real:
         """Return for each datum the sum of `values` over its group."""
 
     def linearise(self, predicted: ComplexArray, block: DataBlock) -> LocalMisfit:
@@ -42,12 +42,12 @@ class TraceNormalised(_Rescaled):
 
     couples_ranks = True
 
-    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+    def total(self, values: Real, block: DataBlock) -> Real:
         return np.array([block.sum_by("trace", component) for component in values])
 
 
 class Phase(_Rescaled):
     """Each predicted datum gets the observed amplitude, so that only its phase counts."""
 
-    def total(self, values: FloatArray, block: DataBlock) -> FloatArray:
+    def total(self, values: Real, block: DataBlock) -> Real:
         return values

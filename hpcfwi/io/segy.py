@@ -26,6 +26,8 @@ from hpcfwi.io.trace_components import DEAD, NO_RECEIVER
 
 log = logging.getLogger(__name__)
 
+#: What an exported text header says of data that were modelled in 2D.
+LINE_SOURCES = "The sources are lines across the section"
 _LONG_INTERVAL = 3273  # a field of revision 2 that segyio 1 has no name for
 _POWERS_OF_TEN = 0, 1, 10, 100, 1000, 10_000
 _LARGEST_WEIGHTING = 64  # a larger power of 2 is no weighting factor
@@ -86,6 +88,11 @@ class TraceFile:
         self.samples, self.count = self._layout.samples, self._layout.count
         if not sample_format:
             self._check_floats()
+
+    @property
+    def has_line_sources(self) -> bool:
+        """Whether its text header says so."""
+        return LINE_SOURCES.encode("cp500") in self._fields.raw(1, 3200)
 
     def headers(self) -> Headers:
         """Return them, with a warning for each field that is doubtful or cannot be honoured."""

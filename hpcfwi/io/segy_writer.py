@@ -11,6 +11,7 @@ from segyio import BinField, TraceField
 from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.files import whole_or_absent
+from hpcfwi.io.segy import LINE_SOURCES
 from hpcfwi.survey import Data
 from hpcfwi.survey.survey import SENSOR_CODES, TRACE_UNITS
 from hpcfwi.version import __version__
@@ -61,6 +62,7 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
                 yield header, samples
 
     about = [f"{component} in {TRACE_UNITS[component]}; z points down, from elevation 0"]
+    about += [LINE_SOURCES] if survey.dimensions == 2 and not data.point_sources else []
     _write(path, traces(), int(recorded.sum()), len(data.times), round(interval), about)
 
 

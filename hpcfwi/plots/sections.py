@@ -109,7 +109,9 @@ def of_interest(result: Result) -> list[str]:
 
 def _show_slow_ground(name: str, images: list[AxesImage], bar: Colorbar) -> None:
     """On an even scale from soil to bedrock, the top metres would all have one colour."""
-    values = np.ma.concatenate([np.ma.ravel(image.get_array()) for image in images]).compressed()
+    values = np.ma.concatenate(
+        [np.ma.masked_array(image.get_array()).ravel() for image in images]
+    ).compressed()
     if name in ("vp", "vs") and len(values) and values.max() > _WIDE * values.min() > 0:
         for image in images:
             image.set(norm=LogNorm(*np.quantile(values, [0.002, 0.998])), cmap="turbo")

@@ -62,10 +62,11 @@ def read_records(index: TraceIndex, options: RecordOptions) -> tuple[Data, Tree]
         kind, speed = options.spreading or "offset", options.line_source or USUAL_SPEED
         gathers = as_line_sources(gathers, kind, speed, spectrum.dominant)
     notes["traces"] = counts | {"clipped": int(gathers.clipped.sum())}
+    lines = all(isinstance(file, TraceFile) and file.has_line_sources for file in index.files)
     if options.frequencies:
-        data = gathers.as_data(0.0, point_sources=not converted)
+        data = gathers.as_data(0.0, point_sources=not (converted or lines))
         return data.at(options.frequencies, options.damping), notes
-    return gathers.as_data(options.damping, point_sources=not converted), notes
+    return gathers.as_data(options.damping, point_sources=not (converted or lines)), notes
 
 
 def _as_told(index: TraceIndex, options: RecordOptions) -> TraceIndex:

@@ -27,6 +27,8 @@ class BandData:
     source_by: Grouping | None  # what shares one estimated source, if it is estimated
     #: By which the observed data have been divided, (n_components, n_receivers).
     receiver_gains: FloatArray | None = None
+    #: The Hessian and its probes take rough products of one shot in so many; 0 for the exact ones.
+    hessian_stride: int = 0
 
 
 class BandSimulation:
@@ -45,7 +47,15 @@ class BandSimulation:
         """Send each rank the data of its own shots."""
         self.data, self.current = data, None
         parts = [
-            RankData(observed, weights, data.wavelet, data.thresholds, data.misfit, data.source_by)
+            RankData(
+                observed,
+                weights,
+                data.wavelet,
+                data.thresholds,
+                data.misfit,
+                data.source_by,
+                data.hessian_stride,
+            )
             for observed, weights in zip(
                 self.split(data.observed), self.split(data.weights), strict=True
             )

@@ -16,6 +16,8 @@ from hpcfwi.hpc.run import Capacity, Run
 from hpcfwi.simulation.options import SolverOptions, choose_method, require_suitable
 from hpcfwi.simulation.plausibility import require_sound, silent_traces
 from hpcfwi.simulation.schedule import Overhead, Schedule, Scheduler
+from hpcfwi.simulation.segmented import SegmentedMesh, SegmentedSolver, SegmentMesh
+from hpcfwi.simulation.segments import Segment, segments_of
 from hpcfwi.survey import Survey
 from hpcfwi.survey.fibres import Channels
 from hpcfwi.version import __version__
@@ -92,6 +94,12 @@ class Simulation:
         """The survey that the method sees."""
         return self.channels.points if self.channels else self.survey
 
+    @cached_property
+    def segments(self) -> list[Segment]:
+        """The parts in which a long line can be solved. Ranks that share a matrix take it whole."""
+        shared = (self.capacity.ranks_per_solve or 1) > 1
+        return [] if shared or self.accuracy else segments_of(self.cells, self.points)
+
     def resolved_traces(self, mesh: Discretisation) -> BoolArray:
         """Return which traces lie clear of their source's singularity, (n_traces,)."""
         resolved = mesh.resolved_traces(self.points)
@@ -114,7 +122,24 @@ class Simulation:
             level = max(level - int(np.log(max(frequency / highest, 1)) / np.log(FINER)), 0)
         if level:
             method, policy = method.finer(FINER**level), policy.refined(level)
-        return method.mesh(self.cells, medium, self.points, self.omega(frequency), policy)
+        omega = self.omega(frequency)
+        if not (policy.in_segments and isinstance(medium, np.ndarray) and self.segments):
+            return method.mesh(self.cells, medium, self.points, omega, policy)
+        parts = []
+        for segment in self.segments:
+            own = medium[..., segment.columns]
+            mesh = method.mesh(segment.cells, own, segment.survey, omega, policy)
+            parts.append(SegmentMesh.of(segment, mesh, medium))
+        return SegmentedMesh(parts)
+
+    def cost(self, mesh: Discretisation, ranks: int) -> Cost:
+        """Return that of one frequency, for each of the ranks that share its matrix."""
+        damped = bool(self.damping or self.cells.attenuation)
+
+        def of(own: Discretisation, survey: Survey) -> Cost:
+            return self.method.cost(own, survey, damped, self.direct, ranks)
+
+        return mesh.cost(of) if isinstance(mesh, SegmentedMesh) else of(mesh, self.points)
 
     def omega(self, frequency: float) -> complex:
         """Return the complex angular frequency, in rad/s, of a frequency in Hz."""
@@ -137,7 +162,16 @@ class Simulation:
         self, frequency: float, mesh: Discretisation, group: Communicator | None = None
     ) -> Solver[Medium]:
         omega = self.omega(frequency)
-        solver = self.method.solver(mesh, self.cells, self.points, omega, self.direct, group)
+
+        def of_segment(part: SegmentMesh) -> Solver[Medium]:
+            cells, survey = part.segment.cells, part.segment.survey
+            return self.method.solver(part.mesh, cells, survey, omega, self.direct)
+
+        solver: Solver[Medium]
+        if isinstance(mesh, SegmentedMesh):
+            solver = SegmentedSolver(mesh, of_segment)
+        else:
+            solver = self.method.solver(mesh, self.cells, self.points, omega, self.direct, group)
         return FibreSolver(solver, self.channels, omega) if self.channels else solver
 
 
@@ -169,8 +203,15 @@ class SolvePlan:
         n_data = len(frequencies) * len(survey.components) * len(survey.traces)
         size = 8 * (3 + len(cells.freed)) * int(np.prod(cells.shape))
         overhead = Overhead(lasting * size + per_datum * n_data, passing * size)
+        #: Whether the line is solved in segments.
+        self.is_segmented = isinstance(self.meshes[0], SegmentedMesh)
+        capacity = simulation.capacity
         self._scheduler = Scheduler(
-            simulation.capacity, self.cost, len(survey.sources), overhead, policy.inverting
+            replace(capacity, ranks_per_solve=1) if self.is_segmented else capacity,
+            self.cost,
+            len(survey.sources),
+            overhead,
+            policy.inverting,
         )
         unknowns, frequency = max(zip((m.unknowns for m in self.meshes), frequencies, strict=True))
         extent = f"at {frequency:g} Hz the mesh has {unknowns:,} {method.counted},"
@@ -184,9 +225,7 @@ class SolvePlan:
 
     def cost(self, frequency: int, ranks: int) -> Cost:
         """Return the cost of the frequency at that place, for each of the ranks that share it."""
-        simulation, mesh = self.simulation, self.meshes[frequency]
-        damped = bool(simulation.damping or simulation.cells.attenuation)
-        return simulation.method.cost(mesh, simulation.points, damped, simulation.direct, ranks)
+        return self.simulation.cost(self.meshes[frequency], ranks)
 
     def jobs(self, schedule: Schedule) -> Jobs:
         """Return the frequencies that a schedule solves, with their meshes."""

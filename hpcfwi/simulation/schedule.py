@@ -13,7 +13,7 @@ from hpcfwi.simulation.layout import Layout, Task, share
 from hpcfwi.waves.cost import Cost
 
 PROCESS_MEMORY = 170e6  # bytes, for Python and its libraries
-_SWEEPS = 22  # per factorisation, in a typical iteration
+SWEEPS = 22  # per factorisation, in a typical iteration
 _LARGEST_BLOCK = 256  # shots; more are no faster
 
 
@@ -96,7 +96,7 @@ class Scheduler:
         self._capacity, self._cost, self._shots = capacity, cost, shots
         self._overhead, self._inverting = PROCESS_MEMORY + overhead.lasting, inverting
         self._passing = overhead.passing
-        self._sweeps = _SWEEPS if inverting else 0
+        self._sweeps = SWEEPS if inverting else 0
 
     def schedule(self, frequencies: Sequence[int]) -> Schedule:
         """The fastest that fits."""

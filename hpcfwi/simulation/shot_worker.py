@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray, FloatArray, Index
+from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray, Index, Real
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.ranks import Replicated, Worker, WorkerPool
@@ -18,8 +18,16 @@ from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
 from hpcfwi.simulation.frequency_domain import Jobs, Simulation, SolvePlan
 from hpcfwi.simulation.layout import Task
 from hpcfwi.simulation.schedule import Schedule
+from hpcfwi.simulation.segmented import SegmentedMesh
 from hpcfwi.survey import Survey
-from hpcfwi.waves.protocols import DenseWavefields, Factorisation, Medium, Solver, Wavefields
+from hpcfwi.waves.protocols import (
+    DenseWavefields,
+    Factorisation,
+    Medium,
+    RoughableWavefields,
+    Solver,
+    Wavefields,
+)
 
 #: Values [component, trace] of some shots at one frequency, for several such tasks.
 Parts = list[tuple[Task, ComplexArray]]
@@ -34,6 +42,7 @@ class RankData(NamedTuple):
     thresholds: FloatArray  # [frequency], of a robust loss
     misfit: Replicated[Misfit]
     source_by: Grouping | None  # what shares one estimated source
+    hessian_stride: int  # see `BandData`
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,8 @@ class ShotWorker(Worker):
         self._solvers: dict[int, Solver[Medium]] = {}
         self._factors: dict[int, Factorisation] = {}
         self._batches: list[_Batch] = []
-        self._kept: dict[Task, Wavefields] = {}
+        #: By the block, and whether they are rough.
+        self._kept: dict[tuple[Task, bool], Wavefields] = {}
 
     def simulate(
         self, simulation: Simulation, jobs: Jobs, schedule: Schedule, medium: Medium
@@ -93,6 +103,7 @@ class ShotWorker(Worker):
         )
         self._tasks = {task.frequency: task for task in self._assignment.tasks}
         self._solvers = {place: simulation.solver(*jobs[place], group) for place in self._tasks}
+        self._segmented = [p for p in self._tasks if isinstance(jobs[p][1], SegmentedMesh)]
         self._reports = all(solver.is_reporting_rank for solver in self._solvers.values())
         self._survey, self._shape = simulation.survey, simulation.cells.shape
         self._frequencies = np.array([frequency for frequency, _ in jobs.values()])
@@ -128,9 +139,14 @@ class ShotWorker(Worker):
         return self._back_propagate(lambda batch: batch.comparison.misfit.adjoint_source)
 
     def hessian(self, change: FloatArray, curvature: float) -> FloatArray:
-        return self._back_propagate(
-            lambda batch: batch.comparison.hessian(self._born(batch, change), curvature)
-        )
+        rough = self._data.hessian_stride > 0
+
+        def adjoint_source(batch: _Batch) -> ComplexArray:
+            gains = self._hessian_gains(batch)
+            born = gains * self._born(batch, change, rough=rough)
+            return gains * batch.comparison.hessian(born, curvature)
+
+        return self._back_propagate(adjoint_source, rough=rough)
 
     def dense_hessian(self, curvature: float) -> FloatArray:
         """Return the Hessian as a matrix, for a method that has its Jacobian as one."""
@@ -162,9 +178,9 @@ class ShotWorker(Worker):
             # So that the phase of the data's wavelet has no say either.
             residuals = batch.comparison.residuals
             phases = np.exp(1j * np.angle(batch.wavelet * residuals.source_factors))
-            return residuals.jtvec(self._joined(parts) * phases)
+            return self._hessian_gains(batch) * residuals.jtvec(self._joined(parts) * phases)
 
-        return self._back_propagate(noise)
+        return self._back_propagate(noise, rough=self._data.hessian_stride > 0)
 
     def predicted(self) -> Parts:
         """Return the data as they are fitted, with the wavelet or the estimated source."""
@@ -200,12 +216,39 @@ class ShotWorker(Worker):
             factor.close()
         self._factors, self._batches, self._kept = {}, [], {}
 
-    def _wavefields(self, block: Task) -> Wavefields:
-        if block not in self._kept:
+    def _wavefields(self, block: Task, *, rough: bool = False) -> Wavefields:
+        """Only one kind is held, so that the rough ones need no memory of their own."""
+        if (block, rough) not in self._kept:
+            self._kept.pop((block, True), None)
+            fields = self._kept.pop((block, False), None)
             if not self._assignment.keep:
                 self._kept.clear()
-            self._kept[block] = self._factors[block.frequency].solve(block.shots)
-        return self._kept[block]
+                # Segments are factorised as their shots need them, and go with their wavefields.
+                for place in self._segmented if fields is None else ():
+                    self._factors[place].close()
+            fields = fields or self._factors[block.frequency].solve(block.shots)
+            if rough:
+                assert isinstance(fields, RoughableWavefields)
+                fields = fields.into_rough(self._in_hessian(block))
+            self._kept[block, rough] = fields
+        return self._kept[block, rough]
+
+    def _in_hessian(self, block: Task) -> BoolArray:
+        """Return which of these shots the rough Hessian has. The frequencies take turns."""
+        shots = self._survey.traces[self._survey.rows(block.shots), 0]
+        counted = shots[self._picked(self._data.weights, [block]).any(axis=0)]
+        turns = (np.array(block.shots, int) + block.frequency) % self._data.hessian_stride
+        return np.isin(block.shots, counted) & (turns == 0)
+
+    def _hessian_gains(self, batch: _Batch) -> Real:
+        """Return the factor on each column's derivative, by which a shot stands for the others."""
+        if not (stride := self._data.hessian_stride):
+            return np.ones(1)
+        gains = [np.zeros(0)]
+        for task in batch.local:
+            shots = self._survey.traces[self._survey.rows(task.shots), 0]
+            gains.append(stride**0.5 * self._in_hessian(task)[shots - task.shots.start])
+        return np.concatenate(gains)
 
     def _joined(self, parts: Sequence[ComplexArray | FloatArray]) -> ComplexArray:
         return np.concatenate([np.zeros((len(self._survey.components), 0)), *parts], axis=1)
@@ -262,17 +305,19 @@ class ShotWorker(Worker):
             allreduce=lambda sums: self.ranks.allreduce(sums if self._reports else 0 * sums),
         )
 
-    def _born(self, batch: _Batch, change: FloatArray) -> ComplexArray:
+    def _born(self, batch: _Batch, change: FloatArray, *, rough: bool = False) -> ComplexArray:
         return batch.wavelet * self._joined(
-            [self._wavefields(b).jvec(change) for b in batch.blocks]
+            [self._wavefields(b, rough=rough).jvec(change) for b in batch.blocks]
         )
 
-    def _back_propagate(self, adjoint_source: Callable[[_Batch], ComplexArray]) -> FloatArray:
+    def _back_propagate(
+        self, adjoint_source: Callable[[_Batch], ComplexArray], *, rough: bool = False
+    ) -> FloatArray:
         total = np.zeros((self._n_properties, *self._shape))
         for batch in self._batches:
             parts = batch.split(batch.wavelet.conj() * adjoint_source(batch))
             for block, part in zip(batch.blocks, parts, strict=True):
-                total += self._wavefields(block).jtvec(part)
+                total += self._wavefields(block, rough=rough).jtvec(part)
         return total
 
     def _report(self, values: Callable[[_Batch], ComplexArray]) -> Parts:

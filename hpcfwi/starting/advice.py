@@ -8,77 +8,127 @@ import numpy as np
 from hpcfwi.starting.start import Start
 from hpcfwi.survey import Data
 
-_GROWTH = 1.22  # from the top of one band to that of the next
-_BAND, _LAST_BAND = 4, 10  # frequencies
-_WAVELENGTHS = 3.0  # of the slow waves, over which the first pass trusts the start's phase
-_MOST_CELLS = 0.3  # of the shortest wavelength in the rock that the grid holds
+# The shares of the traces, nearest first, that the first two stages fit.
+_NEAR, _MIDDLE = 0.35, 0.75
+_STEP = 1.22  # from one frequency of the last band to the next
+_MOST_FREQUENCIES = 10
+# Of the logarithms: soil differs far more from place to place than rock does.
+_SPREADS_OF_SOIL = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
+_POINTS = 4.5  # per wavelength; the mesh then errs far less than a real record is explained
+
+#: A key, its value, and the comment on it.
+Entry = tuple[str, Any, str]
 
 
 def config_text(start: Start, data: Data, data_path: str) -> str:
     """Return invert.toml. `data_path` is that of the data, as seen from its folder."""
-    model, setting = start.model, start.setting
-    grid, losses, source = model.grid, model.cells.attenuation, data.source_kind
-    assert losses
     lines = [
-        "# Written by hpcfwi start. It runs as it stands:  hpcfwi invert invert.toml --out found",
-        "\n[grid]",
-        _key("shape", list(grid.shape), "samples in z and x"),
-        _key("spacing", grid.spacing, "m"),
-        _key("origin", list(grid.origin), "x and z of the first sample; z points down"),
-        "\n[model]",
-        _key("rock", "elastic"),
-        *(_key(name, "model.h5") for name in model),
-        _key("reference_frequency", losses.reference_frequency, "Hz, at which the speeds hold"),
+        "# Written by hpcfwi start. It runs as it stands:  hpcfwi invert invert.toml --out found"
     ]
-    if setting.at_sea:
-        lines.append(_key("sea_floor", "top.csv"))
-    lines += ["\n[boundary]", _key("top", "free" if start.has_free_top else "absorbing")]
-    if setting.has_relief:
-        lines.append(_key("surface", "top.csv", "the ground, through the stations"))
-    if source is None:
-        kind = "pressure" if setting.at_sea else "force_z"
-        lines += ["\n[sources]", _key("kind", kind, "assumed, since the data do not say")]
-    if data.imported:
-        lines += ["\n[modelling]", _key("damping", start.damping, "1/s; it fades the late noise")]
-    lines += ["\n[inversion]", _key("data", data_path)]
-    if data.point_sources:
-        lines.append(_key("spreading", "offset", "the shots are points, and the model is in 2D"))
-    if start.tomogram:
-        lines.append(_key("picks", "picks.csv", "they keep vp true to the first arrivals"))
-    if not data.wavelet:
-        lines.append(_key("estimate_source", True, "each shot has its own wavelet"))
-    lines += [_key(*entry) for entry in _choices(start, data)]
+    sections = _of_model(start, data) | {"inversion": [("data", data_path, "")]}
+    sections["inversion"] += _choices(start, data)
+    for name, entries in sections.items():
+        lines += [f"\n[{name}]", *(_line(*entry) for entry in entries)] if entries else []
     lines += [
-        "# Short offsets and low frequencies come first, so that no cycle is skipped.",
+        "# Short offsets, early arrivals and low frequencies come first, so no cycle is skipped.",
         "stages = [",
+        *(f"    {_value(stage)}," for stage in _stages(start, data)),
+        "]",
     ]
-    lines += [f"    {_value(stage)}," for stage in _stages(start, data)]
-    return "\n".join([*lines, "]", ""])
+    if start.fits:
+        lines += ["\n[uncertainty]", _line("hessian_products", 60, "error bars; more are truer")]
+    return "\n".join([*lines, ""])
 
 
-def _choices(start: Start, data: Data) -> list[tuple[str, Any, str]]:
-    choices = [
-        ("parameters", ["vp", "vs", "qs"], "the others stay as they are"),
-        ("balance_offsets", True, "far traces count as much as near ones"),
+def _of_model(start: Start, data: Data) -> dict[str, list[Entry]]:
+    model, setting = start.model, start.setting
+    grid, losses = model.grid, model.cells.attenuation
+    assert losses
+    sections: dict[str, list[Entry]] = {
+        "grid": [
+            ("shape", list(grid.shape), "samples in z and x"),
+            ("spacing", grid.spacing, "m"),
+            ("origin", list(grid.origin), "x and z of the first sample; z points down"),
+        ],
+        "model": [
+            ("rock", "elastic", ""),
+            *((name, "model.h5", "") for name in model),
+            ("reference_frequency", losses.reference_frequency, "Hz, at which the speeds hold"),
+        ],
+        "boundary": [("top", "free", "")],
+    }
+    if not start.has_free_top:
+        sections["boundary"] = [("top", "absorbing", "the data show no ghosts or multiples")]
+    if setting.at_sea:
+        sections["model"].append(("sea_floor", "top.csv", ""))
+    if setting.has_relief:
+        sections["boundary"].append(("surface", "top.csv", "the ground, through the stations"))
+    if data.source_kind is None:
+        kind = "pressure" if setting.at_sea else "force_z"
+        sections["sources"] = [("kind", kind, "assumed, since the data do not say")]
+    if start.point_sources:
+        sections["solver"] = [("points_per_wavelength", _POINTS, "enough for real records")]
+    return sections | {"modelling": [("damping", start.damping, "1/s; it fades the late noise")]}
+
+
+def _choices(start: Start, data: Data) -> list[Entry]:
+    choices: list[Entry] = []
+    if start.point_sources:
+        choices += [
+            ("spreading", "offset", "the shots are points; remove it for data modelled in 2D"),
+            ("field_data", True, "much of a real record is beyond any 2D model"),
+        ]
+    if not data.wavelet:
+        choices.append(("estimate_source", True, "each shot has its own wavelet"))
+    choices.append(("balance_offsets", True, "far traces count as much as near ones"))
+    if 6 <= len(np.unique(data.survey.traces[:, 0])) < 10:
+        choices.append(("validation_shots", 0.1, "one shot is kept out, to judge the result"))
+    if not start.fits:
+        return [*choices, ("parameters", ["vp", "vs", "density"], "Q stays as it is")]
+    if start.tomogram:
+        choices.append(("picks", "picks.csv", "they keep vp true to the first arrivals"))
+    return [
+        *choices,
+        ("parameters", [*_SPREADS_OF_SOIL], "the density stays as it is"),
+        ("logarithmic", [*_SPREADS_OF_SOIL], "they change by factors"),
+        ("spreads", _SPREADS_OF_SOIL, "of those logarithms"),
+        ("tolerance", 0.01, "a step gains little where much of the misfit stays"),
     ]
-    return choices
 
 
 def _stages(start: Start, data: Data) -> list[dict[str, Any]]:
     low, high = start.spectrum.usable
-    count = max(round(np.log(high / low) / np.log(_GROWTH)) - 1, 1)
-    tops = np.geomspace(min(low * _GROWTH**2, high), high, count)
-    stages = [{"bands": [_rounded(np.geomspace(max(low, top / 2), top, _BAND)) for top in tops]}]
-    return [*stages, {"bands": [_rounded(np.geomspace(low, high, _LAST_BAND))]}]
+    usable = data.trace_recorded & (True if data.clipped is None else ~data.clipped)
+    offsets = data.survey.trace_offsets()[usable.any(axis=0)]
+    near, middle = (float(f"{np.quantile(offsets, share):.3g}") for share in (_NEAR, _MIDDLE))
+
+    def band(first: float, last: float, count: int) -> list[float]:
+        """Between two places in the usable band, from 0 to 1 along its logarithm."""
+        return sorted(
+            {float(f"{f:.3g}") for f in low * (high / low) ** np.linspace(first, last, count)}
+        )
+
+    count = int(np.clip(np.log(high / low) / np.log(_STEP) + 1.5, 6, _MOST_FREQUENCIES))
+    last = {"bands": [band(0, 1, count)]}
+    if start.fits:
+        # The layers already fit the near traces roughly, at all frequencies.
+        return [
+            {"bands": [band(0.15, 0.63, 4), band(0.4, 0.85, 4)], "max_offset": near},
+            {"bands": [band(0.15, 0.97, 6)], "max_offset": middle},
+            last,
+        ]
+    early = float(f"{2.5 * start.damping:.2g}")
+    return [
+        {"bands": [band(0.05, 0.2, 2)], "max_offset": near, "damping": early},
+        {"bands": [band(0.05, 0.2, 2)], "max_offset": middle, "damping": early},
+        {"bands": [band(0.05, 0.2, 2), band(0.05, 0.45, 3), band(0.1, 0.72, 3)]},
+        last,
+    ]
 
 
-def _rounded(values: np.ndarray) -> list[float]:
-    return sorted({float(f"{value:.3g}") for value in values})
-
-
-def _key(name: str, value: Any, comment: str = "") -> str:
+def _line(name: str, value: Any, comment: str) -> str:
     text = f"{name} = {_value(value)}"
-    return f"{text:38}  # {comment}" if comment else text
+    return f"{text:40}  # {comment}" if comment else text
 
 
 def _value(value: Any) -> str:

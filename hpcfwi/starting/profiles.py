@@ -18,7 +18,8 @@ from hpcfwi.starting.rock import LEAST_RATIO, density_of, least_vs, vp_of_soil
 
 _SEARCH = Search(models=1600, initial_models=300, new_models=40, best_cells=10)
 _KNOTS = 5  # of the shapes that are searched
-_TOP, _RISES = 3.5, (-0.1, 1.2)  # the most vs at the top over the least; and of ln vs between knots
+# The most vs at the top over the least, and the range of the rise in ln vs between knots.
+_TOP, _RISES = 3.5, (-0.1, 1.2)
 _Q, _USUAL_Q = (3.0, 150.0), 15.0
 # Prior deviations: of the step in ln vs from node to node, of its change, and of ln Q.
 _STEP, _BEND, _OF_Q = 0.35, 0.2, 1.0
@@ -126,7 +127,7 @@ class ProfileProblem:
         return (unknowns[:-3] - np.clip(unknowns[:-3], *self._allowed())) / _BESIDE_VP
 
     def _deviation(self, unknowns: Real) -> float:
-        """Return that of one datum, were the residuals independent and as misleading as they are."""
+        """Return that of independent data that would mislead as much as these residuals do."""
         window = self.window
         rock = self.rock(unknowns, (self.edges[1:] + self.edges[:-1]) / 2)
         residuals = window.residuals(self.edges, rock)

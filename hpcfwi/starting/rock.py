@@ -27,3 +27,8 @@ def least_vs(vp: Real) -> Real:
 def vs_of(vp: Real) -> Real:
     """Return vs in m/s of a Poisson solid, for want of any measurement."""
     return vp / np.sqrt(3)
+
+
+def vs_of_sediments(vp: Real) -> Real:
+    """Return vs in m/s on the mudrock line (Castagna, Batzle & Eastwood 1985), or of soft mud."""
+    return np.clip((vp - 1360) / 1.16, vp / 6, vs_of(vp))

@@ -106,10 +106,9 @@ def sea_floor_of(survey: Survey, picks: Real) -> Real | None:
 
 def _require_on_surface(survey: Survey, top: Real) -> None:
     x, z = np.vstack([survey.sources, survey.receivers]).T
-    if (
-        off := abs(z - np.interp(x, *top.T)).max()
-    ) > _OFF_THE_SURFACE * survey.trace_offsets().max():
+    off = abs(z - np.interp(x, *top.T)).max()
+    if off > _OFF_THE_SURFACE * survey.trace_offsets().max():
         raise InputError(
-            f"stations lie up to {off:.3g} m off the surface. A start can be made only for a line on"
-            " the ground, or at sea."
+            f"stations lie up to {off:.3g} m off the surface. A start can be made only for a line"
+            " on the ground, or at sea."
         )

@@ -10,13 +10,16 @@ from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.earth.water import WaterLayer
 from hpcfwi.errors import InputError, counted
+from hpcfwi.hpc.run import Capacity
 from hpcfwi.records.dispersion import group_speed
 from hpcfwi.records.picks import pick_arrivals, reciprocal_errors
 from hpcfwi.records.spectrum import Spectrum
+from hpcfwi.starting.layered_waves import Window
 from hpcfwi.starting.profiles import Profile, ProfileProblem
 from hpcfwi.starting.rock import LEAST_RATIO, density_of, vs_of
 from hpcfwi.starting.setting import Setting, hats, sea_floor_of
 from hpcfwi.starting.tomography import Tomogram, Tomography
+from hpcfwi.starting.trials import Reading, best_reading
 from hpcfwi.starting.windows import fit_profiles, windows_of
 from hpcfwi.survey import Data
 from hpcfwi.survey.gathers import Gathers
@@ -27,8 +30,10 @@ _FREQUENCIES = 14  # that the layers are fitted to
 _SLOWEST = 0.55  # the least vs that is tried, over the surface waves' group speed
 _EXPLAINED = 0.9  # the residual above which layers have found no surface waves
 _PRECISION = 0.025  # of a pick, in dominant periods
+_BETTER = 0.93  # the residual of layers without the first arrivals, over that with them
 _WILD = 3.0  # deviations
 _SOIL_Q = 20.0
+Fitted = tuple[ProfileProblem, Profile]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +46,10 @@ class Start:
     picks: Real
     tomogram: Tomogram | None
     #: The windows in which layers explain the surface waves.
-    fits: list[tuple[ProfileProblem, Profile]]
-    has_free_top: bool = True
+    fits: list[Fitted]
+    #: Whether the data hold the waves of a free top, and whether their sources are points.
+    has_free_top: bool
+    point_sources: bool
 
     def deviations(self) -> dict[str, Real]:
         """Return those of vs in m/s and of Q, (nz, nx), if surface waves gave them."""
@@ -50,15 +57,15 @@ class Start:
             return {}
         setting, relative = self.setting, np.zeros((2, *self.setting.grid.shape))
         for share, (problem, profile) in zip(_shares(setting, self.fits), self.fits, strict=True):
-            of_vs, of_q = (
-                profile.deviations[:-3],
-                np.linspace(*profile.deviations[-3:-1], len(problem.depths)),
-            )
+            *of_vs, of_top, of_bottom, _ = profile.deviations
+            of_q = np.linspace(of_top, of_bottom, len(of_vs))
             relative += [share * np.interp(setting.below, problem.depths, v) for v in (of_vs, of_q)]
         return {"vs": relative[0] * self.model["vs"], "qs": relative[1] * self.model["qs"]}
 
 
-def make_start(data: Data, given_picks: Real | None, sea_floor: Real | None) -> Start:
+def make_start(
+    data: Data, given_picks: Real | None, sea_floor: Real | None, capacity: Capacity
+) -> Start:
     """`given_picks` holds a time in s or NaN for each trace, and `sea_floor` points x, z in m."""
     gathers, survey = Gathers.of(data), data.survey
     spectrum, offsets = Spectrum.of(gathers), survey.trace_offsets()
@@ -84,11 +91,23 @@ def make_start(data: Data, given_picks: Real | None, sea_floor: Real | None) -> 
     fits = []
     if not setting.at_sea:
         spectra = data.at((np.linspace(low**0.5, high**0.5, _FREQUENCIES) ** 2).tolist(), damping)
-        fits = _layers(setting, spectra, gathers.clearest, _SLOWEST * slow, tomogram)
+        windows = windows_of(spectra, gathers.clearest, _SLOWEST * slow)
+        fits = _layers(setting, windows, tomogram)
+        if tomogram and given_picks is None and _contradict(fits, setting, windows):
+            log.warning("The surface waves contradict the first arrivals, so vp follows from vs.")
+            tomogram, picks = None, np.full(len(picks), np.nan)
+            fits = _layers(setting, windows, None)
+        if not fits:
+            log.warning("Layers explain no surface waves, so vs follows from vp.")
     if not (fits or tomogram):
         raise InputError("the data show neither first arrivals nor surface waves. Give --picks.")
-    model = _model(setting, tomogram, fits, np.sqrt(low * high))
-    return Start(model, setting, spectrum, damping, picks, tomogram, fits)
+    reading = Reading(
+        _model(setting, tomogram, fits, np.sqrt(low * high)), True, data.point_sources
+    )
+    if setting.at_sea:
+        reading = best_reading(reading, data.at([1.1 * low, 1.3 * low], 2 * damping), capacity)
+    flags = reading.has_free_top, reading.point_sources
+    return Start(reading.model, setting, spectrum, damping, picks, tomogram, fits, *flags)
 
 
 def _are_p_waves(picks: Real, offsets: Real, slow: float) -> bool:
@@ -106,7 +125,7 @@ def _are_p_waves(picks: Real, offsets: Real, slow: float) -> bool:
 def _tomography(
     setting: Setting, gathers: Gathers, spectrum: Spectrum, picks: Real, *, own: bool
 ) -> tuple[Tomogram, Real]:
-    """Return it, and the picks that it trusts. The program's `own` are picked anew near its times."""
+    """Return it, and the picks that it trusts. Its `own` are picked anew near its times."""
     survey, precision = gathers.survey, max(_PRECISION / spectrum.dominant, gathers.step / 2)
     # An air gun's wavelet may begin at any time, and a hammer's begins at the shot.
     late = 3 / spectrum.dominant if setting.at_sea else precision
@@ -130,25 +149,12 @@ def _tomography(
     return tomogram, trusted
 
 
-def _layers(
-    setting: Setting, spectra: Data, component: int, slowest: float, tomogram: Tomogram | None
-) -> list[tuple[ProfileProblem, Profile]]:
-    windows = windows_of(spectra, component, slowest, points=spectra.point_sources)
-    if not windows or spectra.components[component][0] not in "uv":
+def _layers(setting: Setting, windows: list[Window], tomogram: Tomogram | None) -> list[Fitted]:
+    """Return the windows in which layers explain the surface waves, each with its profile."""
+    if not windows:
         return []
     log.info(f"Fitting layers to the surface waves in {counted(len(windows), 'window')}")
-    # The grid's own cells near the surface, and several at a time further down.
-    nodes, spacing = setting.depths, setting.grid.spacing
-    thirds = np.interp(np.arange(0, len(nodes), 0.4), range(len(nodes)), nodes)
-    edges = np.r_[0, np.unique(np.floor(thirds / spacing) + 0.5) * spacing, 1.1 * nodes[-1]]
-    problems = []
-    for window in windows:
-        near = (
-            np.exp(-(((setting.places - window.x) / (0.35 * np.ptp(window.offsets))) ** 2)) + 1e-9
-        )
-        log_vp = tomogram.nodes @ near / near.sum() if tomogram else None
-        problems.append(ProfileProblem(window, nodes, edges, log_vp))
-    fits = []
+    problems, fits = [_problem(setting, window, tomogram) for window in windows], []
     for problem, profile in zip(problems, fit_profiles(problems), strict=True):
         top, bottom, q = np.exp([*profile.log_vs[[0, -1]], profile.unknowns[-3]])
         log.info(
@@ -156,12 +162,31 @@ def _layers(
             f" {top:.0f} to {bottom:.0f} m/s; Q from {q:.0f}"
         )
         fits += [(problem, profile)] if profile.residual < _EXPLAINED else []
-    if not fits:
-        log.warning("Layers explain no surface waves, so vs follows from vp.")
     return fits
 
 
-def _shares(setting: Setting, fits: list[tuple[ProfileProblem, Profile]]) -> Real:
+def _problem(setting: Setting, window: Window, tomogram: Tomogram | None) -> ProfileProblem:
+    # The grid's own cells near the surface, and several at a time further down.
+    nodes, spacing = setting.depths, setting.grid.spacing
+    between = np.interp(np.arange(0, len(nodes), 0.4), range(len(nodes)), nodes)
+    edges = np.r_[0, np.unique(np.floor(between / spacing) + 0.5) * spacing, 1.1 * nodes[-1]]
+    near = np.exp(-(((setting.places - window.x) / (0.35 * np.ptp(window.offsets))) ** 2)) + 1e-9
+    log_vp = tomogram.nodes @ near / near.sum() if tomogram else None
+    return ProfileProblem(window, nodes, edges, log_vp)
+
+
+def _contradict(fits: list[Fitted], setting: Setting, windows: list[Window]) -> bool:
+    """Return whether a window fits far better without the picks, as if they were the air wave."""
+    if not windows:
+        return False
+    window, residual = windows[len(windows) // 2], _EXPLAINED
+    if fits:
+        window, residual = fits[len(fits) // 2][0].window, fits[len(fits) // 2][1].residual
+    (rival,) = fit_profiles([_problem(setting, window, None)], searches=2)
+    return rival.residual < _BETTER * residual
+
+
+def _shares(setting: Setting, fits: list[Fitted]) -> Real:
     """Return each window's share in each column, (n_windows, nx)."""
     return hats(np.array([problem.window.x for problem, _ in fits]), setting.grid.x).toarray().T
 
@@ -169,7 +194,7 @@ def _shares(setting: Setting, fits: list[tuple[ProfileProblem, Profile]]) -> Rea
 def _model(
     setting: Setting,
     tomogram: Tomogram | None,
-    fits: list[tuple[ProfileProblem, Profile]],
+    fits: list[Fitted],
     at: float,
 ) -> EarthModel:
     """The windows' profiles are interpolated along the line. Speeds are those `at` so many Hz."""

@@ -14,6 +14,7 @@ from hpcfwi.waves.travel_times import ShortestPaths
 # Prior deviations of ln vp, between neighbouring nodes: of the step down, of its change, of a step
 # that is negative, and of the step along the line.
 _DOWN, _BEND, _INVERSION, _ALONG = 0.6, 0.4, 0.03, 0.12
+_AT_SEA = 0.25  # of those deviations: a sea floor has no dry, loose soil
 _SPEEDS = 60.0, 7000.0  # m/s
 _SHARED = 3  # neighbouring picks that have one error
 _LATE, _EARLY = 1.5, 2.5  # deviations that make a pick wild; a faint arrival is easily missed
@@ -42,6 +43,12 @@ class Tomography:
         # The unknown delays are one of all shots, and one of each.
         shots = np.equal.outer(survey.traces[:, 0], np.arange(len(survey.sources)))
         self._delays = np.column_stack([late + 0 * shots[:, 0], 0.5 * precision * shots])
+        self._speeds, self._smoothness = _SPEEDS, 1.0
+        if setting.at_sea:
+            self._speeds, self._smoothness = (WaterLayer.speed, _SPEEDS[1]), _AT_SEA**-2
+            # Refractions are far fainter than the direct wave, and so are seen later.
+            faint = np.minimum(survey.trace_offsets() / (4 * np.median(setting.top[:, 1])), 1) ** 2
+            self._delays = np.column_stack([self._delays, 0.05 * late * faint])
 
     def fit(self, picks: Real, iterations: int, first: Tomogram | None = None) -> Tomogram:
         """Return the tomogram of each trace's pick in s, of which any may be NaN.
@@ -58,7 +65,7 @@ class Tomography:
             step, delays, deviation = self._step(found, slopes, residuals, known, along)
             step *= min(1, 0.6 / abs(step).max())
             times = rays @ slowness
-            nodes = np.clip(found.nodes + step.reshape(found.nodes.shape), *np.log(_SPEEDS))
+            nodes = np.clip(found.nodes + step.reshape(found.nodes.shape), *np.log(self._speeds))
             found = Tomogram(nodes, self._vp(nodes), times, delays, deviation)
         times = self._paths.times(1 / found.vp)
         return Tomogram(
@@ -77,7 +84,7 @@ class Tomography:
             variance = _SHARED * min(deviation, 1.5 * self._precision) ** 2
             wild = deviation * np.where(left > 0, _LATE, _EARLY)
             weights = 1 / (variance * (1 + (left / wild) ** 2))
-            rough = self._roughness(nodes + step.reshape(nodes.shape), along)
+            rough = self._smoothness * self._roughness(nodes + step.reshape(nodes.shape), along)
             # The last term damps the step, since the rays move.
             prior = linalg.block_diag(rough + 4 * np.eye(nodes.size), np.eye(self._delays.shape[1]))
             right = design.T @ (weights * residuals)
@@ -99,7 +106,8 @@ class Tomography:
         ]
         # Columns that go together must not count many times.
         shares = [2 / len(columns) ** 0.5] * 2 + [1]
-        return sum(share * term.T @ term for share, term in zip(shares, terms, strict=True))
+        rows = np.vstack([share**0.5 * term for share, term in zip(shares, terms, strict=True)])
+        return rows.T @ rows
 
     def _guess(self, picks: Real) -> Tomogram:
         """The speed rises from that of the nearest arrivals to that of the farthest."""

@@ -19,9 +19,11 @@ _SEARCHES = 3  # in each window
 _AS_GOOD = 1.05  # the objective of another minimum that the data do not rule out
 
 
-def windows_of(data: Data, component: int, slowest: float, *, points: bool) -> list[Window]:
+def windows_of(data: Data, component: int, slowest: float) -> list[Window]:
     """Return them for spectra of a few frequencies. `slowest` is the least vs to try, in m/s."""
     survey, offsets = data.survey, data.survey.trace_offsets()
+    if survey.components[component][0] not in "uv":
+        return []
     x, places = survey.receivers[survey.traces[:, 1], 0], np.unique(survey.receivers[:, 0])
     size = min(_RECEIVERS, len(places))
     size = len(places) if len(places) < 1.4 * size else size
@@ -49,7 +51,7 @@ def windows_of(data: Data, component: int, slowest: float, *, points: bool) -> l
                 observed=np.ascontiguousarray(weights * observed),
                 weights=weights,
                 is_vertical=not survey.components[component].endswith("x"),
-                dimensions=3 if points else 2,
+                dimensions=3 if data.point_sources else 2,
                 slowest=slowest,
                 reference_frequency=float(np.median(data.frequencies)),
             )
@@ -84,7 +86,7 @@ class _Fitter(Worker):
         ]
 
 
-def fit_profiles(problems: list[ProfileProblem]) -> list[Profile]:
+def fit_profiles(problems: list[ProfileProblem], searches: int | None = None) -> list[Profile]:
     """Return the best profile of each. Its covariance also spans the other minima that fit."""
     found: list[list[Profile]] = [[] for _ in problems]
 
@@ -99,7 +101,7 @@ def fit_profiles(problems: list[ProfileProblem]) -> list[Profile]:
             for task, profile in zip(tasks, (one for part in done for one in part), strict=True):
                 found[task[0]].append(profile)
 
-        searches = max(_SEARCHES, 2 * _SEARCHES // len(problems))
+        searches = searches or max(_SEARCHES, 2 * _SEARCHES // len(problems))
         run([(k, one, [k, seed]) for k, one in enumerate(problems) for seed in range(searches)])
         # A neighbour may have found a minimum that the searches missed.
         pairs = [(k, j) for k in range(len(problems)) for j in (k - 1, k + 1)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcfwi.arrays import Complex
+from hpcfwi.arrays import Complex, as_real
 from hpcfwi.hpc.communicator import Communicator
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
@@ -52,8 +52,8 @@ def product(matrices: Complex, fields: Complex, out: Complex | None = None) -> C
     """matrices @ fields, at half the cost if the matrices are real."""
     if matrices.dtype.kind == "c":
         return np.matmul(matrices, fields, out=out)
-    parts = np.matmul(matrices, fields.view(float), out=None if out is None else out.view(float))
-    return parts.view(complex)
+    parts = np.matmul(matrices, as_real(fields), out=None if out is None else as_real(out))
+    return parts.view(fields.dtype)
 
 
 def _solve(matrices: Complex, sides: Complex) -> Complex:

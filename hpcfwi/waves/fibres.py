@@ -1,13 +1,20 @@
 """A solver of a fibre's channels, on top of any solver of displacements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray, FloatArray
+from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.survey.fibres import Channels
-from hpcfwi.waves.protocols import DenseWavefields, Factorisation, Medium, Solver, Wavefields
+from hpcfwi.waves.protocols import (
+    DenseWavefields,
+    Factorisation,
+    Medium,
+    RoughableWavefields,
+    Solver,
+    Wavefields,
+)
 
 
 class FibreSolver:
@@ -70,6 +77,10 @@ class _Wavefields:
 
     def jtvec(self, residuals: ComplexArray) -> FloatArray:
         return self.of_points.jtvec(self.solver.adjoint(self.shots, residuals))
+
+    def into_rough(self, chosen: BoolArray) -> Wavefields:
+        assert isinstance(self.of_points, RoughableWavefields)
+        return replace(self, of_points=self.of_points.into_rough(chosen))
 
     def jacobian_matrix(self) -> ComplexArray:
         assert isinstance(self.of_points, DenseWavefields)

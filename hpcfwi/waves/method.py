@@ -42,6 +42,8 @@ class Method(ABC, Generic[MeshT, MediumT]):
     holds_all_pairs: ClassVar[bool] = False
     #: Whether its wavefields are `DenseWavefields`.
     has_dense_jacobian: ClassVar[bool] = False
+    #: Whether they are `RoughableWavefields`.
+    has_rough_products: ClassVar[bool] = False
 
     order: int | None = None
     points_per_wavelength: float | None = None

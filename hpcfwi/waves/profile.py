@@ -1,7 +1,5 @@
 """The size of elements along one axis, and the edges that follow from it."""
 
-from itertools import pairwise
-
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -54,11 +52,10 @@ class Profile:
         """Edges of elements, among them the inner cell edges that are marked as `interfaces`."""
         counts = self.counts(floor)
         fixed = self._cell_edges[np.r_[True, interfaces, True]]
-        edges = [fixed[:1]]
-        for start, stop in pairwise(np.interp(fixed, self._points, counts)):
-            steps = np.linspace(start, stop, max(int(np.ceil(stop - start - 1e-6)), 1) + 1)
-            edges.append(np.interp(steps[1:], counts, self._points))
-        return np.concatenate(edges)
+        at_fixed = np.interp(fixed, self._points, counts)
+        numbers = np.r_[0, np.cumsum(np.maximum(np.ceil(np.diff(at_fixed) - 1e-6), 1))]
+        steps = np.interp(np.arange(numbers[-1] + 1), numbers, at_fixed)
+        return np.interp(steps, counts, self._points)
 
     def _grade(self) -> None:
         ramp = _GRADING * self._middles

@@ -56,6 +56,18 @@ class DenseWavefields(Wavefields, Protocol):
         """Return J, shape (n_properties, nz, nx, n_components, n_traces)."""
 
 
+@runtime_checkable
+class RoughableWavefields(Wavefields, Protocol):
+    """The wavefields of a method that `has_rough_products`."""
+
+    def into_rough(self, chosen: BoolArray) -> Wavefields:
+        """Return wavefields whose derivatives are cheaper, and good to about 1e-5.
+
+        They take over the memory of these, which cannot be used afterwards. Their derivatives hold
+        only for the block's `chosen` shots, (n_shots,), and the others' residuals must be 0.
+        """
+
+
 class Factorisation(Protocol):
     """The factorised matrix A(m, omega), which serves all shots until it is closed."""
 

@@ -31,6 +31,7 @@ class MeshPolicy:
     factor: float  # ...or this many times the count without them
     inverting: bool = False  # whether the mesh serves for derivatives
     level: int = 0  # of refinement, for the sake of an accuracy
+    in_segments: bool = False  # whether each group of shots of a long line gets its own part
 
     def refined(self, level: int) -> "MeshPolicy":
         """Return the policy of meshes that are `FINER` so many times.
@@ -51,7 +52,12 @@ class MeshPolicy:
 MODELLING = MeshPolicy(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
 SYNTHETIC = MeshPolicy(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
 INVERSION = MeshPolicy(
-    pairs_given_up=0.1, weakest_contrast=0.25, elements=400, factor=1.3, inverting=True
+    pairs_given_up=0.1,
+    weakest_contrast=0.25,
+    elements=400,
+    factor=1.3,
+    inverting=True,
+    in_segments=True,
 )
 
 

@@ -92,13 +92,13 @@ class InversionSection(Section):
     """
     spreading: Spreading | None = None
     """Turns the seismograms of point sources into [those of line
-    sources](field.md#points-and-lines) first. Default: they are taken as they are.
+    sources](import.md#points-and-lines) first. Default: they are taken as they are.
     """
     picks: str | None = None
     """A table of first arrivals, to whose times vp is [held](field.md#the-inversion)."""
     field_data: bool = False
     """Set it for real records, much of which no 2D model explains. A residual that stays large then
-    [holds the steps back less](field.md#the-inversion).
+    [holds the steps back less](field.md#the-inversion), and the verdict allows for it.
     """
     effort: EffortName = "normal"
     """It [sets the bands, meshes and iterations](inversion.md#effort) that are not given."""

@@ -59,8 +59,9 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
         memory=share * 100 * values
         + (direct.bytes_per_entry * tree.entries + 50 * tree.matrix) * min(1.4 / partners, 1),
         passing_memory=50 * tree.largest,
-        response_memory=8 * share * (tree.responses + elements * width * edge * inner)
-        + 8 * tree.shared_responses,
+        # The rough products keep a copy in single precision.
+        response_memory=(12 if mesh.gains_from_single else 8)
+        * (share * (tree.responses + elements * width * edge * inner) + tree.shared_responses),
         field_memory=16 * share * values,
         solve_memory=16 * ((5 * tree.unknowns + 4 * stations) / sharing + 6 * tree.largest**0.5),
     )

@@ -5,11 +5,11 @@ pieces. Each piece is integrated on its own, so no cell is skipped or smeared, h
 element. On a piece every term is a product of an integral along z and one along x.
 """
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index, Real
+from hpcfwi.arrays import Complex, Index, Real, single
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.axis import SLACK, Axis
 from hpcfwi.waves.sem import basis
@@ -18,6 +18,9 @@ from hpcfwi.waves.sem.unknowns import PRESSURE, element_unknowns
 from hpcfwi.waves.sem.weak_form import WeakForm
 
 _HELD = 1e12  # times its own stiffness, that of the spring which holds a pressure at zero
+#: For each block: its outer integrals, and the terms of each. A term is a run of the coefficients,
+#: their weights, and an inner integral.
+_Blocks = list[tuple[Complex, list[list[tuple[slice, Complex, Complex]]]]]
 
 
 class Pieces:
@@ -78,13 +81,13 @@ class Elements:
         #: [row, column, outer piece, inner piece], into the flattened cells
         self._cells = np.ascontiguousarray(cells.swapaxes(2, 3) if swap else cells)
         inertia = -(omega**2 if omega.imag else omega.real**2)
-        self._dtype = np.result_type(inertia, z.integrals["ss"], x.integrals["ss"])
+        self._is_complex = any(
+            map(np.iscomplexobj, (inertia, z.integrals["ss"], x.integrals["ss"]))
+        )
         field, node_z, _ = element_unknowns(order, fields)
         self._on_surface = np.flatnonzero((field == PRESSURE) & (node_z == 0) & z.at_free_end)
 
-        #: For each block: its outer integrals, and the terms of each. A term is a run of the
-        #: coefficients, their weights, and an inner integral.
-        self._blocks = []
+        self._blocks: _Blocks = []
         outer, inner = (x, z) if swap else (z, x)
         for pair in pairs:
             by_outer: dict[str, list[tuple[slice, Complex, Complex]]] = {}
@@ -101,9 +104,9 @@ class Elements:
         """[element, unknown, unknown]. Given the solid's coefficients alone, that part of them."""
         rows, columns, *_ = self._cells.shape
         pieces = coefficients.reshape(len(coefficients), -1).take(self._cells, axis=1)
-        dtype = np.result_type(self._dtype, pieces)
+        dtype, of_blocks = self._in_precision_of(pieces)
         blocks = np.empty((rows, columns, len(self._blocks), self._nodes, self._nodes), dtype)
-        for block, (along_outer, groups) in enumerate(self._blocks):
+        for block, (along_outer, groups) in enumerate(of_blocks):
             if groups[0][0][0].start >= len(pieces):
                 blocks[:, :, block] = 0
                 continue
@@ -126,12 +129,12 @@ class Elements:
         (rows, columns, count, _), (_, direct, mirrored) = self._cells.shape, self._layout
         factors = factors.reshape(rows, columns, -1)
         blocks = factors.take(direct[: len(self._varied)], axis=2, mode="clip")
-        dtype = np.result_type(self._dtype, factors)
+        dtype, of_blocks = self._in_precision_of(factors)
         pieces = np.zeros((len(gradient), *self._cells.shape), dtype)
         for block, (test, trial) in enumerate(self._varied):
             if test != trial:
                 blocks[:, :, block] += factors.take(mirrored[block], axis=2, mode="clip")
-            along_outer, groups = self._blocks[block]
+            along_outer, groups = of_blocks[block]
             with phase("dense_products"):
                 strips = along_outer @ blocks[:, :, block]
             for k, terms in enumerate(groups):
@@ -142,6 +145,21 @@ class Elements:
         pieces = pieces if np.iscomplexobj(gradient) else pieces.real
         for total, part in zip(gradient.reshape(len(gradient), -1), pieces, strict=True):
             np.add.at(total, self._cells.ravel(), part.ravel())
+
+    def _in_precision_of(self, values: Complex) -> tuple[np.dtype, _Blocks]:
+        """Return the type of the matrices, and the blocks."""
+        dtype = np.result_type(np.complex64 if self._is_complex else np.float32, values)
+        return dtype, self._single_blocks if values.real.dtype == np.float32 else self._blocks
+
+    @cached_property
+    def _single_blocks(self) -> _Blocks:
+        return [
+            (
+                single(outer),
+                [[(run, single(w), single(i)) for run, w, i in terms] for terms in groups],
+            )
+            for outer, groups in self._blocks
+        ]
 
 
 def _combine(weights: Complex, pieces: Complex) -> Complex:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from hpcfwi.arrays import Complex, Index
+from hpcfwi.arrays import Complex, Index, as_real
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product
 from hpcfwi.waves.sem.local_terms import LocalGreenTerms
@@ -58,18 +58,18 @@ class Front:
             responses[self] = response
         return body
 
-    def sweep_up(self, responses: Responses, loads_in: LoadsIn, shots: int) -> Complex:
-        """The loads on the ports that stand for those of so many shots in the patches."""
-        parts = self._collect(responses, loads_in, shots) or [np.zeros((0, shots), complex)]
+    def sweep_up(self, responses: Responses, loads_in: LoadsIn, blank: Complex) -> Complex:
+        """The loads on the ports that stand for those in the patches. `blank` is one port's."""
+        parts = self._collect(responses, loads_in, blank) or [blank[None][:0]]
         stacked = np.concatenate(parts) if len(parts) > 1 else parts[0]
         stacked = np.ascontiguousarray(stacked).reshape(self._sum.shape[1], stacked.shape[-1])
-        loads, count = (self._sum @ stacked.view(float)).view(complex), len(self.ports)
+        loads, count = (self._sum @ as_real(stacked)).view(blank.dtype), len(self.ports)
         loads[:count] += product(responses[self].T, loads[count:])
         return loads[:count]
 
     def sweep_down(self, responses: Responses, at_ports: Complex, visit: Visit) -> None:
         """The transpose of `sweep_up`: hand each patch of rock the values at its ports."""
-        values = np.empty((self._size, at_ports.shape[1]), complex)
+        values = np.empty((self._size, at_ports.shape[1]), at_ports.dtype)
         values[: len(at_ports)] = at_ports
         product(responses[self], values[: len(at_ports)], out=values[len(at_ports) :])
         self._hand_down(responses, values, visit)
@@ -85,7 +85,7 @@ class Front:
         order = np.where(inside, len(self.ports) + inside.cumsum(), (~inside).cumsum()) - 1
         self._places = [order[np.searchsorted(joined, ports)] for ports in ports_of_parts]
         entries = order[np.searchsorted(joined, given)], np.arange(len(given))
-        self._sum = csr_array((np.ones(len(given)), entries), (len(joined), len(given)))
+        self._sum = csr_array((np.ones(len(given), "f4"), entries), (len(joined), len(given)))
 
     def _rows(self, places: Index) -> Index:
         """Return the rows of unknowns in the box's matrix, which has no rows for stations."""
@@ -103,14 +103,14 @@ class Front:
             loads[rows, places[..., None, part.edge :] - self.edge] = body.loads
         return Body(stiffness.reshape(size, size), loads)
 
-    def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
+    def _collect(self, responses: Responses, loads_in: LoadsIn, blank: Complex) -> list[Complex]:
         def loads(part: Front | Patch) -> Complex:
             if not part.varies:
-                return np.zeros((*part.ports.shape, shots), complex)
+                return np.zeros((*part.ports.shape, len(blank)), blank.dtype)
             return (
                 loads_in(part)
                 if isinstance(part, Patch)
-                else part.sweep_up(responses, loads_in, shots)
+                else part.sweep_up(responses, loads_in, blank)
             )
 
         return [loads(part) for part in self._parts]

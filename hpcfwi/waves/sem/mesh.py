@@ -16,6 +16,7 @@ from hpcfwi.waves.sem.frame import ReliefScale
 #: The unknowns at a node: displacement along x (0) and z (1), and pressure (2).
 Fields = tuple[int, ...]
 SOLID, WATER = (0, 1), (2,)
+_SMALL = 12_000  # unknowns, below which Python's own work outweighs the arithmetic
 
 
 class Box(NamedTuple):
@@ -61,6 +62,11 @@ class Mesh:
     def unknowns(self) -> int:
         down = self.order * sum(map(len, self.fields)) + len(self.fields[-1])
         return down * (self.order * len(self.x) + 1)
+
+    @property
+    def gains_from_single(self) -> bool:
+        """Whether it is large enough for single precision to save time."""
+        return self.unknowns >= _SMALL
 
     def node_spacing(self, cells: Cells) -> Real:
         """The mean distance (m) between nodes at each cell, along the coarser axis, [z, x]."""

@@ -39,6 +39,7 @@ class SpectralElements(Method[Mesh, Real]):
     """The spectral-element method. Without an `order`, each mesh takes the cheapest."""
 
     name = "sem"
+    has_rough_products = True
 
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Real:
         return model.properties()

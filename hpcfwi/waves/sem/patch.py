@@ -5,7 +5,7 @@ An element's displacement is fixed by its ports. A `response` is [element, inter
 
 import numpy as np
 
-from hpcfwi.arrays import Complex
+from hpcfwi.arrays import Complex, as_real
 from hpcfwi.hpc.timing import phase
 from hpcfwi.waves.elimination import Body, condense, product, transposed
 from hpcfwi.waves.sem.elements import Elements
@@ -36,7 +36,7 @@ class Patch:
 
     def fields(self, response: Complex, at_ports: Complex) -> Complex:
         """Displacements [element, unknown, shot], from values [element, port, shot]."""
-        fields = np.empty((*self.weights.shape[:2], at_ports.shape[2]), complex)
+        fields = np.empty((*self.weights.shape[:2], at_ports.shape[2]), at_ports.dtype)
         fields[:, : self.edge] = at_ports[:, : self.edge]
         product(response, at_ports, out=fields[:, self.edge :])
         return fields
@@ -46,6 +46,11 @@ class Patch:
         with phase("assembly"):
             matrices = self.elements.matrices(change)
         with phase("dense_products"):
+            if _has_few_shots(response, fields):
+                loads = product(matrices, fields)
+                condensed = product(transposed(response), loads[:, self.edge :])
+                condensed[:, : self.edge] += loads[:, : self.edge]
+                return condensed
             condensed = transposed(response) @ matrices[:, self.edge :]
             condensed[:, : self.edge] += matrices[:, : self.edge]
             return product(condensed, fields)
@@ -55,12 +60,22 @@ class Patch:
     ) -> None:
         """The transpose of `scatter`: add q^T dA/dm u, given q at the ports."""
         with phase("dense_products"):
+            if few := _has_few_shots(response, fields):
+                adjoint = self.fields(response, adjoint)
             if np.iscomplexobj(response):
-                products = adjoint @ transposed(fields)
+                factors = products = adjoint @ transposed(fields)
             else:
-                products = adjoint.conj().view(float) @ transposed(fields.view(float))
-            factors = np.empty((len(fields), fields.shape[1], fields.shape[1]), products.dtype)
-            factors[:, : self.edge] = products[:, : self.edge]
-            np.matmul(response, products, out=factors[:, self.edge :])
+                factors = products = as_real(adjoint.conj()) @ transposed(as_real(fields))
+            if not few:
+                factors = np.empty((len(fields), fields.shape[1], fields.shape[1]), products.dtype)
+                factors[:, : self.edge] = products[:, : self.edge]
+                np.matmul(response, products, out=factors[:, self.edge :])
         with phase("assembly"):
             self.elements.add_gradient(gradient, factors)
+
+
+def _has_few_shots(response: Complex, fields: Complex) -> bool:
+    """Return whether condensing each shot's loads is cheaper than condensing the matrix."""
+    (_, inner, ports), (_, unknowns, shots) = response.shape, fields.shape
+    columns = shots if np.iscomplexobj(response) else 2 * shots
+    return columns * (unknowns * (unknowns - ports) + inner * ports) < inner * ports * unknowns

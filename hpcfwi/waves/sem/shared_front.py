@@ -72,8 +72,8 @@ class SharedFront(Front):
         whole[:, self._held] = columns
         return self._group.allreduce(whole)
 
-    def _collect(self, responses: Responses, loads_in: LoadsIn, shots: int) -> list[Complex]:
-        loads = self._part.sweep_up(responses, loads_in, shots)
+    def _collect(self, responses: Responses, loads_in: LoadsIn, blank: Complex) -> list[Complex]:
+        loads = self._part.sweep_up(responses, loads_in, blank)
         return self._partners.alltoall([loads[:, run] for run in self._slices(loads.shape[1])])
 
     def _hand_down(self, responses: Responses, values: Complex, visit: Visit) -> None:

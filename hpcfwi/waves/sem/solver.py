@@ -1,7 +1,7 @@
 """The spectral-element matrix of one frequency, its wavefields, and their derivatives."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from hpcfwi.waves.sem.front import LoadsIn, Responses, Visit
 from hpcfwi.waves.sem.local_terms import LocalGreenTerms
 from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
+from hpcfwi.waves.sem.rough import RoughProducts
 from hpcfwi.waves.sem.stations import Stations
 from hpcfwi.waves.sem.tree import grow
 
@@ -48,6 +49,7 @@ class ElasticSolver:
         self.cells = cells = frame.cells
         self.survey = survey
         self.direct = direct
+        self.gains_from_single = mesh.gains_from_single
         self.group = group or Communicator()
         self.omega, self.coefficients = complex(omega), Coefficients(frame, complex(omega))
         self.stations, self.patches = Stations(mesh, frame, survey), list[Patch]()
@@ -101,13 +103,14 @@ class Factorisation:
     def __init__(self, solver: ElasticSolver, medium: Real, keep_wavefields: bool) -> None:
         self.solver, interface, stations = solver, solver.interface, solver.stations
         self.responses: Responses = {}
+        self._cast_responses: Responses = {}
         n_sources = len(solver.survey.sources)
         responses = self.responses if keep_wavefields else None
         local_terms, self._loads = LocalGreenTerms(stations.n_recording, n_sources), []
         self.linearised, parts = Linearised(solver.coefficients, medium), []
         coefficients = self.linearised.values
         self._gains, places = stations.gains(solver.coefficients, coefficients)
-        self._source_gains = self._gains[-n_sources:]
+        self.source_gains = self._gains[-n_sources:]
         varied = places < solver.coefficients.form.n_varied * coefficients[0].size
         self._gain_places = np.where(varied, places, -1)
         self._gain_coefficients = coefficients.flat[places]
@@ -131,29 +134,39 @@ class Factorisation:
         def keep(patch: Patch, at_ports: Complex) -> None:
             fields[patch] = patch.fields(self.responses[patch], at_ports)
 
-        on_interface = self.sweep_down(self._sources(shots), keep)
+        on_interface = self.sweep_down(self._sources(shots), keep, self.responses)
         data = receivers.record(self._recorded(shots, on_interface))
-        return Wavefields(self, receivers, shots, data, fields)
+        return Wavefields(self, receivers, shots, data, _Products(self, shots, fields))
 
-    def sweep_down(self, strengths: Complex, visit: Visit) -> Complex:
+    def responses_as(self, cast: Callable[[Complex], Complex]) -> Responses:
+        """Return the responses in the precision of the rough products. All blocks share them."""
+        if not self._cast_responses:
+            self._cast_responses = {box: cast(r) for box, r in self.responses.items()}
+        return self._cast_responses
+
+    def sweep_down(self, strengths: Complex, visit: Visit, responses: Responses) -> Complex:
         """Back substitution: hand each patch its part of the field that the stations radiate.
 
         Return the field on the interface.
         """
-        on_interface = self._on_interface(strengths)
+        on_interface = self._on_interface(strengths.astype(complex, copy=False))
         with phase("solves"):
             for front, rows, stations in self.solver.interface:
-                at_ports = np.concatenate([on_interface[rows], strengths[stations]])
-                front.sweep_down(self.responses, at_ports, visit)
+                at_ports = np.concatenate(
+                    [on_interface[rows], strengths[stations]], dtype=strengths.dtype
+                )
+                front.sweep_down(responses, at_ports, visit)
         return on_interface
 
-    def sweep_up(self, shots: range, loads_in: LoadsIn) -> Complex:
+    def sweep_up(
+        self, shots: range, loads_in: LoadsIn, responses: Responses, dtype: np.dtype
+    ) -> Complex:
         """Forward substitution: return what the recording stations get of loads in the patches."""
         at_stations = self.blank(shots)
         loads = np.zeros((self.solver.interface.size, at_stations.shape[1]), complex)
         with phase("solves"):
             for front, rows, stations in self.solver.interface:
-                on_ports = front.sweep_up(self.responses, loads_in, len(shots))
+                on_ports = front.sweep_up(responses, loads_in, np.zeros(len(shots), dtype))
                 loads[rows] += on_ports[: front.edge]
                 at_stations[stations] = on_ports[front.edge :]
         return self._with_interface(at_stations, self._solve(loads))
@@ -183,7 +196,7 @@ class Factorisation:
     def _sources(self, shots: range) -> Complex:
         strengths, local = self.blank(shots), np.array(self.solver.local_shots(shots), int)
         stations = self.solver.stations.n_recording + local
-        strengths[stations, np.arange(len(local))] = self._source_gains[local]
+        strengths[stations, np.arange(len(local))] = self.source_gains[local]
         return strengths
 
     def _on_interface(self, strengths: Complex) -> Complex:
@@ -201,7 +214,7 @@ class Factorisation:
         """Return what the recording stations get of the sources."""
         at_stations, local = self.blank(shots), self.solver.local_shots(shots)
         if self.solver.is_reporting_rank:
-            terms = self._local_terms[:, local] * self._source_gains[local]
+            terms = self._local_terms[:, local] * self.source_gains[local]
             at_stations[: len(terms)] = terms
         return self._with_interface(at_stations, on_interface)
 
@@ -215,6 +228,32 @@ class Factorisation:
 
 
 @dataclass(frozen=True)
+class _Products:
+    """The sweeps of a block's derivatives, as `RoughProducts` has them but exact."""
+
+    factorisation: Factorisation
+    shots: range
+    fields: dict[Patch, Complex]
+
+    def scattered(self, coefficients: Complex) -> Complex:
+        responses = self.factorisation.responses
+
+        def scatter(patch: Patch) -> Complex:
+            return patch.scatter(responses[patch], self.fields[patch], coefficients)
+
+        return self.factorisation.sweep_up(self.shots, scatter, responses, np.dtype(complex))
+
+    def correlated(self, strengths: Complex, blank: Complex) -> Complex:
+        responses = self.factorisation.responses
+
+        def correlate(patch: Patch, adjoint: Complex) -> None:
+            patch.correlate(responses[patch], self.fields[patch], adjoint, blank)
+
+        self.factorisation.sweep_down(strengths, correlate, responses)
+        return blank
+
+
+@dataclass(frozen=True)
 class Wavefields:
     """The fields of some shots in this rank's elements of rock, and the data of its local shots."""
 
@@ -222,16 +261,18 @@ class Wavefields:
     receivers: Receivers
     shots: range
     data: Complex
-    fields: dict[Patch, Complex]
+    products: _Products | RoughProducts
+
+    def into_rough(self, chosen: Mask) -> "Wavefields":
+        assert isinstance(self.products, _Products)
+        return replace(
+            self, products=RoughProducts(self.factorisation, self.products.fields, chosen)
+        )
 
     def jvec(self, change: Real) -> Complex:
         factorisation, receivers = self.factorisation, self.receivers
         coefficients = factorisation.linearised.change(change)
-
-        def scatter(patch: Patch) -> Complex:
-            return patch.scatter(factorisation.responses[patch], self.fields[patch], coefficients)
-
-        scattered = -receivers.record(factorisation.sweep_up(self.shots, scatter))
+        scattered = -receivers.record(self.products.scattered(coefficients))
         for chosen, places, slopes in factorisation.through_gains(self):
             scattered[chosen] += coefficients.flat[places] * slopes
         return scattered
@@ -245,11 +286,7 @@ class Wavefields:
         )
         strengths = factorisation.blank(self.shots)
         strengths[: solver.stations.n_recording] = -receivers.transposed(residuals.conj())
-
-        def correlate(patch: Patch, adjoint: Complex) -> None:
-            patch.correlate(factorisation.responses[patch], self.fields[patch], adjoint, total)
-
-        factorisation.sweep_down(strengths, correlate)
+        total = self.products.correlated(strengths, total)
         for chosen, places, slopes in factorisation.through_gains(self):
             terms = residuals[chosen].conj() * slopes * solver.is_reporting_rank
             np.add.at(total.ravel(), places, terms if np.iscomplexobj(total) else terms.real)
