@@ -73,7 +73,7 @@ def hillside() -> hf.Result:
 
 
 def phase_speeds(rock: dict, spacing: float, reference: float, wavelengths: np.ndarray):
-    """Return those of the fundamental mode in m/s, where the surface's response to a force peaks."""
+    """Return those of the fundamental mode in m/s, at the peak of the surface's response."""
     vp, vs, density, qp, qs = (rock[name] for name in ("vp", "vs", "density", "qp", "qs"))
     thicknesses = spacing * np.r_[0.5, np.ones(len(vs) - 1)]
     speeds, frequencies, found = np.arange(90.0, 200.0, 0.1), np.geomspace(4, 70, 60), []
@@ -94,7 +94,7 @@ def oysand() -> hf.Result:
     beneath = (x >= data.receivers[:, 0].min()) & (x <= data.receivers[:, 0].max())
     print("| model | points within the bounds | mean error, % | Qs at 2 m |\n|---|---|---|---|")
     for title, model in (("the start", result.start), ("the result", result.model)):
-        rock = {name: np.exp(np.log(v[:, beneath]).mean(axis=1)) for name, v in model.items()}
+        rock = {name: 1 / np.mean(1 / v[:, beneath], axis=1) for name, v in model.items()}
         speeds = phase_speeds(
             rock, z[1] - z[0], config["model"]["reference_frequency"], wavelengths
         )

@@ -22,6 +22,7 @@ FILES = {"vp": "vp", "vs": "vs", "density": "rho"}
 SEA_ROWS, SCORED = 22, np.s_[22:110, 30:270]
 SHOTS = [[x, 40.0] for x in range(60, 5941, 120)]
 STATIONS = [[x, 440.0] for x in range(10, 6000, 40)]
+SURVEY = hf.Survey(SHOTS, STATIONS, "pressure", ["vx", "vz"])
 
 
 def read(name: str) -> hf.EarthModel:
@@ -42,12 +43,14 @@ def too_slow(model: hf.EarthModel) -> hf.EarthModel:
     return model.replace(**speeds)
 
 
-def observed(truth: hf.EarthModel, path: Path) -> hf.Data:
+def observed(
+    truth: hf.EarthModel, path: Path, survey: hf.Survey, frequencies: list[float]
+) -> hf.Data:
     if not path.exists():
         data = hf.simulate(
             truth,
-            hf.Survey(SHOTS, STATIONS, "pressure", ["vx", "vz"]),
-            FREQUENCIES,
+            survey,
+            frequencies,
             wavelet=hf.Wavelet.ricker(5.0),
             noise=0.05,
             solver=hf.SolverOptions(points_per_wavelength=7.5),
@@ -58,7 +61,7 @@ def observed(truth: hf.EarthModel, path: Path) -> hf.Data:
 
 def run(first: str, effort: str, out: Path) -> None:
     truth = read("marine")
-    data = observed(truth, out / "data.h5")
+    data = observed(truth, out / "data.h5", SURVEY, FREQUENCIES)
     start = too_slow(read("start_1D")) if first == "skipping" else read(first)
     if first == "skipping":
         kept = data.frequencies >= 3.5

@@ -10,6 +10,7 @@ BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
     "accuracy": [r"force_z, .* worst trace 0\.\d+%", r"explosion, .* trace 0\.", r"3 Hz: 0\.\d+%"],
+    "equal_error": [r"^\| hpcfwi, quick .* \| 0\.\d+, 0\.\d+ \|$", r"^\| hpcfwi, normal "],
     "foresight": [
         r"by two +foreseen 0\.",
         r"inversion +foreseen 0\.",

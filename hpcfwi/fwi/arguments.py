@@ -149,6 +149,7 @@ class Arguments:
             bed_lengths=expected.bed_lengths,
             seismograms=observed if observed is not None and observed.times is not None else None,
             hessian_stride=0 if exact else effort.hessian_stride(simulation.survey),
+            is_sequential=effort.is_sequential and self.reference is None,
             field_data=self.field_data,
             guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
             first_defaults=self.first_defaults,

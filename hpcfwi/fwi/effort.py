@@ -18,7 +18,7 @@ EffortName = Literal["quick", "normal", "thorough"]
 _USABLE = 0.1  # of the peak of a spectrum
 _WHOLE_SPECTRUM = 20  # more frequencies than this were not picked one by one
 _FEWEST_CELLS = 3  # in an S wavelength; a grid can hold nothing that shorter waves would add
-_FEWEST_SHOTS = 10  # in the Hessian
+_ENOUGH_SHOTS = 40  # in the Hessian of a quick inversion; with fewer, its steps overshoot
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ class Effort:
     #: Factors on the usual points per wavelength, and on the usual iterations.
     mesh: float
     iterations: float
-    #: The Hessian takes one shot in so many, at most.
-    stride: int = 1
+    #: Whether each band's prior is centred on the last band's result, and holds no step back.
+    is_sequential: bool = False
 
     @staticmethod
     def named(name: object) -> "Effort":
@@ -66,7 +66,11 @@ class Effort:
 
     def hessian_stride(self, survey: Survey) -> int:
         """Return how many shots each one in the Hessian stands for."""
-        return int(np.clip(len(survey.sources) // _FEWEST_SHOTS, 1, self.stride))
+        x = survey.receivers[survey.traces[:, 1], 0]
+        left, right = (survey.least_by_station(sign * x)[0] for sign in (1, -1))
+        # The shots that see one place: all of a fixed spread's, and a part of a moving one's.
+        overlapping = len(survey.sources) * np.median(-right - left) / (np.ptp(x) or 1)
+        return max(int(overlapping // _ENOUGH_SHOTS), 1) if self.is_sequential else 1
 
     def optimiser(self, usual: Optimiser) -> Optimiser:
         """Return an optimiser with this effort's iterations in place of its own."""
@@ -79,7 +83,7 @@ class Effort:
 
 
 _EFFORTS = {
-    "quick": Effort(1.4, (1, 0.6), (1, 0.7, 0.4), mesh=0.85, iterations=0.4, stride=3),
+    "quick": Effort(1.14, (1,), (1,), mesh=0.7, iterations=0.4, is_sequential=True),
     "normal": Effort(1.4, (1, 0.7, 0.4), (1, 0.85, 0.7, 0.5, 0.33, 0.2), mesh=1, iterations=1),
     "thorough": Effort(
         1.25,

@@ -61,6 +61,8 @@ class Inversion:
     bed_lengths: tuple[float | None, float | None]
     #: The Hessian takes rough products of one shot in so many; 0 for the exact ones.
     hessian_stride: int
+    #: Whether each band's default prior is centred on its own start, and holds no step back.
+    is_sequential: bool
     #: Whether much of the residual is what no model explains.
     field_data: bool
     #: The data with their seismograms, if they have any.

@@ -119,6 +119,7 @@ class BandObjective:
         shear_velocity = np.median(slowest_speeds(model.medium())[parameterisation.active])
         in_cells = slowest_speeds(self.inversion.reference.medium())
         highest = max(self.band.plan.frequencies)
+        sequential = self.inversion.is_sequential
         shots = self.band.survey.traces[self.band.data.weights.any(axis=(0, 1)), 0]
         return PriorContext(
             parameters=parameterisation.names,
@@ -138,7 +139,8 @@ class BandObjective:
             relative_misfit=np.inf,
             least_misfit=self.least_misfit,
             n_data=int(np.count_nonzero(self.band.data.weights)),
-            n_shots=1 if self.inversion.field_data else len(np.unique(shots)),
+            n_shots=1 if self.inversion.field_data or sequential else len(np.unique(shots)),
+            centre=parameterisation.start if sequential else None,
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
         )
@@ -191,7 +193,7 @@ class BandLinearisation:
         """Return the prior in the misfit's units, with a Hessian that is damped for a safe step."""
         context = replace(self.context, narrowing=self._narrowing())
         prior = self.objective.prior.linearise(self.x, context).scaled(self.waves.curvature)
-        if self.objective.geological:
+        if self.objective.geological and not self.objective.inversion.is_sequential:
             # Far from a fit the data are not linear in the model. An undamped step would lay that
             # error on what they hardly fix, such as long waves of density, and there it would stay.
             noise = min(context.least_misfit, context.relative_misfit / context.coherence)

@@ -66,7 +66,10 @@ def assess(
         kept_out_at_start=before.residual(kept_out),
         unexplained=unexplained,
         signal_share=before.coherent_share(fit.observed),
-        out_of_step=float(out_of_step.max()),
+        # A real record has frequencies that hold only what no 2D model explains.
+        out_of_step=float(
+            np.median(out_of_step[counted]) if inversion.field_data else out_of_step.max()
+        ),
         out_of_step_at_start=float(at_start),
         mesh_error=mesh_error(
             band.pool,

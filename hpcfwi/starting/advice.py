@@ -14,6 +14,7 @@ _STEP = 1.22  # from one frequency of the last band to the next
 _MOST_FREQUENCIES = 10
 # Of the logarithms: soil differs far more from place to place than rock does.
 _SPREADS_OF_SOIL = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
+_LEVEL = 30  # lengths of the line, over which beds that are level are correlated
 _POINTS = 4.5  # per wavelength; the mesh then errs far less than a real record is explained
 
 #: A key, its value, and the comment on it.
@@ -85,6 +86,17 @@ def _choices(start: Start, data: Data) -> list[Entry]:
         choices.append(("validation_shots", 0.1, "one shot is kept out, to judge the result"))
     if not start.fits:
         return [*choices, ("parameters", ["vp", "vs", "density"], "Q stays as it is")]
+    shots, spread = data.sources[:, 0], data.receivers[:, 0]
+    if not np.any((shots > spread.min()) & (shots < spread.max())):
+        problem, profile = start.fits[len(start.fits) // 2]
+        left = problem.by_frequency(profile.unknowns)
+        weights = np.column_stack([problem.window.frequencies, left.min() / left]).round(2)
+        length = float(f"{_LEVEL * np.ptp(start.model.grid.x):.2g}")
+        choices += [
+            ("length_along_beds", length, "m; shots off the ends show only level layers"),
+            ("dip", 0.0, "degrees"),
+            ("frequency_weights", weights.tolist(), "by how well layers explain each"),
+        ]
     if start.tomogram:
         choices.append(("picks", "picks.csv", "they keep vp true to the first arrivals"))
     return [
@@ -97,7 +109,7 @@ def _choices(start: Start, data: Data) -> list[Entry]:
 
 
 def _stages(start: Start, data: Data) -> list[dict[str, Any]]:
-    low, high = start.spectrum.usable
+    low, high = start.band
     usable = data.trace_recorded & (True if data.clipped is None else ~data.clipped)
     offsets = data.survey.trace_offsets()[usable.any(axis=0)]
     near, middle = (float(f"{np.quantile(offsets, share):.3g}") for share in (_NEAR, _MIDDLE))

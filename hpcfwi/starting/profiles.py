@@ -24,15 +24,16 @@ _Q, _USUAL_Q = (3.0, 150.0), 15.0
 # Prior deviations: of the step in ln vs from node to node, of its change, and of ln Q.
 _STEP, _BEND, _OF_Q = 0.35, 0.2, 1.0
 _BESIDE_VP = 0.1  # of ln vs, beyond what its vp allows
+_LEAST_RESIDUAL = 0.1
 _FASTEST = 3500.0  # m/s
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    #: ln vs at the nodes; ln Q at the top and at the bottom; and ln of the depth of the water table.
+    #: ln vs at the nodes; ln Q at the top and at the bottom; and ln of the water table's depth.
     unknowns: Real
     covariance: Real
-    #: |residual| / |data|, and half its square with the prior.
+    #: |residual| / |data|, and what the search minimises.
     residual: float
     objective: float
 
@@ -73,11 +74,16 @@ class ProfileProblem:
         high = np.log([*[_FASTEST] * count, _Q[1], _Q[1], 2 * self.depths[-1]])
         centre = np.log([*[1] * count, _USUAL_Q, _USUAL_Q, self.depths[count // 2]])
         unknowns = np.clip(first, low + 1e-6, high - 1e-6)
-        deviation = self._deviation(unknowns)
+        deviation, left = self._deviation(unknowns), self.by_frequency(unknowns)
+        # A frequency counts by how well layers explain it, or waves that they lack would bias all.
+        trust = np.ones_like(left) if in_pieces else np.sqrt(np.mean(left**2)) / left
+        trust = np.repeat(trust, 2 * len(self.window.offsets))
 
         def whole(trial: Real) -> Real:
             of_prior = np.r_[prior @ (trial - centre), self._beside_vp(trial)]
-            return np.r_[self._residuals(trial, self.edges, in_pieces), deviation * of_prior]
+            return np.r_[
+                trust * self._residuals(trial, self.edges, in_pieces), deviation * of_prior
+            ]
 
         found = least_squares(
             whole, unknowns, bounds=(low, high), diff_step=2e-4, ftol=1e-3, max_nfev=15
@@ -85,10 +91,11 @@ class ProfileProblem:
         n_data = 2 * self.window.observed.size
         of_data, ratio = found.jac[:n_data], self._deviation(found.x)
         covariance = np.linalg.inv(of_data.T @ of_data / ratio**2 + prior.T @ prior)
-        residual = float(np.linalg.norm(found.fun[:n_data]))
+        residual = float(np.linalg.norm(found.fun[:n_data] / trust))
+        typical = np.exp(np.mean(np.log(self.by_frequency(found.x))))
         # Descents that weighed the prior differently must be comparable.
         of_prior = np.sum(found.fun[n_data:] ** 2) * (ratio / deviation) ** 2
-        return Profile(found.x, covariance, residual, float(residual**2 + of_prior) / 2)
+        return Profile(found.x, covariance, residual, float(typical**2 + of_prior) / 2)
 
     def rock(self, unknowns: Real, depths: Real) -> tuple[Real, Real, Real, Real]:
         """Return vp, vs, the density and Q at these depths, in SI units."""
@@ -114,6 +121,11 @@ class ProfileProblem:
     def _residuals(self, unknowns: Real, edges: Real, in_pieces: bool) -> Real:
         rock = self.rock(unknowns, (edges[1:] + edges[:-1]) / 2)
         return self.window.residuals(edges, rock, in_pieces=in_pieces).ravel().view(float)
+
+    def by_frequency(self, unknowns: Real) -> Real:
+        """Return |residual| / |data| at each frequency, but no less than any layers leave."""
+        parts = self._residuals(unknowns, self.edges, False).reshape(len(self.window.observed), -1)
+        return np.hypot(np.linalg.norm(parts, axis=1) * len(parts) ** 0.5, _LEAST_RESIDUAL)
 
     def _allowed(self) -> tuple[Real, Real]:
         """Return the least and the most ln vs that rock of this vp has."""

@@ -31,6 +31,7 @@ _SLOWEST = 0.55  # the least vs that is tried, over the surface waves' group spe
 _EXPLAINED = 0.9  # the residual above which layers have found no surface waves
 _PRECISION = 0.025  # of a pick, in dominant periods
 _BETTER = 0.93  # the residual of layers without the first arrivals, over that with them
+_ALIASED = 0.8  # of the receivers' spacing; shorter surface waves cost much, and tell little
 _WILD = 3.0  # deviations
 _SOIL_Q = 20.0
 Fitted = tuple[ProfileProblem, Profile]
@@ -41,6 +42,7 @@ class Start:
     model: EarthModel
     setting: Setting
     spectrum: Spectrum
+    band: tuple[float, float]  # Hz, which is to be inverted
     damping: float  # 1/s, which fades what comes after the waves
     #: Each trace's first arrival in s after its shot, or NaN; and their tomography, if they serve.
     picks: Real
@@ -76,6 +78,10 @@ def make_start(
     slow = group_speed(gathers, spectrum) if floor is None else WaterLayer.speed * 0.7
     if slow is None:
         raise InputError("no wave moves away from the sources. Check the stations' positions.")
+    if floor is None:
+        gaps = np.diff(np.unique(survey.receivers[:, 0]))
+        resolved = slow / (_ALIASED * np.median(gaps)) if len(gaps) else high
+        high = float(np.clip(resolved, min(3 * low, high), high))
     farthest = float(np.quantile(offsets, 0.98))
     depth = (
         farthest / 2.5
@@ -107,7 +113,9 @@ def make_start(
     if setting.at_sea:
         reading = best_reading(reading, data.at([1.1 * low, 1.3 * low], 2 * damping), capacity)
     flags = reading.has_free_top, reading.point_sources
-    return Start(reading.model, setting, spectrum, damping, picks, tomogram, fits, *flags)
+    return Start(
+        reading.model, setting, spectrum, (low, high), damping, picks, tomogram, fits, *flags
+    )
 
 
 def _are_p_waves(picks: Real, offsets: Real, slow: float) -> bool:

@@ -62,6 +62,9 @@ class PriorContext:
     narrowing : (n_parameters,)
         A factor on each column of `covariance_factor`, below 1 if the data show that the changes
         are far smaller than that expects; or None.
+    centre : (n_parameters, nz, nx)
+        What the default prior draws to in place of `reference`, if the bands do not share their
+        data and each must keep what the earlier ones found; or None.
     """
 
     parameters: tuple[str, ...]
@@ -82,6 +85,7 @@ class PriorContext:
     coherence: float = 1.0
     n_shots: int | None = None
     narrowing: FloatArray | None = None
+    centre: FloatArray | None = None
 
 
 class LocalPrior:

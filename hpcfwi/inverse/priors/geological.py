@@ -108,7 +108,8 @@ class GeologicalPrior(Prior):
             for length, factor in ((self.across, ACROSS), (self.along, _ALONG))
         )
         bedding = Bedding(context.active, across, along, slopes)
-        return BeddedField(bedding, factor, scales, context.reference, x, variance)
+        centre = context.reference if context.centre is None else context.centre
+        return BeddedField(bedding, factor, scales, centre, x, variance)
 
 
 def shared_variance(context: PriorContext) -> float:
