@@ -190,7 +190,7 @@ class Multiscale:
         state, optimiser, clock = self._state, self._inversion.optimiser, monotonic()
         work = self._work[state.band - self._first_band]
         # At the band's start also when resuming, so that the steps are those of an unbroken run.
-        local = objective.begin()
+        local = objective.begin(goes_on=not state.optimiser)
         if state.optimiser:
             local = objective.at(state.optimiser.x)
             progress.skip(state.optimiser.iteration * work)

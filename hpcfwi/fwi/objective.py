@@ -89,10 +89,11 @@ class BandObjective:
         """Return the linearisation, or raise InputError if the field is no valid model."""
         return BandLinearisation(self, x, self.parameterisation.model(x))
 
-    def begin(self) -> "BandLinearisation":
+    def begin(self, *, goes_on: bool = True) -> "BandLinearisation":
         """Return the linearisation at the start, and probe its Hessian for the preconditioner.
 
         That is done once, since the waves' part of the Hessian changes little within a band.
+        A resumed band only probes there, and `goes_on` from elsewhere.
         """
         first = self.at(np.clip(self.parameterisation.start, self.lower, self.upper))
         if not np.isfinite(first.misfit):
@@ -101,7 +102,8 @@ class BandObjective:
                 f" damping of {named('observed')}, and any misfit of your own."
             )
         self.start_misfit = first.inlier_misfit
-        first.gradient()  # now, since the probes give up the exact wavefields
+        if goes_on:
+            first.gradient()  # now, since the probes give up the exact wavefields
         seeds = range(0 if self.method.has_dense_jacobian else _PROBES)
         self.probes = [first.waves.probe(seed) for seed in seeds]
         return first

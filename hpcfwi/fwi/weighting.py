@@ -38,7 +38,7 @@ class Weighting:
         traces count as much as near ones. By default that is done for imported seismograms, unless
         there are `offset_weights`.
     receiver_terms
-        Whether each band first fits a gain to each receiver, for its coupling to the ground.
+        Whether a gain is fitted to each receiver, for its coupling to the ground.
     """
 
     min_offset: float = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from hpcfwi.arrays import ComplexArray, FloatArray, Index
 
-Grouping = Literal["shot", "frequency", "trace"]
+Grouping = Literal["shot", "frequency", "trace", "receiver"]
 Values = TypeVar("Values", ComplexArray, FloatArray)
 
 
@@ -50,13 +50,14 @@ class DataBlock:
         """Return for each column the sum of `values` over its group, shape (n_columns,).
 
         `values` is shaped as `observed`, or as one of its rows. A group is one "shot" at one
-        frequency, one "frequency" with all shots, or one "trace" with all frequencies. The last two
-        lie on several ranks, and need a misfit that `couples_ranks`.
+        frequency, one "frequency" with all shots, one "trace" with all frequencies, or one
+        "receiver" with all its traces. All but the first lie on several ranks, and need a misfit
+        that `couples_ranks`.
         """
         if grouping not in self.groups:
             raise ValueError(
                 f"sum_by({grouping!r}) needs a misfit with couples_ranks = True, and a grouping of"
-                " 'shot', 'frequency' or 'trace'."
+                " 'shot', 'frequency', 'trace' or 'receiver'."
             )
         (group, n_groups), columns = self.groups[grouping], np.atleast_2d(values).sum(axis=0)
         real, imaginary = (

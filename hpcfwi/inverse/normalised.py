@@ -1,6 +1,7 @@
 """Misfits that do not trust the amplitudes."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -51,3 +52,33 @@ class Phase(_Rescaled):
 
     def total(self, values: Real, block: DataBlock) -> Real:
         return values
+
+
+@dataclass(frozen=True)
+class WithReceiverGains(Misfit):
+    """Any misfit, once each component of each receiver is scaled to its observed energy.
+
+    The gains follow the model. If they were held, the model would bend to fit their errors.
+    """
+
+    inner: Misfit
+    couples_ranks = True
+
+    def linearise(self, predicted: ComplexArray, block: DataBlock) -> LocalMisfit:
+        def total(values: Real) -> Real:
+            return np.array([block.sum_by("receiver", component) for component in values])
+
+        weighted = block.weights**2 * predicted
+        held = total((predicted.conj() * weighted).real) + 1e-300
+        gains = np.sqrt(total(abs(block.weights * block.observed) ** 2) / held)
+
+        def forward(change: ComplexArray) -> ComplexArray:
+            return gains * (change - predicted * total((weighted.conj() * change).real) / held)
+
+        def adjoint(source: ComplexArray) -> ComplexArray:
+            return gains * (source - weighted * total((predicted.conj() * source).real) / held)
+
+        local = self.inner.linearise(gains * predicted, block)
+        hessian = local.hessian
+        chained = (lambda change: adjoint(hessian(forward(change)))) if hessian else None
+        return LocalMisfit(local.value, adjoint(local.adjoint_source), chained)

@@ -25,7 +25,8 @@ class BandData:
     thresholds: FloatArray  # of a robust loss, (n_frequencies,)
     misfit: Replicated[Misfit]
     source_by: Grouping | None  # what shares one estimated source, if it is estimated
-    #: By which the observed data have been divided, (n_components, n_receivers).
+    #: By which the observed data have been divided, (n_components, n_receivers). If there are any,
+    #: the misfit also fits what is left of them.
     receiver_gains: FloatArray | None = None
     #: The Hessian and its probes take rough products of one shot in so many; 0 for the exact ones.
     hessian_stride: int = 0
@@ -55,6 +56,7 @@ class BandSimulation:
                 data.misfit,
                 data.source_by,
                 data.hessian_stride,
+                data.receiver_gains is not None,
             )
             for observed, weights in zip(
                 self.split(data.observed), self.split(data.weights), strict=True

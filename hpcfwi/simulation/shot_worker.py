@@ -15,6 +15,7 @@ from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.comparison import Comparison
 from hpcfwi.inverse.losses import LeastSquares
 from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
+from hpcfwi.inverse.normalised import WithReceiverGains
 from hpcfwi.simulation.frequency_domain import Jobs, Simulation, SolvePlan
 from hpcfwi.simulation.layout import Task
 from hpcfwi.simulation.schedule import Schedule
@@ -43,6 +44,7 @@ class RankData(NamedTuple):
     misfit: Replicated[Misfit]
     source_by: Grouping | None  # what shares one estimated source
     hessian_stride: int  # see `BandData`
+    fits_receiver_gains: bool
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,9 @@ class ShotWorker(Worker):
 
     def load(self, data: RankData) -> None:
         """Take the observed data of this rank's group, and no others."""
-        self._data = data
+        self._data, self._misfit = data, data.misfit.value
+        if data.fits_receiver_gains:
+            self._misfit = WithReceiverGains(self._misfit)
 
     def misfit(self, medium: Medium, n_properties: int) -> FloatArray:
         """Solve all shots, and return five sums over them.
@@ -123,7 +127,7 @@ class ShotWorker(Worker):
         for place, solver in self._solvers.items():
             self._factors[place] = solver.factorise(medium)
         blocks = self._assignment.blocks()
-        coupled = self._data.source_by == "frequency" or self._data.misfit.value.couples_ranks
+        coupled = self._data.source_by == "frequency" or self._misfit.couples_ranks
         batches = [blocks] if coupled else [[block] for block in blocks]
         self._batches = [self._compare(part, coupled) for part in batches]
         sums = np.zeros(5)
@@ -275,9 +279,7 @@ class ShotWorker(Worker):
         wavelet, data = self._data.wavelet[places], self._data
         predicted = wavelet * self._joined([self._wavefields(part).data for part in blocks])
         # A user's misfit is spared an empty block, unless the other ranks wait for its sums.
-        misfit = (
-            data.misfit.value if len(places) or data.misfit.value.couples_ranks else LeastSquares()
-        )
+        misfit = self._misfit if len(places) or self._misfit.couples_ranks else LeastSquares()
         comparison = Comparison(misfit, predicted, block, data.source_by)
         return _Batch(blocks, local, np.cumsum(counts, dtype=int), wavelet, block, comparison)
 
@@ -292,6 +294,7 @@ class ShotWorker(Worker):
             groups |= {
                 "frequency": (places, len(self._frequencies)),
                 "trace": (traces, len(survey.traces)),
+                "receiver": (receivers, len(survey.receivers)),
             }
         return DataBlock(
             observed=self._picked(data.observed, local).astype(complex, copy=False),

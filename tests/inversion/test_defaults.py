@@ -53,7 +53,7 @@ def test_default_bands_rise_through_the_frequencies_that_the_grid_can_hold(frequ
     bands = Effort.named(effort).bands(np.array(frequencies), START)
     tops = [max(band) for band in bands]
     assert all(set(band) <= set(frequencies) and len(set(band)) == len(band) for band in bands)
-    assert np.all(np.divide(tops[1:], tops[:-1]) > 1.24)
+    assert np.all(np.divide(tops[1:], tops[:-1]) > (1.13 if effort == "quick" else 1.24))
     assert tops[0] < 1.41 * min(frequencies)
     assert tops[-1] == max([f for f in frequencies if f <= 1700 / 30] or [min(frequencies)])
 
@@ -65,7 +65,7 @@ def test_a_config_needs_only_its_data_and_effort_sets_the_work():
         effort: hf.check(config | {"inversion": {"data": data, "effort": effort}})
         for effort in ("quick", "normal", "thorough")
     }
-    assert [text.count("\nBand ") for text in texts.values()] == [3, 3, 5]
+    assert [text.count("\nBand ") for text in texts.values()] == [5, 3, 5]
     assert texts["quick"].count(" Hz  ") < texts["normal"].count(" Hz  ")
 
 

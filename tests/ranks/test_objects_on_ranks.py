@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from long_line import line
 from scipy.optimize import minimize
 from support import refusal, relative_error, ring
 
@@ -131,3 +132,19 @@ def test_two_ranks_agree_with_one_on_real_ground(alone, real_mumps, ranks_per_so
             return problem.misfit_and_gradient(problem.to_vector(start))[1]
 
     assert relative_error(gradient(ranks_per_solve), alone(gradient, None)) < 1e-8
+
+
+@pytest.mark.parametrize(("length", "ranks_per_solve"), [(3600, None), (600, 2)])
+def test_two_ranks_take_the_step_of_one_with_segments_and_in_single_precision(
+    alone, real_mumps, monkeypatch, length, ranks_per_solve
+):
+    monkeypatch.setattr("hpcfwi.waves.sem.mesh.Mesh.gains_from_single", True)
+    start, truth, survey = line(length)
+    data = hf.simulate(truth, survey, [12.0])
+
+    def change(sharing):
+        options = {"optimiser": hf.GaussNewton(1, inner_iterations=3), "misfit": "normalised"}
+        solver = hf.SolverOptions(ranks_per_solve=sharing)
+        return hf.run_inversion(start, data, ["vp"], solver=solver, **options).model["vp"] - 2200
+
+    assert relative_error(change(ranks_per_solve), alone(change, None)) < 1e-3

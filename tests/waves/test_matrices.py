@@ -7,6 +7,7 @@ import pytest
 from scipy.linalg import eigh
 from support import relative_error
 
+from hpcfwi.arrays import single
 from hpcfwi.earth import Cells
 from hpcfwi.hpc.direct import direct_solver
 from hpcfwi.survey import Survey
@@ -137,6 +138,5 @@ def test_the_cost_model_foresees_the_size_of_the_responses():
     axis, direct = Axis(np.linspace(0, 4, 30)), direct_solver("superlu")
     factorisation = solver(5, 2.0 + 0.1j, direct, edges=axis.edges).factorise(UNIFORM)
     foreseen = cost(Mesh(axis, axis, 5), True, 8, direct).response_memory
-    assert sum(r.nbytes for r in factorisation.responses.values()) == pytest.approx(
-        foreseen, rel=0.1
-    )
+    held = [*factorisation.responses.values(), *factorisation.responses_as(single).values()]
+    assert sum(response.nbytes for response in held) == pytest.approx(foreseen, rel=0.1)
