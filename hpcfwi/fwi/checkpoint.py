@@ -3,7 +3,9 @@
 import json
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import fields, is_dataclass
+from concurrent.futures import Future, ThreadPoolExecutor
+from copy import deepcopy
+from dataclasses import fields, is_dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -40,6 +42,7 @@ _STORED_NAMES = {
 
 #: Runs that began with the first release's defaults lack this key, and keep those defaults.
 _EDITION = "the edition of the defaults"
+_LARGE = 100_000  # values of a model; a smaller checkpoint takes some milliseconds
 
 
 def began_with_first_defaults(output: Output | None) -> bool:
@@ -51,7 +54,10 @@ def began_with_first_defaults(output: Output | None) -> bool:
 
 
 class Checkpointer:
-    """Keeps the two newest checkpoints. `fingerprint` gives that of so many bands, once begun."""
+    """Keeps the two newest checkpoints. `fingerprint` gives that of so many bands, once begun.
+
+    A large one is written by a thread while the next iteration goes on, until `finish` is called.
+    """
 
     def __init__(
         self, output: Output, report: Report, fingerprint: Callable[[int], Settings]
@@ -59,19 +65,40 @@ class Checkpointer:
         self._output, self._report, self._fingerprint = output, report, lru_cache(1)(fingerprint)
         self._checkpoints = output.checkpoints("result.h5")
         self._saved: Path | None = None
+        self._writing: Future[None] | None = None
 
     def save(self, state: InversionState) -> None:
+        self.finish()
         with phase("files"):
-            models = {"band_start": state.band_start.values, "current": state.model.values}
-            models |= {"baseline": state.baseline.values} if state.baseline else {}
-            optimiser = {
-                stored: getattr(state.optimiser, name) for name, stored in _STORED_NAMES.items()
+            if state.model.values.size < _LARGE:
+                self._write(state)
+                return
+            # The models never change, but these do.
+            growing = {
+                name: deepcopy(getattr(state, name)) for name in ("history", "bands", "optimiser")
             }
-            tree = vars(self._report.result(state)) | {"optimiser": optimiser, "models": models}
-            label = f"{len(state.history.get('misfit', [])):06}"
-            if path := self._checkpoints.save(label, tree, self._fingerprint(state.band + 1)):
-                self._checkpoints.remove(but=(path, self._saved))
-                self._saved = path
+            thread = ThreadPoolExecutor(1)
+            self._writing = thread.submit(self._write, replace(state, **growing))
+            thread.shutdown(wait=False)
+
+    def finish(self) -> None:
+        """Wait until the last checkpoint is on the disk."""
+        writing, self._writing = self._writing, None
+        if writing:
+            with phase("files"):
+                writing.result()
+
+    def _write(self, state: InversionState) -> None:
+        models = {"band_start": state.band_start.values, "current": state.model.values}
+        models |= {"baseline": state.baseline.values} if state.baseline else {}
+        optimiser = {
+            stored: getattr(state.optimiser, name) for name, stored in _STORED_NAMES.items()
+        }
+        tree = vars(self._report.result(state)) | {"optimiser": optimiser, "models": models}
+        label = f"{len(state.history.get('misfit', [])):06}"
+        if path := self._checkpoints.save(label, tree, self._fingerprint(state.band + 1)):
+            self._checkpoints.remove(but=(path, self._saved))
+            self._saved = path
 
     def restore(self, fresh: InversionState, optimiser: Optimiser) -> InversionState:
         """Return the newest saved state if the run resumes and there is one, and else `fresh`."""

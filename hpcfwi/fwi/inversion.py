@@ -101,10 +101,13 @@ class Inversion:
         if isinstance(medium, np.ndarray):
             # A few cells that stray towards zero stiffness must not refine the whole mesh.
             medium[:2] = np.maximum(medium[:2], 0.5 * self.start.medium()[:2])
-        simulation = self.simulation
+        simulation, policy = (
+            self.simulation,
+            replace(INVERSION, in_segments=not self.first_defaults),
+        )
         if pool and simulation.accuracy:
-            simulation = refine(pool, simulation, medium, frequencies, INVERSION).simulation
-        return SolvePlan(simulation, medium, frequencies, INVERSION)
+            simulation = refine(pool, simulation, medium, frequencies, policy).simulation
+        return SolvePlan(simulation, medium, frequencies, policy)
 
     def checked_plans(
         self, data: Data | None, wavelet: Wavelet | None, key: str

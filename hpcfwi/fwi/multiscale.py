@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -53,6 +54,10 @@ class Progression:
     #: Whether the callback has asked to stop.
     interrupted: bool = False
 
+    def finish_checkpoint(self) -> None:
+        if self.checkpointer:
+            self.checkpointer.finish()
+
 
 class Multiscale:
     """The inversion of one survey's `data`, whose bands follow `first_band` others in the run.
@@ -89,7 +94,12 @@ class Multiscale:
         if shots := ", ".join(map(str, self._inversion.kept_out[:12] + 1)):
             more = " and more" if len(self._inversion.kept_out) > 12 else ""
             log.info(f"Shots kept out to judge the result: {shots}{more}")
-        with phase("optimiser"), Progress(iterations * sum(left)) as progress:
+        with (
+            phase("optimiser"),
+            Progress(iterations * sum(left)) as progress,
+            ExitStack() as at_end,
+        ):
+            at_end.callback(self._progression.finish_checkpoint)
             while state.band + state.band_has_ended < end and not self._progression.interrupted:
                 if state.band_has_ended:
                     state.next_band()
@@ -202,6 +212,7 @@ class Multiscale:
             iteration = self._record(local, state.optimiser, monotonic() - clock)
             progress.advance(work, f"  {iteration.summary()}")
             if callback := self._progression.callback:
+                self._progression.finish_checkpoint()
                 answer = callback(iteration)
                 self._progression.interrupted = isinstance(answer, bool | np.bool_) and bool(answer)
             clock = monotonic()

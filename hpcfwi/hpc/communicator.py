@@ -54,10 +54,10 @@ class Communicator:
 
         return pkl5.Intracomm(self.comm)
 
-    def broadcast(self, value: T) -> T:
-        """Return rank 0's value on every rank."""
+    def broadcast(self, value: T, root: int = 0) -> T:
+        """Return the value of the rank `root` on every rank."""
         with phase("waiting"):
-            return value if self.size == 1 else self._bulk.bcast(value)
+            return value if self.size == 1 else self._bulk.bcast(value, root)
 
     def gather(self, value: T) -> list[T]:
         """Return every rank's value on rank 0, and an empty list elsewhere."""

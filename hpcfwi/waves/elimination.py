@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcfwi.arrays import Complex, as_real
 from hpcfwi.hpc.communicator import Communicator
+from hpcfwi.hpc.shared_lu import is_shared, solve_together
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
 # grows as 1/d, and so does the error of rounding. Such a body is detuned.
@@ -35,10 +36,10 @@ def condense(body: Body, edge: int, group: Communicator = _ALONE) -> tuple[Body,
     kept = stiffness.shape[-1] - inner
     interior = stiffness[..., edge:, kept:]
     sides = np.concatenate([-stiffness[..., edge:, :kept], loads[..., edge:, :]], axis=-1)
-    response = _solve(interior, sides)
+    response = _solve(interior, sides, group)
     size = abs(response[..., :kept].real).max(axis=(-2, -1), initial=0, keepdims=True)
     if (resonant := ~(group.allreduce(size) < _LARGEST_RESPONSE)).any():
-        response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides)
+        response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides, group)
     coupled = stiffness[..., :edge, kept:] @ response
     coupled[..., :kept] += stiffness[..., :edge, :kept]
     return Body(coupled[..., :kept], loads[..., :edge, :] - coupled[..., kept:]), response
@@ -56,7 +57,9 @@ def product(matrices: Complex, fields: Complex, out: Complex | None = None) -> C
     return parts.view(fields.dtype)
 
 
-def _solve(matrices: Complex, sides: Complex) -> Complex:
+def _solve(matrices: Complex, sides: Complex, group: Communicator) -> Complex:
+    if is_shared(matrices.shape[-1], group.size):
+        return solve_together(matrices, sides, group)
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:

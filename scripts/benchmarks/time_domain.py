@@ -50,7 +50,7 @@ def hessian_operations(frequency: float) -> float:
     mesh = method.mesh(model.cells, medium, survey, omega, INVERSION)
     solver = method.solver(mesh, model.cells, survey, omega, direct_solver("auto"))
     with closing(solver.factorise(medium)) as factorisation:
-        fields = factorisation.solve(range(1)).fields
+        fields = factorisation.solve(range(1)).products.fields
         for part, response in factorisation.responses.items():
             width = 2 if np.iscomplexobj(response) else 1
             if part in fields:

@@ -64,7 +64,7 @@ def test_a_long_line_is_inverted_and_checked(case):
     assert relative_error(found["vp"][rock] - 2200, truth["vp"][rock] - 2200) < 0.7
     config = {
         "grid": {"shape": start.grid.shape, "spacing": start.grid.spacing},
-        "model": {"rock": "elastic", **start},
+        "model": {"rock": "elastic", "sea_floor": 30.0} | {name: start[name] for name in start},
         "inversion": {"data": observed},
     }
     assert "segments" in hf.check(config)

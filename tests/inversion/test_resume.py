@@ -3,6 +3,8 @@ import logging
 import os
 import shutil
 import signal
+import threading
+import time
 from functools import wraps
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import pytest
 from support import SMALL, SMALL_MODELLING, changed, on_call, refusal, run, write_config
 
 import hpcfwi
+from hpcfwi.fwi import checkpoint
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.simulation.shot_worker import ShotWorker
 
@@ -63,6 +66,23 @@ def assert_same(result, expected, tolerance=1e-12):
 def test_resumed_run_ends_where_an_unbroken_one_does(tmp_path, unbroken, method, number):
     stop_at(method, number, hpcfwi.invert, TWO_BANDS, tmp_path)
     assert not (tmp_path / "result.h5").exists()
+    assert_same(hpcfwi.invert(TWO_BANDS, tmp_path, resume=True), unbroken)
+
+
+def test_a_checkpoint_that_is_written_in_the_background_is_whole_at_a_stop(
+    tmp_path, unbroken, monkeypatch
+):
+    plain, threads = checkpoint.Checkpointer._write, []
+
+    def late(*arguments):
+        time.sleep(0.2)
+        plain(*arguments)
+        threads.append(threading.current_thread())
+
+    monkeypatch.setattr(checkpoint, "_LARGE", 0)
+    monkeypatch.setattr(checkpoint.Checkpointer, "_write", late)
+    stop_at("gradient", 2, hpcfwi.invert, TWO_BANDS, tmp_path)
+    assert len(threads) == 2 and threading.main_thread() not in threads
     assert_same(hpcfwi.invert(TWO_BANDS, tmp_path, resume=True), unbroken)
 
 

@@ -20,6 +20,7 @@ from support import (
 import hpcfwi
 from hpcfwi.hpc.communicator import world
 from hpcfwi.hpc.ranks import Worker, WorkerPool
+from hpcfwi.hpc.shared_lu import PANEL, solve_together
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -133,3 +134,16 @@ def test_a_matrix_too_large_for_one_rank_is_shared_unasked(real_mumps):
 def test_every_rank_raises_bad_input_and_can_go_on():
     assert "percent" in refusal(hpcfwi.model, changed(SMALL_MODELLING, model={"porosity": 20}))
     assert hpcfwi.model(SMALL_MODELLING).values.any()
+
+
+@pytest.mark.parametrize("unit", [1.0, 1 + 1j])
+def test_ranks_that_divide_an_elimination_each_get_their_own_solutions(unit):
+    ranks, size = world(), 5 * PANEL + 7
+    matrix = np.random.default_rng(0).standard_normal((size, size)) * unit
+    # It takes a pivot from another panel.
+    matrix[:PANEL, :PANEL] = 0
+    sides = np.random.default_rng(ranks.rank).standard_normal((size, 3 * ranks.rank))
+    solutions = solve_together(matrix, sides, ranks)
+    np.testing.assert_allclose(solutions, np.linalg.solve(matrix, sides), atol=1e-9)
+    matrix[:, -1] = 0
+    assert np.isinf(solve_together(matrix, matrix[:, :2], ranks)).all()

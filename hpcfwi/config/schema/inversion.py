@@ -172,7 +172,7 @@ class InversionSection(Section):
     unless there are `offset_weights`.
     """
     receiver_terms: bool = False
-    """Whether each band first fits a gain to each receiver, for its coupling to the ground."""
+    """Whether a gain is fitted to each receiver, for its coupling to the ground."""
 
     length_across_beds: Positive | None = None
     """In m, the correlation length of the [default prior](inversion.md#the-default-prior) across

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.shared_lu import PANEL, is_shared
 from hpcfwi.waves.cost import Cost, by_phase
 from hpcfwi.waves.sem.mesh import WATER, Mesh
 from hpcfwi.waves.sem.subdomains import patch_side, too_large, ways
@@ -155,12 +156,17 @@ def _walk(
     pivots, column = 1.7 * width**2 * line**3, width**2 * line * (3.5 * line + 2 * border)
     # A rank has the columns of its own stretch of the box's edge, and sums two arrays.
     summed = (400 + 2 * _SENT) * width / 2 * line * (size + ports) + 4 * _MESSAGE
+    repeated = pivots
+    if is_shared(line, sharing):
+        # The ranks wait for each panel, which is factorised at half the rate of a product.
+        repeated = pivots * (1 / sharing + 3 * PANEL / line) + line / PANEL * _MESSAGE
+        summed += 2 * _SENT * width * line**2
     front = _Tree(
         matrix=bool(parts) * border**2 / 2,
         work=pivots + column * ports + 400 * width * size**2 + 4e6,
         responses=width * line * ports,
         ports=3 * (line + ports),
-        shared_work=(sharing > 1) * (pivots + summed + column * ports / (2 * sharing**0.5)),
+        shared_work=(sharing > 1) * (repeated + summed + column * ports / (2 * sharing**0.5)),
         shared_responses=(sharing > 1) * width * line * ports,
     )
     total = _Tree(*tree + front)
