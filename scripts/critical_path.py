@@ -16,15 +16,6 @@ from hpcfwi.hpc.communicator import Communicator
 
 _COLLECTIVES = "broadcast", "gather", "scatter", "sum", "reduce_max"
 _COLLECTIVES += "allgather", "alltoall", "allreduce"
-    "broadcast",
-    "gather",
-    "scatter",
-    "allgather",
-    "alltoall",
-    "sum",
-    "allreduce",
-    "reduce_max",
-]
 
 
 class Clock:

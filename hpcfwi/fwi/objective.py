@@ -1,7 +1,7 @@
 """A band's misfit and prior as functions of rock parameters: the chain rule from waves to rock."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
+from hpcfwi.fwi.slabs import inverse_over_ranks
 from hpcfwi.inverse.evidence import narrowing
 from hpcfwi.inverse.operators import Operator, as_matrix
 from hpcfwi.inverse.optimisers.base import free_variables
@@ -221,7 +222,15 @@ class BandLinearisation:
             return exact_inverse(self.dense_hessian, prior, free)
         windowed |= self.objective.geological is not None
         probes = self._probes() * self.waves.curvature**0.5
-        return probing_preconditioner(probes, prior, self.context, free, windowed=windowed)
+        return self._learnt(probes, prior, free, windowed=windowed)
+
+    def _learnt(
+        self, probes: FloatArray, prior: LocalPrior, free: BoolArray, *, windowed: bool
+    ) -> Operator:
+        invert = partial(inverse_over_ranks, self.objective.band.pool)
+        return probing_preconditioner(
+            probes, prior, self.context, free, windowed=windowed, invert=invert
+        )
 
     def _probes(self) -> FloatArray:
         return np.stack([self._to_parameters(probe) for probe in self.objective.probes])
@@ -235,7 +244,7 @@ class BandLinearisation:
             return None
         field = geological.field(self.x, context, data_variance(context, None))
         free, probes = np.broadcast_to(context.active, change.shape), self._probes()
-        inverse = probing_preconditioner(probes, field, context, free, windowed=True)
+        inverse = self._learnt(probes, field, free, windowed=True)
         of_rock = np.isin(context.parameters, self.model.rock.names)
         return narrowing(field, change, probes, inverse, groups=of_rock.astype(int))
 

@@ -1,5 +1,6 @@
 """A few shots in time, as they were recorded and as the starting and the final model give them."""
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
+from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.hpc.ranks import WorkerPool
@@ -19,6 +21,8 @@ from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data, Record
 from hpcfwi.survey.gathers import Gathers
 from hpcfwi.waves.sizing import INVERSION
+
+log = logging.getLogger(__name__)
 
 _SHOTS, _MOST_FREQUENCIES = 3, 70
 _SAMPLES = 8  # in the shortest period
@@ -57,11 +61,21 @@ def _compared(
     record: Record,
     taper: Real,
 ) -> Tree:
-    survey = spectra.survey
-    simulation = replace(inversion.simulation, survey=survey, damping=record.damping)
+    survey, method = spectra.survey, inversion.simulation.method
     observed, offsets = spectra.trace_values, survey.trace_offsets()
     counted = spectra.trace_recorded & (offsets >= max(inversion.weighting.min_offset, 1e-9))
     weights = counted / rms_by_offset(observed, counted, offsets)
+    shots = inversion.kept_out if len(inversion.kept_out) else np.unique(survey.traces[:, 0])
+    shots = np.unique(shots[np.linspace(0, len(shots) - 1, _SHOTS).round().astype(int)])
+    log.info("Modelling a few shots in time, to compare with their records")
+    chosen = np.isin(survey.traces[:, 0], shots)
+    observed, counted, weights = (table[..., chosen] for table in (observed, counted, weights))
+    traces = survey.traces[chosen]
+    traces[:, 0] = np.searchsorted(shots, traces[:, 0])
+    survey = replace(survey, sources=survey.sources[shots], traces=traces)
+    # The error of a quick inversion's meshes does not show in a figure.
+    method = Effort.named("quick").method(method)
+    simulation = replace(inversion.simulation, survey=survey, damping=record.damping, method=method)
     tables: Tree = {"observed": counted * observed}
     for name, model in zip(("initial", "final"), models, strict=True):
         medium, policy = simulation.method.medium(model), replace(INVERSION, inverting=False)
@@ -75,13 +89,12 @@ def _compared(
         whole[taper > 0] = values
         return record.traces((taper * whole.T).T).astype(np.float32)
 
-    shots = inversion.kept_out if len(inversion.kept_out) else np.unique(survey.traces[:, 0])
     compared = {}
-    for shot in np.unique(shots[np.linspace(0, len(shots) - 1, _SHOTS).round().astype(int)]):
+    for shot, number in enumerate(shots + 1):
         rows = survey.rows(range(shot, shot + 1))
         along = survey.receivers[survey.traces[rows, 1], 0] - survey.sources[shot, 0]
-        traces = {name: in_time(table[:, component, rows]) for name, table in tables.items()}
-        compared[str(shot + 1)] = traces | {
+        panels = {name: in_time(table[:, component, rows]) for name, table in tables.items()}
+        compared[str(number)] = panels | {
             "offsets": along,
             "wavelet": in_time(strengths[:, shot]),
         }

@@ -14,7 +14,7 @@ from hpcfwi.earth.dips import estimate_slopes
 from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.mixture import Evidence, evidence, update
 from hpcfwi.inverse.operators import as_matrix
-from hpcfwi.inverse.optimisers.windows import WindowedTransform
+from hpcfwi.inverse.optimisers.windows import WindowedProbes, WindowedTransform
 from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
 from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
 
@@ -168,3 +168,13 @@ def test_the_update_of_a_mixture_is_that_of_quadrature(value, error):
     np.testing.assert_allclose(shares, parts.sum(axis=1) / parts.sum(), atol=1e-8)
     assert mean[0] == pytest.approx(density @ x, abs=1e-8)
     assert spread[0, 0] == pytest.approx(density @ (x - mean) ** 2, abs=1e-8)
+
+
+@given(st.integers(1, 60), st.integers(1, 7), st.integers(1, 9))
+def test_the_slabs_of_a_preconditioner_add_up_to_it(nx, step, ranks):
+    active, field = RNG.random((7, nx)) > 0.2, RNG.standard_normal((2, 7, nx))
+    whole = WindowedProbes(RNG.standard_normal((6, 2, 7, nx)), active, (3, step))
+    total = np.zeros_like(field)
+    for columns, slab in whole.slabs(ranks):
+        total[..., columns] += slab.inverse()(field[..., columns])
+    np.testing.assert_allclose(total, whole.inverse()(field), atol=1e-10)
