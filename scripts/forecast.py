@@ -48,28 +48,33 @@ class Forecast:
 
     rates: np.ndarray  # seconds per unit of work, in each of PHASES
     serial_rate: float  # seconds on rank 0 per unit of `_serial_work`
+    slab_rate: float  # the same for the part that rank 0 hands out in slabs, if it did it all
 
     @staticmethod
     def fit(runs: Sequence[tuple[PlannedBand, Mapping[str, Any]]]) -> "Forecast":
         """Fit the rates to some bands, each with the `timing` of its result."""
         seconds, units = np.zeros((2, len(PHASES) + 1))
+        slab_rate = 0.0
         for band, timing in runs:
             plan, calls = band.plan, timing["calls"]
-            seconds += [timing["phases"][name].sum() for name in (*PHASES, "optimiser")]
+            seconds += [sum(timing["phases"][name]) for name in (*PHASES, "optimiser")]
+            if others := timing["phases"]["optimiser"][1:]:
+                slab_rate = np.mean(others) / _slab_share(band) / _serial_work(band, calls)
             parallel = plan.schedule.ranks_per_solve * _group_work(plan, calls).sum(axis=0)
             units += [*parallel, _serial_work(band, calls)]
-        *rates, serial_rate = seconds / units
-        return Forecast(np.array(rates), serial_rate)
+        *rates, of_optimiser = seconds / units
+        return Forecast(np.array(rates), of_optimiser - slab_rate, slab_rate)
 
     def seconds(self, band: PlannedBand, calls: Calls) -> dict[str, float]:
         """The slowest rank's phases, and what all ranks wait for."""
         plan, ranks = band.plan, band.plan.simulation.capacity.ranks
         groups = _group_work(plan, calls) * self.rates
         seconds = dict(zip(PHASES, groups[groups.sum(axis=1).argmax()].tolist(), strict=True))
-        seconds["optimiser"] = self.serial_rate * _serial_work(band, calls)
+        rate = self.serial_rate + self.slab_rate * _slab_share(band)
+        seconds["optimiser"] = rate * _serial_work(band, calls)
         # A medium goes out to all ranks, or a gradient comes in, or both. For long messages MPI
         # sends each byte about twice, however many ranks there are.
-        trips = sum(calls.values()) + calls["hessian"]
+        trips = sum(calls.values()) + calls["hessian"] + calls.get("precondition_slab", 0)
         size = band.model_values.nbytes
         return seconds | {"messages": trips * 2 * (1 - 1 / ranks) * size / BANDWIDTH}
 
@@ -83,6 +88,11 @@ def _group_work(plan: SolvePlan, calls: Calls) -> np.ndarray:
             needs = plan.cost(task.frequency, sharing)
             row += needs.setup + work(needs, group, len(task.shots), calls["misfit"], sweeps)
     return total
+
+
+def _slab_share(band: PlannedBand) -> float:
+    """Slabs overlap by some 50 columns."""
+    return min(1 / band.plan.simulation.capacity.ranks + 50 / band.model_values.shape[-1], 1)
 
 
 def _serial_work(band: PlannedBand, calls: Calls) -> float:

@@ -22,8 +22,7 @@ from matplotlib.figure import Figure
 import hpcfwi
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
-WORKER = "import hpcfwi, json, sys; _, name, config, out = sys.argv\n"
-WORKER += "getattr(hpcfwi, name)(json.load(open(config)), out, overwrite=True)"
+WORKER = str(Path(__file__).absolute().with_name("timed_run.py"))
 
 #: The band and its timing, by the number of ranks.
 Runs = dict[int, tuple[PlannedBand, dict]]
@@ -43,7 +42,7 @@ def launch(options, command: str, path: Path, config: dict, ranks: int, folder: 
     folder.mkdir(exist_ok=True, parents=True)
     (folder / "config.json").write_text(json.dumps(config, indent=1))
     print(f"{command} {path.name} with -n {ranks}", file=sys.stderr, flush=True)
-    words = [*shlex.split(options.launcher), "-n", str(ranks), sys.executable, "-c", WORKER]
+    words = [*shlex.split(options.launcher), "-n", str(ranks), sys.executable, WORKER]
     words += [command, str(folder / "config.json"), str(folder)]
     # One thread for each rank, or few ranks would borrow the idle cores.
     env = os.environ | {"OMP_NUM_THREADS": "1"}
@@ -60,10 +59,37 @@ def measure(options, path: Path, out: Path) -> Runs:
         folder = out / f"ranks-{ranks}"
         case = fewer_shots(path, config, ranks / most, folder) if options.weak else config
         launch(options, "invert", path, case, ranks, folder)
-        timing = hpcfwi.read_result(folder / "result.h5").timing
+        timing = timing_in(folder)
         if ranks not in runs or timing["seconds"] < runs[ranks][1]["seconds"]:
             runs[ranks] = plan_band(case, path.parent, ranks), timing
     return runs
+
+
+def timing_in(folder: Path) -> dict:
+    whole = hpcfwi.read_result(folder / "result.h5").timing
+    return whole | json.loads((folder / "timing.json").read_text())
+
+
+def critical_paths(options, path: Path, out: Path) -> Runs:
+    """The data are those of `measure`."""
+    config, runs = last_band(path, options.iterations), {}
+    config["inversion"].setdefault("data", str(out / "observed/data.h5"))
+    for ranks in options.critical_path:
+        launch(options, "critical_path", path, config, ranks, folder := out / f"path-{ranks}")
+        runs[ranks] = plan_band(config, path.parent, ranks), timing_in(folder)
+    return runs
+
+
+def path_table(name: str, runs: Runs, forecast: Forecast) -> list[str]:
+    lines = [f"# The critical path of {name}, without the time of messages", ""]
+    lines += ["| ranks | per solve | seconds | cost model, s | ratio |", "|---" * 5 + "|"]
+    for ranks, (band, timing) in runs.items():
+        foreseen = sum((forecast.seconds(band, timing["calls"]) | {"messages": 0}).values())
+        lines.append(
+            f"| {ranks} | {band.ranks_per_solve} | {timing['seconds']:.2f} | {foreseen:.2f}"
+            f" | {foreseen / timing['seconds']:.2f} |"
+        )
+    return lines
 
 
 def fewer_shots(path: Path, config: dict, fraction: float, folder: Path) -> dict:
@@ -115,12 +141,14 @@ def table(title: str, runs: Runs, weak: bool, forecast: Forecast) -> list[str]:
     return lines
 
 
-def report(options, runs: Runs, unseen: Runs | None) -> None:
+def report(options, runs: Runs, unseen: Runs | None, paths: Runs) -> None:
     forecast, kind = Forecast.fit(list(runs.values())), "Weak" if options.weak else "Strong"
     lines = table(f"# {kind} scaling of {options.config.name}", runs, options.weak, forecast)
     if unseen:
         title = f"# {options.verify.name}, to which the cost model was not fitted"
         lines += ["", *table(title, unseen, options.weak, forecast)]
+    if paths:
+        lines += ["", *path_table((options.verify or options.config).name, paths, forecast)]
 
     path, predicted, calls = options.predict or options.config, {}, runs[1][1]["calls"]
     config = last_band(path, options.iterations)
@@ -171,6 +199,14 @@ def main() -> int:
     parser.add_argument(
         "--verify", type=absolute, metavar="CONFIG", help="test the cost model on this one too"
     )
+    parser.add_argument(
+        "--critical-path",
+        type=int,
+        nargs="+",
+        default=[],
+        metavar="RANKS",
+        help="test the cost model on so many ranks, which may share a few cores",
+    )
     parser.add_argument("--launcher", default="mpiexec", help="takes -n (default: mpiexec)")
     parser.add_argument(
         "--predict", type=absolute, metavar="CONFIG", help="predict for this survey"
@@ -181,18 +217,20 @@ def main() -> int:
         min(
             options.most_ranks,
             options.repeats,
+            *options.critical_path,
             1 if options.iterations is None else options.iterations,
         )
         < 1
     ):
-        parser.error("--most-ranks, --repeats and --iterations must be at least 1")
+        parser.error("--most-ranks, --repeats, --critical-path and --iterations must be at least 1")
     try:
         for path in filter(None, (options.config, options.predict, options.verify)):
             last_band(path, options.iterations)
         prepare_folder(options.out, options.overwrite)
         runs = measure(options, options.config, options.out)
         unseen = options.verify and measure(options, options.verify, options.out / "verify")
-        report(options, runs, unseen)
+        traced = options.verify or options.config, options.out / ("verify" if unseen else "")
+        report(options, runs, unseen, critical_paths(options, *traced))
     except (hpcfwi.InputError, subprocess.CalledProcessError) as error:
         print(f"scaling: {error}", file=sys.stderr)
         return 2 if isinstance(error, hpcfwi.InputError) else 1

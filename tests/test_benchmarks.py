@@ -26,6 +26,7 @@ OUTPUT = {
     "ground": [r"relief \| vp \d", r"low Q \| .*1/qs \d", r"fibre in a well \| vp", r"ratio of \d"],
     "growth": [r"unknowns: factorisation \d", r"N grew \d"],
     "iteration": [r"factorisation +\d", r"assembly and all else +\d"],
+    "long_line": [r"^\| 0.3 \| 7 \| .* \| 0\.0\d+ \|$"],
     "memory": [r"after iteration +1: \d+ MB", r"after iteration +4: \d+ MB"],
     "neighbourhood": [
         r"bowl: .*(times as fast|neighpy is left out)",

@@ -15,7 +15,7 @@ from hpcfwi.rock import velocities
 from hpcfwi.survey import Survey
 from hpcfwi.waves.travel_times import ShortestPaths
 
-_SHARED = 3  # neighbouring picks that have one error
+_SHARED = 15  # picks that have one error, since they share a Fresnel zone and rays have none
 _LEAST_ERROR = 0.01  # of the typical time
 
 

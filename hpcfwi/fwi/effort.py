@@ -83,7 +83,7 @@ class Effort:
 
 
 _EFFORTS = {
-    "quick": Effort(1.14, (1,), (1,), mesh=0.7, iterations=0.4, is_sequential=True),
+    "quick": Effort(1.14, (1,), (1, 0.5), mesh=0.62, iterations=0.4, is_sequential=True),
     "normal": Effort(1.4, (1, 0.7, 0.4), (1, 0.85, 0.7, 0.5, 0.33, 0.2), mesh=1, iterations=1),
     "thorough": Effort(
         1.25,

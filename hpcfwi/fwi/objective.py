@@ -240,7 +240,9 @@ class BandLinearisation:
         objective, context = self.objective, self.context
         change, geological = self.x - context.reference, objective.geological
         is_noise = context.coherence < _WHITE and context.least_misfit > _NOISY
-        if not (geological and objective.inversion.guesses_spreads and is_noise and change.any()):
+        # One frequency does not fix what all the earlier ones have changed.
+        may_narrow = objective.inversion.guesses_spreads and not objective.inversion.is_sequential
+        if not (geological and may_narrow and is_noise and change.any()):
             return None
         field = geological.field(self.x, context, data_variance(context, None))
         free, probes = np.broadcast_to(context.active, change.shape), self._probes()

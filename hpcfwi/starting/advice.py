@@ -13,9 +13,11 @@ _NEAR, _MIDDLE = 0.35, 0.75
 _STEP = 1.22  # from one frequency of the last band to the next
 _MOST_FREQUENCIES = 10
 # Of the logarithms: soil differs far more from place to place than rock does.
-_SPREADS_OF_SOIL = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
+_SPREADS_OF_SOIL = {"vp": 0.5, "vs": 0.5, "qp": 1.0, "qs": 1.0}
+_SPREADS_OF_LAYERS = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
+_HEARD = 8  # shots that a receiver must record, for its gain to be told from the ground
 _LEVEL = 30  # lengths of the line, over which beds that are level are correlated
-_POINTS = 4.5  # per wavelength; the mesh then errs far less than a real record is explained
+_POINTS = 4.0  # per wavelength; the mesh then errs far less than a real record is explained
 
 #: A key, its value, and the comment on it.
 Entry = tuple[str, Any, str]
@@ -87,7 +89,7 @@ def _choices(start: Start, data: Data) -> list[Entry]:
     if not start.fits:
         return [*choices, ("parameters", ["vp", "vs", "density"], "Q stays as it is")]
     shots, spread = data.sources[:, 0], data.receivers[:, 0]
-    if not np.any((shots > spread.min()) & (shots < spread.max())):
+    if is_level := not np.any((shots > spread.min()) & (shots < spread.max())):
         problem, profile = start.fits[len(start.fits) // 2]
         left = problem.by_frequency(profile.unknowns)
         weights = np.column_stack([problem.window.frequencies, left.min() / left]).round(2)
@@ -95,16 +97,24 @@ def _choices(start: Start, data: Data) -> list[Entry]:
         choices += [
             ("length_along_beds", length, "m; shots off the ends show only level layers"),
             ("dip", 0.0, "degrees"),
+            ("tolerance", 0.01, "a step gains little where much of the misfit stays"),
             ("frequency_weights", weights.tolist(), "by how well layers explain each"),
         ]
+    else:
+        choices += [
+            ("tolerance", 0.005, "a step gains little where much of the misfit stays"),
+            ("iterations", 8, "in each band; surface waves are far from linear in the model"),
+            ("inner_iterations", 12, ""),
+        ]
+    if not is_level and np.median(np.bincount(data.survey.traces[:, 1])) >= _HEARD:
+        choices.append(("receiver_terms", True, "no two geophones are planted alike"))
     if start.tomogram:
         choices.append(("picks", "picks.csv", "they keep vp true to the first arrivals"))
     return [
         *choices,
         ("parameters", [*_SPREADS_OF_SOIL], "the density stays as it is"),
         ("logarithmic", [*_SPREADS_OF_SOIL], "they change by factors"),
-        ("spreads", _SPREADS_OF_SOIL, "of those logarithms"),
-        ("tolerance", 0.01, "a step gains little where much of the misfit stays"),
+        ("spreads", _SPREADS_OF_LAYERS if is_level else _SPREADS_OF_SOIL, "of those logarithms"),
     ]
 
 
