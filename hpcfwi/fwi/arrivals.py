@@ -15,7 +15,8 @@ from hpcfwi.rock import velocities
 from hpcfwi.survey import Survey
 from hpcfwi.waves.travel_times import ShortestPaths
 
-_SHARED = 15  # picks that have one error, since they share a Fresnel zone and rays have none
+# Picks that have one error: at least so many neighbours, and this share of a receiver's.
+_NEIGHBOURS, _OF_RECEIVER = 3, 0.75
 _LEAST_ERROR = 0.01  # of the typical time
 
 
@@ -23,13 +24,13 @@ _LEAST_ERROR = 0.01  # of the typical time
 class FirstArrivals(Prior):
     """variance * |times - picks|^2 / (2 error^2), with the variance of the waveforms' residual.
 
-    The error is what the picks leave in the starting model. Within an iteration the rays are held,
-    which by Fermat's principle is right to second order.
+    The error is what the picks leave in the starting model, and more since they share it. Within an
+    iteration the rays are held, which by Fermat's principle is right to second order.
     """
 
     #: In s, for each trace; 0 where there is none.
     picks: Real
-    error: float
+    error: float  # s, as if the picks were independent
     paths: ShortestPaths = field(repr=False)
     start: EarthModel = field(repr=False)
 
@@ -43,6 +44,8 @@ class FirstArrivals(Prior):
         paths = ShortestPaths(start.grid, survey, start.in_air())
         left = picks - paths.times(1 / velocities(start.medium())[0])
         error = max(1.48 * np.nanmedian(abs(left)), _LEAST_ERROR * np.nanmedian(picks))
+        counts = np.unique(survey.traces[np.isfinite(picks), 1], return_counts=True)[1]
+        error *= np.sqrt(max(_NEIGHBOURS, _OF_RECEIVER * np.median(counts)))
         return FirstArrivals(np.nan_to_num(picks), float(f"{error:.3g}"), paths, start)
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
@@ -54,7 +57,7 @@ class FirstArrivals(Prior):
         def slowness(y: Real) -> Real:
             return 1 / np.where(context.active, np.exp(y[k]) if in_logs else y[k], fixed)
 
-        known, root = self.picks > 0, np.sqrt(shared_variance(context) / _SHARED) / self.error
+        known, root = self.picks > 0, np.sqrt(shared_variance(context)) / self.error
         rays = root * self.paths.rays(now := slowness(x))[np.flatnonzero(known)]
         slopes = -(now if in_logs else now**2) * context.active
 

@@ -69,7 +69,7 @@ def _compared(
     shots = np.unique(shots[np.linspace(0, len(shots) - 1, _SHOTS).round().astype(int)])
     log.info("Modelling a few shots in time, to compare with their records")
     chosen = np.isin(survey.traces[:, 0], shots)
-    observed, counted, weights = (table[..., chosen] for table in (observed, counted, weights))
+    observed, counted, weights = observed[..., chosen], counted[:, chosen], weights[..., chosen]
     traces = survey.traces[chosen]
     traces[:, 0] = np.searchsorted(shots, traces[:, 0])
     survey = replace(survey, sources=survey.sources[shots], traces=traces)

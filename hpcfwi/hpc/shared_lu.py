@@ -29,7 +29,7 @@ def solve_together(matrix: Complex, sides: Complex, group: Communicator) -> Comp
     for number, first in enumerate(range(0, size, PANEL)):
         stop, owner = min(first + PANEL, size), number % group.size
         start, later = np.searchsorted(own, [first, stop])
-        factorised = getrf(columns[first:, start:later]) if owner == group.rank else None
+        factorised = getrf(columns[first:, start:later]) if owner == group.rank else ()
         panel, swaps, singular = group.broadcast(factorised, owner)
         if singular:
             return np.full(sides.shape, np.inf, dtype)

@@ -12,12 +12,13 @@ from hpcfwi.survey import Data
 _NEAR, _MIDDLE = 0.35, 0.75
 _STEP = 1.22  # from one frequency of the last band to the next
 _MOST_FREQUENCIES = 10
-# Of the logarithms: soil differs far more from place to place than rock does.
-_SPREADS_OF_SOIL = {"vp": 0.5, "vs": 0.5, "qp": 1.0, "qs": 1.0}
-_SPREADS_OF_LAYERS = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
-_HEARD = 8  # shots that a receiver must record, for its gain to be told from the ground
+# Of the logarithms: soil differs far more from place to place than rock does. Few shots
+# would be overfitted with the wide ones.
+_WIDE_SPREADS = {"vp": 0.5, "vs": 0.5, "qp": 1.0, "qs": 1.0}
+_SPREADS_OF_SOIL = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
+_HEARD = 8  # shots that a receiver must record, for a survey to be dense
 _LEVEL = 30  # lengths of the line, over which beds that are level are correlated
-_POINTS = 4.0  # per wavelength; the mesh then errs far less than a real record is explained
+_POINTS = 4.5  # per wavelength; the mesh then errs far less than a real record is explained
 
 #: A key, its value, and the comment on it.
 Entry = tuple[str, Any, str]
@@ -97,24 +98,22 @@ def _choices(start: Start, data: Data) -> list[Entry]:
         choices += [
             ("length_along_beds", length, "m; shots off the ends show only level layers"),
             ("dip", 0.0, "degrees"),
-            ("tolerance", 0.01, "a step gains little where much of the misfit stays"),
             ("frequency_weights", weights.tolist(), "by how well layers explain each"),
         ]
-    else:
+    if is_dense := not is_level and np.median(np.bincount(data.survey.traces[:, 1])) >= _HEARD:
         choices += [
-            ("tolerance", 0.005, "a step gains little where much of the misfit stays"),
-            ("iterations", 8, "in each band; surface waves are far from linear in the model"),
-            ("inner_iterations", 12, ""),
+            ("receiver_terms", True, "no two geophones are planted alike"),
+            ("iterations", 8, "in each band; so many shots can fix much detail"),
+            ("inner_iterations", 12, "products with the Hessian in each"),
         ]
-    if not is_level and np.median(np.bincount(data.survey.traces[:, 1])) >= _HEARD:
-        choices.append(("receiver_terms", True, "no two geophones are planted alike"))
     if start.tomogram:
         choices.append(("picks", "picks.csv", "they keep vp true to the first arrivals"))
     return [
         *choices,
         ("parameters", [*_SPREADS_OF_SOIL], "the density stays as it is"),
         ("logarithmic", [*_SPREADS_OF_SOIL], "they change by factors"),
-        ("spreads", _SPREADS_OF_LAYERS if is_level else _SPREADS_OF_SOIL, "of those logarithms"),
+        ("spreads", _WIDE_SPREADS if is_dense else _SPREADS_OF_SOIL, "of those logarithms"),
+        ("tolerance", 0.005 if is_dense else 0.01, "a step gains little where much misfit stays"),
     ]
 
 
