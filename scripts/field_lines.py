@@ -57,7 +57,10 @@ def fontaines() -> hf.Result:
     config["modelling"]["damping"] = 3.0
     config["inversion"] |= {"min_offset": 3.5, "max_offset": 45.0}
     scored = {"frequencies": [17, 22, 28, 34, 42, 52], "shots": kept_out}
-    compare(config, result, picks=folder / "picks.dat", **scored)
+    for spreading in ("direct", "offset"):
+        print(f'With the data converted by spreading = "{spreading}":')
+        config["inversion"]["spreading"] = spreading
+        compare(config, result, picks=folder / "picks.dat", **scored)
     return result
 
 

@@ -7,6 +7,7 @@ import pytest
 from support import run
 
 BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_]*.py"))
+SLOW = {"neighbourhood", "porous", "stepping"}
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
     "accuracy": [r"force_z, .* worst trace 0\.\d+%", r"explosion, .* trace 0\.", r"3 Hz: 0\.\d+%"],
@@ -52,7 +53,11 @@ def test_the_expected_output_of_every_benchmark_is_listed():
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("path", BENCHMARKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=[pytest.mark.slow] if p.stem in SLOW else []) for p in BENCHMARKS],
+    ids=lambda path: path.stem,
+)
 def test_a_benchmark_runs_on_its_tiny_case(path, tmp_path, real_mumps):
     done = run("--tiny", program=[path], cwd=tmp_path, env={"HPCFWI_DATA": ""})
     assert done.returncode == 0, done.stdout + done.stderr

@@ -3,6 +3,7 @@
 import os
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +19,10 @@ from hpcfwi.io.output import Output
 from hpcfwi.io.pick_table import read_picks, write_picks
 from hpcfwi.io.tables import read_columns, write_columns
 from hpcfwi.plots.save import write_figures
-from hpcfwi.starting.advice import config_text
-from hpcfwi.starting.start import Start, make_start
 from hpcfwi.survey import Data
+
+if TYPE_CHECKING:
+    from hpcfwi.starting.start import Start
 
 File = str | PathLike[str]
 _UNITS = {"*/vp": "m/s", "*/vs": "m/s", "model/density": "kg/m3", "geometry/*": "m"}
@@ -51,6 +53,9 @@ def start(
     overwrite
         Whether to replace an earlier start in `out`.
     """
+    # Imported here, so that the other commands start without Numba.
+    from hpcfwi.starting.start import make_start
+
     if not isinstance(data, str | PathLike):
         raise InputError("data must be the path of a data.h5, which invert.toml is to name.")
     run = Run()
@@ -82,9 +87,10 @@ def _floor(given: float | File | None) -> Real | None:
     return np.array([[0, depth]])
 
 
-def _write(output: Output, found: Start, data: Data, data_path: str) -> None:
+def _write(output: Output, found: "Start", data: Data, data_path: str) -> None:
     # Imported here, so that ranks that only solve never load Matplotlib.
     from hpcfwi.plots.start import figures_of_start
+    from hpcfwi.starting.advice import config_text
 
     folder, model = output.folder, found.model
     tree = {"model": {name: model[name] for name in model}, "deviation": found.deviations()}

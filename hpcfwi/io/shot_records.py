@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy.signal import resample_poly
+import scipy  # which loads its slow `signal` only when that is used
 
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.errors import InputError, counted
@@ -74,7 +74,9 @@ def read_gathers(index: TraceIndex, options: TransformOptions) -> tuple[Gathers,
     for rows, samples, own in _read(index, options, counts):
         if abs(own / step - 1) > 1e-6:
             ratio = Fraction(own / step).limit_denominator(100)
-            samples = resample_poly(samples, ratio.numerator, ratio.denominator, axis=1)
+            samples = scipy.signal.resample_poly(
+                samples, ratio.numerator, ratio.denominator, axis=1
+            )
         kept[*index.places[rows].T] = delayed(
             samples, (index.delays[rows] - first) / step, shape[2]
         )

@@ -1,7 +1,7 @@
 """Surface waves in a gather: their dispersion image, and the speed of their energy."""
 
 import numpy as np
-from scipy.signal import hilbert
+import scipy  # which loads its slow `signal` only when that is used
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.records.spectrum import Spectrum, filtered
@@ -31,7 +31,7 @@ def group_speed(gathers: Gathers, spectrum: Spectrum) -> float | None:
         if len(rows := rows[: max(len(rows) // 2, 12)]) < 5:
             continue
         traces = filtered(gathers.samples[component, rows], gathers.step, *spectrum.strong)
-        energy = abs(hilbert(traces)) ** 4
+        energy = abs(scipy.signal.hilbert(traces)) ** 4
         centres = energy @ gathers.times / (energy.sum(axis=1) + 1e-300)
         first, second = np.triu_indices(len(rows), max(len(rows) // 3, 1))
         apart = offsets[rows[second]] - offsets[rows[first]]

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # which loads its slow `signal` only when that is used
+from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
@@ -37,8 +38,10 @@ class Spectrum:
         excess = np.cumsum(traces**2 - np.mean(quiet**2, axis=1, keepdims=True) * 0.9, axis=1)
         last = int(np.quantile(np.argmax(excess >= 0.93 * excess.max(1)[:, None], axis=1), 0.9))
         stop = min(max(round(1.3 * last), 16), count)
-        power = _power(traces[:, :stop] * signal.windows.tukey(2 * stop, 0.1)[stop:], 2 * count)
-        taper = signal.windows.hann(quiet.shape[1] + 2)[1:-1]
+        power = _power(
+            traces[:, :stop] * scipy.signal.windows.tukey(2 * stop, 0.1)[stop:], 2 * count
+        )
+        taper = scipy.signal.windows.hann(quiet.shape[1] + 2)[1:-1]
         noise = _power(quiet * taper, 2 * count) * stop / np.sum(taper**2)
         # Lines of noise, such as that of the mains, are no signal.
         power, noise = (gaussian_filter1d(part, 0.7 * count / stop) for part in (power, noise))

@@ -14,7 +14,7 @@ _STEP = 1.22  # from one frequency of the last band to the next
 _MOST_FREQUENCIES = 10
 # Of the logarithms: soil differs far more from place to place than rock does. Few shots
 # would be overfitted with the wide ones.
-_WIDE_SPREADS = {"vp": 0.5, "vs": 0.5, "qp": 1.0, "qs": 1.0}
+_WIDE_SPREADS = {"vp": 0.35, "vs": 0.35, "qp": 1.0, "qs": 1.0}
 _SPREADS_OF_SOIL = {"vp": 0.25, "vs": 0.25, "qp": 0.6, "qs": 0.6}
 _HEARD = 8  # shots that a receiver must record, for a survey to be dense
 _LEVEL = 30  # lengths of the line, over which beds that are level are correlated
@@ -78,8 +78,10 @@ def _of_model(start: Start, data: Data) -> dict[str, list[Entry]]:
 def _choices(start: Start, data: Data) -> list[Entry]:
     choices: list[Entry] = []
     if start.point_sources:
+        # The truer conversion of surface waves needs the time of the shot, which the picks confirm.
+        spreading = "direct" if start.fits and start.tomogram else "offset"
         choices += [
-            ("spreading", "offset", "the shots are points; remove it for data modelled in 2D"),
+            ("spreading", spreading, "the shots are points; remove it for data modelled in 2D"),
             ("field_data", True, "much of a real record is beyond any 2D model"),
         ]
     if not data.wavelet:
@@ -101,11 +103,7 @@ def _choices(start: Start, data: Data) -> list[Entry]:
             ("frequency_weights", weights.tolist(), "by how well layers explain each"),
         ]
     if is_dense := not is_level and np.median(np.bincount(data.survey.traces[:, 1])) >= _HEARD:
-        choices += [
-            ("receiver_terms", True, "no two geophones are planted alike"),
-            ("iterations", 8, "in each band; so many shots can fix much detail"),
-            ("inner_iterations", 12, "products with the Hessian in each"),
-        ]
+        choices.append(("receiver_terms", True, "no two geophones are planted alike"))
     if start.tomogram:
         choices.append(("picks", "picks.csv", "they keep vp true to the first arrivals"))
     return [
@@ -113,7 +111,7 @@ def _choices(start: Start, data: Data) -> list[Entry]:
         ("parameters", [*_SPREADS_OF_SOIL], "the density stays as it is"),
         ("logarithmic", [*_SPREADS_OF_SOIL], "they change by factors"),
         ("spreads", _WIDE_SPREADS if is_dense else _SPREADS_OF_SOIL, "of those logarithms"),
-        ("tolerance", 0.005 if is_dense else 0.01, "a step gains little where much misfit stays"),
+        ("tolerance", 0.01, "a step gains little where much misfit stays"),
     ]
 
 

@@ -59,7 +59,7 @@ def test_segments_have_true_derivatives(case):
 @pytest.mark.thorough
 def test_a_long_line_is_inverted_and_checked(case):
     start, truth, observed = case
-    found = hf.run_inversion(start, observed, ["vp"], optimiser=hf.GaussNewton(2)).model
+    found = hf.run_inversion(start, observed, ["vp"], optimiser=hf.GaussNewton(1)).model
     rock = start.cells.rock
     assert relative_error(found["vp"][rock] - 2200, truth["vp"][rock] - 2200) < 0.7
     config = {

@@ -214,6 +214,7 @@ def test_modelling_that_lacks_only_its_file_writes_it(tmp_path, monkeypatch):
     assert read_tree(tmp_path / "data.h5")["timing"]["imbalance"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.system
 def test_runs_that_are_killed_at_random_resume_to_the_right_result(request):
     done = run("--kills", 2, program=[request.config.rootpath / "scripts/kills.py"])

@@ -10,6 +10,7 @@ from support import refusal
 
 import hpcfwi as hf
 from hpcfwi import cli
+from hpcfwi.inverse.sampling.neighbourhood import Search
 
 TOPS, VP, VS, Q = [0.0, 3.0], [450.0, 1200.0], [200.0, 380.0], 20.0
 STEP, CHANNELS = 0.001, 12
@@ -54,6 +55,7 @@ def assert_like_the_truth(vs, z):
 def test_shots_off_the_ends_give_level_layers(gather, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("hpcfwi.starting.windows._SEARCHES", 1)
+    monkeypatch.setattr("hpcfwi.starting.profiles._SEARCH", Search(500, 180, 40, 10))
     words = recorded(gather, [-3, -9, 27], [2 * np.arange(CHANNELS)] * 3)
     assert cli.main([*words, "--out", "observed"]) == 0
     assert cli.main(["start", "observed/data.h5", "--out", "start"]) == 0
@@ -64,7 +66,7 @@ def test_shots_off_the_ends_give_level_layers(gather, tmp_path, monkeypatch):
 
     monkeypatch.chdir("start")
     config = tomllib.loads((tmp_path / "start/invert.toml").read_text())
-    assert config["inversion"]["dip"] == 0 and config["inversion"]["spreading"] == "offset"
+    assert config["inversion"]["dip"] == 0 and config["inversion"]["field_data"]
     # A part of its first stage is enough here.
     first = config["inversion"]["stages"][0]
     config["inversion"] |= {"stages": [first | {"bands": first["bands"][:1]}], "iterations": 1}

@@ -46,7 +46,7 @@ def test_full_space_gives_the_published_traces(public_data):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("degrees", [0, pytest.param(10, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("degrees", [0, pytest.param(10, marks=pytest.mark.slow)])
 def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data, degrees):
     """The published surface rises by 10 degrees, and its force and sensors are turned with it."""
     along = np.array([np.cos(np.radians(degrees)), -np.sin(np.radians(degrees))])
