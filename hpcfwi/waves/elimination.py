@@ -14,8 +14,8 @@ from hpcfwi.hpc.shared_lu import is_shared, solve_together
 
 # A body with its edges held still has resonances. Within a relative distance d of one its response
 # grows as 1/d, and so does the error of rounding. Such a body is detuned.
-_LARGEST_RESPONSE = 1e7
-_DETUNING = 1e-7  # of its diagonal
+LARGEST_RESPONSE = 1e7
+DETUNING = 1e-7  # of its diagonal
 _ALONE = Communicator()
 
 
@@ -38,8 +38,8 @@ def condense(body: Body, edge: int, group: Communicator = _ALONE) -> tuple[Body,
     sides = np.concatenate([-stiffness[..., edge:, :kept], loads[..., edge:, :]], axis=-1)
     response = _solve(interior, sides, group)
     size = abs(response[..., :kept].real).max(axis=(-2, -1), initial=0, keepdims=True)
-    if (resonant := ~(group.allreduce(size) < _LARGEST_RESPONSE)).any():
-        response = _solve(interior * (1 + _DETUNING * resonant * np.eye(inner)), sides, group)
+    if (resonant := ~(group.allreduce(size) < LARGEST_RESPONSE)).any():
+        response = _solve(interior * (1 + DETUNING * resonant * np.eye(inner)), sides, group)
     coupled = stiffness[..., :edge, kept:] @ response
     coupled[..., :kept] += stiffness[..., :edge, :kept]
     return Body(coupled[..., :kept], loads[..., :edge, :] - coupled[..., kept:]), response

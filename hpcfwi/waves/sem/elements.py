@@ -5,7 +5,7 @@ pieces. Each piece is integrated on its own, so no cell is skipped or smeared, h
 element. On a piece every term is a product of an integral along z and one along x.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -52,6 +52,14 @@ class Pieces:
         self.at_free_end = elements.start == axis.inner.start == 0
         #: [element, piece, test node and trial node]
         self.integrals = {name: part.reshape(*start.shape, -1) for name, part in integrals.items()}
+        self._stacks: dict[tuple[tuple[str, ...], bool], Complex] = {}
+
+    def stacked(self, names: tuple[str, ...], along_z: bool) -> Complex:
+        """Return these integrals one after another, [row, column, piece, pair of nodes]."""
+        if (key := (names, along_z)) not in self._stacks:
+            joined = np.hstack([self.integrals[name] for name in names])
+            self._stacks[key] = np.expand_dims(joined, int(along_z))
+        return self._stacks[key]
 
 
 class Elements:
@@ -87,18 +95,12 @@ class Elements:
         field, node_z, _ = element_unknowns(order, fields)
         self._on_surface = np.flatnonzero((field == PRESSURE) & (node_z == 0) & z.at_free_end)
 
-        self._blocks: _Blocks = []
         outer, inner = (x, z) if swap else (z, x)
+        self._blocks: _Blocks = []
         for pair in pairs:
-            by_outer: dict[str, list[tuple[slice, Complex, Complex]]] = {}
-            for by_name, *names in form.blocks[pair]:
-                along_inner = np.expand_dims(inner.integrals[names[not swap]], int(swap))
-                rows = [form.names.index(name) for name in by_name]
-                weights = np.array([*by_name.values()]) * (inertia if "density" in by_name else 1.0)
-                term = slice(rows[0], rows[-1] + 1), weights, along_inner
-                by_outer.setdefault(names[swap], []).append(term)
-            along_outer = np.hstack([outer.integrals[name] for name in by_outer])
-            self._blocks.append((np.expand_dims(along_outer, int(not swap)), [*by_outer.values()]))
+            names, groups = _terms(form, pair, swap, inertia)
+            terms = [[(run, w, inner.stacked((n,), swap)) for run, w, n in of] for of in groups]
+            self._blocks.append((outer.stacked(names, not swap), terms))
 
     def matrices(self, coefficients: Complex) -> Complex:
         """[element, unknown, unknown]. Given the solid's coefficients alone, that part of them."""
@@ -160,6 +162,20 @@ class Elements:
             )
             for outer, groups in self._blocks
         ]
+
+
+@lru_cache(64)
+def _terms(
+    form: WeakForm, pair: tuple[int, int], x_is_outer: bool, inertia: complex
+) -> tuple[tuple[str, ...], list[list[tuple[slice, Complex, str]]]]:
+    """Return the names of a block's outer integrals, and the terms of each, as in `_Blocks`."""
+    by_outer: dict[str, list[tuple[slice, Complex, str]]] = {}
+    for by_name, *names in form.blocks[pair]:
+        rows = [form.names.index(name) for name in by_name]
+        weights = np.array([*by_name.values()]) * (inertia if "density" in by_name else 1.0)
+        term = slice(rows[0], rows[-1] + 1), weights, names[not x_is_outer]
+        by_outer.setdefault(names[x_is_outer], []).append(term)
+    return tuple(by_outer), [*by_outer.values()]
 
 
 def _combine(weights: Complex, pieces: Complex) -> Complex:

@@ -28,6 +28,8 @@ class InterfaceSystem:
 
     def upper(self, rows: Index, stiffness: Complex | Real) -> csr_array:
         """One subdomain's part of the matrix's upper triangle."""
+        order = np.argsort(rows)
+        rows, stiffness = rows[order], stiffness.take(order, axis=0).take(order, axis=1)
         above = ~np.tri(len(rows), k=-1, dtype=bool)
         # Near a resonance, one triangle alone would hold errors that the two together cancel.
         values = (stiffness[above] + stiffness.T[above]) / complex(2)

@@ -10,6 +10,7 @@ from hpcfwi.waves.sem.mesh import Box, Mesh
 from hpcfwi.waves.sem.patch import Patch
 from hpcfwi.waves.sem.shared_front import SharedFront
 from hpcfwi.waves.sem.subdomains import divide, runs, subdomains, ways
+from hpcfwi.waves.sem.unknowns import Cuts
 
 
 def grow(
@@ -23,16 +24,18 @@ def grow(
             part = held(divide(mesh, box, partners.size)[partners.rank], inner)
             return SharedFront(mesh, box, part, subgroup, partners)
         if not box.size:
-            return Front(mesh, box, [])
-        return spanning(*runs(mesh, box))
+            return Front(mesh, box, [], ())
+        sides = [(axis, end) for axis, run in enumerate(box) for end in (run.start, run.stop)]
+        return spanning(*runs(mesh, box), tuple(s for s in sides if 0 < s[1] < mesh.shape[s[0]]))
 
-    def spanning(z: list[range], x: list[range]) -> Front:
+    def spanning(z: list[range], x: list[range], cuts: Cuts) -> Front:
         box = Box(range(z[0].start, z[-1].stop), range(x[0].start, x[-1].stop))
         if len(z) == len(x) == 1:
-            return Front(mesh, box, [patch(box)])
+            return Front(mesh, box, [patch(box)], cuts)
         few, tall = max(len(z), len(x)) == 2, len(z) > len(x)
-        parts = product(_halves(z, few or tall), _halves(x, few or not tall))
-        return Front(mesh, box, [spanning(*part) for part in parts])
+        halves = _halves(z, few or tall), _halves(x, few or not tall)
+        cuts += tuple((axis, part[0].start) for axis in (0, 1) for part in halves[axis][1:])
+        return Front(mesh, box, [spanning(*part, cuts) for part in product(*halves)], cuts)
 
     subgroup, partners = group.split(ways(group.size))
     share = divide(mesh, mesh.box, partners.size)[partners.rank]

@@ -10,6 +10,8 @@ from hpcfwi.waves.sem.mesh import SOLID, Box, Fields, Mesh
 #: Among the ports (see `waves.elimination`), the stations are numbered from here.
 FIRST_STATION = 2**60
 PRESSURE = 2  # the number of that field
+#: Lines between elements, each as its axis (0 for z, 1 for x) and the count of elements before it.
+Cuts = tuple[tuple[int, int], ...]
 
 
 @cache
@@ -40,6 +42,19 @@ def enclosed(mesh: Mesh, box: Box, ports: Index) -> Mask:
         for end in {run.start, run.stop} - {0, count}:
             inside &= node != mesh.order * end
     return inside
+
+
+def order_along(mesh: Mesh, cuts: Cuts, ports: Index) -> list[Index]:
+    """Return keys for `np.lexsort`, which put ports in the order of the first cut that they lie on.
+
+    A box and its parts then have their shared unknowns in the same order, and in long runs.
+    """
+    is_station = ports >= FIRST_STATION
+    *nodes, field = np.unravel_index(ports * ~is_station, _nodes(mesh))
+    numbers = [np.full(count, len(cuts)) for count in _nodes(mesh)[:2]]
+    for number, (axis, line) in reversed([*enumerate(cuts)]):
+        numbers[axis][mesh.order * line] = number
+    return [field == PRESSURE, np.minimum(numbers[0][nodes[0]], numbers[1][nodes[1]]), is_station]
 
 
 def _nodes(mesh: Mesh) -> tuple[int, int, int]:

@@ -27,7 +27,7 @@ _LAMBDA, _P_MODULUS = ({"bulk": 1, "shear": share} for share in (-2 / 3, 4 / 3))
 _MU, _INERTIA = {"shear": 1.0}, ({"density": 1.0}, "vv", "vv")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class WeakForm:
     #: The coefficients, in the order of their stack.
     names: tuple[str, ...]
