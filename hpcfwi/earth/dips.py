@@ -1,15 +1,20 @@
 """The local dip of the beds that an image shows."""
 
+from functools import partial
+
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.hpc.slabs import ALONE, Slabs
 
 _STEEPEST = 2.0  # dz/dx, or 63 degrees
 _FAINT = 0.02  # of the mean contrast; where the image is fainter, the beds are taken as flat
 
 
-def estimate_slopes(images: Real, active: Mask, widths: tuple[float, float]) -> Real:
+def estimate_slopes(
+    images: Real, active: Mask, widths: tuple[float, float], slabs: Slabs = ALONE
+) -> Real:
     """Return dz/dx of the beds between each cell and the column to its left, (nz, nx).
 
     `images` is (n_images, nz, nx). The slope is the one along which they change least:
@@ -23,7 +28,9 @@ def estimate_slopes(images: Real, active: Mask, widths: tuple[float, float]) -> 
     down, across = np.diff(images, axis=1), np.diff(images, axis=2)
     gz = inside * (down[:, :, 1:] + down[:, :, :-1]) / 2
     gx = inside * (across[:, 1:] + across[:, :-1]) / 2
-    zz, xz = (gaussian_filter(np.sum(g * gz, axis=0), widths) for g in (gz, gx))
+    products = np.array([np.einsum("izx,izx->zx", g, gz) for g in (gz, gx)])
+    mean = partial(gaussian_filter, sigma=widths, axes=(1, 2))
+    zz, xz = slabs.map(mean, products, reach=int(4 * widths[1] + 0.5))
     slopes = -xz / (zz + _FAINT * zz.mean() + 1e-20)
     return np.pad(np.clip(slopes, -_STEEPEST, _STEEPEST), ((0, 1), (1, 0)), "edge")
 

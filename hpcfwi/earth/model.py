@@ -25,6 +25,7 @@ from hpcfwi.earth.relief import Relief
 from hpcfwi.earth.resampling import smooth
 from hpcfwi.earth.water import WaterLayer, floor_depths
 from hpcfwi.errors import InputError, error_context, named, require_number, require_type, suggest
+from hpcfwi.hpc.slabs import ALONE, Slabs
 from hpcfwi.rock import Acoustic, Biot, Elastic, Parameter, RockModel, velocities
 from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
@@ -241,9 +242,14 @@ class EarthModel(Drawable):
         extras = [1 / values if name in RECIPROCAL else values for name, values in rows]
         return np.array([*self.medium(), *extras]) if extras else self.medium()
 
-    def property_jacobian(self) -> Real:
+    def property_jacobian(self, slabs: Slabs = ALONE) -> Real:
         """The derivatives of the `properties` by the `values`, [property, parameter, z, x]."""
-        of_rock, n_freed = self.rock.jacobian(self.rock_values()), len(self.cells.freed)
+        rock, n_freed = self.rock, len(self.cells.freed)
+        # A user's own rock need not survive pickling, and constants of each cell cannot be divided.
+        divisible = type(rock).__module__.startswith("hpcfwi.") and not any(
+            isinstance(value, np.ndarray) and value.ndim for value in vars(rock).values()
+        )
+        of_rock = (slabs if divisible else ALONE).map(rock.jacobian, self.rock_values())
         jacobian = np.pad(of_rock, [(0, n_freed)] * 2 + [(0, 0)] * 2) if n_freed else of_rock
         for k, name in enumerate(self.cells.freed, -n_freed):
             jacobian[k, k] = -(self.values[k] ** -2) if name in RECIPROCAL else 1

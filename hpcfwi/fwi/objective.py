@@ -1,7 +1,7 @@
 """A band's misfit and prior as functions of rock parameters: the chain rule from waves to rock."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
-from hpcfwi.fwi.slabs import inverse_over_ranks
+from hpcfwi.hpc.slabs import Slabs
 from hpcfwi.inverse.evidence import narrowing
 from hpcfwi.inverse.operators import Operator, as_matrix
 from hpcfwi.inverse.optimisers.base import free_variables
@@ -63,7 +63,7 @@ class BandObjective:
         self.negligible_gain = 2e-4 if self.geological else 2e-3
         #: Random fields whose covariance is the waves' part of J^T J; see `begin`.
         self.probes: list[FloatArray] = []
-        self.start_misfit = 0.0
+        self.start_misfit, self.slabs = 0.0, Slabs(band.pool)
         band.load(inversion.band_data(band.plan, data))
         if inversion.is_robust or inversion.weighting.receiver_terms:
             band.load(inversion.band_data(band.plan, data, self.wavefields(model).predicted()))
@@ -146,6 +146,7 @@ class BandObjective:
             centre=parameterisation.start if sequential else None,
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
+            slabs=self.slabs,
         )
 
 
@@ -222,15 +223,7 @@ class BandLinearisation:
             return exact_inverse(self.dense_hessian, prior, free)
         windowed |= self.objective.geological is not None
         probes = self._probes() * self.waves.curvature**0.5
-        return self._learnt(probes, prior, free, windowed=windowed)
-
-    def _learnt(
-        self, probes: FloatArray, prior: LocalPrior, free: BoolArray, *, windowed: bool
-    ) -> Operator:
-        invert = partial(inverse_over_ranks, self.objective.band.pool)
-        return probing_preconditioner(
-            probes, prior, self.context, free, windowed=windowed, invert=invert
-        )
+        return probing_preconditioner(probes, prior, self.context, free, windowed=windowed)
 
     def _probes(self) -> FloatArray:
         return np.stack([self._to_parameters(probe) for probe in self.objective.probes])
@@ -246,7 +239,7 @@ class BandLinearisation:
             return None
         field = geological.field(self.x, context, data_variance(context, None))
         free, probes = np.broadcast_to(context.active, change.shape), self._probes()
-        inverse = self._learnt(probes, field, free, windowed=True)
+        inverse = probing_preconditioner(probes, field, context, free, windowed=True)
         of_rock = np.isin(context.parameters, self.model.rock.names)
         return narrowing(field, change, probes, inverse, groups=of_rock.astype(int))
 
@@ -258,7 +251,9 @@ class BandLinearisation:
     def _chain(self) -> FloatArray:
         """The derivatives of the solver's properties by the field, [property, parameter, z, x]."""
         parameterisation, model = self.objective.parameterisation, self.model
-        of_rock = self.objective.method.parameter_jacobian(model, parameterisation.inverted)
+        of_rock = self.objective.method.parameter_jacobian(
+            model, parameterisation.inverted, self.objective.slabs
+        )
         return np.where(parameterisation.active, of_rock * parameterisation.derivatives(self.x), 0)
 
     def _to_properties(self, direction: FloatArray) -> FloatArray:

@@ -12,6 +12,7 @@ from hpcfwi.earth import Cells, EarthModel
 from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver
+from hpcfwi.hpc.slabs import Slabs
 from hpcfwi.rock import Biot, RockModel
 from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
@@ -103,7 +104,9 @@ class Method(ABC, Generic[MeshT, MediumT]):
         """Return whether it solves for the flow in this rock's pores."""
         return isinstance(rock, Biot) and not self.equivalent_elastic
 
-    def parameter_jacobian(self, model: EarthModel, inverted: list[int]) -> FloatArray:
+    def parameter_jacobian(
+        self, model: EarthModel, inverted: list[int], slabs: Slabs
+    ) -> FloatArray:
         """Return the derivatives of the solver's properties by the `inverted` parameters.
 
         The shape is (n_properties, n_inverted, nz, nx). The properties are the model's
@@ -112,7 +115,7 @@ class Method(ABC, Generic[MeshT, MediumT]):
         """
         if self.sees_flow(model.rock):
             return np.eye(len(inverted))[..., None, None] * np.ones(model.cells.shape)
-        return model.property_jacobian()[:, inverted]
+        return model.property_jacobian(slabs)[:, inverted]
 
 
 class PorousMethod(Method[MeshT, EarthModel]):

@@ -14,8 +14,8 @@ from hpcfwi.earth.dips import estimate_slopes
 from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.mixture import Evidence, evidence, update
 from hpcfwi.inverse.operators import as_matrix
-from hpcfwi.inverse.optimisers.windows import WindowedProbes, WindowedTransform
-from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
+from hpcfwi.inverse.optimisers.windows import WindowedTransform
+from hpcfwi.inverse.priors.bedding import BeddedField, Bedding, Beds
 from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
 
 RNG = np.random.default_rng(0)
@@ -121,9 +121,7 @@ def test_noise_is_not_shared_by_neighbours_and_a_wave_is_in_any_order():
 def test_sampled_errors_are_those_of_the_dense_posterior():
     shape, factor, variance = (2, 12, 24), np.array([[1.0, 0], [-0.6, 0.5]]), 0.3
     active, zeros = np.ones(shape[1:], bool), np.zeros(shape)
-    prior = BeddedField(
-        Bedding(active, 1.5, 4.0, zeros[0]), factor, zeros + 1, zeros, zeros, variance
-    )
+    prior = BeddedField(Beds(active, 1.5, 4.0, zeros[0]), factor, zeros + 1, zeros, zeros, variance)
     # The data are the first parameter in every cell, fading with depth.
     gains = np.array([np.linspace(2, 0.5, 12), np.zeros(12)])[..., None]
     whole = as_matrix(lambda v: gains**2 * v + prior.hessian(v), shape)
@@ -168,13 +166,3 @@ def test_the_update_of_a_mixture_is_that_of_quadrature(value, error):
     np.testing.assert_allclose(shares, parts.sum(axis=1) / parts.sum(), atol=1e-8)
     assert mean[0] == pytest.approx(density @ x, abs=1e-8)
     assert spread[0, 0] == pytest.approx(density @ (x - mean) ** 2, abs=1e-8)
-
-
-@given(st.integers(1, 60), st.integers(1, 7), st.integers(1, 9))
-def test_the_slabs_of_a_preconditioner_add_up_to_it(nx, step, ranks):
-    active, field = RNG.random((7, nx)) > 0.2, RNG.standard_normal((2, 7, nx))
-    whole = WindowedProbes(RNG.standard_normal((6, 2, 7, nx)), active, (3, step))
-    total = np.zeros_like(field)
-    for columns, slab in whole.slabs(ranks):
-        total[..., columns] += slab.inverse()(field[..., columns])
-    np.testing.assert_allclose(total, whole.inverse()(field), atol=1e-10)

@@ -1,8 +1,5 @@
 """Local spectra of a field: cosine transforms of tapered windows that overlap by half."""
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
-
 import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import gaussian_filter1d
@@ -60,47 +57,25 @@ class WindowedTransform:
         return spectra.reshape(*spectra.shape[:-1], -1, len(across))
 
 
-@dataclass(frozen=True, eq=False)
-class WindowedProbes:
-    """Random fields [probe, parameter, z, x], whose covariance is the same within a window."""
+def inverse_in_windows(probes: Real, active: Mask, steps: tuple[int, int]) -> Operator:
+    """Return the inverse of the covariance of `probes`, as if that were the same within a window.
 
-    probes: Real
-    active: Mask
-    steps: tuple[int, int]
-    #: The columns of windows that count.
-    counted: tuple[int, int | None] = 0, None
+    They are random fields, [probe, parameter, z, x]. It works in their precision.
+    """
+    windows, dtype = WindowedTransform(active.shape, steps), probes.dtype
+    powers, level = blocks.covariances(windows.forward(probes)), windows.white_level(1.0 * active)
+    down, across = (
+        gaussian_filter1d(np.eye(2 * step, dtype=dtype), share * WAVENUMBERS, axis=0)
+        for step, share in zip(steps, (0.6, 1), strict=True)
+    )
+    along = powers.reshape(-1, len(across)) @ across.T
+    powers = (down @ along.reshape(*powers.shape[:4], -1)).reshape(powers.shape)
+    inverse = ((level > 0) * blocks.inverse(powers / (level + 1e-9))).astype(dtype)
 
-    def inverse(self) -> Operator:
-        """Return the inverse of that covariance. It works in the precision of the probes."""
-        windows, dtype = WindowedTransform(self.active.shape, self.steps), self.probes.dtype
-        spectra, level = windows.forward(self.probes), windows.white_level(1.0 * self.active)
-        powers = blocks.covariances(spectra)
-        down, across = (
-            gaussian_filter1d(np.eye(2 * step, dtype=dtype), share * WAVENUMBERS, axis=0)
-            for step, share in zip(self.steps, (0.6, 1), strict=True)
-        )
-        along = powers.reshape(-1, len(across)) @ across.T
-        powers = (down @ along.reshape(*powers.shape[:4], -1)).reshape(powers.shape)
-        used = np.zeros(level.shape, bool)
-        used[:, :, slice(*self.counted)] = True
-        inverse = (used * (level > 0) * blocks.inverse(powers / (level + 1e-9))).astype(dtype)
+    def apply(field: Real) -> Real:
+        # A gradient may be too small for single precision.
+        size = abs(field).max() or 1.0
+        spectra = blocks.times(inverse, windows.forward((field / size).astype(dtype)))
+        return size * windows.transposed(spectra).astype(float)
 
-        def apply(field: Real) -> Real:
-            # A gradient may be too small for single precision.
-            size = abs(field).max() or 1.0
-            spectra = blocks.times(inverse, windows.forward((field / size).astype(dtype)))
-            return size * windows.transposed(spectra).astype(float)
-
-        return apply
-
-    def slabs(self, most: int) -> list[tuple[slice, "WindowedProbes"]]:
-        """Return overlapping columns of the model, with probes whose inverses add up to this."""
-        step, parts = self.steps[1], []
-        count = -(-self.active.shape[1] // step) + 1
-        ends = np.linspace(0, count, max(min(most, count // 2), 1) + 1).astype(int).tolist()
-        for first, stop in pairwise(ends):
-            before = max(first - 1, 0)
-            columns = slice(before * step, stop * step)
-            part = replace(self, probes=self.probes[..., columns], active=self.active[:, columns])
-            parts.append((columns, replace(part, counted=(first - before, stop - before))))
-        return parts
+    return apply

@@ -10,6 +10,7 @@ import numpy as np
 
 from hpcfwi.arrays import BoolArray, FloatArray
 from hpcfwi.errors import InputError
+from hpcfwi.hpc.slabs import ALONE, Slabs
 from hpcfwi.inverse.operators import Operator, mix, white_noise
 
 #: Draws a random field from a generator.
@@ -65,6 +66,8 @@ class PriorContext:
     centre : (n_parameters, nz, nx)
         What the default prior draws to in place of `reference`, if the bands do not share their
         data and each must keep what the earlier ones found; or None.
+    slabs
+        The ranks among which the built-in priors divide their arithmetic.
     """
 
     parameters: tuple[str, ...]
@@ -86,6 +89,7 @@ class PriorContext:
     n_shots: int | None = None
     narrowing: FloatArray | None = None
     centre: FloatArray | None = None
+    slabs: Slabs = ALONE
 
 
 class LocalPrior:

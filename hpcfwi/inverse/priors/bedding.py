@@ -6,10 +6,14 @@ between neighbours is whitened by (I - r S) / sqrt(1 - r^2), where S shifts by o
 whitening operator W is sparse, and the field's precision is W^T W.
 """
 
+from functools import cached_property, partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.hpc.slabs import ALONE, Slabs
 from hpcfwi.inverse.operators import mix, white_noise
 from hpcfwi.inverse.priors.base import LocalPrior, Sampler
 
@@ -88,6 +92,15 @@ class _Chain:
         return field
 
 
+class Beds(NamedTuple):
+    """The arguments of a `Bedding`."""
+
+    active: Mask
+    across: Real | float
+    along: Real | float
+    slopes: Real
+
+
 class BeddedField(LocalPrior):
     """weight * |W (d / scales)|^2 / 2, for the whitened change d = L^-1 (x - reference).
 
@@ -95,36 +108,70 @@ class BeddedField(LocalPrior):
     """
 
     def __init__(
-        self, bedding: Bedding, factor: Real, scales: Real, reference: Real, x: Real, weight: float
+        self,
+        beds: Beds,
+        factor: Real,
+        scales: Real,
+        reference: Real,
+        x: Real,
+        weight: float,
+        slabs: Slabs = ALONE,
     ) -> None:
-        self.bedding, self.factor, self.scales, self.weight = bedding, factor, scales, weight
-        self._inverse, self._transpose = np.linalg.inv(factor), bedding.whitening.T.tocsr()
+        self._beds, self.factor, self.scales, self.weight = beds, factor, scales, weight
+        fields = [scales, *np.broadcast_arrays(*beds)]
+        self._operators = slabs.build(partial(_Operators, factor, weight), fields, reach=1)
+        product = partial(self._operators.call, _Operators.hessian)
         super().__init__(
             lambda y: weight * float(np.sum(self.whitened(y - reference) ** 2)) / 2,
-            self._product(x - reference),
-            self._product,
+            product(x - reference),
+            product,
         )
 
     def draw(self, rng: np.random.Generator) -> Real:
         """Return a random change whose covariance is that of the prior."""
         white = rng.standard_normal(self.scales.shape)
-        return mix(self.factor, self.scales * self.bedding.draw(white))
+        return mix(self.factor, self.scales * self._bedding.draw(white))
+
+    @cached_property
+    def _bedding(self) -> Bedding:
+        """A draw runs through all columns in turn, and so cannot be divided."""
+        return Bedding(*self._beds)
 
     def whitened_hessian(self, factor: Real) -> tuple[Real, Sampler]:
-        roots, shape = self.weight**0.5 / self.scales, self.scales.shape
-        diagonal = np.reshape(np.asarray(self._transpose.power(2).sum(axis=1)), shape[1:])
+        call, shape = self._operators.call, self.scales.shape
         return (
-            np.eye(len(roots))[..., None, None] * diagonal * roots**2,
-            lambda rng: roots * _apply(self._transpose, white_noise(rng, shape)),
+            np.eye(shape[0])[..., None, None] * call(_Operators.diagonal),
+            lambda rng: call(_Operators.root, white_noise(rng, shape)),
         )
 
     def whitened(self, change: Real) -> Real:
         """Return the field that is white noise if the change is a draw from the prior."""
-        return _apply(self.bedding.whitening, mix(self._inverse, change) / self.scales)
+        return self._operators.call(_Operators.whitened, change)
 
-    def _product(self, direction: Real) -> Real:
+
+class _Operators:
+    """Those of a `BeddedField`. Each links a column only to its neighbours."""
+
+    def __init__(self, factor: Real, weight: float, scales: Real, *beds: Real) -> None:
+        self._matrix, self._weight, self._scales = Bedding(*beds).whitening, weight, scales
+        self._inverse, self._transpose = np.linalg.inv(factor), self._matrix.T
+
+    def whitened(self, change: Real) -> Real:
+        return _apply(self._matrix, mix(self._inverse, change) / self._scales)
+
+    def hessian(self, direction: Real) -> Real:
         field = _apply(self._transpose, self.whitened(direction))
-        return mix(self.weight * self._inverse.T, field / self.scales)
+        return mix(self._weight * self._inverse.T, field / self._scales)
+
+    def diagonal(self) -> Real:
+        """Return that of the Hessian of the whitened parameters."""
+        matrix = self._matrix
+        squares = np.bincount(matrix.indices, matrix.data**2, matrix.shape[1])
+        return self._weight * squares.reshape(self._scales.shape[1:]) / self._scales**2
+
+    def root(self, white: Real) -> Real:
+        """Return a field whose covariance is that Hessian, for white noise."""
+        return self._weight**0.5 / self._scales * _apply(self._transpose, white)
 
 
 def _apply(matrix: sparse.csr_array, fields: Real) -> Real:

@@ -12,7 +12,7 @@ from hpcfwi.errors import InputError, require_number
 from hpcfwi.inverse.operators import mix
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
-from hpcfwi.inverse.priors.bedding import BeddedField, Bedding
+from hpcfwi.inverse.priors.bedding import BeddedField, Beds
 from hpcfwi.inverse.priors.gaussian import data_variance
 
 # In S wavelengths: the correlation lengths, and the widths over which a dip is estimated.
@@ -97,7 +97,7 @@ class GeologicalPrior(Prior):
         if self.dip is None:
             widths = usual * _DIP_WIDTHS[0], usual * _DIP_WIDTHS[1]
             images = change / np.where(scales == 1, 1, _CORE)
-            slopes = estimate_slopes(images, context.active, widths)
+            slopes = estimate_slopes(images, context.active, widths, context.slabs)
         else:
             slopes = np.broadcast_to(np.tan(np.radians(self.dip)), context.active.shape)
         if context.narrowing is not None:
@@ -107,9 +107,9 @@ class GeologicalPrior(Prior):
             (length or factor * local) / context.spacing
             for length, factor in ((self.across, ACROSS), (self.along, _ALONG))
         )
-        bedding = Bedding(context.active, across, along, slopes)
+        beds = Beds(context.active, across, along, slopes)
         centre = context.reference if context.centre is None else context.centre
-        return BeddedField(bedding, factor, scales, centre, x, variance)
+        return BeddedField(beds, factor, scales, centre, x, variance, context.slabs)
 
 
 def shared_variance(context: PriorContext) -> float:
