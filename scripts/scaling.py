@@ -12,7 +12,6 @@ import subprocess
 import sys
 import tempfile
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from forecast import Forecast, PlannedBand, plan_band
 from matplotlib.figure import Figure
 
 import hpcfwi
+from hpcfwi.survey.data import of_shots
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
 WORKER = str(Path(__file__).absolute().with_name("timed_run.py"))
@@ -95,15 +95,9 @@ def path_table(name: str, runs: Runs, forecast: Forecast) -> list[str]:
 def fewer_shots(path: Path, config: dict, fraction: float, folder: Path) -> dict:
     written = Path(os.path.expandvars(config["inversion"]["data"])).expanduser()
     data = hpcfwi.read_data(path.parent / written)
-    count, (sources, receivers) = len(data.sources), data.survey.traces.T
+    count = len(data.sources)
     kept = np.linspace(0, count, max(round(fraction * count), 1), endpoint=False).astype(int)
-    rows = np.isin(sources, kept)
-    traces = np.column_stack([np.searchsorted(kept, sources[rows]), receivers[rows]])
-    part = data.replace(
-        survey=replace(data.survey, sources=data.sources[kept], traces=traces),
-        values=data.trace_values[..., rows],
-        recorded=data.trace_recorded[:, rows],
-    )
+    part = of_shots(data, kept)
     hpcfwi.write_data(folder / "data.h5", part, overwrite=True)
     return config | {
         "sources": {},

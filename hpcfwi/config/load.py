@@ -17,7 +17,7 @@ from hpcfwi.config.schema.base import Section
 from hpcfwi.config.schema.waves import SolverSection
 from hpcfwi.errors import InputError, error_context, require_type, suggest
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.data_file import read_data
+from hpcfwi.io.data_file import open_data
 from hpcfwi.io.files import read_text
 from hpcfwi.survey import Data
 
@@ -89,7 +89,7 @@ class Config:
     def data(self, given: str | Data) -> Data:
         """Return the data that a key holds or names. A file is read only once."""
         if isinstance(given, str) and given not in self._read:
-            self._read[given] = read_data(self.path(given))
+            self._read[given] = open_data(self.path(given))
         return self._read[given] if isinstance(given, str) else given
 
     def path(self, written: str) -> Path:

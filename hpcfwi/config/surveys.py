@@ -16,6 +16,7 @@ from hpcfwi.fwi.dead_traces import at_frequencies
 from hpcfwi.io.tables import read_columns
 from hpcfwi.records.spreading import converted
 from hpcfwi.survey import Data, Survey, Wavelet
+from hpcfwi.survey.data import of_components
 
 log = logging.getLogger(__name__)
 
@@ -131,7 +132,7 @@ def observed_data(
         log.warning(f"{config.name}: {override} The config's is used; remove it to use {path}'s.")
     data = data.replace(
         survey=survey,
-        values=data.trace_values[:, chosen],
+        values=of_components(data, chosen),
         recorded=data.trace_recorded[chosen],
         clipped=None if data.clipped is None else data.clipped[chosen],
         wavelet=wavelet or data.wavelet,

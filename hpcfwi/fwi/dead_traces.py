@@ -9,6 +9,7 @@ from hpcfwi.arrays import BoolArray, ComplexArray
 from hpcfwi.errors import InputError, named
 from hpcfwi.io.columns import without_nulls
 from hpcfwi.survey import Data, Survey
+from hpcfwi.survey.data import at_frequency, in_blocks
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +26,10 @@ def without_marks(values: ComplexArray) -> ComplexArray:
 
 def at_frequencies(data: Data, frequencies: Sequence[float], damping: float) -> Data:
     """Return `Data.at`, with 0 in the traces that hold a mark, which a transform would hide."""
-    marked = np.any(without_marks(data.trace_values) != data.trace_values, axis=0)
-    unmarked = data.replace(values=np.where(marked, 0, data.trace_values)) if marked.any() else data
-    return unmarked.at(frequencies, damping)
+    marked = np.hstack([np.any(without_marks(part) != part, axis=0) for part in in_blocks(data)])
+    if marked.any():
+        data = data.replace(values=np.where(marked, 0, data.trace_values))
+    return data.at(frequencies, damping)
 
 
 def check_values(data: Data, frequencies: list[float], counted: BoolArray) -> None:
@@ -39,7 +41,7 @@ def check_values(data: Data, frequencies: list[float], counted: BoolArray) -> No
     may_vanish = _nodal(survey)
     dead, wild = np.zeros((2, *counted.shape), bool)
     for frequency in frequencies:
-        given = data.trace_values[data.index(frequency)]
+        given = at_frequency(data, frequency)
         sizes = abs(without_marks(given)) * counted
         if not sizes.max() > _SMALLEST and (largest := abs(given * counted).max()):
             raise InputError(

@@ -12,6 +12,7 @@ from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.survey import Data, Survey
+from hpcfwi.survey.data import in_blocks
 from hpcfwi.waves.method import WaveMethod
 
 EffortName = Literal["quick", "normal", "thorough"]
@@ -97,7 +98,7 @@ _EFFORTS = {
 
 def usable_frequencies(data: Data) -> Real:
     """Return those (Hz) at which the data hold a signal. Of a few picked ones, any will do."""
-    amplitudes = np.linalg.norm(data.trace_values, axis=2)
+    amplitudes = np.sqrt(sum(np.linalg.norm(part, axis=2) ** 2 for part in in_blocks(data)))
     whole = data.times is not None or len(data.frequencies) > _WHOLE_SPECTRUM
     strong = np.any(amplitudes > (_USABLE if whole else 0) * amplitudes.max(axis=0), axis=1)
     usable = data.frequencies[strong & (data.frequencies > 0)]

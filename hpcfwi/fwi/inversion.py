@@ -31,6 +31,7 @@ from hpcfwi.simulation.plausibility import doubts_of_lengths, doubts_of_scale
 from hpcfwi.simulation.recording import warn_of_delay
 from hpcfwi.simulation.shot_worker import ShotWorker
 from hpcfwi.survey import Data, Wavelet
+from hpcfwi.survey.data import at_frequency, table_of
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.waves.sizing import INVERSION
 from hpcfwi.wells.well import Well
@@ -139,7 +140,7 @@ class Inversion:
         A robust loss is scaled by the data, or better by how a first model has `fitted` them. That
         fit also gives any receiver terms, by which the data are divided.
         """
-        observed = data.trace_values[[data.index(frequency) for frequency in plan.frequencies]]
+        observed = table_of(data, [data.index(frequency) for frequency in plan.frequencies])
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
         counted = self._counted(data)
@@ -200,7 +201,7 @@ class Inversion:
                     f"{named('min_offset')}, max_offset, offset_weights: at {frequency:g} Hz they"
                     " leave no recorded pair that is clear of the source."
                 )
-            if data and not data.trace_values[data.index(frequency)][weights > 0].any():
+            if data and not at_frequency(data, frequency)[weights > 0].any():
                 raise InputError(f"{named('observed')}: all values at {frequency:g} Hz are zero.")
             if wavelet and not wavelet.spectrum(np.array([2 * np.pi * frequency])).any():
                 raise InputError(

@@ -19,6 +19,7 @@ from hpcfwi.records.spectrum import Spectrum
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data, Record
+from hpcfwi.survey.data import of_shots
 from hpcfwi.survey.gathers import Gathers
 from hpcfwi.waves.sizing import INVERSION
 
@@ -39,6 +40,9 @@ def compared_shots(
     data, fitted = inversion.seismograms, [f for band in inversion.bands for f in band.frequencies]
     if data is None or not data.imported or min(fitted) == max(fitted):
         return {}
+    shots = inversion.kept_out if len(inversion.kept_out) else np.unique(data.survey.traces[:, 0])
+    shots = np.unique(shots[np.linspace(0, len(shots) - 1, _SHOTS).round().astype(int)])
+    data = of_shots(data, shots)
     gathers, (low, high) = Gathers.of(data), (min(fitted), max(fitted))
     record = Record.plan(1.1 * Spectrum.of(gathers).end, 1 / (_SAMPLES * high), 1.15 * high, 0.0)
     taper = _taper(record.frequencies, low, high)
@@ -46,9 +50,10 @@ def compared_shots(
         return {}
     with suppress(InputError):
         spectra = data.at(record.frequencies[taper > 0].tolist(), record.damping)
-        shots = _compared(inversion, pool, spectra, gathers.clearest, (start, found), record, taper)
-        name = data.components[gathers.clearest]
-        return {"times": record.times, "component": name, "shots": shots}
+        each = _compared(inversion, pool, spectra, gathers.clearest, (start, found), record, taper)
+        name, numbers = data.components[gathers.clearest], map(str, shots + 1)
+        numbered = dict(zip(numbers, each, strict=True))
+        return {"times": record.times, "component": name, "shots": numbered}
     return {}
 
 
@@ -60,19 +65,12 @@ def _compared(
     models: tuple[EarthModel, EarthModel],
     record: Record,
     taper: Real,
-) -> Tree:
+) -> list[Tree]:
     survey, method = spectra.survey, inversion.simulation.method
     observed, offsets = spectra.trace_values, survey.trace_offsets()
     counted = spectra.trace_recorded & (offsets >= max(inversion.weighting.min_offset, 1e-9))
     weights = counted / rms_by_offset(observed, counted, offsets)
-    shots = inversion.kept_out if len(inversion.kept_out) else np.unique(survey.traces[:, 0])
-    shots = np.unique(shots[np.linspace(0, len(shots) - 1, _SHOTS).round().astype(int)])
     log.info("Modelling a few shots in time, to compare with their records")
-    chosen = np.isin(survey.traces[:, 0], shots)
-    observed, counted, weights = observed[..., chosen], counted[:, chosen], weights[..., chosen]
-    traces = survey.traces[chosen]
-    traces[:, 0] = np.searchsorted(shots, traces[:, 0])
-    survey = replace(survey, sources=survey.sources[shots], traces=traces)
     # The error of a quick inversion's meshes does not show in a figure.
     method = Effort.named("quick").method(method)
     simulation = replace(inversion.simulation, survey=survey, damping=record.damping, method=method)
@@ -89,15 +87,12 @@ def _compared(
         whole[taper > 0] = values
         return record.traces((taper * whole.T).T).astype(np.float32)
 
-    compared = {}
-    for shot, number in enumerate(shots + 1):
+    compared = []
+    for shot in range(len(survey.sources)):
         rows = survey.rows(range(shot, shot + 1))
         along = survey.receivers[survey.traces[rows, 1], 0] - survey.sources[shot, 0]
         panels = {name: in_time(table[:, component, rows]) for name, table in tables.items()}
-        compared[str(number)] = panels | {
-            "offsets": along,
-            "wavelet": in_time(strengths[:, shot]),
-        }
+        compared.append(panels | {"offsets": along, "wavelet": in_time(strengths[:, shot])})
     return compared
 
 

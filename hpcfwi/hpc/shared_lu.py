@@ -1,5 +1,7 @@
 """A dense system whose matrix all ranks of a group hold, and whose elimination they divide."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import get_lapack_funcs, solve_triangular
 
@@ -29,7 +31,7 @@ def solve_together(matrix: Complex, sides: Complex, group: Communicator) -> Comp
     for number, first in enumerate(range(0, size, PANEL)):
         stop, owner = min(first + PANEL, size), number % group.size
         start, later = np.searchsorted(own, [first, stop])
-        factorised = getrf(columns[first:, start:later]) if owner == group.rank else ()
+        factorised: Any = getrf(columns[first:, start:later]) if owner == group.rank else ()
         panel, swaps, singular = group.broadcast(factorised, owner)
         if singular:
             return np.full(sides.shape, np.inf, dtype)

@@ -10,8 +10,10 @@ import numpy as np
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
-from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, write_tree
+from hpcfwi.io.hdf5 import TIMING_UNITS, LeftInFile, OpenFile, Tree, read_tree, write_tree
 from hpcfwi.survey import Data, Survey, Wavelet
+from hpcfwi.survey.data import require_finite
+from hpcfwi.survey.stored import StoredSpectra
 from hpcfwi.survey.survey import FIBRE_COMPONENTS, SPECTRUM_UNITS, TRACE_UNITS
 
 _UNITS = {"frequencies": "Hz", "sources": "m", "receivers": "m", "damping": "1/s", "times": "s"}
@@ -74,6 +76,16 @@ def read_data(path: str | PathLike[str]) -> Data:
     return as_data(Path(path), read_tree(Path(path), skip="seismograms"))
 
 
+def open_data(path: Path) -> Data:
+    """Return `read_data`, but leave large spectra in the file until some of them are needed."""
+    tree = read_tree(path, skip="seismograms", leave="data")
+    table = tree.get("table")
+    arrays = tree.get("data", table.get("data") if isinstance(table, dict) else None)
+    if isinstance(arrays, dict) and len({isinstance(a, LeftInFile) for a in arrays.values()}) > 1:
+        return read_data(path)
+    return as_data(path, tree)
+
+
 def as_data(path: Path, tree: Tree) -> Data:
     with error_context(f"{path}:"):
         for name in ("frequencies", "sources", "receivers"):
@@ -112,7 +124,7 @@ def as_data(path: Path, tree: Tree) -> Data:
         frequencies = np.ravel(tree["frequencies"])
         axes = {"source": survey.shape[1], "receiver": survey.shape[2]}
         values, recorded = _spectra(
-            tree, len(frequencies), {"trace": len(survey.traces)} if is_table else axes
+            path, tree, len(frequencies), {"trace": len(survey.traces)} if is_table else axes
         )
         with error_context("wavelet"):
             parts = tree.get("wavelet", {"times": [0], "values": [0]})
@@ -124,9 +136,12 @@ def as_data(path: Path, tree: Tree) -> Data:
             "clipped": _clipped(tree),
             "point_sources": tree.get("point_sources") is np.True_,
         }
-        return Data(
+        data = Data(
             survey, frequencies, values, recorded, damping, wavelet, times, imported, **of_field
         )
+        if isinstance(values, StoredSpectra):
+            require_finite(data)
+        return data
 
 
 def _clipped(tree: Tree) -> Any:
@@ -138,18 +153,25 @@ def _clipped(tree: Tree) -> Any:
     return np.array([given[name] for name in tree["data"]], bool) if all(alike) else None
 
 
-def _spectra(tree: Tree, n_frequencies: int, axes: dict[str, int]) -> tuple[Complex, Mask]:
+def _spectra(
+    path: Path, tree: Tree, n_frequencies: int, axes: dict[str, int]
+) -> tuple[Complex | StoredSpectra, Mask]:
     """Return the values and the masks of all components, whose last `axes` have these lengths."""
     shape, names, masks = (n_frequencies, *axes.values()), ", ".join(axes), []
     for name, values in tree["data"].items():
         if np.shape(values) != shape or not np.iscomplexobj(values):
+            dtype = values.dtype if isinstance(values, LeftInFile) else np.asarray(values).dtype
             raise InputError(
-                f"data/{name} is {np.asarray(values).dtype} of shape {list(np.shape(values))},"
+                f"data/{name} is {dtype} of shape {list(np.shape(values))},"
                 f" not complex [frequency, {names}] = {list(shape)}."
             )
         masks.append(np.asarray(tree.get("recorded", {}).get(name, np.ones(shape[1:], bool)), bool))
         if masks[-1].shape != shape[1:]:
             raise InputError(f"recorded/{name} must be [{names}] = {list(shape[1:])}.")
+    if left := [array.name for array in tree["data"].values() if isinstance(array, LeftInFile)]:
+        require_memory(48 * len(masks) * prod(shape[1:]), "one frequency of its data")
+        places = np.broadcast_to(np.arange(prod(shape[1:])).reshape(shape[1:]), np.shape(masks))
+        return StoredSpectra(OpenFile(path).read, (*left,), shape, places), np.stack(masks)
     require_memory(16 * len(masks) * prod(shape), "a copy of its data")
     return np.stack(list(tree["data"].values()), axis=1, dtype=complex), np.stack(masks)
 

@@ -2,15 +2,18 @@
 
 import io
 import logging
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
+from weakref import finalize
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.hpc.machine import require_memory
@@ -24,7 +27,40 @@ FORMAT_VERSION = 2
 _UNITS = "SI; fractions from 0 to 1; x to the right, z down; time factor exp(-i omega t)"
 TIMING_UNITS = {"timing/seconds": "s", "timing/phases/*": "s", "timing/peak_memory": "bytes"}
 
+LARGE = 20e6  # bytes of an array that may be left in its file
+
 Tree = dict[str, Any]
+
+
+class LeftInFile(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+
+class OpenFile:
+    """A file that stays open while this object lives, even if another takes its name."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._raw = path, path.open("rb")
+        self._file, self._stamp = h5py.File(self._raw), self._current_stamp()
+        finalize(self, _close, self._file, self._raw)
+
+    def read(self, name: str, first: Sequence[int] | slice, second: slice) -> NDArray[Any]:
+        """Return a block of the first two axes of an array."""
+        try:
+            if self._current_stamp() != self._stamp:
+                raise InputError(f"{self._path} has been changed while it was being inverted.")
+            array = self._file[name]
+            if isinstance(first, slice):
+                return array[first, second]
+            return np.array([array[place, second] for place in first])
+        except OSError as error:
+            raise InputError(f"{self._path} can no longer be read ({error}).") from None
+
+    def _current_stamp(self) -> tuple[int, int]:
+        status = os.fstat(self._raw.fileno())
+        return status.st_size, status.st_mtime_ns
 
 
 def write_tree(
@@ -42,8 +78,11 @@ def write_tree(
         partial.write_bytes(image.getvalue())
 
 
-def read_tree(path: Path, skip: str = "") -> Tree:
-    """Return all but the groups named `skip`."""
+def read_tree(path: Path, skip: str = "", leave: str = "") -> Tree:
+    """Return all but the groups named `skip`.
+
+    In groups named `leave`, a large array is not read, and a `LeftInFile` stands in for it.
+    """
     with open_hdf5(path) as file:
         version = file.attrs.get("format_version", 1)
         if not isinstance(version, int | np.integer) or version > FORMAT_VERSION:
@@ -52,7 +91,7 @@ def read_tree(path: Path, skip: str = "") -> Tree:
                 f" {FORMAT_VERSION}. Upgrade hpcfwi."
             )
         with error_context(f"{path}:"):
-            return _read_group(file, skip)
+            return _read_group(file, skip, leave)
 
 
 def require_groups(path: Path, tree: Tree, names: list[str], maker: str) -> Tree:
@@ -92,6 +131,11 @@ def member(group: h5py.Group, name: str) -> Any:
     return item
 
 
+def _close(file: h5py.File, raw: IO[bytes]) -> None:
+    file.close()
+    raw.close()
+
+
 def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> None:
     for name, value in tree.items():
         if isinstance(value, dict):
@@ -104,16 +148,23 @@ def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> Non
                 group[name].attrs["units"] = unit
 
 
-def _read_group(group: h5py.Group, skip: str = "") -> Tree:
+def _read_group(group: h5py.Group, skip: str, leave: str) -> Tree:
     tree: Tree = {}
     for name in group:
         if name == skip:
             continue
         if isinstance(item := member(group, name), h5py.Group):
-            tree[name] = _read_group(item, skip)
+            tree[name] = _read_group(item, skip, leave)
             continue
         if not isinstance(item, h5py.Dataset) or item.shape is None:
             raise InputError(f"'{name}' is a broken link, or holds no values.")
+        # What is compressed, or was never written, may be far larger than its file.
+        if (
+            leave == group.name.split("/")[-1] != ""
+            and LARGE <= item.nbytes <= item.id.get_storage_size()
+        ):
+            tree[name] = LeftInFile(item.name, item.shape, item.dtype)
+            continue
         require_memory(item.nbytes, f"{item.name[1:]} of shape {list(item.shape)}")
         if h5py.check_string_dtype(item.dtype):
             tree[name] = np.asarray(item.asstr("utf-8", "replace")[()]).tolist()

@@ -16,6 +16,7 @@ from hpcfwi.rock import KT, RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.survey import Data, Survey, Wavelet
+from hpcfwi.survey.data import at_frequency
 from hpcfwi.survey.survey import MOST_TRACES
 from hpcfwi.waves.dg.method import HDG
 from hpcfwi.waves.reflectivity.method import Reflectivity
@@ -103,7 +104,7 @@ def of_rock(rock: RockModel) -> Fingerprint:
 
 def of_spectra(data: Data, frequency: float) -> str:
     """Return the digest of one frequency's dense array, without making more than a row of it."""
-    survey, table = data.survey, data.trace_values[data.index(frequency)]
+    survey, table = data.survey, at_frequency(data, frequency)
     _, n_sources, n_receivers = survey.shape
     if n_sources * n_receivers > MOST_TRACES:
         return digest({"traces": survey.traces, "values": table})

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcfwi.arrays import Complex, Mask, Real
+from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.drawable import Drawable
 from hpcfwi.errors import InputError, named, require_number, require_type, suggest
 from hpcfwi.survey.record import Record
+from hpcfwi.survey.stored import Places, StoredSpectra
 from hpcfwi.survey.survey import Survey
 from hpcfwi.survey.wavelet import Wavelet, spectra
 
@@ -77,7 +78,7 @@ class Data(Drawable):
         self,
         survey: Survey,
         frequencies: ArrayLike,
-        values: ArrayLike,
+        values: ArrayLike | StoredSpectra,
         recorded: ArrayLike = True,
         damping: float = 0.0,
         wavelet: Wavelet | None = None,
@@ -99,18 +100,17 @@ class Data(Drawable):
             # As the values of one frequency, they are arranged as the others are.
             marks = np.asarray(clipped, float)[None]
             clipped = _as_table(survey, 1, marks, recorded)[1][0] != 0
-        survey, table, live = _as_table(survey, len(frequencies), np.asarray(values), recorded)
+        table: Complex | StoredSpectra
+        if isinstance(values, StoredSpectra):
+            survey, places, live = _as_table(survey, 1, values.places[None] + 1, recorded)
+            table = replace(values, places=places[0].real.astype(int) - 1)
+        else:
+            survey, table, live = _as_table(survey, len(frequencies), np.asarray(values), recorded)
         vars(self).update(clipped=clipped, point_sources=bool(point_sources))
         vars(self).update(survey=survey, frequencies=frequencies, damping=damping, times=times)
         vars(self).update(wavelet=wavelet, imported=bool(imported), _table=table, _live=live)
-        if not np.isfinite(table).all():
-            frequency, component, trace = np.argwhere(~np.isfinite(table))[0]
-            source, receiver = survey.traces[trace] + 1
-            raise InputError(
-                f"data/{survey.components[component]} is NaN or infinite at"
-                f" {frequencies[frequency]:g} Hz, source {source}, receiver {receiver}."
-                " Mend it, or mask the pair."
-            )
+        if isinstance(table, np.ndarray) and not np.isfinite(table).all():
+            require_finite(self)
 
     def __repr__(self) -> str:
         low, high = self.frequencies.min(), self.frequencies.max()
@@ -129,7 +129,8 @@ class Data(Drawable):
     @cached_property  # type: ignore[no-redef]
     def values(self) -> Complex:
         """The spectra, (n_frequencies, n_components, n_sources, n_receivers); 0 if not recorded."""
-        dense = self.survey.to_dense(vars(self)["_table"])
+        table = vars(self)["_table"]
+        dense = self.survey.to_dense(table.part() if isinstance(table, StoredSpectra) else table)
         # From now on the dense array holds the data, so that changing it in place takes effect.
         del vars(self)["_table"]
         return dense
@@ -142,10 +143,7 @@ class Data(Drawable):
     @property
     def trace_values(self) -> Complex:
         """The spectra, (n_frequencies, n_components, n_traces). To change them, see `replace`."""
-        table = vars(self).get("_table")
-        view = (self.survey.to_table(self.values) if table is None else table).view()
-        view.flags.writeable = False
-        return view
+        return table_of(self)
 
     @property
     def trace_recorded(self) -> Mask:
@@ -181,7 +179,7 @@ class Data(Drawable):
         """Return a copy with other values of some arguments of `Data`. It makes no dense array."""
         names = "survey", "frequencies", "damping", "wavelet", "times", "imported"
         kept = {name: getattr(self, name) for name in (*names, "clipped", "point_sources")}
-        kept |= {"values": self.trace_values, "recorded": self.trace_recorded}
+        kept |= {"values": _held(self), "recorded": self.trace_recorded}
         return Data(**kept | changes)
 
     def seismograms(self, component: str, sources: int | slice = slice(None)) -> Real:
@@ -191,7 +189,9 @@ class Data(Drawable):
     def shot_gather(self, component: str, shot: int) -> Real:
         """Return one shot's rows of `survey.traces` at `times`, in SI units, [trace, time]."""
         rows = self.survey.rows(range(shot, shot + 1))
-        return self._record().traces(self.trace_values[:, self.components.index(component), rows])
+        return self._record().traces(
+            table_of(self, traces=rows)[:, self.components.index(component)]
+        )
 
     def at(self, frequencies: Sequence[float], damping: float) -> "Data":
         """Return the spectra of the seismograms at other frequencies (Hz) and damping (1/s)."""
@@ -200,9 +200,8 @@ class Data(Drawable):
                 f"it holds no seismograms that reach {max(frequencies):g} Hz, only"
                 f" {self.frequencies.max():.4g} Hz."
             )
-        record, table = self._record(), self.trace_values
-        omegas = 2 * np.pi * np.array(frequencies) + 1j * damping
-        parts = np.split(table, range(_TRACES_AT_ONCE, table.shape[2], _TRACES_AT_ONCE), axis=2)
+        record, omegas = self._record(), 2 * np.pi * np.array(frequencies) + 1j * damping
+        parts = in_blocks(self)
         values = np.hstack([spectra(record.traces(part), self.times, omegas) for part in parts])
         whole = self.trace_recorded & (True if self.clipped is None else ~self.clipped)
         changes = {"values": np.moveaxis(values, -1, 0), "recorded": whole, "clipped": None}
@@ -251,6 +250,66 @@ class Data(Drawable):
                 f" {named('record_length')}."
             )
         return Record(self.times, self.frequencies, self.damping)
+
+
+def table_of(data: Data, frequencies: Places = slice(None), traces: slice = slice(None)) -> Complex:
+    """Return a part of `trace_values`. If the data have stayed in their file, only that is read."""
+    held = _held(data)
+    if isinstance(held, StoredSpectra):
+        return held.part(frequencies, traces)
+    part = held[frequencies][..., traces]
+    part.flags.writeable = False
+    return part
+
+
+def at_frequency(data: Data, frequency: float) -> Complex:
+    """Return the table of one frequency (Hz), (n_components, n_traces)."""
+    return table_of(data, slice(place := data.index(frequency), place + 1))[0]
+
+
+def in_blocks(data: Data) -> Iterator[Complex]:
+    """Yield `trace_values` for a few traces at a time."""
+    held, count = _held(data), len(data.survey.traces)
+    for first in range(0, count, _TRACES_AT_ONCE):
+        traces = slice(first, first + _TRACES_AT_ONCE)
+        yield held.part(traces=traces) if isinstance(held, StoredSpectra) else held[..., traces]
+
+
+def of_components(data: Data, chosen: list[int]) -> Complex | StoredSpectra:
+    """Return the `values` of data that have only these components. It reads no file."""
+    held = _held(data)
+    return held.of_components(chosen) if isinstance(held, StoredSpectra) else held[:, chosen]
+
+
+def of_shots(data: Data, shots: Index) -> Data:
+    """Return the data of these shots alone, which must rise. It numbers them from 0."""
+    survey, chosen = data.survey, np.isin(data.survey.traces[:, 0], shots)
+    traces = survey.traces[chosen]
+    traces[:, 0] = np.searchsorted(shots, traces[:, 0])
+    tables = [table_of(data, traces=survey.rows(range(shot, shot + 1))) for shot in shots]
+    return data.replace(
+        survey=replace(survey, sources=survey.sources[shots], traces=traces),
+        values=np.concatenate(tables, axis=2),
+        recorded=data.trace_recorded[:, chosen],
+        clipped=None if data.clipped is None else data.clipped[:, chosen],
+    )
+
+
+def require_finite(data: Data) -> None:
+    """Refuse data that hold NaN or infinity where they are recorded."""
+    for place, frequency in enumerate(data.frequencies):
+        if not (finite := np.isfinite(table_of(data, [place])[0])).all():
+            component, trace = np.argwhere(~finite)[0]
+            source, receiver = data.survey.traces[trace] + 1
+            raise InputError(
+                f"data/{data.components[component]} is NaN or infinite at {frequency:g} Hz, source"
+                f" {source}, receiver {receiver}. Mend it, or mask the pair."
+            )
+
+
+def _held(data: Data) -> Complex | StoredSpectra:
+    table = vars(data).get("_table")
+    return data.survey.to_table(data.values) if table is None else table
 
 
 def _as_table(

@@ -121,7 +121,7 @@ def _windowed(
     *fields: Real,
 ) -> Operator:
     balancing = _Balancing(factor, smoothing, *fields)
-    probes = np.array(balancing.whitened(of_prior, signs), dtype)
+    probes: Real = np.array(balancing.whitened(of_prior, signs), dtype)
     return balancing.around(inverse_in_windows(probes, active, steps))
 
 
