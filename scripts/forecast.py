@@ -53,17 +53,16 @@ class Forecast:
     @staticmethod
     def fit(runs: Sequence[tuple[PlannedBand, Mapping[str, Any]]]) -> "Forecast":
         """Fit the rates to some bands, each with the `timing` of its result."""
-        seconds, units = np.zeros((2, len(PHASES) + 1))
-        slab_rate = 0.0
+        seconds, units = np.zeros((2, len(PHASES)))
         for band, timing in runs:
-            plan, calls = band.plan, timing["calls"]
-            seconds += [sum(timing["phases"][name]) for name in (*PHASES, "optimiser")]
-            if others := timing["phases"]["optimiser"][1:]:
-                slab_rate = np.mean(others) / _slab_share(band) / _serial_work(band, calls)
-            parallel = plan.schedule.ranks_per_solve * _group_work(plan, calls).sum(axis=0)
-            units += [*parallel, _serial_work(band, calls)]
-        *rates, of_optimiser = seconds / units
-        return Forecast(np.array(rates), of_optimiser - slab_rate, slab_rate)
+            plan = band.plan
+            seconds += [sum(timing["phases"][name]) for name in PHASES]
+            units += plan.schedule.ranks_per_solve * _group_work(plan, timing["calls"]).sum(axis=0)
+        # On the most ranks, rank 1 has a slab, and rank 0 has one beside its own arithmetic.
+        band, timing = max(runs, key=lambda run: run[0].plan.simulation.capacity.ranks)
+        first, second = np.r_[timing["phases"]["optimiser"], 0][:2]
+        serial, of_slabs = np.divide([first - second, second], _serial_work(band, timing["calls"]))
+        return Forecast(seconds / units, serial, of_slabs / _slab_share(band))
 
     def seconds(self, band: PlannedBand, calls: Calls) -> dict[str, float]:
         """The slowest rank's phases, and what all ranks wait for."""
@@ -74,7 +73,7 @@ class Forecast:
         seconds["optimiser"] = rate * _serial_work(band, calls)
         # A medium goes out to all ranks, or a gradient comes in, or both. For long messages MPI
         # sends each byte about twice, however many ranks there are.
-        trips = sum(calls.values()) + calls["hessian"] + calls.get("precondition_slab", 0)
+        trips = sum(calls.values()) + calls["hessian"] + calls.get("work_on_slab", 0)
         size = band.model_values.nbytes
         return seconds | {"messages": trips * 2 * (1 - 1 / ranks) * size / BANDWIDTH}
 
@@ -91,8 +90,10 @@ def _group_work(plan: SolvePlan, calls: Calls) -> np.ndarray:
 
 
 def _slab_share(band: PlannedBand) -> float:
-    """Slabs overlap by some 50 columns."""
-    return min(1 / band.plan.simulation.capacity.ranks + 50 / band.model_values.shape[-1], 1)
+    """Return the share of the columns that one rank has. A margin is some 24 columns wide."""
+    columns = band.model_values.shape[-1]
+    slabs = max(min(band.plan.simulation.capacity.ranks, columns // 48), 1)
+    return 1 / slabs + min(slabs - 1, 2) * 24 / columns
 
 
 def _serial_work(band: PlannedBand, calls: Calls) -> float:

@@ -14,6 +14,9 @@ from hpcfwi.waves.sem.subdomains import patch_side, too_large, ways
 
 _SENT = 120  # the work of sending a complex number: about 5 GB/s for each rank
 _MESSAGE = 2e6  # of a message, however short: about 50 microseconds
+# What each halving of a group adds to a sweep and to a factorisation, in small calls and in waiting
+# for the slower half: about 2.5 and 12 ms. They are from the critical paths of 8 and 32 ranks.
+_LEVEL_OF_SWEEP, _LEVEL_OF_FACTOR = 1e8, 5e8
 
 
 def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: int = 1) -> Cost:
@@ -40,6 +43,7 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
             factorisation=12 * tree.operations
             + 2500 * tree.matrix
             + tree.shared_work
+            + _LEVEL_OF_FACTOR * np.log2(ranks)
             + share * (tree.work + products * (3 * inner**2 + 4 * edge * unknowns)),
             assembly=share * matrices,
         ),
@@ -48,7 +52,8 @@ def cost(mesh: Mesh, damped: bool, stations: int, direct: DirectSolver, ranks: i
             solves=100 * tree.entries
             + 30 * (tree.shared_responses + share * tree.responses)
             + 2e6 * share * patches
-            + _MESSAGE * (10 + 2 * np.log2(ranks)),
+            + 10 * _MESSAGE
+            + _LEVEL_OF_SWEEP * np.log2(ranks),
             dense=share * (products * 2 * edge * unknowns + 1e6 * patches),
             assembly=share * (matrices + 4e6 * patches),
         ),
@@ -163,7 +168,8 @@ def _walk(
         summed += 2 * _SENT * width * line**2
     front = _Tree(
         matrix=bool(parts) * border**2 / 2,
-        work=pivots + column * ports + 400 * width * size**2 + 4e6,
+        # One rank alone makes only a triangle.
+        work=(0.7 if sharing == 1 else 1) * (pivots + column * ports + 400 * width * size**2) + 4e6,
         responses=width * line * ports,
         ports=3 * (line + ports),
         shared_work=(sharing > 1) * (repeated + summed + column * ports / (2 * sharing**0.5)),
