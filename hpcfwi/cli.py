@@ -11,6 +11,7 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 import hpcfwi
+from hpcfwi.commands.example import listing
 from hpcfwi.errors import WriteError
 from hpcfwi.hpc import signals
 from hpcfwi.hpc.communicator import launched_rank
@@ -37,7 +38,7 @@ def _run(argv: Sequence[str] | None) -> int:
     log.setLevel(logging.INFO)
     try:
         if command == "example" and arguments["name"] is None:
-            outcome = "\n".join(f"{name:20}{about}" for name, about in hpcfwi.examples().items())
+            outcome = listing()
         else:
             outcome = getattr(hpcfwi, "import_data" if command == "import" else command)(
                 **arguments

@@ -1,14 +1,17 @@
 #!/usr/bin/env bash
-# Run the examples that invert on two ranks, into runs/, and print a table of their errors.
-# With no names, all of them: over an hour. Those of Marmousi2 need HPCFWI_DATA.
+# Run examples to their figures in runs/, and print a table of the errors of those that invert.
+# With no names, all that invert a config: over an hour. RANKS is 2 by default.
+# An example that has been run goes on from its checkpoints, so remove runs/ after a change of code.
 set -euo pipefail
 source "$(dirname "${BASH_SOURCE[0]}")/environment.sh"
 
 [ $# -gt 0 ] || set -- $(grep -l '^\[inversion' "$root"/configs/*.toml | xargs basename -s .toml)
 mkdir -p runs
-echo "| example | errors | minutes |"
+echo "| example | E | verdict |"
+echo "|---|---|---|"
 for name; do
-    mpiexec -n 2 hpcfwi example "$name" --out "runs/$name" --overwrite </dev/null >"runs/$name.log"
+    mpiexec -n "${RANKS:-2}" hpcfwi example "$name" --out "runs/$name" --resume \
+        </dev/null >"runs/$name.log"
     python - "$name" <<'END'
 import sys
 from pathlib import Path
@@ -19,6 +22,7 @@ import hpcfwi
 for path in sorted(Path("runs", sys.argv[1]).rglob("result.h5")):
     result = hpcfwi.read_result(path)
     errors = ", ".join(f"{name} {own[-1]:.2f}" for name, own in result.history["error"].items())
-    print(f"| {path.parent.relative_to('runs')} | {errors} | {result.timing['seconds'] / 60:.1f} |")
+    name, verdict = path.parent.relative_to("runs"), result.quality["verdict"]
+    print(f"| `{name}` | {errors.replace('_', ' ')} | {verdict} |")
 END
 done

@@ -278,12 +278,12 @@ def main(parts):
         return __doc__
     logging.disable()
     missed = 0
-    print(f"{'':72}{'found':10}accepted")
+    print("| case | figure | found | accepted |\n|---|---|---|---|")
     for title, row in (pair for part in parts for pair in PARTS[part].items()):
         for check in row():
             target = f"{check.relation} {check.limit:g}" if check.relation else ""
             verdict = "  MISSED" if check.missed else ""
-            print(f"{title:40}{check.what:32}{check.value:<10.3g}{target}{verdict}", flush=True)
+            print(f"| {title} | {check.what} | {check.value:.3g} | {target}{verdict} |", flush=True)
             title, missed = "", missed + check.missed
     print(f"Targets missed: {missed}")
     return int(missed > 0)

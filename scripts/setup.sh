@@ -113,7 +113,7 @@ if [ "$target" = .venv ]; then
         say "$python cannot make environments: ask for python3-venv, or set PYTHON to one that can"
         exit 1
     fi
-    pip install --editable '.[mpi,fd3d,dev]'
+    pip install --editable '.[mpi,fd3d,docs,dev]'
 else
     say "adding MPI and PETSc to $target"
     pip install 'mpi4py>=4.1'

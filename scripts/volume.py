@@ -130,10 +130,11 @@ CASES = {own.__name__: own for own in (uniform, slow_wave, layers, walls, free_s
 
 if __name__ == "__main__":
     missed = False
+    print(f"| case | {' grid | '.join(GRIDS)} grid |\n|---|---|---|")
     for name in sys.argv[1:] or CASES:
-        for grid in GRIDS:
-            found = CASES[name](grid)
+        shares = []
+        for found in map(CASES[name], GRIDS):
             missed |= not max(found.values()) < accepted(name)
-            shares = ", ".join(f"{field} {100 * share:.2g} %" for field, share in found.items())
-            print(f"{name}, {grid}: {shares}", flush=True)
+            shares.append(", ".join(f"{field} {100 * e:.2g} %" for field, e in found.items()))
+        print(f"| `{name}` | {' | '.join(shares)} |", flush=True)
     sys.exit(missed)

@@ -10,25 +10,25 @@ BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_
 SLOW = {"neighbourhood", "porous", "stepping"}
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
-    "accuracy": [r"force_z, .* worst trace 0\.\d+%", r"explosion, .* trace 0\.", r"3 Hz: 0\.\d+%"],
+    "accuracy": [r"force_z .* 0\.\d+% \|$", r"explosion .* 0\.\d+% \|$", r"3 Hz: 0\.\d+%"],
     "equal_error": [r"^\| hpcfwi, quick .* \| 0\.\d+, 0\.\d+ \|$", r"^\| hpcfwi, normal "],
     "foresight": [
-        r"by two +foreseen 0\.",
-        r"inversion +foreseen 0\.",
+        r"by two \| 0\.",
+        r"inversion \| 0\.",
         r"refused: .*memory_per_rank",
     ],
     "gas_field": [r"^\| marine-plain-0( \| \d\.\d\d){6} \|  \| \d", r"^\| 0 to 0.02 \| \d"],
     "gradient": [
-        r"MUMPS .* data 0\.\d+ %, of the gradient [012]\.",
-        r"SuperLU .* data 0\.\d+ %, of the gradient [012]\.",
-        r"classic .* data [0-4]\.\d+ %, of the gradient 1?\d\.",
+        r"MUMPS .* \| 0\.\d+ % \| [012]\.",
+        r"SuperLU .* \| 0\.\d+ % \| [012]\.",
+        r"classic .* \| [0-4]\.\d+ % \| 1?\d\.",
         r"as fast as its factorisation",
     ],
     "ground": [r"relief \| vp \d", r"low Q \| .*1/qs \d", r"fibre in a well \| vp", r"ratio of \d"],
-    "growth": [r"unknowns: factorisation \d", r"N grew \d"],
-    "iteration": [r"factorisation +\d", r"assembly and all else +\d"],
+    "growth": [r"^\| [\d,]+( \| \d+\.\d\d){3} \|$", r"N log N grows \d"],
+    "iteration": [r"factorisation \| \d", r"assembly and all else \| \d"],
     "long_line": [r"^\| 0.3 \| 7 \| .* \| 0\.0\d+ \|$"],
-    "memory": [r"after iteration +1: \d+ MB", r"after iteration +4: \d+ MB"],
+    "memory": [r"iteration 1, .* \d+ MB", r"iteration 4, .* \d+ MB"],
     "neighbourhood": [
         r"bowl: .*(times as fast|neighpy is left out)",
         r"biot: .*(times as fast|neighpy is left out)",
@@ -37,13 +37,13 @@ OUTPUT = {
     "porous": [
         r"dg: .* on two",
         r"reflectivity: .* on two",
-        r"^4 \| [\d,]+ \| 0\.\d+% .* 0\.\d+$",
+        r"^\| 4 \| [\d,]+ \| 0\.\d+% .* 0\.\d+ \|$",
         r"they differ by 0\.\d+%",
         r"3 layers, a point source",
     ],
     "refinement": [r"a sea \| 0\.\d+ % \| [\d.]+ \| 0\.\d+ % \| 0\.\d+ %"],
     "stepping": [r"^\| standard \| 1 \| \d+ \| \d+ \| \d+ \| \d+ % \|$"],
-    "time_domain": [r"10 Hz: data \d", r"it ran 2|Devito is left out", r"Hessian product: .*GFlop"],
+    "time_domain": [r"^\| 10 \| \d", r"it ran 2|Devito is left out", r"Hessian product: .*GFlop"],
     "true_gradient": [r"Misfit and gradient: \d", r"over that foreseen: (0\.99|1\.00)"],
 }
 

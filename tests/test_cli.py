@@ -1,13 +1,26 @@
 """The commands as a job script sees them: exit status, output and files."""
 
+import tomllib
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
 from matplotlib.image import imread
-from support import SMALL, SMALL_MODELLING, changed, patched, relative_error, run, write_config
+from support import (
+    SMALL,
+    SMALL_MODELLING,
+    changed,
+    patched,
+    refusal,
+    relative_error,
+    run,
+    write_config,
+)
 
 import hpcfwi
 from hpcfwi.cli import main
+from hpcfwi.commands.recipes.public_data import with_found_files
 
 #: How the names of the examples that need public data begin.
 OF_PUBLIC_DATA = "marmousi2", "well-"
@@ -113,8 +126,24 @@ def test_every_example_is_listed_and_valid(name, request, capsys):
     if name.startswith(OF_PUBLIC_DATA):
         request.getfixturevalue("public_data")
     assert main(["example"]) == 0
-    assert name in capsys.readouterr().out
+    assert capsys.readouterr().out.count(f"\n  {name} ") == 1
     assert "is valid" in hpcfwi.check(request.config.rootpath / f"configs/{name}.toml")
+
+
+def test_an_example_says_where_to_get_its_public_data(tmp_path, monkeypatch):
+    monkeypatch.delenv("HPCFWI_DATA", raising=False)
+    assert "wiki.seg.org" in refusal(hpcfwi.example, "marmousi2-han", tmp_path)
+    monkeypatch.setenv("HPCFWI_DATA", str(tmp_path))
+    assert "qsiwell2.csv from https://" in refusal(hpcfwi.example, "well-qsi", tmp_path)
+
+
+def test_an_example_finds_its_logs_as_they_were_downloaded(tmp_path, monkeypatch, public_data):
+    (folder := tmp_path / "downloads/Notebook 22").mkdir(parents=True)
+    (folder / "OutputLAS_FINAL.las").symlink_to(public_data.absolute() / "wells/15_9-19A_logs.las")
+    (tmp_path / "15_9-19_A_CPI.las").symlink_to(public_data.absolute() / "wells/15_9-19_A_CPI.las")
+    monkeypatch.setenv("HPCFWI_DATA", str(tmp_path))
+    text = (Path(__file__).parents[1] / "configs/well-volve.toml").read_text()
+    assert "is valid" in hpcfwi.check(tomllib.loads(with_found_files("well-volve", text)))
 
 
 @pytest.mark.system

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from hpcfwi.commands import command
@@ -12,6 +13,7 @@ from hpcfwi.commands.invert import invert
 from hpcfwi.commands.plot import plot
 from hpcfwi.commands.recipes.comparisons import radii, solvers
 from hpcfwi.commands.recipes.monitoring import cross_well, plume
+from hpcfwi.commands.recipes.public_data import where_to_get, with_found_files
 from hpcfwi.commands.recipes.remedies import fluid_properties, later_stage
 from hpcfwi.commands.recipes.reservoir import well_to_section
 from hpcfwi.commands.recipes.two_steps import waveforms_to_saturation
@@ -20,6 +22,16 @@ from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.files import reserve_output, whole_or_absent
 from hpcfwi.shipped import shipped
 
+#: Each job, with the beginnings of the names of its examples.
+_JOBS = {
+    "A first run": ("quickstart",),
+    "Porosity, clay and saturation from waveforms": ("toy-", "layers-", "remedy-", "marmousi2-"),
+    "Calibrating a rock model on well logs": ("pseudo-well", "well-", "gas-reservoir"),
+    "Rock properties from speeds, Q and density": ("dupuy-",),
+    "Flat porous layers, from one shot": ("de-barros-",),
+    "Monitoring CO2": ("co2-",),
+    "Modelling waves in porous rock": ("plona-", "double-porosity"),
+}
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-cross-well": cross_well,
     "co2-plume": plume,
@@ -39,6 +51,30 @@ def examples() -> dict[str, str]:
     return {name: path.read_text().split("\n")[0].lstrip("# ") for name, path in _configs().items()}
 
 
+def listing() -> str:
+    """Return the examples by their jobs, and where to get the public data that some need."""
+    lines, described = [], examples()
+    for job, beginnings in _JOBS.items():
+        names = [name for name in described if name.startswith(beginnings)]
+        lines += [f"{job}:", *(f"  {name:20}{described[name]}" for name in names)]
+        needs = dict.fromkeys(advice for name in names if (advice := where_to_get(name)))
+        lines += [
+            *(
+                fill(
+                    advice,
+                    100,
+                    initial_indent="  * ",
+                    subsequent_indent="    ",
+                    break_long_words=False,
+                    break_on_hyphens=False,
+                )
+                for advice in needs
+            ),
+            "",
+        ]
+    return "\n".join([*lines, "Run one with: hpcfwi example NAME"])
+
+
 @command
 def example(
     name: str,
@@ -55,7 +91,7 @@ def example(
     configs, folder = _configs(), Path(name if out is None else out)
     if name not in configs:
         raise InputError(f"'{name}' is not an example. {suggest(name, configs)}")
-    copy, text = folder / "config.toml", configs[name].read_bytes()
+    copy, text = folder / "config.toml", with_found_files(name, configs[name].read_text()).encode()
     if copy.exists() and copy.read_bytes() != text:
         reserve_output(copy, overwrite)
     result: Any
@@ -63,7 +99,11 @@ def example(
     if name in _RECIPES:
         result = _RECIPES[name](configs[name], folder, overwrite, resume)
     elif "well" in tables:
-        result = well(configs[name], folder, overwrite=overwrite or resume)
+        result = well(
+            configs[name] if text == configs[name].read_bytes() else tables,
+            folder,
+            overwrite=overwrite or resume,
+        )
     else:
         inversion = attributes if "attributes" in tables else invert
         result = inversion(configs[name], folder, overwrite=overwrite, resume=resume)

@@ -45,13 +45,14 @@ def two_beds() -> hpcfwi.EarthModel:
 
 tiny = make_parser(__doc__).parse_args().tiny
 ratios, frequencies = ([2.0], [2.0]) if tiny else ([1.5, 2.0, 4.0], [0.2, 2.0, 10.0])
+print("| source | vp/vs | error of all traces | of the worst trace |\n|---|---|---|---|")
 for kind in ("force_z", "explosion"):
     for ratio in ratios:
         overall, worst = np.max([uniform_errors(kind, ratio, f) for f in frequencies], axis=0)
-        print(f"{kind}, vp/vs {ratio}: {overall:.2%}, worst trace {worst:.2%}")
+        print(f"| {kind} | {ratio} | {overall:.2%} | {worst:.2%} |")
 
 title, rough = ("Two beds", two_beds()) if tiny else ("Marmousi2's own speeds", marmousi_piece())
 for frequency in [3.0] if tiny else [3.0, 10.0]:
     default = simulate(rough, "force_z", frequency)
     fine = simulate(rough, "force_z", frequency, points_per_wavelength=11)
-    print(f"{title}, {frequency:g} Hz: {errors(default, fine)[0]:.2%}")
+    print(f"{title}, against a finer mesh at {frequency:g} Hz: {errors(default, fine)[0]:.2%}")

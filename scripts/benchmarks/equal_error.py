@@ -25,6 +25,9 @@ import hpcfwi as hf
 sys.path.append(str(Path(__file__).parents[1]))
 import marmousi_window as window
 
+EFFORTS = {"window": ["quick", "normal", "thorough"], "streamer": ["quick", "normal"]}
+SECONDS = {"window": 480, "streamer": 240}  # that Deepwave gets
+
 #: Rows of CPU seconds, and E of vp and of vs.
 Curve = np.ndarray
 
@@ -105,7 +108,8 @@ def report(name: str, curves: dict[str, Curve]) -> None:
     print("|---" * 6 + "|")
     for title, curve in curves.items():
         times, (seconds, vp, vs) = (time_to(curve, e, columns) for e in errors), curve[-1]
-        print(f"| {title} | {' | '.join(times)} | {seconds:.0f} | {vp:.3f}, {vs:.3f} |", flush=True)
+        print(f"| {title} | {' | '.join(times)} | {seconds:.0f} | {vp:.3f}, {vs:.3f} |")
+    print(flush=True)
 
 
 def draw(results: dict[str, dict[str, Curve]], path: Path) -> None:
@@ -122,9 +126,9 @@ def draw(results: dict[str, dict[str, Curve]], path: Path) -> None:
 def main() -> None:
     parser = make_parser(__doc__)
     parser.add_argument("--peer", metavar="PYTHON", help="without it, Deepwave is left out")
-    parser.add_argument("--seconds", type=float, default=300, help="that Deepwave gets")
+    parser.add_argument("--seconds", type=float, help="that Deepwave gets; by default, the case's")
     parser.add_argument("--cases", nargs="+", choices=["window", "streamer"])
-    parser.add_argument("--efforts", nargs="*", default=["quick", "normal"])
+    parser.add_argument("--efforts", nargs="*", help="by default, the case's")
     parser.add_argument("--out", type=Path, help="keep the data and the figure here")
     options, results = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -132,9 +136,12 @@ def main() -> None:
         for name in options.cases or ["window", "streamer"][: 1 if options.tiny else 2]:
             case = (tiny_case if options.tiny else window_case)(name)
             data = window.observed(case.truth, out / f"{name}.h5", case.survey, case.frequencies)
-            curves = {f"hpcfwi, {e}": ours(case, data, e) for e in options.efforts}
+            efforts = EFFORTS[name][: 2 if options.tiny else None]
+            efforts = efforts if options.efforts is None else options.efforts
+            curves = {f"hpcfwi, {e}": ours(case, data, e) for e in efforts}
             if options.peer:
-                curves["Deepwave"] = peers(case, options.peer, options.seconds, out / f"{name}.npz")
+                seconds = options.seconds or SECONDS[name]
+                curves["Deepwave"] = peers(case, options.peer, seconds, out / f"{name}.npz")
             report(name, results.setdefault(name, curves))
         draw(results, out / "equal-error.png")
 

@@ -34,12 +34,12 @@ def case(title: str, command: str, config: dict, ranks: int, **solver) -> None:
         env=os.environ | {"OMP_NUM_THREADS": "1"},
     )
     if not (match := re.search(r"Memory: +([\d.]+)", text)):
-        print(f"{title:36} refused: {text.strip()}")
+        print(f"| {title} | refused: {text.strip()} | | |")
         return
     name = "data.h5" if command == "model" else "result.h5"
     used = read_timing(Path(folder, name), "peak_memory").max() / 1e9
     ratio = float(match[1]) / used
-    print(f"{title:36} foreseen {match[1]} GB, used {used:.2f} GB: {ratio - 1:+.0%}", flush=True)
+    print(f"| {title} | {match[1]} | {used:.2f} | {ratio - 1:+.0%} |", flush=True)
 
 
 def other_layouts(modelling: dict, inversion: dict) -> None:
@@ -61,6 +61,7 @@ def other_layouts(modelling: dict, inversion: dict) -> None:
 tiny = make_parser(__doc__).parse_args().tiny
 base = tiny_land() if tiny else read_toml("scripts/benchmarks/marmousi2-strip.toml")
 del base["inversion"]
+print("| case | foreseen, GB | used, GB | excess |\n|---|---|---|---|")
 with tempfile.TemporaryDirectory() as folder:
     modelling = base | {"modelling": {"frequencies": [6.0, 18.0]}}
     short = {"bands": [[6.0, 18.0]], "iterations": 1, "inner_iterations": 2}

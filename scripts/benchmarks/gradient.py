@@ -105,6 +105,9 @@ with threadpool_limits(1):
     weights = mesh_for(default).resolved_traces(survey).astype(float)
     *_, best_data, best_gradient = gradient(fine, tuned, observed, weights)
     times = {}
+    print(
+        "| scheme | unknowns | seconds | error of the data | of the gradient |\n" + "|---" * 5 + "|"
+    )
     for name, method, direct, repeats in (
         ("default, MUMPS", default, tuned, 4),
         ("default, SuperLU", default, superlu, 4),
@@ -114,9 +117,11 @@ with threadpool_limits(1):
         unknowns, _, data, slope = runs[0]
         times[name] = np.min([run[1] for run in runs], axis=0)
         print(
-            f"{name:17} {unknowns:8,} unknowns {times[name][0]:6.2f} s; error of the data"
-            f" {error(data, best_data)}, of the gradient {error(slope, best_gradient)}"
+            f"| {name} | {unknowns:,} | {times[name][0]:.2f} | {error(data, best_data)}"
+            f" | {error(slope, best_gradient)} |"
         )
 in_all, solver_alone = times["classic"] / times["default, MUMPS"][0]
-print(f"The default is {in_all:.1f} times as fast as the classic gradient,")
-print(f"and {solver_alone:.1f} times as fast as its factorisation and solves alone.")
+print(
+    f"The default is {in_all:.1f} times as fast as the classic gradient, and {solver_alone:.1f}"
+    " times as fast as its factorisation and solves alone."
+)

@@ -151,4 +151,5 @@ def acoustic(tiny: bool) -> None:
 
 
 logging.getLogger("hpcfwi").setLevel(logging.ERROR)
+print("| case | E | verdict | time |\n|---|---|---|---|")
 run_parts(__doc__, [relief, anisotropy, attenuation, fibre, acoustic])

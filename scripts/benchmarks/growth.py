@@ -36,11 +36,12 @@ if __name__ == "__main__":
     frequencies = [1.0, 4.0] if make_parser(__doc__).parse_args().tiny else [12.0, 47.0]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         small, large = pool.map(measure, frequencies, chunksize=1)
+    print("| unknowns | factorisation, s | solves, s | memory, GB |\n|---|---|---|---|")
     for row in (small, large):
-        print("{:9,.0f} unknowns: factorisation {:.2f} s, solves {:.2f} s, {:.2f} GB".format(*row))
+        print("| {:,.0f} | {:.2f} | {:.2f} | {:.2f} |".format(*row))
     ratio, *growth = large / small
-    print("Growth of the factorisation, solves and memory: {:.1f}, {:.1f}, {:.1f}".format(*growth))
+    print("| {:.1f} times | {:.1f} times | {:.1f} times | {:.1f} times |".format(ratio, *growth))
     print(
-        f"N grew {ratio:.1f} times, N log N {ratio * np.log(large[0]) / np.log(small[0]):.1f},"
-        f" N^1.5 {ratio**1.5:.1f}"
+        f"For N unknowns, N log N grows {ratio * np.log(large[0]) / np.log(small[0]):.1f} times,"
+        f" and N^1.5 {ratio**1.5:.1f} times."
     )

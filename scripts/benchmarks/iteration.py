@@ -17,5 +17,6 @@ result = hpcfwi.invert(config, data=hpcfwi.model(config))
 total, phases = result.timing["seconds"], result.timing["phases"]
 shares = {name: phases[name][0] for name in ("factorisation", "solves", "dense_products")}
 shares["assembly and all else"] = total - sum(shares.values())
+print("| phase | seconds | share |\n|---|---|---|")
 for name, seconds in shares.items():
-    print(f"{name:22} {seconds:6.1f} s {100 * seconds / total:4.0f} %")
+    print(f"| {name.replace('_', ' ')} | {seconds:.1f} | {100 * seconds / total:.0f} % |")

@@ -31,4 +31,4 @@ with tempfile.TemporaryDirectory() as folder:
     config["inversion"] |= {"tolerance": 0, "data": f"{folder}/data.h5"}
     hpcfwi.invert(config, callback=sample)
 for iteration in reported:
-    print(f"after iteration {iteration:3}: {resident[iteration - 1]:.0f} MB")
+    print(f"After iteration {iteration}, the process holds {resident[iteration - 1]:.0f} MB.")

@@ -60,7 +60,8 @@ def unknowns(tiny):
         "receivers": {"positions": [[60, 60]]},
         "modelling": {"frequencies": [200]},
     }
-    print("order | unknowns | error of u | of its projection | centred flux needs | ratio")
+    print("| order | unknowns | error of u | of its projection | centred flux needs | ratio |")
+    print("|---" * 6 + "|")
     for order in [4] if tiny else [3, 4, 5, 6]:
         case = config | {"solver": {"order": order}}
         mesh, (points, weights) = mesh_of(case), quadrature(order + 2)
@@ -78,8 +79,8 @@ def unknowns(tiny):
         )
         centred = 8 * basis.shape[1] * len(mesh.kinds) * (least / error) ** (2 / (order + 1))
         print(
-            f"{order} | {mesh.unknowns:,} | {error / size:.3%} | {least / size:.3%} |"
-            f" {centred:,.0f} | {mesh.unknowns / centred:.2f}"
+            f"| {order} | {mesh.unknowns:,} | {error / size:.3%} | {least / size:.3%} |"
+            f" {centred:,.0f} | {mesh.unknowns / centred:.2f} |"
         )
 
 

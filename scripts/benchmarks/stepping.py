@@ -76,5 +76,6 @@ def measure(staggering, threads, tiny):
 if __name__ == "__main__":
     tiny = make_parser(__doc__).parse_args().tiny
     print("| grid | threads | million cells a second | bytes a cell | GB/s | share of the bound |")
+    print("|---" * 6 + "|")
     for case in [("standard", 1)] if tiny else product(("standard", "rotated"), (1, 2)):
         print(measure(*case, tiny), flush=True)

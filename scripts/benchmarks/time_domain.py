@@ -97,12 +97,10 @@ def devito_shot(milliseconds: float) -> float | None:
 
 with threadpool_limits(1):
     ours = np.zeros((len(FREQUENCIES), 3))
+    print("| Hz | data, s | gradient, s | Hessian product, s |\n|---|---|---|---|")
     for row, frequency in zip(ours, FREQUENCIES, strict=True):
         row[:] = our_seconds(frequency)
-        print(
-            f"{frequency:4g} Hz: data {row[0]:.2f} s, gradient {row[1]:.2f} s,"
-            f" Hessian product {row[2]:.2f} s"
-        )
+        print(f"| {frequency:g} | {row[0]:.2f} | {row[1]:.2f} | {row[2]:.2f} |")
     operations = sum(map(hessian_operations, FREQUENCIES))
     rate = matrix_rate(200 if options.tiny else 2000)
     per_shot = devito_shot(400 if options.tiny else 6000)

@@ -12,6 +12,8 @@ frequencies=$(python -c 'import sys, tomllib
 bands = tomllib.load(sys.stdin.buffer)["inversion"]["bands"]
 print(*sorted({f for band in bands for f in band}))' <"$here/inversion.toml")
 
+# The logs go to the standard error, and the table alone to the standard output.
+exec 3>&1 >&2
 mpiexec -n 2 hpcfwi model "$here/survey.toml" --out modelled --resume </dev/null
 hpcfwi export modelled --out records --overwrite
 hpcfwi import records/vx.sgy records/vz.sgy --component vx --component vz \
@@ -19,16 +21,20 @@ hpcfwi import records/vx.sgy records/vz.sgy --component vx --component vz \
 mpiexec -n 2 hpcfwi invert "$here/inversion.toml" --out found --resume </dev/null
 hpcfwi plot found
 
-python - <<'END'
+python - >&3 <<'END'
 import numpy as np
 
 import hpcfwi
 
 result = hpcfwi.read_result("found/result.h5")
 x, z = result.geometry["x"], result.geometry["z"]
-region = np.outer(z < 2500, (x >= 1500) & (x <= 8500)) & ~result.geometry["water"]
-print("Errors in the rock from x = 1.5 to 8.5 km, above 2.5 km depth:")
-for name, truth in result.truth.items():
-    found, start = (np.linalg.norm((m[name] - truth)[region]) for m in (result.model, result.start))
-    print(f"  {name} {found / start:.3f}")
+rock = ~result.geometry["water"]
+region = rock & np.outer(z < 2500, (x >= 1500) & (x <= 8500))
+print(f"| E of | {' | '.join(result.truth)} |\n|---|---|---|---|")
+for title, cells in ("x from 1.5 to 8.5 km, above 2.5 km", region), ("all rock", rock):
+    gaps = [[(m[n] - t)[cells] for n, t in result.truth.items()] for m in (result.model, result.start)]
+    errors = np.divide(*np.linalg.norm(gaps, axis=2))
+    print(f"| {title} | {' | '.join(f'{error:.2f}' for error in errors)} |")
+minutes, memory = result.timing["seconds"] / 60, result.timing["peak_memory"].max() / 1e9
+print(f"The inversion takes {minutes:.0f} minutes, and {memory:.1f} GB for each rank.")
 END
