@@ -1,4 +1,4 @@
-"""Write the keys of docs/config.md anew, from the schema and its docstrings."""
+"""Write the keys of docs/reference/config.md anew, from the schema and its docstrings."""
 
 import ast
 import inspect
@@ -9,7 +9,7 @@ from pathlib import Path
 from hpcfwi.config.schema import Sections
 from hpcfwi.config.schema.earth import FieldFile, ModelSection
 
-PAGE = Path(__file__).parents[1] / "docs/config.md"
+PAGE = Path(__file__).parents[1] / "docs/reference/config.md"
 MARK = "<!-- scripts/config_page.py writes the rest from hpcfwi/config/schema/. -->\n"
 KINDS = {"integer": "a whole number", "number": "a number", "string": "text", "array": "a list"}
 KINDS |= {"object": "a table", "boolean": "`true` or `false`"}

@@ -3,8 +3,8 @@
     mpiexec -n 2 python scripts/field_lines.py --out lines [fontaines] [oysand] [hillside]
 
 Each goes through `import`, `start` and `invert` with their defaults. The records are those of
-docs/validation.md, in the folder `field` of HPCFWI_DATA. The published picks and dispersion curve
-are only compared with.
+docs/method/validation.md, in the folder `field` of HPCFWI_DATA. The published picks and dispersion
+curve are only compared with.
 """
 
 import argparse

@@ -6,9 +6,11 @@ import shutil
 import subprocess
 import sys
 from copy import deepcopy
+from unittest import mock
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
@@ -71,6 +73,24 @@ ShotWorker.{method} = hooked
 
 def relative_error(found, exact):
     return np.linalg.norm(found - exact) / np.linalg.norm(exact)
+
+
+def figures_written(function, *arguments, **options):
+    """Call it, and return the figures that it has saved, by the stems of their files."""
+    with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as saving:
+        function(*arguments, **options)
+    return {call.args[1].name.split(".")[1]: call.args[0] for call in saving.call_args_list}
+
+
+def shows(figure, values):
+    """Whether an image, a curve or a staircase has these values. NaN stands for a blank."""
+    values, drawn = np.asarray(values, float), []
+    for axis in figure.axes:
+        drawn += [np.ma.filled(image.get_array(), np.nan) for image in axis.images]
+        drawn += [np.asarray(part, float) for line in axis.lines for part in line.get_data()]
+        drawn += [patch.get_data().values for patch in axis.patches if hasattr(patch, "get_data")]
+    tolerance = {"rtol": 1e-4, "atol": 1e-6 * np.nanmax(abs(values)), "equal_nan": True}
+    return any(one.shape == values.shape and np.allclose(one, values, **tolerance) for one in drawn)
 
 
 def ring(side, count, shift=0.0):

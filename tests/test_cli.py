@@ -6,15 +6,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from matplotlib.image import imread
 from support import (
     SMALL,
     SMALL_MODELLING,
     changed,
+    figures_written,
     patched,
     refusal,
     relative_error,
     run,
+    shows,
     write_config,
 )
 
@@ -53,7 +54,9 @@ def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
         "sections",
         "verdict",
     ]
-    assert all(imread(path).std() > 0.02 for path in figures)
+    drawn = figures_written(hpcfwi.plot, tmp_path / "found")
+    assert all(shows(drawn["sections"], model["clay"]) for model in (alone.start, alone.model))
+    assert shows(drawn["convergence"], [*alone.bands["start_misfit"], *alone.history["misfit"]])
 
 
 @pytest.mark.system
@@ -159,9 +162,10 @@ def test_quickstart_runs_to_its_figures(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["remedy-later-stage", "remedy-fluid"])
 def test_a_remedy_for_saturation_runs_to_its_comparison(tmp_path, name):
-    results = hpcfwi.example(name, tmp_path)
+    drawn = figures_written(hpcfwi.example, name, tmp_path)["saturation"]
+    results = {path.parent.name: hpcfwi.read_result(path) for path in tmp_path.glob("*/result.h5")}
     assert all(result.history["error"]["porosity"][-1] < 1 for result in results.values())
-    assert imread(tmp_path / "saturation.png").std() > 0.02
+    assert shows(drawn, (results.get("later") or results["saturation"]).model["saturation"])
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 import inspect
 import re
 import runpy
-import shlex
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -18,28 +18,36 @@ from hpcfwi.config.load import load_config
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+BY_NAME = {page.name: page for page in PAGES}
+TUTORIALS, MEASURE = (
+    runpy.run_path(str(ROOT / f"scripts/{n}.py")) for n in ("tutorials", "measure")
+)
+each_page = pytest.mark.parametrize("page", BY_NAME)
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    return [text for kind, text in TUTORIALS["blocks"](BY_NAME[page]) if kind == language]
 
 
-def commands(script):
-    lines = script.replace("\\\n", " ").split("\n")
-    return [words for line in lines if (words := shlex.split(line, comments=True))]
+def executed(page, *numbers):
+    exec("".join(blocks(page, "python")[number] for number in numbers), names := {})
+    return names
+
+
+def recipe(number):
+    """Each goes on from the survey of the page's first block."""
+    return executed("extending.md", 0, number)
+
+
+def error_of_change(found, names):
+    return relative_error(found["porosity"] - 0.2, names["truth"]["porosity"] - 0.2)
 
 
 @pytest.mark.thorough
 def test_the_tutorial_finds_the_gas(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for text in blocks("tutorial.md", "toml"):
-        Path(text.split()[1]).write_text(text)
-    practice = executed("tutorial.md", 0)
-    for program, *arguments in commands("".join(blocks("tutorial.md", "sh")))[1:]:
-        assert (program, cli.main(arguments)) == ("hpcfwi", 0), arguments
-    result, truth = hpcfwi.read_result("found/result.h5"), practice["truth"]
+    truth, result = TUTORIALS["follow"]("gas-field")["truth"], hpcfwi.read_result("found/result.h5")
     gas, true = result.facies["gas"] > 0.5, truth["saturation"] < 1
     assert np.sum(gas & true) / np.sum(gas | true) > 0.8
     assert np.mean(result.model["saturation"][true]) == pytest.approx(0.3, abs=0.1)
@@ -47,61 +55,65 @@ def test_the_tutorial_finds_the_gas(tmp_path, monkeypatch):
         found, start = ((m[name] - truth[name])[5:, 10:-10] for m in (result.model, result.start))
         assert np.linalg.norm(found) < 0.6 * np.linalg.norm(start)
     assert result.quality["verdict"] == "good"
-    named = re.findall(r"`(\w+\.png)`", (DOCS / "tutorial.md").read_text())
+    named = re.findall(r"`(\w+\.png)`", BY_NAME["gas-field.md"].read_text())
     assert all(Path("found", name).exists() for name in [*named, "saturation.sgy"])
     assert executed("verdict.md", 0)["quality"]["kept_out"] < 0.1
 
 
-def executed(page, number):
-    exec(blocks(page, "python")[number], names := {})
-    return names
-
-
-@pytest.mark.parametrize(("number", "figure"), [(0, "sections.png"), (1, "found/sections.png")])
-def test_the_python_examples_run(tmp_path, monkeypatch, number, figure):
+def test_the_first_script_finds_the_lens(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    result = executed("python.md", number)["result"]
+    names = TUTORIALS["follow"]("first-script")
+    assert names["by_porosity"][20, 15] < 0
+    assert error_of_change(names["result"].model, names) < 0.2
+    assert names["result"].quality["verdict"] == "good"
+    assert (tmp_path / "sections.png").exists()
+
+
+def test_the_python_with_a_config_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = executed("python.md", 0)["result"]
     assert result.model["porosity"][10, 10] == pytest.approx(0.25, abs=0.02)
-    assert (tmp_path / figure).exists()
+    assert (tmp_path / "found/sections.png").exists()
 
 
 def test_lbfgsb_ends_on_its_bound():
-    names = executed("how-to.md", 0)
+    names = recipe(1)
     porosity = names["found"]["porosity"]
     assert porosity[15, 15] == porosity.max() == pytest.approx(0.23, abs=1e-12)
-    assert relative_error(porosity - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+    assert error_of_change(names["found"], names) < 0.5
 
 
 def test_lsqr_finds_the_anomaly():
-    names = executed("how-to.md", 1)
+    names = recipe(2)
     assert names["mismatch"] < 1e-10
-    assert relative_error(names["found"]["porosity"] - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+    assert error_of_change(names["found"], names) < 0.5
 
 
-def test_the_correlation_misfit_passes_its_taylor_test_and_finds_the_anomaly():
-    names = executed("how-to.md", 2)
+def test_the_correlation_misfit_passes_its_taylor_test_and_bears_a_shot_that_is_kept_out():
+    names = recipe(3)
     assert names["order"] == pytest.approx(2, abs=0.02)
-    assert relative_error(names["found"]["porosity"] - 0.2, names["truth"]["porosity"] - 0.2) < 0.5
+    assert error_of_change(names["found"], names) < 0.5
+    options = {"misfit": names["Correlation"](), "validation_shots": [3], "effort": "quick"}
+    result = hpcfwi.run_inversion(names["start"], names["observed"], ["porosity"], **options)
+    assert result.quality["kept_out"] < 0.5 * result.quality["kept_out_at_start"]
+
+
+def test_the_users_own_prior_draws_the_model_to_its_log():
+    names = recipe(4)
+    assert names["order"] == pytest.approx(2, abs=0.02)
+    errors = abs(names["found"]["porosity"] - names["truth"]["porosity"]).max(axis=0)
+    assert errors[15] < min(0.003, errors.max() / 2)
 
 
 def test_steepest_descent_is_stopped_at_the_noise():
-    result = executed("how-to.md", 3)["result"]
+    result = recipe(5)["result"]
     assert result.bands["stop"] == ["the callback asked to stop"]
     assert result.history["error"]["porosity"][-1] < 0.5
 
 
-def test_the_prior_of_the_architecture_page_draws_the_model_to_its_log():
-    names = executed("architecture.md", 0)
-    assert names["order"] == pytest.approx(2, abs=0.02)
-    errors = abs(names["result"].model["porosity"] - names["truth"]["porosity"]).max(axis=0)
-    assert errors[10] < min(0.003, errors[0] / 2)
-
-
 def test_the_users_own_rock_scatters():
-    (code,) = blocks("rock-models.md", "python")
-    exec(code, names := {})
     # Straight ahead, a P wave feels the change of speed alone.
-    assert names["patterns"]["porosity"]["PP"][0] == pytest.approx(2 * 0.05 * 4000 / 2300)
+    assert recipe(6)["patterns"]["porosity"]["PP"][0] == pytest.approx(2 * 0.05 * 4000 / 2300)
 
 
 def test_the_python_on_porous_rock_runs():
@@ -125,11 +137,10 @@ def test_pieces_of_configs_have_valid_keys(page):
 
 @each_page
 def test_commands_parse_and_their_files_exist(page):
-    text = page.read_text()
-    inline = re.findall(r"`((?:mpiexec -n 2 )?hpcfwi \w+ [^`.]*?--[^`]*)`", text)
-    for words in commands("\n".join([*blocks(page, "sh"), *inline])):
-        if "hpcfwi" in words[:4] and words[0] in ("hpcfwi", "mpiexec"):
-            assert cli._parser().parse_args(words[words.index("hpcfwi") + 1 :]).command
+    text = BY_NAME[page].read_text()
+    inline = re.findall(r"`((?:mpiexec -n 2 )?hpcfwi \w+ [A-Z][^`.]*?--[^`]*)`", text)
+    for program, *words in TUTORIALS["commands"]("\n".join([*blocks(page, "sh"), *inline])):
+        assert program != "hpcfwi" or cli._parser().parse_args(words).command
     named = re.findall(r"\b(?:scripts|jobs|configs|tests)/[\w/-]+(?:\.\w+)?", text)
     assert [name for name in named if not (ROOT / name).exists()] == []
     assert set(re.findall(r"hpcfwi example ([a-z][\w-]+)", text)) <= hpcfwi.examples().keys()
@@ -137,21 +148,42 @@ def test_commands_parse_and_their_files_exist(page):
 
 @each_page
 def test_links_lead_to_a_page_and_a_heading(page):
-    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / name if name else page
-        assert target.is_file(), name
+    path = BY_NAME[page]
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text()):
+        target = path.parent / name if name else path
+        assert target.exists(), name
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in headings]
 
 
-def test_the_readme_lists_every_page():
-    text = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+def test_the_contents_list_every_page():
+    text = BY_NAME["index.md"].read_text()
+    assert [page.name for page in DOCS.glob("*/*.md") if f"/{page.name})" not in text] == []
+
+
+def test_the_python_reference_has_every_public_name():
+    listed = re.findall(r"^::: hpcfwi\.(\w+)", BY_NAME["api.md"].read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted({*hpcfwi.__all__} - {"__version__"})
+
+
+def test_a_measured_table_takes_the_place_of_the_old_one_and_of_nothing_else(tmp_path):
+    shutil.copytree(DOCS / "method", tmp_path / "method")
+    page, before = tmp_path / "method/validation.md", MEASURE["commands"](DOCS)
+    MEASURE["write"](
+        tmp_path, "green", "# Title\n| a | b |\n|---|---|\n| 1 | 2 |\n  It took  3 s\n"
+    )
+    assert (
+        "**Title**\n\n| a | b |\n|---|---|\n| 1 | 2 |\n\n- It took 3 s\n\nFrom `"
+        in page.read_text()
+    )
+    assert MEASURE["commands"](tmp_path) == before
+    outside = [MEASURE["BLOCK"].sub("", path.read_text()) for path in (page, BY_NAME[page.name])]
+    assert outside[0] == outside[1]
 
 
 def test_every_public_name_is_described_with_its_arguments():
-    text = (DOCS / "python.md").read_text()
+    text = BY_NAME["python.md"].read_text()
     for name in hpcfwi.__all__:
         shown = re.search(rf"`{name}(?:\((.*?)\))?`", text)
         assert shown, name
@@ -161,10 +193,11 @@ def test_every_public_name_is_described_with_its_arguments():
 
 
 def test_every_option_of_import_is_described():
-    text = (DOCS / "import.md").read_text().replace("-", "_")
+    text = BY_NAME["import.md"].read_text().replace("-", "_")
     assert [name for name in ImportOptions.model_fields if f"`__{name}`" not in text] == ["files"]
 
 
 def test_the_page_of_config_keys_is_that_of_the_schema():
     page = runpy.run_path(str(ROOT / "scripts/config_page.py"))["page"]()
-    assert page == (DOCS / "config.md").read_text(), "run scripts/config_page.py"
+    is_current = page == BY_NAME["config.md"].read_text()
+    assert is_current, "run scripts/config_page.py"

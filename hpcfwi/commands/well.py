@@ -28,7 +28,7 @@ def well(
     """Upscale well logs by Backus's average, and calibrate a rock model and its fluid law on them.
 
     `config` is a TOML file or a dictionary with a [well]. The folder `out` gets upscaled.csv,
-    rock.toml, well.h5, a report and figures; see docs/wells.md.
+    rock.toml, well.h5, a report and figures; see docs/how-to/wells.md.
     """
     loaded = load_config(config)
     with error_context(f"{loaded.name}:"):

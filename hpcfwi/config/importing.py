@@ -1,4 +1,4 @@
-"""The options of `hpcfwi import`. docs/import.md describes them."""
+"""The options of `hpcfwi import`. docs/reference/import.md describes them."""
 
 from typing import Annotated, Literal
 

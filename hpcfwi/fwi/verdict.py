@@ -40,7 +40,7 @@ _USUAL, _IN_FIELD = _Limits(_UNEXPLAINED, 0.05, 0.02, 0.05), _Limits(0.5, 0.15, 
 
 @dataclass(frozen=True)
 class Measures:
-    """docs/verdict.md defines them. The residuals of kept-out shots are NaN if there are none."""
+    """docs/how-to/verdict.md defines them. The kept-out residuals are NaN if no shot is."""
 
     fitted: float
     fitted_at_start: float

@@ -15,7 +15,7 @@ class Estimates(Drawable):
     """The result of a rock-physics inversion, as `hpcfwi.attributes` returns it.
 
     A row is one cell of the data. The unknowns' values are in the SI `units`. Each field is a group
-    of ensemble.h5, and docs/attributes.md describes the columns.
+    of ensemble.h5, and docs/how-to/attributes.md describes the columns.
 
     Attributes
     ----------

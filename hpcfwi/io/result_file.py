@@ -33,7 +33,7 @@ class Result(Drawable):
         The samples' "x" and "z", the "sources" and the "receivers", in m.
     history
         One value for each iteration: "misfit", "band" (from 1), "hessian_products", "step_length"
-        and "seconds". With a truth, ["error"][parameter] is |found - true| / |start - true|.
+        and "seconds". With a truth, "error" has |found - true| / |start - true| by parameter.
     bands
         One value for each band: "highest_frequency" in Hz, "start_misfit", and why it ended,
         "stop".
@@ -135,7 +135,7 @@ def write_result(path: Path, result: Result, config: str) -> None:
 
 
 def read_result(path: str | PathLike[str]) -> Result:
-    """Read a result.h5."""
+    """Read the `Result` that an inversion wrote to a result.h5, given the path of that file."""
     return as_result(Path(path), read_tree(Path(path)))
 
 

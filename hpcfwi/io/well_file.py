@@ -15,7 +15,7 @@ _UNITS = {"depth": "m", "time": "s", "vp": "m/s", "vs": "m/s", "density": "kg/m3
 class Calibration(Drawable):
     """The upscaled logs and the calibrated rock, as `hpcfwi.well` returns them, in SI units.
 
-    Each field is a group of well.h5, and docs/wells.md describes the columns.
+    Each field is a group of well.h5, and docs/how-to/wells.md describes the columns.
 
     Attributes
     ----------

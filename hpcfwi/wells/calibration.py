@@ -47,7 +47,7 @@ def usual_constants(rock: ShalySand) -> list[str]:
 def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -> Tree:
     """The "constants" that best give the speeds and density of these samples from their rock.
 
-    docs/wells.md lists the other entries. There are none if no sample has all six logs.
+    docs/how-to/wells.md lists the other entries. There are none if no sample has all six logs.
     """
     values, elastic = (np.array([logs[name] for name in keys]) for keys in (PETROPHYSICAL, ELASTIC))
     used = np.isfinite(values + elastic).all(axis=0) & (values[0] <= rock.parameters[0].limits[1])

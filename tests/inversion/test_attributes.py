@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from support import SMALL, changed, refusal, run, write_config
+from support import SMALL, changed, figures_written, refusal, run, shows, write_config
 
 import hpcfwi
 from hpcfwi.rock import Han, velocities
@@ -167,7 +166,9 @@ def test_bad_cells_are_flagged_and_stop_nothing(tmp_path):
     assert [row["porosity"] for row in found[:5]] == ["0.2", "", "", "0.2", ""]
     # Equal rows draw different random numbers.
     assert found[0]["clay_mean"] != found[-1]["clay_mean"]
-    assert len(hpcfwi.plot(tmp_path)) == 9
+    drawn = figures_written(hpcfwi.plot, tmp_path)
+    assert len(drawn) == 9
+    assert shows(drawn["estimates"], [float(row["porosity"] or "nan") for row in found])
 
 
 @pytest.mark.system
@@ -230,7 +231,9 @@ def test_an_elastic_result_gives_sections_with_its_deviations(tmp_path):
     point = {"data": {name: result.model[name][5, 4] for name in own}, "deviations": own}
     alone = hpcfwi.attributes(changed(HAN, attributes=point)).estimates["porosity_deviation"]
     assert found.estimates["porosity_deviation"][44] == pytest.approx(alone[0], rel=0.15)
-    assert all(imread(path).std() > 0.02 for path in hpcfwi.plot(tmp_path / "rock"))
+    drawn = figures_written(hpcfwi.plot, tmp_path / "rock")["estimates"]
+    assert shows(drawn, found.model["clay"])
+    assert shows(drawn, found.estimates["porosity_deviation"].reshape(9, 8))
 
 
 @pytest.mark.parametrize(

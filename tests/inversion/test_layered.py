@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from support import SANDSTONE, changed, refusal, relative_error
+from support import SANDSTONE, changed, figures_written, refusal, relative_error, shows
 
 import hpcfwi
 from hpcfwi.io.data_file import write_data
@@ -104,8 +103,10 @@ def test_posterior_and_resolution_are_tarantolas(tmp_path):
     ]
     pull = slopes @ (observed - data("porosity", 1, 0)) / deviation
     assert relative_error(pull, np.linalg.solve(prior, change / units)) < 0.01
-    drawn = {path.stem: imread(path).std() for path in hpcfwi.plot(tmp_path)}
-    assert min(drawn[name] for name in ("profiles", "resolution", "fit", "data")) > 0.02
+    drawn, covariance = figures_written(hpcfwi.plot, tmp_path), found["covariance"].reshape(10, 10)
+    assert shows(drawn["profiles"], result.model["porosity"])
+    deviations = np.sqrt(np.diag(covariance)) + 1e-100
+    assert shows(drawn["resolution"], covariance / np.outer(deviations, deviations))
 
 
 @pytest.mark.parametrize("reflections_only", [True, False])

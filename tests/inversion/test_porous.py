@@ -2,8 +2,18 @@
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from support import BEADS, RUNNY, TIGHT, changed, porous_config, refusal, stacked, write_config
+from support import (
+    BEADS,
+    RUNNY,
+    TIGHT,
+    changed,
+    figures_written,
+    porous_config,
+    refusal,
+    shows,
+    stacked,
+    write_config,
+)
 
 import hpcfwi
 from hpcfwi.cli import main
@@ -11,12 +21,12 @@ from hpcfwi.cli import main
 
 def test_dispersion_writes_the_curves_of_each_layer(tmp_path):
     config = write_config(tmp_path / "a.toml", {"model": stacked([TIGHT, BEADS], tops=[0, 9])})
-    assert main(["dispersion", str(config), "--out", str(tmp_path)]) == 0
+    drawn = figures_written(main, ["dispersion", str(config), "--out", str(tmp_path)])
     table = np.genfromtxt(tmp_path / "dispersion.csv", delimiter=",", names=True)
     assert np.interp(200, table["frequency"], table["layer_2_v_slow"]) == pytest.approx(
         325.6, abs=0.5
     )
-    assert imread(tmp_path / "dispersion.png").std() > 0.02
+    assert shows(drawn["dispersion"], table["layer_2_v_slow"])
 
 
 def test_inclusions_weaken_the_p_wave(tmp_path):

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 from scipy.ndimage import center_of_mass
-from support import SANDSTONE, SMALL, changed, refusal
+from support import SANDSTONE, SMALL, changed, figures_written, refusal, shows
 
 import hpcfwi
 from hpcfwi.io.data_file import write_data
@@ -214,7 +213,7 @@ def test_gas_is_found_on_a_grid(tmp_path, method):
     assert np.hypot(depth - 6, across - 9).flat[change.argmin()] < 1.5
     assert result.history["error"]["saturation_change"][-1] < 0.5
     if method == "sem":
-        assert imread(next(p for p in hpcfwi.plot(tmp_path) if p.stem == "change")).std() > 0.02
+        assert shows(figures_written(hpcfwi.plot, tmp_path)["change"], change)
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import SMALL, changed
+from support import SMALL, changed, figures_written, shows
 
 import hpcfwi
 from hpcfwi.io.data_file import write_data
@@ -52,7 +52,9 @@ def test_deviations_and_correlations_are_those_of_a_dense_hessian(dense, tmp_pat
         np.testing.assert_allclose(found["deviation"][name].ravel(), expected, rtol=0.03)
     expected = dense[0, 1] / (deviations[0] * deviations[1])
     np.testing.assert_allclose(found["correlation"]["porosity-clay"].ravel(), expected, atol=0.02)
-    assert tmp_path / "uncertainty.png" in hpcfwi.plot(tmp_path)
+    drawn = figures_written(hpcfwi.plot, tmp_path)["uncertainty"]
+    assert shows(drawn, found["deviation"]["clay"])
+    assert shows(drawn, found["correlation"]["porosity-clay"])
 
 
 @pytest.mark.thorough

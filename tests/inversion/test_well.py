@@ -3,8 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from support import SMALL, changed, refusal, run, write_config
+from support import SMALL, changed, figures_written, refusal, run, shows, write_config
 
 import hpcfwi
 from hpcfwi.io.tables import write_columns
@@ -45,7 +44,9 @@ def test_three_thicknesses_fall_on_one_curve(pseudo):
     np.testing.assert_allclose(found["fluid_bulk_modulus"], curve, rtol=1e-4)
     thin = found[np.argmin(abs(found["depth"] - 91.25))]
     assert (thin["saturation"], thin["fluid_bulk_modulus"]) == pytest.approx((0.5, 1.133186e9))
-    assert all(imread(path).std() > 0.02 for path in hpcfwi.plot(pseudo))
+    drawn = figures_written(hpcfwi.plot, pseudo)
+    assert shows(drawn["logs"], found["vp"])
+    assert shows(drawn["cross-plots"], found["fluid_bulk_modulus"] / 1e9)
 
 
 def test_the_interpretation_has_the_errors_of_the_check_values():

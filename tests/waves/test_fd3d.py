@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import changed, refusal, relative_error
+from support import changed, figures_written, refusal, relative_error, shows
 
 import hpcfwi
 from hpcfwi.simulation import time_domain, time_loop
@@ -63,7 +63,8 @@ def test_elastic_shots_on_land_resume_and_leave_true_snapshots(tmp_path, monkeyp
     exact = VOLUME["by_reflectivity"](changed(config, receivers=there))
     expected = [np.interp(time, exact.times, trace) for trace in exact.seismograms("vz", 1)]
     assert relative_error([values[1, 0, k, j, i] for i, j, k in nodes], np.array(expected)) < 0.05
-    assert any("snapshots" in path.name for path in hpcfwi.plot(tmp_path))
+    through_source = values[0, 0, :, abs(y - data.sources[0, 1]).argmin()]
+    assert shows(figures_written(hpcfwi.plot, tmp_path)["snapshots-vz"], through_source)
 
 
 @given(st.booleans(), st.lists(st.floats(5, 20), min_size=3, max_size=3))

@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from support import SMALL, changed, elastic_green, relative_error, run, write_config
+from support import (
+    SMALL,
+    changed,
+    elastic_green,
+    figures_written,
+    relative_error,
+    run,
+    shows,
+    write_config,
+)
 
 import hpcfwi
 from hpcfwi.rock import KT, velocities
@@ -56,4 +65,5 @@ def test_the_command_writes_a_table_and_a_figure(tmp_path):
     ).returncode
     table = np.genfromtxt(tmp_path / "radiation.csv", delimiter=",", names=True)
     np.testing.assert_allclose(table["clay_PS"], hpcfwi.radiation(CONFIG)["clay"]["PS"], 1e-5)
-    assert (tmp_path / "radiation.png").stat().st_size > 10_000
+    drawn = figures_written(hpcfwi.radiation, CONFIG, tmp_path, overwrite=True)["radiation"]
+    assert shows(drawn, abs(table["clay_PS"]))

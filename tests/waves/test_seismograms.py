@@ -6,11 +6,13 @@ import pytest
 from support import (
     changed,
     elastic_green,
+    figures_written,
     published,
     refusal,
     relative_error,
     ricker,
     ricker_curvature,
+    shows,
 )
 
 import hpcfwi
@@ -116,7 +118,9 @@ def test_a_users_wavelet_gives_the_traces_of_the_exact_spectrum(tmp_path):
         assert relative_error(file["seismograms/uz"][0], exact) < 0.005
     again = hpcfwi.read_data(tmp_path / "data.h5")
     np.testing.assert_array_equal(again.seismograms("ux"), data.seismograms("ux"))
-    assert tmp_path / "seismograms.png" in hpcfwi.plot(tmp_path)
+    assert shows(
+        figures_written(hpcfwi.plot, tmp_path)["seismograms"], data.seismograms("uz")[0, 0]
+    )
 
 
 def test_noise_in_a_record_has_its_level_early_and_late():

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from support import BEADS, SANDSTONE, write_config
+from support import BEADS, SANDSTONE, figures_written, shows, write_config
 
 import hpcfwi
 from hpcfwi.cli import main
@@ -68,10 +67,10 @@ def test_rock_without_pores_reflects_its_change_of_impedance():
 
 def test_the_command_writes_a_table_and_a_figure(tmp_path):
     config = write_config(tmp_path / "a.toml", {"model": SANDSTONE})
-    assert main(["sensitivity", str(config), "--out", str(tmp_path)]) == 0
+    drawn = figures_written(main, ["sensitivity", str(config), "--out", str(tmp_path)])
     table = np.genfromtxt(tmp_path / "sensitivity.csv", delimiter=",", names=True)
     np.testing.assert_allclose(
         table["porosity_SS"], abs(of(SANDSTONE)["porosity"]["SS"]), rtol=1e-5
     )
     assert table["degrees"][table["fluid_density_PP"].argmin()] == 45
-    assert imread(tmp_path / "sensitivity.png").std() > 0.02
+    assert shows(drawn["sensitivity"], table["porosity_SS"])

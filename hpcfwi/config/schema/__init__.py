@@ -1,7 +1,7 @@
 """The keys of a config.
 
-scripts/config_page.py makes docs/config.md from these classes and their docstrings. A docstring
-that ends in "Default: ..." says what stands for a key that is left out.
+scripts/config_page.py makes docs/reference/config.md from these classes and their docstrings. A
+docstring that ends in "Default: ..." says what stands for a key that is left out.
 """
 
 from hpcfwi.config.schema.base import Section

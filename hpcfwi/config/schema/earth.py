@@ -23,25 +23,28 @@ Preset = Literal[
 
 
 class GridSection(Section):
-    """Layers and uniform models can do without it, and then reach a little beyond the stations."""
+    """The samples on which the models are given and inverted. It is not the solver's mesh.
+
+    Layered and uniform models can do without it, and then reach a little beyond the stations.
+    """
 
     shape: Annotated[list[int], Field(min_length=2, max_length=3)]
-    """`[nz, nx]`, or [in 3D](3d.md) `[nz, ny, nx]`."""
+    """The number of samples, `[nz, nx]`; or [in 3D](../how-to/3d.md) `[nz, ny, nx]`."""
     spacing: Positive
-    """In m. Sample `[k, i]` sits at `origin + (i, k) * spacing`; a point takes the nearest sample's
-    value.
+    """The distance between samples, in m. Sample `[k, i]` sits at `origin + (i, k) * spacing`, and
+    any point takes the nearest sample's value.
     """
     origin: list[float] | None = None
-    """`[x, z]`, or `[x, y, z]`. Default: zeros."""
+    """The position of the first sample in m, `[x, z]` or `[x, y, z]`. Default: zeros."""
 
 
 class MeshSection(Section):
-    """[Your own triangles](porous.md#your-own-mesh)."""
+    """A [mesh of your own](../how-to/porous.md#your-own-mesh), for the method `"dg"`."""
 
     file: str
-    """From Gmsh."""
+    """A mesh of triangles from Gmsh, in format 2.2 or 4.1 and in m."""
     depth: Literal["y", "-y", "z", "-z"]
-    """The file's coordinate that grows downwards."""
+    """The mesh file's coordinate that grows downwards. A minus sign says that it grows upwards."""
 
 
 class FieldFile(Section):
@@ -57,31 +60,43 @@ class FieldFile(Section):
     """
 
     file: str
-    """NumPy, HDF5, SEG-Y or raw; or a [log](wells.md) in a `.csv` or `.las` file."""
+    """The path of an array in a NumPy, HDF5, SEG-Y or raw binary file; or of a [well
+    log](input.md#well-logs) in a `.csv` or `.las` file, which is repeated at every x.
+    """
     dataset: str | None = None
-    """In an HDF5 file; or a log's curve. Default: the parameter's name."""
+    """The dataset to read from an HDF5 file, or the curve to read from a log. Default: the
+    parameter's name.
+    """
     dtype: Literal["float32", "float64", "float32-big", "float64-big"] | None = None
-    """Of a raw file; `-big` is big-endian."""
+    """The type of the numbers in a raw binary file. They are little-endian unless the name ends in
+    `-big`.
+    """
     fastest: Literal["x", "z"] | None = None
-    """Of a raw file: the axis along which neighbours follow each other. In 3D, y is the middle one.
+    """The axis along which neighbouring numbers of a raw binary file follow each other. In 3D, y is
+    the middle axis.
     """
     unit: str | None = None
-    """`"km/s"`, `"ft/s"`, `"g/cm3"`, `"percent"`, `"MPa"`, `"GPa"`, `"cP"`, `"D"` or `"mD"`. Values
-    that need one and lack it are refused. Default: SI.
+    """The unit of the file's values: `"km/s"`, `"ft/s"`, `"g/cm3"`, `"percent"`, `"MPa"`, `"GPa"`,
+    `"cP"`, `"D"` or `"mD"`. Values that need a unit and lack it are refused. Default: SI.
     """
     spacing: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    """In m, or `[dx, dz]`. The file then has its own samples, and is cropped and resampled to the
-    grid, which must be in 2D. Default: the grid's.
+    """The distance in m between the file's own samples, as a number or `[dx, dz]`. The file is then
+    cropped and resampled to the grid, which must be in 2D. Default: the grid's.
     """
     origin: Pair | None = None
-    """Of those samples. Default: `[0, 0]`."""
+    """The position `[x, z]` in m of the first sample of a file that has its own `spacing`. Default:
+    `[0, 0]`.
+    """
     shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
-    """Of those samples, if the file is raw. Default: the grid's."""
+    """The `[nz, nx]` of a raw binary file that has its own `spacing`. Default: the grid's."""
     resampling: Literal["nearest", "mean"] | None = None
-    """In a mean over a cell, the majority of water or rock counts alone. Default: `"nearest"`."""
+    """Whether each cell of the grid takes the nearest sample of the file, or the mean of those
+    within it. A mean counts only water or only rock, whichever fills more of the cell. Default:
+    `"nearest"`.
+    """
     datum: float | None = None
-    """A log's depth at z = 0. It is interpolated at each row's depth, so upscale it to the spacing
-    first. Default: 0.
+    """The depth in a log, in m, that lies at z = 0. The log is interpolated at each row's depth, so
+    upscale it to the grid's spacing first. Default: 0.
     """
 
     @field_validator("spacing", mode="before")
@@ -119,56 +134,76 @@ class ModelSection(Section):
     - With a `[truth]`, `invert` reports the model's errors, and makes synthetic data if
       `[inversion] data` is absent. `hpcfwi model` uses it if there is one, and else `[model]`.
       Parameters that it lacks are those of `[model]`, if they are numbers or lists for its layers.
-    - `[prior]` is what the [priors](inversion.md#other-priors) draw the model to. Parameters that
-      it lacks are those of `[model]`.
-    - `[monitor]` is the truth at the second survey of a [time lapse](time-lapse.md). Parameters
-      that it lacks are those of `[truth]`.
+    - `[prior]` is the reference model, to which the [priors](../how-to/inversion.md#other-priors)
+      draw the result. Parameters that it lacks are those of `[model]`.
+    - `[monitor]` is the truth at the second survey of a [time lapse](../how-to/time-lapse.md).
+      Parameters that it lacks are those of `[truth]`.
 
-    Beside the keys below stand the [rock model's parameters](rock-models.md): `porosity`, `clay`
-    and `saturation`; or for `"elastic"` `vp`, `vs` and `density`, in which `vs` = 0 is water; or
-    [those of `"biot"`](porous.md#the-rock). Beside any rock may stand `qp` and `qs`, the Q of P
-    and S waves, which is the same at all frequencies; and [`epsilon`, `delta` and
-    `tilt`](ground.md#anisotropy), of which the first two may be `"wells"` and the last `"dips"`.
+    Beside the keys below stand the [rock model's parameters](rock-models.md), each as a number or
+    [a file](#values-in-files). Most rocks have `porosity`, `clay` and `saturation`. `"elastic"` has
+    `vp`, `vs` and `density`, and `vs` = 0 is water. `"biot"` has
+    [its own](rock-models.md#biots-rock).
+
+    Beside any rock may stand `qp` and `qs`, the Q of P and S waves, which is the same at all
+    frequencies. So may [`epsilon`, `delta` and `tilt`](../how-to/ground.md#anisotropy), of which
+    the first two may be `"wells"` and the last `"dips"`.
     """
 
     model_config = ConfigDict(extra="allow")
 
     rock: Any = None
-    """The name of a [rock model](rock-models.md), or the `rock.toml` of a [well](wells.md); from
-    Python, also your own.
+    """The [rock model](rock-models.md) that turns the parameters into moduli and density: its name,
+    or the `rock.toml` that [a well has calibrated](../how-to/wells.md). From Python it may also be
+    your own.
     """
     constants: dict[str, NotNegative] = {}
-    """Those of the rock model's constants that are to differ."""
+    """Other values for some of the rock model's [constants](rock-models.md#constants), such as
+    `{ clay_density = 2600.0 }`.
+    """
     fluid_law: Any = None
-    """Of a sand: nodes `{ saturation = [...], bulk_modulus = [...] }`, or [for want of a
-    well](rock-models.md#fluid-laws) `{ reservoir_saturation = 0.2, weight = 0.75 }`. Default:
+    """How the modulus of a sand's pore fluid depends on the saturation. Give nodes,
+    `{ saturation = [...], bulk_modulus = [...] }`; or [a law for thin
+    beds](rock-models.md#fluid-laws), `{ reservoir_saturation = 0.2, weight = 0.75 }`. Default:
     `"wood"`, or that of the `rock.toml`.
     """
     tops: Annotated[list[float], BeforeValidator(spelled_out)] | None = None
-    """The depths at which flat layers begin. Each value is then a number or one per layer."""
+    """The depths in m at which flat layers begin. Each parameter is then one number, or a list with
+    a number for each layer.
+    """
     regions: Names | None = None
-    """The names of a `[mesh]`'s regions. Each value is then a number or one per region."""
+    """The names of the physical surfaces of a `[mesh]`. Each parameter is then one number, or a
+    list with a number for each region.
+    """
     preset: Preset | None = None
-    """Values for the parameters not given: the models of the examples, or a copy of `[truth]`.
-    `"injection"` is `"aquifer"` with CO2, and `"plume"` is `"reservoir"` with it.
+    """A built-in model of the examples, which fills in the parameters that are not given. `"truth"`
+    is a copy of `[truth]`, `"injection"` is `"aquifer"` with CO2, and `"plume"` is `"reservoir"`
+    with CO2.
     """
     preset_folder: str | None = None
-    """Where `"marmousi2"` finds [its files](install.md#marmousi2)."""
+    """The folder in which the preset `"marmousi2"` finds [its files](commands.md#marmousi2)."""
     smoothing: NotNegative = 0.0
-    """In m: the standard deviation of a Gaussian applied to all parameters. Water and rock do not
-    mix.
+    """The standard deviation in m of a Gaussian that smooths all parameters. Water and rock are
+    smoothed apart.
     """
     sea_floor: Any = None
-    """A depth, points `[[x, z], ...]` or a table of x and z. Samples above it are water, whatever
-    their values.
+    """The depth of the sea floor in m: a number, points `[[x, z], ...]`, or a table of x and z.
+    Samples above it are water, whatever their values.
     """
     water: Water = Water()
-    """Above `sea_floor`."""
+    """The speed in m/s and the density in kg/m3 of the water above `sea_floor`."""
     reference_frequency: Positive = 10.0
-    """In Hz. With Q, the model's speeds are the phase speeds there."""
+    """The frequency in Hz at which the model's speeds are the phase speeds. It matters only with Q,
+    which makes the speeds depend on the frequency.
+    """
     flow: Flow | None = None
-    """In [porous rock](porous.md#the-rock). Default: `"johnson"`."""
+    """The law of the fluid's flow in [Biot's rock](rock-models.md#biots-rock): Johnson's dynamic
+    permeability, or Darcy's law with inertia. Default: `"johnson"`.
+    """
     fluid_mixing: FluidMixing | None = None
-    """Of its two fluids. Default: `"wood"`."""
+    """How the two pore fluids of [Biot's rock](rock-models.md#biots-rock) are mixed. `"patchy"`
+    makes the waves lose energy. Default: `"wood"`.
+    """
     composite: Composite | None = None
-    """Of its two frames. Default: `"lower"`."""
+    """The Hashin-Shtrikman bound that the frame of [Biot's rock](rock-models.md#biots-rock) follows
+    if it has inclusions. Default: `"lower"`.
+    """

@@ -84,127 +84,174 @@ class Region(Section):
 
 
 class InversionSection(Section):
-    """[Shaping an inversion](inversion.md) explains the choices."""
+    """What `hpcfwi invert` fits, and how. A [how-to](../how-to/inversion.md) explains it."""
 
     data: DataSource | None = None
-    """A [data.h5](files.md); from Python, also a `Data`. If it holds seismograms, the bands may
-    name any frequency that they reach. Default: made from `[truth]`.
+    """The observed data, as the path of a [data.h5](files.md#datah5); from Python, also a `Data`.
+    If they hold seismograms, the bands may name any frequency that those reach. Default: modelled
+    in `[truth]`.
     """
     spreading: Spreading | None = None
-    """Turns the seismograms of point sources into [those of line
-    sources](import.md#points-and-lines) first. Default: they are taken as they are.
+    """The [3D-to-2D correction](import.md#points-and-lines) that first turns the seismograms of
+    point sources into those of line sources. Default: none.
     """
     picks: str | None = None
-    """A table of first arrivals, to whose times vp is [held](field.md#the-inversion)."""
+    """A [table of first-arrival times](../tutorials/hammer-line.md#your-own-picks). Their errors
+    are added to the objective, which holds vp where the waveforms hardly see it.
+    """
     field_data: bool = False
-    """Set it for real records, much of which no 2D model explains. A residual that stays large then
-    [holds the steps back less](field.md#the-inversion), and the verdict allows for it.
+    """Whether the data are real records, much of which no 2D model explains. A residual that stays
+    large then damps the steps less, and [the verdict](../how-to/verdict.md#field-data) allows for
+    it.
     """
     effort: EffortName = "normal"
-    """It [sets the bands, meshes and iterations](inversion.md#effort) that are not given."""
+    """How much work to spend. It [chooses the bands, meshes and
+    iterations](../how-to/inversion.md#effort) that you do not give.
+    """
     wells: list[WellEntry] = []
-    """Tables such as `{ logs = ["a.las"], x = 980.0 }`, with `datum`, the logs' depth at z = 0 in
-    m, and `blind`. They [calibrate the rock, and give the prior and the facies](facies.md).
+    """Wells that [calibrate the rock, and give the prior and the
+    facies](../how-to/wells.md#invert-with-wells). Each is a table such as
+    `{ logs = ["a.las"], x = 980.0 }`, and may also have a `datum` and be `blind`.
     """
     validation_shots: Any = None
-    """The share of the shots that is kept out to [judge the result](verdict.md), or a list of their
-    numbers from 1. Default: a tenth, rounded down.
+    """The shots that are kept out of the fit to [judge the
+    result](../how-to/verdict.md#shots-that-are-kept-out): their share, or a list of their numbers
+    from 1. Default: a tenth, rounded down.
     """
     parameters: Names | None = None
-    """Those to invert for. Default: all."""
+    """The names of the parameters to invert for. `qp`, `qs`, `epsilon` and `delta` may be among
+    them. Default: all of the rock model's.
+    """
     bands: Bands | None = None
-    """Lists of frequencies (Hz), inverted in turn. Default: chosen from the data, by `effort`."""
+    """The frequency bands, as lists of frequencies in Hz. The frequencies of one band are fitted
+    together, and the bands in turn. Default: chosen from the data, by `effort`.
+    """
     stages: Annotated[list[Stage], Field(min_length=1)] | None = None
-    """Tables, each with [its own](inversion.md#stages) parameters, bands, offsets, weights,
-    damping, misfit or prior. Default: one.
+    """[Stages](../how-to/inversion.md#stages) that run in turn. Each is a table that may set its
+    own parameters, bands, offsets, weights, damping, misfit or prior. Default: one stage.
     """
     bounds: dict[str, Pair] = {}
-    """Such as `{ porosity = [0.05, 0.35], "vp/vs" = [1.5, 4.0] }`. Default: the rock model's,
-    widened to hold the start.
+    """The lowest and the highest value that each parameter may take, such as
+    `{ porosity = [0.05, 0.35], "vp/vs" = [1.5, 4.0] }`. Default: the rock model's, widened to hold
+    the start.
     """
     spreads: dict[str, Positive] = {}
-    """The expected sizes of the changes, such as `{ density = 50.0 }`. Default: the wells', or else
-    the rock model's.
+    """The prior standard deviation of each parameter, which is how far it is expected to lie from
+    the start, such as `{ density = 50.0 }`. Default: the wells', or else the rock model's.
     """
     correlations: dict[str, float] = {}
-    """Expected [between the parameters' changes](inversion.md#the-default-prior), such as `{ vp-vs
-    = 0.9 }`. Default: the wells', or else the rock model's.
+    """The expected [correlations between the parameters'
+    changes](../how-to/inversion.md#the-default-prior), such as `{ vp-vs = 0.9 }`. Default: the
+    wells', or else the rock model's.
     """
     frozen: Any = None
-    """Regions with ranges of `x` and `z`, or a mask. Water is always frozen. Default: with
-    `reflections_only`, the first layer.
+    """The cells that [keep their starting values](../how-to/inversion.md#bounds-and-frozen-cells):
+    a list of regions with ranges of `x` and `z` in m, or a file that holds 1 where a cell is
+    frozen. Water is always frozen. Default: with `reflections_only`, the first layer.
     """
     route: Literal["direct", "two_step"] = "direct"
-    """`"two_step"` inverts for vp, vs and density, then applies Han's inverse."""
+    """`"direct"` inverts the waveforms for the rock's parameters. `"two_step"` inverts them for vp,
+    vs and density, and then applies the inverse of Han's relations.
+    """
 
     optimiser: Literal["gauss_newton", "lbfgs"] = "gauss_newton"
-    """See [the method](method.md)."""
+    """The [optimiser](../how-to/inversion.md#optimisers): truncated Gauss-Newton, or limited-memory
+    BFGS.
+    """
     iterations: Count | None = None
-    """At most, per band. Default: 5; 30 for L-BFGS; 20 for reflectivity."""
+    """The most iterations in each band. Default: 5; 30 for L-BFGS; 20 for reflectivity; each times
+    a factor of `effort`.
+    """
     tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """A band ends when a step gains less than this fraction of the misfit. Default: 0.02; 0.002 for
-    L-BFGS.
+    """A band ends when an iteration gains less than this fraction of the misfit. Default: 0.02;
+    0.002 for L-BFGS; a quarter of that for a thorough `effort`.
     """
     inner_iterations: Count | None = None
-    """Hessian products per Gauss-Newton iteration, at most. Default: 8."""
+    """The most products with the Hessian in each Gauss-Newton iteration. More of them solve each
+    step more closely. Default: 8; 16 for a thorough `effort`.
+    """
     inner_solver: Literal["cg", "lbfgs"] | None = None
-    """Of a Gauss-Newton step. Default: `"cg"`."""
+    """The method that solves for a Gauss-Newton step: conjugate gradients, or L-BFGS on the
+    quadratic model. Default: `"cg"`.
+    """
 
     misfit: MisfitName = "least_squares"
-    """How predicted and observed data are [compared](inversion.md#data). `"huber"` and `"student"`
-    give wild traces less weight; `"normalised"` ignores each trace's size, and `"phase"` all
-    amplitudes.
+    """How predicted and observed data are [compared](../how-to/inversion.md#data). `"huber"` and
+    `"student"` (Student's t) give large residuals less weight, which suits noisy or wrong traces.
+    `"normalised"` ignores each trace's size, and `"phase"` ignores all amplitudes.
     """
     estimate_source: bool | str | None = None
-    """`true` or `"per_shot"`; or `"shared"` by all shots. Default: `true` for imported data without
-    a wavelet, and else `false`.
+    """Whether the source wavelet is estimated from the data. `true` or `"per_shot"` fits one to
+    each shot, and `"shared"` fits one to all shots. Default: `true` for imported data without a
+    wavelet, and otherwise `false`.
     """
     min_offset: NotNegative = 0.0
-    """In m. Pairs too close for the mesh are muted in any case."""
+    """Traces at a shorter offset than this, in m, are muted. Those too close to their source for
+    the mesh are muted in any case.
+    """
     max_offset: Positive | None = None
-    """In m."""
+    """Traces at a longer offset than this, in m, are muted. Default: no limit."""
     offset_weights: Table | None = None
-    """Pairs `[offset, weight]`. Default: even."""
+    """The weight of the traces against their offset, as pairs `[offset in m, weight]`. It is linear
+    between the pairs, and level beyond them. Default: 1 everywhere.
+    """
     frequency_weights: Table | None = None
-    """Pairs `[frequency, weight]`. Default: even."""
+    """The weight of the data against their frequency, as pairs `[frequency in Hz, weight]`. It is
+    linear between the pairs, and level beyond them. Default: 1 everywhere.
+    """
     balance_offsets: bool | None = None
-    """Whether far traces count as much as near ones. Default: `true` for imported seismograms,
-    unless there are `offset_weights`.
+    """Whether each trace is divided by the data's smoothed RMS at its offset, so that far traces
+    count as much as near ones. Default: `true` for imported seismograms, unless there are
+    `offset_weights`.
     """
     receiver_terms: bool = False
     """Whether a gain is fitted to each receiver, for its coupling to the ground."""
 
     length_across_beds: Positive | None = None
-    """In m, the correlation length of the [default prior](inversion.md#the-default-prior) across
-    the beds. Default: from the wells, or else 0.45 S wavelengths.
+    """The correlation length in m of the [default prior](../how-to/inversion.md#the-default-prior)
+    across the beds. A longer one gives thicker beds. Default: from the wells, or else 0.45 S
+    wavelengths.
     """
     length_along_beds: Positive | None = None
-    """In m, the same along the beds. Default: from the wells, or else 4 S wavelengths."""
+    """The correlation length in m of the default prior along the beds. A longer one gives more
+    continuous beds. Default: from the wells, or else 4 S wavelengths.
+    """
     dip: Any = None
-    """Of the beds in degrees, positive where they deepen towards larger x: a number or a file.
-    Default: estimated at each iteration.
+    """The dip in degrees of the beds that the default prior follows, as a number or a file. It is
+    positive where they deepen towards larger x. Default: estimated in each iteration.
     """
     regularisation: NotNegative | None = None
-    """A factor on the automatic total-variation penalty. Like each weight below, it takes the place
-    of the default prior.
+    """A factor on the [total-variation penalty that finds its own
+    weight](../how-to/inversion.md#other-priors). Giving it replaces the default prior, so 0 means
+    no regularisation.
     """
     tikhonov: NotNegative = 0.0
-    """A fixed weight on the roughness."""
+    """The weight of Tikhonov regularisation, which penalises rough changes of the model. A weight
+    above 0 [replaces the default prior](../how-to/inversion.md#other-priors).
+    """
     prior_weight: NotNegative = 0.0
-    """A fixed weight on the distance from `[prior]`."""
+    """The weight of a penalty on the model's distance from `[prior]`, or else from the start. A
+    weight above 0 [replaces the default prior](../how-to/inversion.md#other-priors).
+    """
     total_variation: NotNegative = 0.0
-    """A fixed weight on the total variation."""
+    """The weight of total-variation (TV) regularisation, which favours blocks with sharp edges. A
+    weight above 0 [replaces the default prior](../how-to/inversion.md#other-priors).
+    """
 
     logarithmic: list[str] | None = None
-    """The parameters to invert by their logarithms; their `spreads` are then relative. Default:
+    """The parameters whose logarithms are the unknowns. Their `spreads` are then relative. Default:
     permeability and viscosity; with the default prior, also vp, vs and density.
     """
     noise: Noise | None = None
-    """The data's deviation, as a fraction of their RMS. It brings in a [Gaussian
-    prior](inversion.md#a-gaussian-prior). Default: that of the residual.
+    """The standard deviation of the data's noise, as a fraction of their RMS. Giving it replaces
+    the default prior by a [Gaussian one](../how-to/inversion.md#a-gaussian-prior). Default: that of
+    the residual.
     """
     correlation_length: NotNegative | None = None
-    """In m. It brings in that prior too. Default: the median layer's or cell's thickness."""
+    """The correlation length in m of a [Gaussian prior](../how-to/inversion.md#a-gaussian-prior)
+    that is the same in all directions. Giving it replaces the default prior by that one. Default:
+    the thickness of the median layer or cell.
+    """
 
     @field_validator("estimate_source", mode="before")
     @classmethod
@@ -215,30 +262,44 @@ class InversionSection(Section):
 
 
 class TimeLapseSection(Section):
-    """With it, `invert` goes on from the baseline to a [second survey](time-lapse.md)."""
+    """With this section, `invert` goes on to a [repeat survey](../how-to/time-lapse.md)."""
 
     data: DataSource | None = None
-    """The second survey's `data.h5`. Default: made from `[monitor]`."""
+    """The data of the monitor survey, as the path of a `data.h5`. Default: modelled in `[monitor]`.
+    """
     parameters: Names = ["saturation"]
-    """Those that may change."""
+    """The names of the parameters that may change between the two surveys."""
     bands: Bands | None = None
-    """As in `[inversion]`. Default: the baseline's."""
+    """The frequency bands of the monitor's inversion, as lists of frequencies in Hz. Default: the
+    baseline's.
+    """
     double_differences: bool = True
-    """Fit the difference between the surveys, not the second survey itself."""
+    """Whether the [difference between the surveys](../how-to/time-lapse.md#double-differences) is
+    fitted, and not the monitor survey itself.
+    """
     invert_baseline: bool = True
-    """`false` takes `[model]` as the baseline."""
+    """Whether the baseline survey is inverted first. If not, `[model]` is taken as the baseline's
+    model.
+    """
     station_tolerance: NotNegative = 0.01
-    """In m. Stations of the two surveys that are this close are the same."""
+    """Stations of the two surveys that are within this distance, in m, count as the same."""
 
 
 class UncertaintySection(Section):
-    """Even if it is empty, `invert` then ends with the [deviations](inversion.md#uncertainty)."""
+    """With this section, even an empty one, `invert` ends with
+    [error bars](../how-to/inversion.md#uncertainty).
+    """
 
     hessian_products: Annotated[int, Field(ge=1, le=10_000)] = 300
-    """The most products with the Hessian that it may take."""
+    """The most products with the Hessian that the [error bars](../method/objective.md#error-bars)
+    may take. More of them give better estimates.
+    """
     noise: Noise | None = None
-    """Its RMS, as a fraction of the weighted data's. Default: that of the final residual."""
+    """The RMS of the noise that the error bars assume, as a fraction of the weighted data's.
+    Default: that of the final residual.
+    """
     correlation_length: NotNegative | None = None
-    """In m; 0 for independent cells. It brings in a prior of its own, in place of the default prior
-    of the inversion. Beside any other prior, its default is half the last band's S wavelength.
+    """The correlation length in m of a prior for the error bars alone, which then replaces the
+    inversion's default prior in them. 0 makes the cells independent. Default: with another prior
+    than the default one, half the last band's S wavelength.
     """

@@ -10,86 +10,107 @@ Attribute = Literal["vp", "vs", "qp", "qs", "density"]
 
 
 class AttributesSection(Section):
-    """[From attributes to rock](attributes.md) explains them."""
+    """What `hpcfwi attributes` inverts. A [how-to](../how-to/attributes.md) explains it."""
 
     data: Any
-    """A table of keys, a table file or a `result.h5`, with any of `vp`, `vs`, `qp`, `qs` and
-    `density`.
+    """The attributes of each cell, which are any of `vp`, `vs`, `qp`, `qs` and `density`: a table
+    of keys, the path of a table, or the path of a `result.h5`.
     """
     bounds: Annotated[dict[str, Pair], Field(min_length=1)]
-    """The unknowns, such as `{ porosity = [0.001, 0.999] }`. Their values in `[model]` are not
-    used.
+    """The unknown parameters, each with the range that is searched, such as
+    `{ porosity = [0.001, 0.999] }`. Their values in `[model]` are not used.
     """
     frequency: Positive | None = None
-    """In Hz; only rock `"biot"` needs it."""
+    """The frequency in Hz at which the attributes were measured. Only the rock `"biot"` needs it.
+    """
     use: Annotated[list[Attribute], Field(min_length=1)] | None = None
-    """The attributes to fit. Default: all."""
+    """The attributes to fit. Default: all that the data hold."""
     deviations: dict[str, Positive] = {}
-    """Standard deviations by attribute, in its unit. Default: the data's."""
+    """The standard deviation of each attribute, in its own unit, such as `{ vp = 20.0 }`. Default:
+    the data's.
+    """
     relative_deviations: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
-    """The same as fractions. Default: the data's."""
+    """The standard deviation of each attribute as a fraction of its value, such as `{ qp = 0.1 }`.
+    Default: the data's.
+    """
     residuals: Literal["relative", "logarithmic"] = "relative"
-    """Logarithms suit a Q that spans decades."""
+    """Whether an attribute is compared by its relative difference, or by the difference of its
+    logarithm. Logarithms suit a Q that spans decades.
+    """
     logarithmic: list[str] | None = None
     """The unknowns to search by their logarithms. Default: permeability, viscosity, and moduli or
     densities whose bounds are 100 times apart.
     """
     physical_only: bool = False
-    """Leave out what `model` would refuse, such as frames above the Voigt bound."""
+    """Whether the search leaves out rocks that `hpcfwi model` would refuse, such as frames above
+    the Voigt bound.
+    """
 
     seed: Annotated[int, Field(ge=0)] = 0
-    """Of the searches."""
+    """The seed of the random searches. The same seed gives the same files on any number of ranks.
+    """
     restarts: Annotated[int, Field(ge=1, le=1000)] = 8
-    """Searches of each cell."""
+    """How many independent searches each cell gets. More of them find more of its solutions."""
     models: Annotated[int, Field(ge=1, le=1_000_000)] = 400
-    """Of each search; of all, 10 million at most."""
+    """How many models each search tries. All searches of a cell together may try 10 million."""
     initial_models: Count | None = None
-    """Those drawn uniformly. Default: 100."""
+    """How many of those models each search draws uniformly before its first iteration. Default:
+    100.
+    """
     new_models: Count = 20
-    """In each iteration."""
+    """How many models each iteration of a search draws; Sambridge's ns."""
     best_cells: Count | None = None
-    """The Voronoi cells that share them. Default: half as many."""
+    """How many of the best models' Voronoi cells those new models are drawn in; Sambridge's nr.
+    Default: half of `new_models`.
+    """
 
     appraisal: Literal["refined", "voronoi", "none"] = "refined"
-    """How the posterior is sampled."""
+    """How [the posterior is sampled](../method/workflows.md#the-neighbourhood-algorithm).
+    `"voronoi"` is Sambridge's appraisal, `"refined"` goes on from it with Metropolis steps, and
+    `"none"` gives no uncertainties.
+    """
     resamples: Annotated[int, Field(ge=100, le=1_000_000)] = 2048
-    """Samples of the posterior."""
+    """How many samples of each cell's posterior are drawn."""
     ensembles: Annotated[int, Field(ge=0)] = 12
-    """The rows whose whole ensembles are stored and drawn."""
+    """For how many evenly spaced cells all models and samples are stored and drawn."""
 
 
 class WellSection(Section):
-    """[Wells](wells.md) explains them.
+    """What `hpcfwi well` upscales and calibrates. A [how-to](../how-to/wells.md) explains it.
 
     `[model]` is optional, and gives the rock to fit: by default `"wollner_dvorkin"`.
     """
 
     logs: Names | None = None
-    """The files of one well. Without them, a pseudo-well samples the `[model]`'s layers every 0.1
-    m.
+    """The [LAS files or tables](input.md#well-logs) of one well. Without them, a pseudo-well
+    samples the `[model]`'s layers every 0.1 m.
     """
     other_wells: list[Names] = []
-    """More such lists, pooled with the first."""
+    """More wells, each as a list of its files. All wells are pooled in the calibration."""
     window: Annotated[float, Field(ge=1e-3)] = 5.0
-    """In m; about a sixteenth of the wavelength."""
+    """The length in m of the running window of Backus's average. About a sixteenth of the seismic
+    wavelength is right.
+    """
     interval: Pair | None = None
-    """`[top, base]` in m. Default: all."""
+    """The depths `[top, base]` in m between which the logs are used. Default: all depths."""
     curves: dict[str, Any] = {}
-    """Such as `{ porosity = "PHIE", saturation = 1.0 }`; a number stands for the whole well.
-    Default: the usual mnemonics.
+    """The curve to take for each quantity, such as `{ porosity = "PHIE", saturation = 1.0 }`. A
+    number stands for the whole well. Default: the usual mnemonics.
     """
     units: dict[str, str] = {}
-    """Such as `{ depth = "ft", vp = "us/ft" }`. Default: the files'."""
+    """The unit of each quantity, where the files state none or a wrong one, such as
+    `{ depth = "ft", vp = "us/ft" }`. Default: the files'.
+    """
     nulls: list[float] = []
-    """More marks of a missing value."""
+    """Numbers that mark a missing value in the logs, beside the usual ones such as -999.25."""
     fit: list[str] | None = None
-    """The constants to fit; `[]` for none. Default: the frame's, the minerals' and the gas's, less
-    those in `constants`.
+    """The names of the rock model's constants to fit to the logs; `[]` fits none. Default: the
+    frame's, the minerals' and the gas's, less those in `constants`.
     """
     bins: Annotated[int, Field(ge=1, le=1000)] = 15
-    """Of the fluid law."""
+    """How many intervals of saturation the fluid law is averaged in."""
     ricker: Annotated[float, Field(ge=1, le=1000)] = 30.0
-    """In Hz, of the synthetics."""
+    """The peak frequency in Hz of the Ricker wavelet of the synthetic seismograms."""
 
     @field_validator("logs", mode="before")
     @classmethod

@@ -16,16 +16,21 @@ from hpcfwi.survey.survey import Component, SourceKind, SourcePhase
 
 
 class BoundarySection(Section):
-    """Absorbing layers lie outside the grid, and continue its edge."""
+    """The top of the model. The other sides absorb, in layers that continue the grid's edge."""
 
     top: Literal["absorbing", "free"] = "absorbing"
-    """A free surface lies at the first row, or at the `surface`."""
+    """Whether the top absorbs waves, or is a free surface that reflects them. A free surface lies
+    at the first row of the grid, or at the `surface`.
+    """
     surface: Any = None
-    """The [relief](ground.md#relief) of a free top: points `[[x, z], ...]`, a table of x and z, or
-    `"stations"`. Stations within half a cell of it are on it.
+    """The [topography](../how-to/ground.md#relief) of a free top: points `[[x, z], ...]` in m, a
+    table of x and z, or `"stations"` to draw it through those. Stations within half a cell of it
+    are on it.
     """
     pores: Literal["drained", "sealed"] | None = None
-    """At a free top. Default: `"drained"`."""
+    """Whether the fluid of porous rock can flow out through a free top, or is sealed in. Default:
+    `"drained"`.
+    """
 
 
 class Line(Section):
@@ -57,76 +62,104 @@ class SourcesSection(Section):
     """
 
     kind: SourceKind | None = None
-    """A force is 1 N/m and an explosion 1 N m/m; at a point, 1 N and 1 N m. `"pressure"` is a unit
-    source in the [equation of water](method.md#waves), and in rock an explosion.
+    """What each source is. A force is 1 N/m and an explosion 1 N m/m; at a point, they are 1 N and
+    1 N m. `"pressure"` is an air gun: a unit source in the [equation of
+    water](../method/waves.md#elastic-and-acoustic-waves), and in rock an explosion.
     """
     phase: SourcePhase | None = None
-    """In porous rock, what the sources act on. Default: `"bulk"`."""
+    """The constituent of porous rock on which the sources act. Default: `"bulk"`."""
     wavelet: Any = None
-    """`{ ricker = 10.0, delay = 0.15 }`, with its peak frequency and by default a delay of 1.5
-    periods; or evenly spaced samples, as a table of `time` and `amplitude` or a list of such pairs.
-    Default: a flat spectrum.
+    """The time function of the sources. `{ ricker = 10.0, delay = 0.15 }` is a Ricker wavelet with
+    that peak frequency in Hz and that delay in s, which by default is 1.5 periods. Or give evenly
+    spaced samples, as a table of `time` and `amplitude` or a list of such pairs. Default: a flat
+    spectrum.
     """
     points: bool = False
-    """Takes sources at x, z for points with y = 0, as those of a field survey are."""
+    """Whether sources that are given by x and z are points at y = 0, as in a field survey, and not
+    lines. It needs the method `"reflectivity"` or `"fd3d"`.
+    """
     positions: Any = None
-    """See above."""
+    """Where the sources are, in m: a list of points `[x, z]`, lines `{ start, stop, spacing }`, or
+    the path of a [table](input.md#tables).
+    """
 
 
 class ReceiversSection(Section):
+    """With `[inversion] data`, the keys that are not given come from that file."""
+
     components: list[Component] | None = None
-    """Displacement u, velocity v, the flow w, and pressure p, which is that of the pores or else -K
-    div u. Only point sources give those along y. A [fibre](ground.md#fibres) records `"strain"` or
-    `"strain_rate"`. Default: `["ux", "uz"]`.
+    """What each receiver records: the displacement u, the velocity v, the pore fluid's flow w, or
+    the pressure p. In porous rock p is the pore pressure, and in elastic rock it is -K div u. Only
+    point sources give components along y. A [fibre](../how-to/ground.md#fibres) records `"strain"`
+    or `"strain_rate"`. Default: `["ux", "uz"]`.
     """
     positions: Any = None
-    """As for the sources."""
+    """Where the receivers are, in m: a list of points `[x, z]`, lines `{ start, stop, spacing }`,
+    or the path of a [table](input.md#tables).
+    """
     fibre: Any = None
     """The positions of a fibre's channels, in their order along it, if it lies apart from the
     geophones. Default: the fibre runs through `positions`.
     """
     gauge_length: Positive | None = None
-    """In m: a fibre's channel is the mean strain along so much of the cable."""
+    """The gauge length of a fibre in m. Each channel records the mean strain along that much of the
+    cable.
+    """
 
 
 class SolverSection(Section):
-    """The defaults err by under 1 % in smooth or layered rock, and by several % in rough rock."""
+    """How the waves are computed.
+
+    The defaults err by under 1 % in smooth or layered rock, and by several % in rough rock.
+    """
 
     method: Literal["sem", "dg", "reflectivity", "fd3d"] | None = None
-    """[Spectral elements](method.md), [discontinuous Galerkin or reflectivity](porous.md), or
-    [finite differences in time](3d.md). Default: `"sem"`; `"dg"` for porous rock or a `[mesh]`;
-    `"fd3d"` in 3D.
+    """The wave solver: [spectral elements](../method/waves.md), [discontinuous Galerkin or
+    reflectivity](../how-to/porous.md), or [finite differences in time](../how-to/3d.md). Default:
+    `"sem"`; `"dg"` for porous rock or a `[mesh]`; `"fd3d"` in 3D.
     """
     order: Annotated[int, Field(ge=1, le=12)] | None = None
-    """Order 1 of `"sem"` is Pratt's finite differences. Default: the cheapest of 4, 5, 6, 8; for
-    `"dg"`, of 4 and 6.
+    """The polynomial order of the elements. Order 1 of `"sem"` is Pratt's finite differences.
+    Default: the cheapest of 4, 5, 6 and 8; for `"dg"`, of 4 and 6.
     """
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
-    """Of the slowest wave; see [the mesh](method.md#the-mesh). Without `order`, lower orders get
-    more. Default: 6 at order 8; 6.5 for `"dg"`; [more](3d.md#the-scheme) for `"fd3d"`.
+    """How finely [the mesh](../method/waves.md#the-mesh) samples the slowest wave. More points are
+    more accurate and slower. Unless you give the `order`, lower orders get more points than this.
+    Default: 6 at order 8; 6.5 for `"dg"`; [more](../method/waves.md#finite-differences-in-3d) for
+    `"fd3d"`.
     """
     accuracy: Annotated[float, Field(gt=1e-5, le=0.5)] | None = None
-    """In place of `points_per_wavelength`: the relative error of the data that the meshes
-    [aim for](method.md#accuracy), such as 0.01. The error that is left is estimated and logged.
+    """The relative error of the data that the meshes [aim for](../method/waves.md#accuracy), such
+    as 0.01. The error that is left is estimated and logged. It cannot go with
+    `points_per_wavelength`.
     """
     reflections_only: bool = False
-    """For reflectivity: leave out the data of a half-space of the first layer, in which all
-    stations must lie.
+    """Whether `"reflectivity"` leaves out the direct and the surface waves, which are the data of a
+    half-space of the first layer. All stations must then lie in that layer.
     """
     equivalent_elastic: bool = False
-    """Gassmann's elastic solid in place of porous rock."""
+    """Whether porous rock is replaced by Gassmann's elastic solid, in which the fluid does not
+    flow.
+    """
     staggering: Literal["standard", "rotated"] = "standard"
-    """The grid of `"fd3d"`."""
+    """The staggered grid of `"fd3d"`. The rotated one takes its derivatives along the diagonals,
+    and needs more points.
+    """
     time_step: Positive | None = None
-    """In s, of `"fd3d"`. Default: 0.9 of the longest stable one."""
+    """The step in s by which `"fd3d"` advances the waves. Default: 0.9 of the longest stable one.
+    """
     direct: Literal["auto", "mumps", "superlu"] = "auto"
-    """The sparse solver. `"auto"` takes MUMPS if it can be used."""
+    """The sparse direct solver. `"auto"` takes MUMPS if it is installed, and otherwise SciPy's
+    SuperLU.
+    """
     ranks_per_solve: Count | None = None
-    """Those that share one matrix and its factor; see [clusters](clusters.md#ranks-and-memory).
-    Default: by cost and memory.
+    """How many MPI ranks share one matrix and its factorisation. More of them need [less memory
+    each](../how-to/clusters.md#ranks-and-memory). Default: chosen by cost and memory.
     """
     memory_per_rank: float | None = None
-    """A tighter limit: bytes, or text such as `"4 GB"`. Default: SLURM's or the machine's."""
+    """The most memory that one rank may use, in bytes or as text such as `"4 GB"`. It can only
+    lower the limit of SLURM or the machine. Default: that limit.
+    """
 
     @field_validator("memory_per_rank", mode="before")
     @classmethod
@@ -139,27 +172,30 @@ class SolverSection(Section):
 
 
 class ModellingSection(Section):
-    """For `hpcfwi model`, and for the synthetic data of an inversion."""
+    """The data that `hpcfwi model` makes, and the synthetic data of an inversion."""
 
     frequencies: Frequencies | None = None
-    """In Hz. Default: those of the bands."""
+    """The frequencies in Hz at which spectra are modelled. Default: those of the inversion's bands.
+    """
     record_length: Positive | None = None
-    """In s. With it and a `wavelet`, `model` makes seismograms, and chooses the frequencies and the
-    damping itself.
+    """The length in s of the seismograms. With it and a `wavelet`, `model` makes seismograms, and
+    chooses the frequencies and the damping itself.
     """
     time_step: Positive | None = None
-    """In s, of the seismograms."""
+    """The sample interval of the seismograms, in s."""
     highest_frequency: Positive | None = None
-    """In Hz, of the seismograms. Their cost grows with its cube. Default: where the wavelet falls
-    to 0.1 %.
+    """The highest frequency in the seismograms, in Hz. Their cost grows with its cube. Default:
+    where the wavelet's spectrum falls to 0.1 %.
     """
     snapshots: list[NotNegative] = []
-    """The times (s) at which `"fd3d"` stores the waves."""
+    """The times in s at which `"fd3d"` stores the whole wavefield."""
     damping: NotNegative | None = None
-    """The imaginary part of omega, in 1/s. Default: 0, or the data's."""
+    """The Laplace damping in 1/s: the traces are multiplied by exp(-damping t) before [their
+    transform](conventions.md#the-fourier-transform). Default: 0, or the data's.
+    """
     noise: Annotated[float, Field(ge=0, le=1)] = 0.0
-    """The RMS of Gaussian noise, as a fraction of that of each shot, frequency and component. In
-    seismograms it is steady in time, and has each gather's own spectrum.
+    """The RMS of the Gaussian noise that is added, as a fraction of the RMS of each shot, frequency
+    and component. In seismograms it is steady in time, and has each gather's own spectrum.
     """
     seed: Annotated[int, Field(ge=0)] = 0
-    """Of the noise."""
+    """The seed of the random noise. The same seed gives the same noise on any number of ranks."""
