@@ -167,6 +167,14 @@ def test_the_python_reference_has_every_public_name():
     assert sorted(listed) == sorted({*hpcfwi.__all__} - {"__version__"})
 
 
+def test_each_argument_has_its_own_entry():
+    """The site would give all arguments of one entry the type and the default of the first."""
+    texts = {name: inspect.getdoc(getattr(hpcfwi, name)) or "" for name in hpcfwi.__all__}
+    assert [
+        n for n, text in texts.items() if re.search(r"^\w+(, \w+)+( : .*)?\n ", text, re.M)
+    ] == []
+
+
 def test_a_measured_table_takes_the_place_of_the_old_one_and_of_nothing_else(tmp_path):
     shutil.copytree(DOCS / "method", tmp_path / "method")
     page, before = tmp_path / "method/validation.md", MEASURE["commands"](DOCS)

@@ -66,9 +66,11 @@ def import_data(
     component
         What the traces record: one or more of "ux", "uz", "vx", "vz" and "p"; or a fibre's
         "strain" or "strain_rate".
-    frequencies, damping
-        In Hz and 1/s. The spectra are the integrals of u(t) exp((2 pi i frequency - damping) t) dt.
-        Without frequencies the traces are kept, and their faults are found and mended.
+    frequencies
+        The frequencies of the spectra, in Hz. Without them the traces are kept, and their faults
+        are found and mended.
+    damping
+        In 1/s. The spectra are the integrals of u(t) exp((2 pi i frequency - damping) t) dt.
     source_kind
         "force_x", "force_z", "explosion" or "pressure", to be stored for the inversion.
     gauge_length
@@ -76,40 +78,63 @@ def import_data(
     interleaved
         The components of successive traces, such as ["vz", "vx", "vy"], if they take turns in a
         file that does not name its sensors.
-    flip, ignore_polarity
-        The components that are the opposite of their samples; and whether to take the others as
-        they are stored, whatever polarity the header states. x points along the line, and z down.
-    byte_order, sample_format, time_step, length_unit
-        In place of what the headers say: "big" or "little"; "ibm", "ieee", "int16" or "int32"; s;
-        "m" or "ft".
+    flip
+        The components that are the opposite of their samples. x points along the line, and z down.
+    ignore_polarity
+        Whether to take the other components as they are stored, whatever the header states.
+    byte_order
+        "big" or "little", in place of the one that is found.
+    sample_format
+        "ibm", "ieee", "int16" or "int32", in place of the header's.
+    time_step
+        The sample interval in s, in place of the headers'.
+    length_unit
+        "m" or "ft", in place of the header's.
     geometry
         A table of source_x, source_z, receiver_x and receiver_z for each trace.
-    sources, receivers, topography
-        Tables of x and elevation: with a row for each shot; for each channel; and along the ground.
+    sources
+        A table of x and elevation, with a row for each shot.
+    receivers
+        A table of x and elevation, with a row for each channel.
+    topography
+        A table of x and elevation along the ground, from which the stations' are interpolated.
     vertical
         Where the headers hold the vertical: "elevation"; "depth", in the fields of the elevations;
         or in y, as "y-up" or "y-down".
-    line, datum
-        Two points on the map (x0, y0, x1, y1), between which x runs; and the elevation of z = 0.
+    line
+        Two points on the map, (x0, y0, x1, y1) in m. x runs from the first to the second.
+    datum
+        The elevation in m at which z is 0.
     snap
         The receivers' x is rounded to multiples of it. A moving spread does not need this.
-    window, window_speed
-        The start and the end of the times to keep, each delayed by offset / speed (m/s).
-    min_offset, max_offset
-        Traces outside them are left out.
-    line_source, spreading
-        A speed in m/s, for which point sources are turned into line sources; and for which waves:
-        "offset" for those of that one speed, "direct", or "reflected".
-    delay, shift
-        The time of the first sample, in place of the headers'; and pairs of a shot's number and the
-        time by which to make it later.
-    skip_shots, skip_receivers
-        The numbers from 1 of those to mask.
+    window
+        The start and the end of the times to keep, in s after the shot.
+    window_speed
+        A speed in m/s. The window is delayed by offset / speed.
+    min_offset
+        Traces at a shorter offset, in m, are left out.
+    max_offset
+        Traces at a longer offset, in m, are left out.
+    line_source
+        A speed in m/s, for which point sources are turned into line sources.
+    spreading
+        The waves that this conversion suits: "offset" for those of that one speed, "direct", or
+        "reflected".
+    delay
+        The time of the first sample in s, in place of the headers'.
+    shift
+        Pairs of a shot's number and the time in s by which to make it later.
+    skip_shots
+        The numbers of the shots to mask, from 1.
+    skip_receivers
+        The numbers of the receivers to mask, from 1.
     as_recorded
         Whether to leave clipped and reversed traces, late triggers and repeated blows as they are.
-    overwrite, dense
-        Whether to replace an earlier file; and whether it holds arrays by source and receiver even
-        where a table of traces would be far smaller.
+    overwrite
+        Whether to replace an earlier file.
+    dense
+        Whether the file holds arrays by source and receiver, even where a table of traces would be
+        far smaller.
     """
     given = plain(
         {key: value for key, value in locals().items() if key in ImportOptions.model_fields}

@@ -38,8 +38,10 @@ def invert(
     ----------
     config
         A TOML file, or a dictionary of the same form.
-    overwrite, resume
-        Whether to replace an earlier result in `out`, or to go on from its newest checkpoint.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    resume
+        Whether to go on from the newest checkpoint in `out`.
     data
         The observed data, in place of [inversion] data. In a dictionary, that key takes them too.
     callback

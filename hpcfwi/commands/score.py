@@ -58,8 +58,10 @@ def score(
         Other data, or their data.h5.
     picks
         A table of first arrivals, to compare with the times through the model's vp.
-    frequencies, shots
-        In Hz, by default those of the config's bands; and numbers from 1, by default all.
+    frequencies
+        The frequencies to score, in Hz. By default they are those of the config's bands.
+    shots
+        The numbers of the shots to score, from 1. By default all are scored.
     """
     loaded = load_config(config).with_data(
         read_data(data) if isinstance(data, str | PathLike) else data

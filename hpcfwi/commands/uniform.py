@@ -86,10 +86,14 @@ def green(
         The keys of a [model], each with one value.
     offsets : (..., 2) or (..., 3)
         Receiver minus source in m: (x, z) for a line source, or (x, y, z) for a point source.
-    frequency, damping
-        In Hz and in 1/s.
-    kind, phase
-        The `source_kind` and the `source_phase` of a `Survey`, which gives their strengths.
+    frequency
+        The frequency in Hz.
+    damping
+        The imaginary part of the angular frequency, in 1/s.
+    kind
+        The `source_kind`, as in a `Survey`, which gives the strength of each kind.
+    phase
+        The `source_phase`, as in a `Survey`.
     """
     omega, offsets = _omega(frequency), np.asarray(offsets, float)
     model, shape = _model(rock, omega.shape)

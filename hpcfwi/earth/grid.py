@@ -88,9 +88,11 @@ class Grid:
         The distance between samples, in m.
     origin
         The position (x, z) of sample [0, 0], in m.
-    ny, y0
-        For a grid in 3D, the number of samples along y, and the first y in m. A model's arrays
-        then have the shape (nz, ny, nx).
+    ny
+        For a grid in 3D, the number of samples along y. A model's arrays then have the shape (nz,
+        ny, nx).
+    y0
+        The y of the first sample in 3D, in m.
     """
 
     shape: tuple[int, int]

@@ -63,15 +63,18 @@ class EarthModel(Drawable):
     surface
         The relief of a free surface, as points [[x, z], ...] in m. Samples above it are air,
         whatever their values.
-    water_vp, water_density
-        Of that water, in m/s and kg/m3.
+    water_vp
+        The speed of sound in that water, in m/s.
+    water_density
+        The density of that water, in kg/m3.
     reference_frequency
         In Hz. With Q, the model's velocities are the phase velocities there.
     constants
         Those of a named rock's constants that are to differ.
-    regions, origins
-        As a config gives them: the names of a mesh's regions, which take the place of layers; and
-        the file of each parameter, for messages.
+    regions
+        The names of a mesh's regions, which take the place of layers.
+    origins
+        The file that each parameter came from, for messages.
     """
 
     def __init__(

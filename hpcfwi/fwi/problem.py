@@ -74,9 +74,11 @@ class InverseProblem:
         also keeps to a range of "vp/vs".
     frozen
         True in the cells that stay as they are, (nz, nx) or (n_layers,). Water is always frozen.
-    spreads, correlations
-        By parameter, the prior standard deviation of its changes, in SI units; and by a pair such
-        as "vp-vs", their correlation. The defaults are the rock model's, and 0.
+    spreads
+        The prior standard deviation of each parameter's changes, by its name, in SI units. The
+        defaults are the rock model's.
+    correlations
+        The correlation of two parameters' changes, by a pair such as "vp-vs". The default is 0.
     logarithmic
         The parameters whose logarithms x holds. By default they are permeability and viscosity.
     solver
@@ -297,8 +299,10 @@ class Linearisation:
 
     Attributes
     ----------
-    value, gradient
-        As `misfit_and_gradient` gives them, with the prior.
+    value
+        The misfit plus any prior, as `misfit_and_gradient` gives it.
+    gradient
+        The gradient of that value by x.
     residual
         The weighted predicted less observed data, as a real vector. For the complex table, take
         `residual.view(complex).reshape(n_frequencies, n_components, n_traces)`.

@@ -103,10 +103,12 @@ def run_inversion(
         returns True, the run ends there with its result, and can be resumed.
     out
         A folder for the checkpoints and result.h5. Without it nothing is written.
-    overwrite, resume
-        Whether to replace an earlier result there, or to go on from its newest checkpoint. A run
-        resumes only with the same inputs, but may take more iterations and more bands. Of your own
-        misfit, prior or optimiser it compares the class's name, and the fields of a dataclass.
+    overwrite
+        Whether to replace an earlier result in `out`.
+    resume
+        Whether to go on from the newest checkpoint in `out`. A run resumes only with the same
+        inputs, but may take more iterations and more bands. Of your own misfit, prior or optimiser
+        it compares the class's name, and the fields of a dataclass.
     dense
         Whether the result's `fit` has dense arrays even for a large moving spread.
     """

@@ -40,8 +40,10 @@ class Stage:
     damping
         In 1/s. The traces are multiplied by exp(-damping t), which favours the early arrivals. Any
         other damping than the data's own needs data that hold seismograms.
-    misfit, prior
-        As for `run_inversion`.
+    misfit
+        The name of a built-in misfit, or a `Misfit`, as for `run_inversion`.
+    prior
+        A `Prior` or a list of them, as for `run_inversion`.
     """
 
     bands: Sequence[Sequence[float]]

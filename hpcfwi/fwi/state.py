@@ -15,8 +15,10 @@ class Iteration:
 
     Attributes
     ----------
-    band, iteration
-        The number of the band, and of the iteration within it, each from 1.
+    band
+        The number of the band, from 1.
+    iteration
+        The number of the iteration within that band, from 1.
     frequencies
         Those of the band, in Hz.
     misfit

@@ -25,8 +25,10 @@ class Weighting:
 
     Parameters
     ----------
-    min_offset, max_offset
-        In m. Traces outside them do not count.
+    min_offset
+        Traces at a shorter offset, in m, do not count.
+    max_offset
+        Traces at a longer offset, in m, do not count.
     offset_weights
         Pairs (offset in m, weight) at rising offsets, between which it interpolates.
     frequency_weights

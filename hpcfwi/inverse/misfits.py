@@ -27,10 +27,14 @@ class DataBlock:
     weights : (n_components, n_columns)
         In the inverse of those units. They are 0 for data that must not count, such as dead traces
         and those too near their source. Over a whole band, |weights * observed| is about 1.
-    frequencies, offsets : (n_columns,)
-        In Hz and in m.
-    shots, traces : (n_columns,)
-        The index of the source, and the row of `survey.traces`.
+    frequencies : (n_columns,)
+        The frequency of each column, in Hz.
+    offsets : (n_columns,)
+        The distance from source to receiver, in m.
+    shots : (n_columns,)
+        The index of the source, from 0.
+    traces : (n_columns,)
+        The row of `survey.traces`.
     """
 
     observed: ComplexArray

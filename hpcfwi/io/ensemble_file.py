@@ -19,16 +19,26 @@ class Estimates(Drawable):
 
     Attributes
     ----------
-    estimates, solutions
-        The columns of estimates.csv, shape (n_rows,), and of solutions.csv, (n_solutions,).
-    model, bounds, logarithmic, units
-        By unknown: its best fit, shaped as the data, and its search's range, scale and unit.
+    estimates
+        The columns of estimates.csv, each of shape (n_rows,).
+    solutions
+        The columns of solutions.csv, each of shape (n_solutions,).
+    model
+        Each unknown's best fit, shaped as the data.
+    bounds
+        The range in which each unknown was searched.
+    logarithmic
+        Whether each unknown was searched by its logarithm.
+    units
+        Each unknown's unit.
     covariance : (n_rows, n_unknowns, n_unknowns)
         The posterior's, in the order of the config's bounds. It is NaN without an appraisal.
     ensembles
         For a few rows, by number from "1": the searched "models", their "misfit", and "samples".
-    geometry, settings
-        The "x" and "z" (m) of a section, or nothing; and the JSON text that --resume compares.
+    geometry
+        The "x" and "z" of a section in m, or nothing.
+    settings
+        The JSON text that --resume compares.
     """
 
     estimates: dict[str, Any]

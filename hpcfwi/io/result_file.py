@@ -26,9 +26,13 @@ class Result(Drawable):
 
     Attributes
     ----------
-    model, start, truth
-        By parameter, its values in the SI `units`: (nz, nx), or one for each layer. `truth` is
-        empty if it was not given.
+    model
+        The values that were found, by parameter, in the SI `units`: (nz, nx), or one for each
+        layer.
+    start
+        The starting model, in the same form.
+    truth
+        The true model in the same form, or nothing if it was not given.
     geometry
         The samples' "x" and "z", the "sources" and the "receivers", in m.
     history
@@ -44,8 +48,10 @@ class Result(Drawable):
         instead, and the dense arrays are made when you ask for them.
     timing
         The seconds and the memory of the run that finished it.
-    uncertainty, time_lapse
-        Empty unless there were a posterior covariance, or a second survey.
+    uncertainty
+        The posterior deviations and correlations, or nothing if they were not estimated.
+    time_lapse
+        The baseline and the change, or nothing if there was no second survey.
     quality
         The "verdict", which is "good", "doubtful" or "failed"; its "reasons", as sentences; and the
         measures behind them, such as the residuals of fitted and kept-out shots.

@@ -17,8 +17,10 @@ class Parameter:
 
     Parameters
     ----------
-    name, unit
-        The key in a model, and its SI unit, such as "Pa". The unit of a fraction is "".
+    name
+        Its key in a model.
+    unit
+        Its SI unit, such as "Pa". The unit of a fraction is "".
     limits
         The valid range (low, high). A value outside is refused, since its unit is likely wrong.
     bounds

@@ -63,8 +63,10 @@ class SolverOptions:
         How many ranks share each matrix and its factors. By default it is chosen by cost.
     memory_per_rank
         A limit in bytes, below that of SLURM or of the machine.
-    staggering, time_step
-        For "fd3d": the grid, "standard" or "rotated", and the step in s.
+    staggering
+        The grid of "fd3d": "standard" or "rotated".
+    time_step
+        The step of "fd3d", in s. By default it is 0.9 of the longest stable one.
     mesh
         Triangles for "dg", as `read_config` gives them from a config's [mesh].
     """

@@ -37,19 +37,25 @@ def simulate(
 
     Parameters
     ----------
-    model, survey
-        All stations must lie in the model's grid, or on its edge.
+    model
+        The earth in which the waves travel.
+    survey
+        The sources and receivers. All must lie in the model's grid, or on its edge.
     frequencies
         In Hz.
     wavelet
         The sources' time function. Without one, their spectrum is 1 at every frequency.
     damping
         In 1/s; by default 0.
-    record_length, time_step
-        In s. With these and a wavelet, the frequencies and the damping are chosen so that the data
-        have `seismograms`.
-    noise, seed
-        The RMS of Gaussian noise, as a fraction of the signal's in each shot; and its seed.
+    record_length
+        The length of the seismograms in s. With it, a `time_step` and a wavelet, the frequencies
+        and the damping are chosen so that the data have `seismograms`.
+    time_step
+        The sample interval of the seismograms, in s.
+    noise
+        The RMS of Gaussian noise, as a fraction of the signal's in each shot.
+    seed
+        The seed of that noise.
     solver
         The method, its resolution and the free surface.
     """

@@ -45,9 +45,11 @@ class Survey:
 
     Parameters
     ----------
-    sources, receivers
-        Positions in m, with z down. Rows of (x, z) are line sources, as in 2D. Rows of (x, y, z)
-        are point sources, which the methods "reflectivity" and "fd3d" take.
+    sources
+        Their positions in m, with z down. Rows of (x, z) are line sources, as in 2D. Rows of (x, y,
+        z) are point sources, which the methods "reflectivity" and "fd3d" take.
+    receivers
+        Their positions in m, as rows of the same form.
     source_kind
         "force_x", "force_y" or "force_z", of 1 N/m (at a point, 1 N); "explosion", of 1 N m/m; or
         "pressure", a unit source in water. Imported data that do not say have None.

@@ -94,15 +94,19 @@ class QuadraticModel:
 
     Attributes
     ----------
-    gradient, hessian
-        Of the misfit and the prior together; `hessian` is a function of a field. Both give zero for
-        the variables that are not `free`. A product costs about one solve of all shots.
+    gradient
+        The gradient of the misfit plus the prior. It is 0 for the variables that are not `free`.
+    hessian
+        A function that multiplies a field by their Gauss-Newton Hessian, and gives 0 for the
+        variables that are not `free`. A product costs about one solve of all shots.
     precondition
         A cheap, rough inverse of `hessian`, as a function of a field.
     free
         The variables that no bound holds.
-    misfit_gradient, prior
-        The two terms apart, without regard to the bounds.
+    misfit_gradient
+        The gradient of the misfit alone, without regard to the bounds.
+    prior
+        The prior alone, without regard to the bounds.
     inlier_misfit
         The misfit without what outliers add.
     negligible_gain

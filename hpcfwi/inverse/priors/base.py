@@ -38,8 +38,10 @@ class PriorContext:
         the diagonal of the parameters' prior standard deviations.
     active : (nz, nx)
         The cells that are inverted for. The others, such as water, never change.
-    z, x : (nz,), (nx,)
-        The positions of the cells in m.
+    z : (nz,)
+        The depths of the cells, in m.
+    x : (nx,)
+        The positions of the cells along the line, in m.
     spacing
         The grid's, in m.
     layered

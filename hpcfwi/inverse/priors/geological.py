@@ -43,9 +43,12 @@ class GeologicalPrior(Prior):
 
     Parameters
     ----------
-    across, along
-        The correlation lengths in m. By default they are 0.45 and 4 times the band's shortest S
-        wavelength in each cell, or come from the wells.
+    across
+        The correlation length across the beds, in m. By default it comes from the wells, or is 0.45
+        times the band's shortest S wavelength in each cell.
+    along
+        The correlation length along the beds, in m. By default it comes from the wells, or is 4
+        times that wavelength.
     dip
         In degrees, positive where the beds deepen towards larger x: a number or (nz, nx). By
         default each iteration estimates it from the changes so far, beginning with flat beds.
