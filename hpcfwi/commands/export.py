@@ -31,8 +31,9 @@ def export(
     """Write seismograms or a model as SEG-Y files in SI units, and return their paths.
 
     From a `source` folder come NAME.sgy for each component of data.h5 and each parameter of
-    result.h5. From a config come the parameters of its [model] on the grid. A model has one trace
-    for each x. The files go into `out`, or else that folder or the config's.
+    result.h5, and with wells gas_probability.sgy. From a config come the parameters of its [model]
+    on the grid. A model has one trace for each x. The files go into `out`, or else that folder or
+    the config's.
     """
     if (path := Path(source)).suffix == ".h5" and path.is_file():
         raise InputError(f"{path}: give its folder, {path.parent}, and not the file.")
@@ -71,6 +72,9 @@ def _of_folder(folder: Path) -> _Writers:
         for name, values in result.on_grid("model").items():
             title = f"{name} ({result.units[name]})"
             writers[name] = partial(write_section, values=values, z=z, x=x, title=title)
+        if result.facies:
+            gas, title = result.facies["gas"], "probability of gas"
+            writers["gas_probability"] = partial(write_section, values=gas, z=z, x=x, title=title)
     if not writers:
         raise InputError(
             f"{folder} holds neither a result.h5, nor a data.h5 with seismograms. Those need"

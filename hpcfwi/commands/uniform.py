@@ -1,5 +1,7 @@
 """What a uniform rock does to waves, as functions: its plane waves and its Green's functions."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from collections.abc import Mapping
 from typing import Any
 

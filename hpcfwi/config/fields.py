@@ -62,7 +62,7 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
     field = validate(FieldFile, {"file": given} if isinstance(given, str) else given)
     path = config.path(field.file)
     if path.suffix.lower() in (".csv", ".las") and not field.dtype:
-        return _from_log(path, name, field, grid)
+        return _from_log(path, name, field, grid, config.sections.model.sea_floor)
     if field.datum is not None:
         raise InputError("datum is for a log, in a .csv or .las file.")
     if (size := 1.0 if field.unit is None else factor(field.unit, unit)) is None:
@@ -97,7 +97,7 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
     return Samples(values, z + dz * np.arange(len(values)), x + dx * np.arange(values.shape[1]))
 
 
-def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
+def _from_log(path: Path, name: str, field: FieldFile, grid: Grid, sea_floor: Any) -> Real:
     """The same in every column. Gaps are bridged, and the log's ends go on beyond it."""
     if others := field.model_fields_set - {"file", "dataset", "unit", "datum"}:
         raise InputError(f"{min(others)} has no meaning for a log.")
@@ -107,11 +107,13 @@ def _from_log(path: Path, name: str, field: FieldFile, grid: Grid) -> Real:
     logs = read_logs([path], [name], [], Reading(mnemonics, units))
     known = np.isfinite(logs[name])
     depths, z = logs["depth"][known], grid.z + (field.datum or 0)
-    spans = f"{path} has values from {depths[0]:g} to {depths[-1]:g} m"
-    spans += f", and the grid lies from {z[0]:g} to {z[-1]:g} m in the well"
+    first, last = depths[[0, -1]] - (field.datum or 0)
+    spans = f"with a datum of {field.datum or 0:g} m, {path} has values from z = {first:g} to"
+    spans += f" {last:g} m, and the grid lies from {grid.z[0]:g} to {grid.z[-1]:g} m"
     if depths[0] > z[-1] or depths[-1] < z[0]:
         raise InputError(f"{spans}. Give as datum the well's depth at z = 0.")
-    if max(depths[0] - z[0], z[-1] - depths[-1]) > grid.spacing:
+    top = max(z[0], sea_floor + (field.datum or 0)) if type(sea_floor) in (int, float) else z[0]
+    if max(depths[0] - top, z[-1] - depths[-1]) > grid.spacing:
         log.warning(f"{name}: {spans}. Beyond the log, its end values are used.")
     beds = Beds(logs["depth"])
     depths, values = beds.bridged(logs[name], beds.running_mean(logs[name], grid.spacing))

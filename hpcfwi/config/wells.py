@@ -1,6 +1,7 @@
 """[well] and [inversion] wells, and the logs that they name."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 
@@ -77,7 +78,21 @@ def build_inversion_wells(
             paths = [config.path(file) for file in entry.logs]
             logs = read_well(paths, first_log(start), *_reading(entry))
             wells.append(Well(logs, entry.x, datum=entry.datum, blind=entry.blind))
+            _warn_of_other_datums(config, paths, entry.datum)
     return as_wells(wells, start)
+
+
+def _warn_of_other_datums(config: Config, paths: list[Path], datum: float) -> None:
+    """A log that also gives the starting model should lie at the same depths in both."""
+    for name, given in (config.sections.model.model_extra or {}).items():
+        keys = {"file": given} if isinstance(given, str) else given
+        if not (isinstance(keys, dict) and isinstance(keys.get("file"), str)):
+            continue
+        if (path := config.path(keys["file"])) in paths and keys.get("datum", 0) != datum:
+            log.warning(
+                f"{path} has the datum {keys.get('datum', 0):g} m in [model] {name}, but {datum:g}"
+                " m in [inversion] wells. Give both the log's depth at z = 0."
+            )
 
 
 def pseudo_well(

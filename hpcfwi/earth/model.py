@@ -1,5 +1,7 @@
 """An earth model: a rock model's parameters on a grid, or in flat layers."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -146,14 +148,14 @@ class EarthModel(Drawable):
         """The names of the `parameters`."""
         return *self.rock.names, *self.cells.freed
 
-    def replace(self, **parameters: ArrayLike) -> "EarthModel":
+    def replace(self, **parameters: ArrayLike) -> EarthModel:
         """Return a copy with other values of some parameters, of Q, or of the anisotropy."""
         changed = copy(self)
         changed._checker = replace(self._checker, origins={})
         changed._fill(self.by_name() | self.extras() | parameters)
         return changed.freeing(self.cells.freed)
 
-    def freeing(self, names: Sequence[str]) -> "EarthModel":
+    def freeing(self, names: Sequence[str]) -> EarthModel:
         """Return a copy whose `values` also hold those of Q, epsilon and delta that are named."""
         freed = tuple(name for name in extras_of(self.rock) if name in names)
         if not (freed or self.cells.freed):
@@ -167,7 +169,7 @@ class EarthModel(Drawable):
         changed.values = np.array([*self.rock_values(), *rows])
         return changed
 
-    def taking(self, other: "EarthModel") -> "EarthModel":
+    def taking(self, other: EarthModel) -> EarthModel:
         """Return these cells with another model's values, of all `parameters` that it has."""
         extras = extras_in(self.cells) | extras_in(other.cells)
         rows = [np.minimum(extras[name], _LOSSLESS) for name in self.cells.freed]
@@ -181,7 +183,7 @@ class EarthModel(Drawable):
         """Return the rock's own parameters, of this model or of `values` stacked as its are."""
         return (self.values if values is None else values)[: len(self.rock.names)]
 
-    def smoothed(self, length: float) -> "EarthModel":
+    def smoothed(self, length: float) -> EarthModel:
         """Return a copy that is smoothed by a Gaussian of this standard deviation, in m.
 
         Water and rock do not mix, so the sea floor stays sharp.
@@ -194,7 +196,7 @@ class EarthModel(Drawable):
         width, water = length / self.grid.spacing, self.cells.water
         return self.with_values(np.stack([smooth(part, width, water) for part in self.values]))
 
-    def require_alike(self, name: str, other: "EarthModel", *, same_layers: bool = True) -> None:
+    def require_alike(self, name: str, other: EarthModel, *, same_layers: bool = True) -> None:
         """Refuse another model, given as the argument `name`, whose cells or parameters differ."""
         require_type(name, other, EarthModel)
         for what, differs in (
@@ -258,7 +260,7 @@ class EarthModel(Drawable):
             jacobian[k, k] = -(self.values[k] ** -2) if name in RECIPROCAL else 1
         return jacobian
 
-    def as_elastic(self) -> "EarthModel":
+    def as_elastic(self) -> EarthModel:
         """The same speeds and density, without pores."""
         medium, freed = self.medium(), self.values[len(self.rock.names) :]
         return self.with_values(np.stack([*velocities(medium), medium[2], *freed]), Elastic())
@@ -272,13 +274,13 @@ class EarthModel(Drawable):
             rock = self.rock.porous(self.values, omega)
         return Porous.without_pores(*self.medium()).where(self._flooded, rock) if self.sea else rock
 
-    def varying(self, names: Sequence[str]) -> "EarthModel":
+    def varying(self, names: Sequence[str]) -> EarthModel:
         """For a solver that takes derivatives by these parameters of Biot's rock."""
         changed = copy(self)
         changed.varied = tuple(names)
         return changed
 
-    def fixing(self, cells: Mask) -> "EarthModel":
+    def fixing(self, cells: Mask) -> EarthModel:
         """For a solver that may leave out the derivatives by these cells."""
         changed = copy(self)
         changed.cells = replace(self.cells, fixed=cells)
@@ -322,7 +324,7 @@ class EarthModel(Drawable):
         distances = (values - np.median(values, axis=0)) / [p.spread for p in self.rock.parameters]
         return int(cells[np.argmin(np.linalg.norm(distances, axis=1))])
 
-    def of_cells(self, chosen: Index) -> "EarthModel":
+    def of_cells(self, chosen: Index) -> EarthModel:
         """With a layer for each of the cells that have these flat indices."""
         part, losses, at = copy(self), self.cells.attenuation, chosen[:, None]
         part.tops = tuple(edges := np.arange(len(chosen) + 1.0))[:-1]
@@ -348,7 +350,7 @@ class EarthModel(Drawable):
 
     def with_values(
         self, values: Real, rock: RockModel | None = None, checked: bool = False
-    ) -> "EarthModel":
+    ) -> EarthModel:
         """The same cells with other `values`, stacked as this model's are."""
         changed = copy(self)
         changed.values, changed.rock = values, rock or self.rock

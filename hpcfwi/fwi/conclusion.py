@@ -127,9 +127,10 @@ def _refitted(last: BandLinearisation, x: Real, covariances: Real) -> EarthModel
     optimiser = GaussNewton(min(_MOST_STEPS, inversion.optimiser.iterations))
     while _residual(local) > _REFITTED * before and not state.stop_reason:
         local, state = optimiser.step(anew, local, state)
+    steps = f" after {counted(state.iteration, 'more step')}" if state.iteration else ""
     log.info(
-        f"Facies: a residual of {100 * _residual(local):.2g} % after"
-        f" {counted(state.iteration, 'more step')}, against {100 * before:.2g} % without them"
+        f"The model of the facies has a residual of {100 * _residual(local):.2g} %{steps}, against"
+        f" {100 * before:.2g} % for the last iteration's"
     )
     return local.model if _residual(local) < _SPOILT * before + _SLACK else None
 

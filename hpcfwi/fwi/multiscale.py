@@ -24,6 +24,7 @@ from hpcfwi.hpc.ranks import WorkerPool
 from hpcfwi.hpc.run import Run
 from hpcfwi.hpc.timing import phase
 from hpcfwi.inverse.losses import Loss
+from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.inverse.optimisers.base import OptimiserState
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
@@ -37,6 +38,7 @@ from hpcfwi.survey import Data
 
 log = logging.getLogger(__name__)
 
+_SHORT = 0.3  # of a whole step
 #: It is called on rank 0 after each iteration and its checkpoint. Returning True ends the run.
 Callback = Callable[[Iteration], object]
 
@@ -93,7 +95,7 @@ class Multiscale:
         log.info(f"Prior: {' + '.join(priors) or 'none'}")
         if shots := ", ".join(map(str, self._inversion.kept_out[:12] + 1)):
             more = " and more" if len(self._inversion.kept_out) > 12 else ""
-            log.info(f"Shots kept out to judge the result: {shots}{more}")
+            log.info(f"Kept out to judge the result: shot no. {shots}{more}")
         with (
             phase("optimiser"),
             Progress(iterations * sum(left)) as progress,
@@ -219,6 +221,7 @@ class Multiscale:
         progress.skip(max(optimiser.iterations - state.optimiser.iteration, 0) * work)
         reason = state.optimiser.stop_reason or "the callback asked to stop"
         log.info(f"Band {state.band + 1}/{self._progression.n_bands} ends: {reason}")
+        _warn_of_short_steps(objective.inversion.misfit.value, state)
         return local
 
     def _begin_band(self, first: BandLinearisation) -> None:
@@ -266,3 +269,16 @@ class Multiscale:
         if progression.checkpointer:
             progression.checkpointer.save(state)
         return iteration
+
+
+def _warn_of_short_steps(misfit: Misfit, state: InversionState) -> None:
+    """With a user's own misfit, they mostly mean a wrong gradient or an unfit Hessian."""
+    lengths = np.compress(
+        np.equal(state.history["band"], state.band + 1), state.history["step_length"]
+    )
+    if not type(misfit).__module__.startswith("hpcfwi.") and np.median(lengths) < _SHORT:
+        log.warning(
+            f"The line search has cut the steps of band {state.band + 1} short. Check the adjoint"
+            f" source of {type(misfit).__name__} with taylor_test. If that is right, let it return"
+            " a hessian too."
+        )

@@ -1,5 +1,7 @@
 """An inverse problem as functions of a flat vector, for any optimiser."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn, Self, TypeVar
@@ -181,7 +183,7 @@ class InverseProblem:
 
         return self._collective(evaluate)
 
-    def linearise(self, x: ArrayLike) -> "Linearisation":
+    def linearise(self, x: ArrayLike) -> Linearisation:
         """Return the residual, the Jacobian and the Hessian at x."""
         return Linearisation(self, x)
 

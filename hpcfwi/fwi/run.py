@@ -1,5 +1,7 @@
 """A whole inversion from Python's objects."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -61,6 +63,7 @@ def run_inversion(
     effort: str = "normal",
     wells: Sequence[Well] = (),
     validation_shots: float | Sequence[int] | None = None,
+    field_data: bool = False,
     truth: EarthModel | None = None,
     callback: Callback | None = None,
     out: str | PathLike[str] | None = None,
@@ -96,6 +99,9 @@ def run_inversion(
     validation_shots
         The share of the shots that is kept out to judge the result, or a list of their numbers from
         1. By default it is a tenth, rounded down.
+    field_data
+        Whether the data are real records, much of which no 2D model explains. A residual that stays
+        large then damps the steps less, and the verdict allows for it.
     truth
         A known model, against which the errors are reported. It has no effect on the inversion.
     callback
@@ -129,6 +135,7 @@ def run_inversion(
         effort=effort,
         wells=wells,
         validation_shots=validation_shots,
+        field_data=field_data,
     )
     given = None if stages is None else as_stages(stages)
 
@@ -186,4 +193,5 @@ def _choices(inversion: Inversion) -> Fingerprint:
         "logarithmic": sorted(inversion.unknowns.logarithmic),
         "reference": fingerprints.of_array(inversion.reference.values),
     }
+    keys |= {"field_data": True} if inversion.field_data else {}
     return {f"the argument {name}": value for name, value in keys.items()}

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 _VERDICTS = "good", "doubtful", "failed"
 # Residuals are |predicted - observed| / |observed|.
-_HOPELESS = 0.85
+_HOPELESS, _WRONG_SCALE = 0.85, 1.2
 _UNEXPLAINED = 0.15  # of waves: more is a poor fit of clean data
 _FOR_FACIES = 0.08  # of waves, beyond which the facies are in doubt
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
@@ -117,6 +117,9 @@ def _failures(m: Measures) -> Iterator[str]:
             if misread
             else " Check the positions and the order of the shots; or cycles were skipped."
         )
+        # A source that is estimated can always bring the residual down to 1.
+        if worst > _WRONG_SCALE and not misread:
+            advice = f" If the wavelet or the data's scale is unknown, set estimate_source.{advice}"
         yield f"The model explains almost nothing: the residual is {_percent(worst)}.{advice}"
     elif misread:
         return

@@ -1,5 +1,7 @@
 """The two standard tests of a derivative."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """What a misfit is: a comparison of predicted with observed spectra, and its derivatives."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field

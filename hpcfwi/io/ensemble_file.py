@@ -1,5 +1,7 @@
 """ensemble.h5"""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path

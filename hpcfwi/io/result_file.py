@@ -1,5 +1,7 @@
 """result.h5"""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from dataclasses import MISSING, dataclass, field, fields
 from functools import reduce
 from operator import getitem

@@ -22,7 +22,7 @@ def convergence(result: Result) -> Figure:
     top = axes[0].secondary_xaxis("top")
     top.set_xticks(middles, [f"{f:.3g}" for f in result.bands["highest_frequency"]])
     top.set_xlabel("highest frequency of the band (Hz)")
-    axes[0].set_ylabel("misfit (relative)")
+    axes[0].set_ylabel("misfit")
     if errors:
         for name, values in errors.items():
             axes[1].plot(np.r_[1, values], ".-", label=name.replace("_", " "))

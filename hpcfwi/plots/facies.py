@@ -18,9 +18,10 @@ def probabilities(result: Result) -> Figure:
         inverted = np.where(sum(by_facies.values()) > 0, values, np.nan)
         image = draw_section(axis, geometry, inverted, _COLOURS[name], 0, 1)
         figure.colorbar(image, label="probability")
-        axis.set_title(name.replace("_", " ").capitalize())
+        axis.set_title(f"Probability of {name.replace('_', ' ')}")
         for well in result.wells.values():
             axis.axvline(well["x"], color="tab:green", lw=1, ls="--" if well["blind"] else "-")
+    figure.supxlabel("Green lines are wells; dashed ones are blind.", fontsize="small")
     return figure
 
 

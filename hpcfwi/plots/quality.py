@@ -64,9 +64,7 @@ def _draw_phases(axis: Axes, phase: dict[str, np.ndarray], geometry: dict[str, n
         image, "twilight_shifted", vmin=-180, vmax=180, extent=extent, aspect="auto"
     )
     axis.figure.colorbar(drawn, label="phase error (degrees)", ticks=range(-180, 181, 90))
-    title = (
-        f"The {phase['model']} at {phase['frequency']:.3g} Hz; a skipped cycle passes 180 degrees"
-    )
+    title = f"The {phase['model']} at {phase['frequency']:.3g} Hz; over 90 degrees is out of step"
     axis.set(xlabel="trace of the shot", ylabel="shot", title=title)
     for along in (axis.xaxis, axis.yaxis):
         along.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -168,25 +168,25 @@ def draw_section(
 
 
 def profiles(result: Result) -> Figure:
-    """A well for each parameter, where the inversion changed that one most."""
+    """A vertical profile for each parameter, where the inversion changed that one most."""
     models, x, z = _models(result), result.geometry["x"], result.geometry["z"]
     names, margin = shown(result), len(x) // 10
-    wells: list[int] = []
+    columns: list[int] = []
     for name in names:
         change = np.nansum((models["Found"][name] - models["Start"][name]) ** 2, axis=0)
-        well = margin + int(np.argmax(change[margin : len(x) - margin]))
-        if all(abs(well - other) > margin // 2 for other in wells):
-            wells = sorted([*wells, well])
-    figure = Figure((3.3 * len(names), 3.2 * len(wells) + 0.5), layout="constrained")
-    axes = figure.subplots(len(wells), len(names), sharex="col", sharey=True, squeeze=False)
-    for row, well in zip(axes, wells, strict=True):
+        column = margin + int(np.argmax(change[margin : len(x) - margin]))
+        if all(abs(column - other) > margin // 2 for other in columns):
+            columns = sorted([*columns, column])
+    figure = Figure((3.3 * len(names), 3.2 * len(columns) + 0.5), layout="constrained")
+    axes = figure.subplots(len(columns), len(names), sharex="col", sharey=True, squeeze=False)
+    for row, column in zip(axes, columns, strict=True):
         for axis, name in zip(row, names, strict=True):
             for title, model in models.items():
                 colour, style = LINES[title]
-                axis.plot(model[name][:, well], z, style, color=colour, lw=1.2, label=title)
+                axis.plot(model[name][:, column], z, style, color=colour, lw=1.2, label=title)
             axis.set(ylim=(z[-1], z[0]), xlabel=f"{name} ({result.units[name]})")
             axis.label_outer()
-        row[0].set_ylabel(f"z (m), well at x = {x[well]:g} m")
+        row[0].set_ylabel(f"z (m), at x = {x[column]:g} m")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 

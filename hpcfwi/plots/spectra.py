@@ -14,7 +14,7 @@ from hpcfwi.survey.survey import SPECTRUM_UNITS
 
 
 def fit(result: Result) -> Figure:
-    """At the last band's highest frequency: all shots as images, and the middle one as a curve.
+    """At the last band's highest frequency: all shots as images, and a middle one as a curve.
 
     Of a single shot, all frequencies take the place of the shots.
     """
@@ -33,7 +33,7 @@ def fit(result: Result) -> Figure:
         misfit = np.sqrt(
             np.nansum(abs(observed - predicted) ** 2) / (np.nansum(abs(observed) ** 2) or 1)
         )
-        titles = "Observed", "Predicted", f"Residual: {100 * misfit:.2g} %"
+        titles = "Observed", "Predicted", f"Unweighted residual: {100 * misfit:.2g} %"
         axes = [figure.add_subplot(grid[2 * c, k]) for k in range(3)]
         for axis, title, values in zip(
             axes, titles, (observed, predicted, observed - predicted), strict=True
@@ -42,7 +42,9 @@ def fit(result: Result) -> Figure:
                 axis, survey, values, observed if axis is not axes[2] else values, title, rows
             )
             figure.colorbar(image, ax=axis, label=_label(component))
-        shot, axis = len(observed) // 2, figure.add_subplot(grid[2 * c + 1, :])
+        # The middle shot itself may have been kept out.
+        empty, axis = np.isnan(observed).all(axis=1), figure.add_subplot(grid[2 * c + 1, :])
+        shot = np.lexsort((abs(np.arange(len(empty)) - len(empty) // 2), empty))[0]
         receivers = np.arange(observed.shape[1]) + 1
         axis.plot(receivers, observed[shot].real, "k.", label="observed")
         axis.plot(receivers, predicted[shot].real, "-", color="tab:red", lw=1, label="predicted")
@@ -51,7 +53,7 @@ def fit(result: Result) -> Figure:
         axis.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axis.legend(loc="upper right", ncols=2)
     where = f" at {fit['frequencies'][f]:g} Hz" if rows is None else ""
-    muted = "" if arrays["used"].all() and survey.is_full else "; grey traces are muted or missing"
+    muted = "" if arrays["used"].all() and survey.is_full else "; grey traces are not fitted"
     figure.suptitle(f"Data fit{where}{muted}")
     return figure
 

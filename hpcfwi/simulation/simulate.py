@@ -1,5 +1,7 @@
 """Forward modelling from Python's objects."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 import numpy as np
 from numpy.typing import ArrayLike
 

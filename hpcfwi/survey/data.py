@@ -1,5 +1,7 @@
 """Spectra recorded by a survey."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -175,7 +177,7 @@ class Data(Drawable):
         """What the sources act on in porous rock."""
         return self.survey.source_phase
 
-    def replace(self, **changes: Any) -> "Data":
+    def replace(self, **changes: Any) -> Data:
         """Return a copy with other values of some arguments of `Data`. It makes no dense array."""
         names = "survey", "frequencies", "damping", "wavelet", "times", "imported"
         kept = {name: getattr(self, name) for name in (*names, "clipped", "point_sources")}
@@ -193,7 +195,7 @@ class Data(Drawable):
             table_of(self, traces=rows)[:, self.components.index(component)]
         )
 
-    def at(self, frequencies: Sequence[float], damping: float) -> "Data":
+    def at(self, frequencies: Sequence[float], damping: float) -> Data:
         """Return the spectra of the seismograms at other frequencies (Hz) and damping (1/s)."""
         if self.times is None or max(frequencies) > self.frequencies.max():
             raise InputError(
@@ -219,7 +221,7 @@ class Data(Drawable):
             raise InputError(f"{frequency:.7g} Hz is not in the data, which hold {held} Hz.")
         return int(np.argmin(abs(self.frequencies - frequency)))
 
-    def with_noise(self, level: float, seed: int = 0) -> "Data":
+    def with_noise(self, level: float, seed: int = 0) -> Data:
         """Return the data with Gaussian noise, whose RMS is `level` times that of the signal.
 
         The RMS is taken over each shot, frequency and component. In seismograms the noise is steady

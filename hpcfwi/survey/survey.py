@@ -1,5 +1,7 @@
 """Where the sources and receivers are, and which receivers record each shot."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -112,7 +114,7 @@ class Survey:
         components: str | Sequence[str] = ("ux", "uz"),
         *,
         source_phase: str = "bulk",
-    ) -> "Survey":
+    ) -> Survey:
         """Return a survey whose receivers move, as a towed streamer's do.
 
         `spreads` holds the receivers' positions for each shot, in m, as rows like the `sources`.

@@ -66,7 +66,7 @@ def calibrated(
     else:
         log.warning(
             f"No depth of the wells has all of {', '.join(ELASTIC + PETROPHYSICAL)}, so the rock's"
-            " constants stay as they are."
+            " constants stay as they are. Check that they suit your rock, above all any pressure."
         )
     if isinstance(rock, Granular) and not (rock.fluid_law or keep_law):
         porosity, clay = [

@@ -1,5 +1,7 @@
 """A well in a section: where it stands, and its logs."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -77,6 +79,7 @@ def as_wells(given: Sequence[Well] | Well | None, model: EarthModel) -> list[Wel
                 logs = read_well([*map(Path, files)], first_log(model), Reading(), {})
             checked.append(replace(well, logs=logs if well.blind else _wet_elsewhere(logs, number)))
             _require_in_model(checked[-1], model)
+            _warn_if_above_rock(checked[-1], model, number)
     return checked
 
 
@@ -186,6 +189,16 @@ def _from_arrays(given: Mapping[str, ArrayLike]) -> dict[str, Real]:
                 f" {low:g} to {high:g}. Give it in SI units, and NaN where it is missing."
             )
     return {"depth": depth} | logs
+
+
+def _warn_if_above_rock(well: Well, model: EarthModel, number: int) -> None:
+    """Logs that begin in the water or the air are mostly measured from a rig's floor."""
+    (first,), rock = first_log(model), model.cells.rock[:, column(well, model.grid)]
+    if np.sum(np.isfinite(in_cells(well, model.grid)[first]) & ~rock) > 1:
+        log.warning(
+            f"With a datum of {well.datum:g} m, well {number} has a {first} above the rock, which"
+            f" begins at z = {model.grid.z[rock][0]:g} m. The datum is the logs' depth at z = 0."
+        )
 
 
 def _require_in_model(well: Well, model: EarthModel) -> None:

@@ -117,7 +117,8 @@ def draw(results: dict[str, dict[str, Curve]], path: Path) -> None:
     (axes,) = figure.subplots(1, len(results), squeeze=False)
     for axis, (name, curves) in zip(axes, results.items(), strict=True):
         for title, curve in curves.items():
-            axis.semilogx(curve[:, 0], curve[:, 1], label=title)
+            colour = "black" if title == "Deepwave" else None
+            axis.semilogx(curve[:, 0], curve[:, 1], label=title, color=colour)
         axis.set(title=name, xlabel="CPU seconds", ylabel="E of vp")
         axis.legend()
     figure.savefig(path, dpi=100)

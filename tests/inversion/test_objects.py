@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares, minimize
 from scipy.sparse.linalg import LinearOperator
-from support import SANDSTONE, SMALL, changed, elastic_green, refusal, relative_error, ring
+from support import SANDSTONE, SMALL, changed, elastic_green, refusal, relative_error, ring, shows
 
 import hpcfwi as hf
 
@@ -305,6 +305,28 @@ def test_results_draw_themselves(observed, reference):
     )
     assert observed.plot()._repr_html_().count("data:image/png;base64,iVBOR") == 1
     assert TRUTH._repr_png_().startswith(b"\x89PNG")
+
+
+class Uphill(Squares):
+    def linearise(self, predicted, block):
+        right = super().linearise(predicted, block)
+        return hf.LocalMisfit(right.value, -right.adjoint_source)
+
+
+def test_a_users_wrong_gradient_is_named_as_the_cause(observed, caplog):
+    hf.run_inversion(START, observed, ["porosity"], misfit=Squares(), **QUICK)
+    assert "taylor_test" not in caplog.text
+    hf.run_inversion(START, observed, ["porosity"], misfit=Uphill(), **QUICK)
+    assert "Check the adjoint source of Uphill with taylor_test" in caplog.text
+
+
+def test_the_curves_of_the_fit_are_not_those_of_a_shot_that_was_kept_out(observed):
+    middle = len(observed.sources) // 2
+    options = {"validation_shots": [middle + 1], "field_data": True} | QUICK
+    result = hf.run_inversion(START, observed, ["porosity"], **options)
+    values, used = (result.fit[name][-1, 0, middle - 1] for name in ("observed", "used"))
+    assert shows(result.plot()["fit"], np.where(used, values.real, np.nan))
+    assert result.quality["field_data"]
 
 
 class Careless(hf.Misfit, hf.Prior):

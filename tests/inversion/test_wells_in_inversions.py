@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import segyio
 from scipy.signal import lfilter
 from support import SMALL, changed, refusal
 
 import hpcfwi as hf
+from hpcfwi.io.tables import write_columns
 from hpcfwi.rock import velocities
 from hpcfwi.rock.granular import SoftSand
 from hpcfwi.wells.facies import facies_of
@@ -48,6 +50,25 @@ def test_the_rock_is_fitted_and_its_gas_mixes_as_in_layers():
     bulk, shear, _ = rock.medium(sand)
     full, half, wet = 1 / (bulk + 4 * shear / 3)
     assert half == pytest.approx((full + wet) / 2, rel=2e-3)
+
+
+def test_a_datum_that_was_forgotten_is_warned_of(tmp_path, caplog):
+    write_columns(path := tmp_path / "well.csv", {n: v[160:] for n, v in logs().items()})
+    model = {"rock": "soft_sand", "clay": 0.3, "saturation": 1.0, "sea_floor": 105.0}
+    model["porosity"] = {"file": str(path), "datum": -30.0}
+
+    def warnings(**datum):
+        caplog.clear()
+        inversion = {"wells": [{"logs": str(path), "x": 70.0, **datum}], "bands": [[15.0]]}
+        stations = {"positions": [[0.0, 150.0], [150.0, 150.0]]}
+        config = {"grid": {"shape": [31, 16], "spacing": 10.0}, "model": model, "truth": model}
+        config |= {"sources": stations | {"kind": "force_z"}, "receivers": stations}
+        hf.check(config | {"inversion": inversion})
+        return caplog.text
+
+    assert "datum" not in warnings(datum=-30.0)
+    assert "has the datum -30 m in [model] porosity, but 0 m in [inversion] wells" in warnings()
+    assert "well 1 has a porosity above the rock, which begins at z = 110 m" in warnings()
 
 
 def test_given_constants_and_blind_wells_leave_the_rock_alone():
@@ -116,6 +137,8 @@ def test_a_config_and_objects_agree_and_a_changed_log_does_not_resume(tmp_path):
     assert stored.quality["blind_wells"]["2"]["saturation"] < 0.7
     drawn = stored.plot()["facies"].axes[0]
     np.testing.assert_array_equal(drawn.images[0].get_array(), stored.facies["gas"])
+    with segyio.open(hf.export(tmp_path)[-1], ignore_geometry=True) as file:
+        np.testing.assert_allclose(file.trace.raw[:].T, stored.facies["gas"], atol=1e-6)
 
     # The stored rock and model give the stored fit.
     model = stored.model | {"rock": str(tmp_path / "calibrated-rock.toml")}

@@ -1,5 +1,7 @@
 """What the optimisers share: their view of a problem, their state, bounds and the line search."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace

@@ -1,5 +1,7 @@
 """What a prior is: a term beside the misfit, with its gradient and Hessian."""
 
+from __future__ import annotations  # which keeps the signatures in help() short
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -113,14 +115,14 @@ class LocalPrior:
     ) -> None:
         self.value, self.gradient, self.hessian = value, gradient, hessian
 
-    def __add__(self, other: "LocalPrior") -> "LocalPrior":
+    def __add__(self, other: LocalPrior) -> LocalPrior:
         return _Sum(self, other)
 
-    def scaled(self, factor: float) -> "LocalPrior":
+    def scaled(self, factor: float) -> LocalPrior:
         """Return this prior times a positive factor."""
         return _Scaled(self, factor, factor)
 
-    def damped(self, factor: float) -> "LocalPrior":
+    def damped(self, factor: float) -> LocalPrior:
         """Return this prior with only its Hessian multiplied, which shortens a step towards it."""
         return _Scaled(self, 1.0, factor)
 
@@ -192,11 +194,11 @@ class Prior(ABC):
         """Return the prior near the field `x`, (n_parameters, nz, nx). Each iteration calls it."""
 
     @property
-    def terms(self) -> tuple["Prior", ...]:
+    def terms(self) -> tuple[Prior, ...]:
         """The priors whose sum this is."""
         return (self,)
 
-    def __add__(self, other: "Prior") -> "Prior":
+    def __add__(self, other: Prior) -> Prior:
         return PriorSum(self.terms + other.terms) if isinstance(other, Prior) else NotImplemented
 
 
