@@ -47,6 +47,7 @@ def compared_shots(
     record = Record.plan(1.1 * Spectrum.of(gathers).end, 1 / (_SAMPLES * high), 1.15 * high, 0.0)
     taper = _taper(record.frequencies, low, high)
     if not 2 < (taper > 0).sum() <= _MOST_FREQUENCIES or 1.15 * high > data.frequencies.max():
+        log.info("The result holds no seismograms, which would take too many frequencies to model")
         return {}
     with suppress(InputError):
         spectra = data.at(record.frequencies[taper > 0].tolist(), record.damping)

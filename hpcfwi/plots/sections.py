@@ -170,11 +170,13 @@ def draw_section(
 def profiles(result: Result) -> Figure:
     """A vertical profile for each parameter, where the inversion changed that one most."""
     models, x, z = _models(result), result.geometry["x"], result.geometry["z"]
-    names, margin = shown(result), len(x) // 10
+    names, margin, along = shown(result), len(x) // 10, result.geometry["receivers"][:, 0]
+    # Beyond the ends of a spread, the model changes much and means little.
+    beneath = (x >= along.min()) & (x <= along.max()) | (np.ptp(along) < np.ptp(x) / 4)
     columns: list[int] = []
     for name in names:
         change = np.nansum((models["Found"][name] - models["Start"][name]) ** 2, axis=0)
-        column = margin + int(np.argmax(change[margin : len(x) - margin]))
+        column = margin + int(np.argmax((beneath * change)[margin : len(x) - margin]))
         if all(abs(column - other) > margin // 2 for other in columns):
             columns = sorted([*columns, column])
     figure = Figure((3.3 * len(names), 3.2 * len(columns) + 0.5), layout="constrained")

@@ -40,7 +40,10 @@ def config_text(start: Start, data: Data, data_path: str) -> str:
         "]",
     ]
     if start.fits:
-        lines += ["\n[uncertainty]", _line("hessian_products", 60, "error bars; more are truer")]
+        lines += [
+            "\n[uncertainty]",
+            _line("hessian_products", 60, "for the error bars; 300 give better ones"),
+        ]
     return "\n".join([*lines, ""])
 
 

@@ -92,7 +92,10 @@ def make_start(
     if _are_p_waves(picks, offsets, slow):
         tomogram, picks = _tomography(setting, gathers, spectrum, picks, own=given_picks is None)
     else:
-        log.warning("The traces show no first arrivals of P waves, so vp follows from vs.")
+        log.warning(
+            "The traces show no first arrivals of P waves, so vp is not measured. It follows from"
+            " vs, and from a water table that is fitted to the surface waves."
+        )
         picks = np.full(len(picks), np.nan)
     fits = []
     if not setting.at_sea:
@@ -167,7 +170,7 @@ def _layers(setting: Setting, windows: list[Window], tomogram: Tomogram | None) 
         top, bottom, q = np.exp([*profile.log_vs[[0, -1]], profile.unknowns[-3]])
         log.info(
             f"  x = {problem.window.x:.4g} m: a residual of {100 * profile.residual:.0f} %; vs from"
-            f" {top:.0f} to {bottom:.0f} m/s; Q from {q:.0f}"
+            f" {top:.0f} to {bottom:.0f} m/s; Q of {q:.0f} at the top"
         )
         fits += [(problem, profile)] if profile.residual < _EXPLAINED else []
     return fits

@@ -61,7 +61,8 @@ def test_a_datum_that_was_forgotten_is_warned_of(tmp_path, caplog):
         caplog.clear()
         inversion = {"wells": [{"logs": str(path), "x": 70.0, **datum}], "bands": [[15.0]]}
         stations = {"positions": [[0.0, 150.0], [150.0, 150.0]]}
-        config = {"grid": {"shape": [31, 16], "spacing": 10.0}, "model": model, "truth": model}
+        config = {"grid": {"shape": [31, 16], "spacing": 10.0}, "model": model}
+        config["truth"] = {"porosity": 0.3}
         config |= {"sources": stations | {"kind": "force_z"}, "receivers": stations}
         hf.check(config | {"inversion": inversion})
         return caplog.text
