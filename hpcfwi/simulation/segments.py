@@ -9,8 +9,8 @@ from hpcfwi.earth import Cells
 from hpcfwi.earth.extras import extras_in, with_extras
 from hpcfwi.survey import Survey
 
-_OVERHEAD = 50  # shots that cost as much as a matrix does, whatever it is solved for
-_WORTHWHILE = 0.75  # of the work on the whole line
+_OVERHEAD = 200  # shots that cost as much as a matrix does, whatever it is solved for
+_WORTHWHILE = 0.9  # of the work on the whole line
 _OF_SPREAD = 0.25  # the least margin
 
 
