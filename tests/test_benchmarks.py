@@ -7,7 +7,7 @@ import pytest
 from support import run
 
 BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_]*.py"))
-SLOW = {"neighbourhood", "porous", "stepping"}
+SLOW = {"foresight", "ground", "neighbourhood", "porous", "stepping"}
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
     "accuracy": [r"force_z .* 0\.\d+% \|$", r"explosion .* 0\.\d+% \|$", r"3 Hz: 0\.\d+%"],

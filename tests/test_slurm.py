@@ -92,7 +92,7 @@ def test_modelling_job(cluster, tmp_path, launcher):
     assert relative_error(found, hpcfwi.model(SMALL_MODELLING).values) < 1e-10
 
 
-@pytest.mark.parametrize("launcher", LAUNCHERS)
+@pytest.mark.parametrize("launcher", ["srun", pytest.param("mpiexec", marks=pytest.mark.slow)])
 def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, unbroken, launcher):
     config = write_config(tmp_path / "a.toml", THREE_BANDS)
     job = cluster.submit(tmp_path, launcher, "invert.sbatch", config, "out")

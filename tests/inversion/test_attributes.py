@@ -172,7 +172,7 @@ def test_bad_cells_are_flagged_and_stop_nothing(tmp_path):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("rows", [1, 20])
+@pytest.mark.parametrize("rows", [pytest.param(1, marks=pytest.mark.slow), 20])
 def test_a_seed_gives_the_same_files_on_any_number_of_ranks(tmp_path, rows):
     config, porosity = han_table(tmp_path, rows)
     path = write_config(tmp_path / "a.toml", config)

@@ -26,7 +26,8 @@ def final_errors(result):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    ("rock", "inner_solver", "limit"), [("han", "cg", 0.55), ("kt", "lbfgs", 0.75)]
+    ("rock", "inner_solver", "limit"),
+    [("han", "cg", 0.55), pytest.param("kt", "lbfgs", 0.75, marks=pytest.mark.slow)],
 )
 def test_three_discs_are_told_apart(rock, inner_solver, limit):
     result = hpcfwi.invert(

@@ -104,7 +104,7 @@ def test_posterior_and_resolution_are_tarantolas(tmp_path):
     pull = slopes @ (observed - data("porosity", 1, 0)) / deviation
     assert relative_error(pull, np.linalg.solve(prior, change / units)) < 0.01
     drawn, covariance = figures_written(hpcfwi.plot, tmp_path), found["covariance"].reshape(10, 10)
-    assert shows(drawn["profiles"], result.model["porosity"])
+    assert shows(drawn["profiles"], np.repeat(result.model["porosity"], 2))
     deviations = np.sqrt(np.diag(covariance)) + 1e-100
     assert shows(drawn["resolution"], covariance / np.outer(deviations, deviations))
 

@@ -23,7 +23,7 @@ def least_memory(config):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("estimate_source", [True, "shared"])
+@pytest.mark.parametrize("estimate_source", [pytest.param(True, marks=pytest.mark.slow), "shared"])
 def test_recomputing_wavefields_in_blocks_changes_nothing(tmp_path, estimate_source):
     hpcfwi.model(MANY_SHOTS, tmp_path)
     config = changed(

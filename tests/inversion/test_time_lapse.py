@@ -190,7 +190,7 @@ def test_a_finished_baseline_takes_a_monitor_survey_later(from_files, tmp_path):
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("method", ["sem", "dg"])
+@pytest.mark.parametrize("method", ["sem", pytest.param("dg", marks=pytest.mark.slow)])
 def test_gas_is_found_on_a_grid(tmp_path, method):
     depth, across = np.indices((16, 16))
     gas = 0.3 * np.exp(-((depth - 6) ** 2 + (across - 9) ** 2) / 12)
