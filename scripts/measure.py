@@ -26,6 +26,7 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 PAGES = "method/validation.md", "method/performance.md"
 BLOCK = re.compile(r"<!-- measure (?P<name>[\w-]+): (?P<command>.+?) -->\n.*?<!-- end -->", re.S)
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # which mpiexec may add
 
 
 def commands(docs: Path) -> dict[str, str]:
@@ -36,7 +37,7 @@ def commands(docs: Path) -> dict[str, str]:
 def as_markdown(output: str) -> str:
     """Tables stay as they are, a heading becomes a bold line, and other lines become a list."""
     parts = []
-    lines = [" ".join(line.split()) for line in output.splitlines()]
+    lines = [" ".join(line.split()) for line in _COLOUR.sub("", output).splitlines()]
     for first, run in groupby(lines, lambda line: line[:1] if line[:1] in "|#" else "-"):
         form = {"|": "{}", "#": "**{}**", "-": "- {}"}.get(first)
         if form:

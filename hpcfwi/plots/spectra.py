@@ -44,7 +44,7 @@ def fit(result: Result) -> Figure:
             figure.colorbar(image, ax=axis, label=_label(component))
         # The middle shot itself may have been kept out.
         empty, axis = np.isnan(observed).all(axis=1), figure.add_subplot(grid[2 * c + 1, :])
-        shot = np.lexsort((abs(np.arange(len(empty)) - len(empty) // 2), empty))[0]
+        shot = np.lexsort((abs(np.arange(len(observed)) - len(observed) // 2), empty))[0]
         receivers = np.arange(observed.shape[1]) + 1
         axis.plot(receivers, observed[shot].real, "k.", label="observed")
         axis.plot(receivers, predicted[shot].real, "-", color="tab:red", lw=1, label="predicted")
