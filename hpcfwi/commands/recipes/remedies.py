@@ -78,4 +78,4 @@ def _compare(results: dict[str, Result], folder: Path) -> None:
             for name, true in result.truth.items()
             if (before := np.linalg.norm(result.start[name] - true)) > 1e-6
         }
-        log.info(f"  {title:12}" + ", ".join(f"{name} {e:.2f}" for name, e in errors.items()))
+        log.info(f"  {title}: " + ", ".join(f"{name} {e:.2f}" for name, e in errors.items()))

@@ -45,4 +45,4 @@ def _compare(results: dict[str, Result], folder: Path) -> None:
         errors = {
             n: np.sqrt(np.mean((section[n] - true)[inside] ** 2)) for n, true in truth.items()
         }
-        log.info(f"  {title:12}" + ", ".join(f"{name} {rms:.3f}" for name, rms in errors.items()))
+        log.info(f"  {title}: " + ", ".join(f"{name} {rms:.3f}" for name, rms in errors.items()))
