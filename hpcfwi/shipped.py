@@ -1,4 +1,4 @@
-"""The examples and scripts that come with the package."""
+"""What comes with the package: its examples, its scripts and its own classes."""
 
 from pathlib import Path
 
@@ -10,3 +10,8 @@ def shipped(name: str) -> Path:
     """
     package = Path(__file__).parent
     return package / name if (package / name).is_dir() else package.parent / name
+
+
+def is_built_in(part: object) -> bool:
+    """Return whether a rock, a misfit or a prior is of the package's classes, and not a user's."""
+    return type(part).__module__.startswith("hpcfwi.")

@@ -11,7 +11,7 @@ from hpcfwi.errors import error_context
 from hpcfwi.hpc.run import Run
 from hpcfwi.io.ensemble_file import Estimates, read_estimates, write_estimates
 from hpcfwi.io.output import Output
-from hpcfwi.io.tables import write_columns
+from hpcfwi.io.table_writer import write_columns
 from hpcfwi.rock_inversion import estimates
 
 log = logging.getLogger(__name__)

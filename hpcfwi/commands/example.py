@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from textwrap import fill
+from textwrap import TextWrapper
 from typing import Any
 
 from hpcfwi.commands import command
@@ -32,6 +32,13 @@ _JOBS = {
     "Monitoring CO2": ("co2-",),
     "Modelling waves in porous rock": ("plona-", "double-porosity"),
 }
+_NOTE = TextWrapper(
+    100,
+    initial_indent="  * ",
+    subsequent_indent="    ",
+    break_long_words=False,
+    break_on_hyphens=False,
+)
 _RECIPES: dict[str, Callable[[Path, Path, bool, bool], Any]] = {
     "co2-cross-well": cross_well,
     "co2-plume": plume,
@@ -58,20 +65,7 @@ def listing() -> str:
         names = [name for name in described if name.startswith(beginnings)]
         lines += [f"{job}:", *(f"  {name:20}{described[name]}" for name in names)]
         needs = dict.fromkeys(advice for name in names if (advice := where_to_get(name)))
-        lines += [
-            *(
-                fill(
-                    advice,
-                    100,
-                    initial_indent="  * ",
-                    subsequent_indent="    ",
-                    break_long_words=False,
-                    break_on_hyphens=False,
-                )
-                for advice in needs
-            ),
-            "",
-        ]
+        lines += [*map(_NOTE.fill, needs), ""]
     return "\n".join([*lines, "Run one with: hpcfwi example NAME"])
 
 

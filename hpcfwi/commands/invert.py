@@ -11,6 +11,7 @@ from hpcfwi.config.resume import forward_settings, inversion_settings
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.checkpoint import Checkpointer, began_with_first_defaults
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
+from hpcfwi.fwi.outcome import quality_of_baseline, result_of
 from hpcfwi.fwi.state import InversionState
 from hpcfwi.fwi.time_lapse import monitor_after_baseline
 from hpcfwi.hpc.ranks import WorkerPool
@@ -75,14 +76,14 @@ def invert(
             (last := Multiscale(baseline.inversion, baseline.plans, observed[0], progression)).run()
             of_baseline = {}
             if monitor and lapse and not progression.interrupted:
-                of_baseline = last.baseline_quality()
+                of_baseline = quality_of_baseline(last)
                 subtracted = observed[0] if lapse.double_differences else None
                 last = monitor_after_baseline(
                     monitor.inversion, monitor.plans, observed[1], progression, subtracted
                 )
                 last.run()
-            return last.result(
-                run, output, job.uncertainty, dense=dense, baseline_quality=of_baseline
+            return result_of(
+                last, run, output, job.uncertainty, dense=dense, baseline_quality=of_baseline
             )
 
 

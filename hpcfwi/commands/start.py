@@ -17,7 +17,8 @@ from hpcfwi.io.files import whole_or_absent
 from hpcfwi.io.hdf5 import write_tree
 from hpcfwi.io.output import Output
 from hpcfwi.io.pick_table import read_picks, write_picks
-from hpcfwi.io.tables import read_columns, write_columns
+from hpcfwi.io.table_writer import write_columns
+from hpcfwi.io.tables import read_columns
 from hpcfwi.plots.save import write_figures
 from hpcfwi.survey import Data
 

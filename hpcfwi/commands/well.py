@@ -11,7 +11,7 @@ from hpcfwi.errors import error_context
 from hpcfwi.io.files import reserve_output, whole_or_absent
 from hpcfwi.io.output import reserve_for_job
 from hpcfwi.io.rock_file import write_rock
-from hpcfwi.io.tables import write_columns
+from hpcfwi.io.table_writer import write_columns
 from hpcfwi.io.well_file import Calibration, write_calibration
 from hpcfwi.plots.save import write_figures
 from hpcfwi.wells.analysis import calibrate

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcfwi.arrays import Real
-from hpcfwi.config.fields import read_values
+from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
 from hpcfwi.config.rocks import build_rock, units_of_keys
 from hpcfwi.config.schema.earth import ModelSection
@@ -85,12 +85,14 @@ def build_inversion_wells(
 def _warn_of_other_datums(config: Config, paths: list[Path], datum: float) -> None:
     """A log that also gives the starting model should lie at the same depths in both."""
     for name, given in (config.sections.model.model_extra or {}).items():
-        keys = {"file": given} if isinstance(given, str) else given
-        if not (isinstance(keys, dict) and isinstance(keys.get("file"), str)):
-            continue
-        if (path := config.path(keys["file"])) in paths and keys.get("datum", 0) != datum:
+        in_model = given.get("datum", 0) if isinstance(given, dict) else 0
+        if (
+            (file := file_name(given))
+            and (path := config.path(file)) in paths
+            and in_model != datum
+        ):
             log.warning(
-                f"{path} has the datum {keys.get('datum', 0):g} m in [model] {name}, but {datum:g}"
+                f"{path} has the datum {in_model:g} m in [model] {name}, but {datum:g}"
                 " m in [inversion] wells. Give both the log's depth at z = 0."
             )
 

@@ -32,6 +32,7 @@ from hpcfwi.rock import Acoustic, Biot, Elastic, Parameter, RockModel, velocitie
 from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
 from hpcfwi.rock.porous import Porous
+from hpcfwi.shipped import is_built_in
 
 _LOSSLESS = 1e9  # a finite Q for cells without loss, where Q is inverted for
 
@@ -251,7 +252,7 @@ class EarthModel(Drawable):
         """The derivatives of the `properties` by the `values`, [property, parameter, z, x]."""
         rock, n_freed = self.rock, len(self.cells.freed)
         # A user's own rock need not survive pickling, and constants of each cell cannot be divided.
-        divisible = type(rock).__module__.startswith("hpcfwi.") and not any(
+        divisible = is_built_in(rock) and not any(
             isinstance(value, np.ndarray) and value.ndim for value in vars(rock).values()
         )
         of_rock = (slabs if divisible else ALONE).map(rock.jacobian, self.rock_values())

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import monotonic
 
 import numpy as np
@@ -11,26 +11,17 @@ import numpy as np
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import error_context, named
 from hpcfwi.fwi.checkpoint import Checkpointer
-from hpcfwi.fwi.conclusion import conclude
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
-from hpcfwi.fwi.quality import describe_wells
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.state import InversionState, Iteration
-from hpcfwi.fwi.uncertainty import UncertaintyOptions
-from hpcfwi.fwi.verdict import announce, with_baseline
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.ranks import WorkerPool
-from hpcfwi.hpc.run import Run
 from hpcfwi.hpc.timing import phase
 from hpcfwi.inverse.losses import Loss
 from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.inverse.optimisers.base import OptimiserState
-from hpcfwi.io.hdf5 import Tree
-from hpcfwi.io.output import Output
-from hpcfwi.io.result_file import Result, write_result
-from hpcfwi.io.rock_file import write_rock
-from hpcfwi.rock.shaly_sand import ShalySand
+from hpcfwi.shipped import is_built_in
 from hpcfwi.simulation.band import BandSimulation
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.shot_worker import ShotWorker
@@ -77,112 +68,59 @@ class Multiscale:
         first_band: int = 0,
         adjust: Callable[[BandSimulation], Data] | None = None,
     ) -> None:
-        self._inversion, self._data, self._adjust = inversion, data, adjust
-        self._progression, self._state, self._first_band = (
-            progression,
-            progression.state,
-            first_band,
-        )
+        self.inversion, self.data, self._adjust = inversion, data, adjust
+        self.progression, self._state = progression, progression.state
+        self._first_band = first_band
         self._work = [plan.schedule.duration for plan in plans]
         self._last: BandLinearisation | None = None
 
     def run(self) -> None:
         """Go on from where the state stands to the end of the last band."""
-        state, iterations = self._state, self._inversion.optimiser.iterations
-        end = self._first_band + len(self._inversion.bands)
+        state, iterations = self._state, self.inversion.optimiser.iterations
+        end = self._first_band + len(self.inversion.bands)
         left = self._work[max(state.band + state.band_has_ended - self._first_band, 0) :]
-        priors = [type(term).__name__ for term in self._inversion.prior.terms]
+        priors = [type(term).__name__ for term in self.inversion.prior.terms]
         log.info(f"Prior: {' + '.join(priors) or 'none'}")
-        if shots := ", ".join(map(str, self._inversion.kept_out[:12] + 1)):
-            more = " and more" if len(self._inversion.kept_out) > 12 else ""
+        if shots := ", ".join(map(str, self.inversion.kept_out[:12] + 1)):
+            more = " and more" if len(self.inversion.kept_out) > 12 else ""
             log.info(f"Kept out to judge the result: shot no. {shots}{more}")
         with (
             phase("optimiser"),
             Progress(iterations * sum(left)) as progress,
             ExitStack() as at_end,
         ):
-            at_end.callback(self._progression.finish_checkpoint)
-            while state.band + state.band_has_ended < end and not self._progression.interrupted:
+            at_end.callback(self.progression.finish_checkpoint)
+            while state.band + state.band_has_ended < end and not self.progression.interrupted:
                 if state.band_has_ended:
                     state.next_band()
                 self._last = None  # and with it the last band's data
                 self._last = self._invert_band(self._objective(), progress)
 
-    def baseline_quality(self) -> Tree:
-        """Return the verdict on this survey, once it has run, where another follows it."""
-        state, bands = self._state, self._inversion.bands
-        if not bands:
-            return {}
-        with phase("optimiser"):
-            # A resumed run may be past this survey, so the meshes are those of its result.
-            model = state.baseline or state.model
-            objective = self._objective_of(len(bands) - 1, model)
-            local = BandLinearisation(objective, objective.parameterisation.start, model)
-            inversion = self._inversion
-            options = {"with_facies": False, "dense": False}
-            done = conclude(
-                inversion, self._data, inversion.start, local, None, begun=len(bands), **options
-            )
-        return done.groups["quality"]
+    @property
+    def n_begun(self) -> int:
+        """How many of this survey's bands have begun."""
+        return self._state.band - self._first_band + 1
 
-    def result(
-        self,
-        run: Run,
-        output: Output | None,
-        uncertainty: UncertaintyOptions | None,
-        *,
-        dense: bool,
-        baseline_quality: Tree | None = None,
-    ) -> Result:
-        """Return the result of a run that ends with this survey, and write it to the `output`."""
-        progression, state, inversion = self._progression, self._state, self._inversion
-        assert state.optimiser
-        with phase("optimiser"):
-            local = self._last or self._objective().at(state.optimiser.x)
-            finished = not progression.interrupted
-            conclusion = conclude(
-                # The logs are those of the baseline.
-                replace(inversion, wells=()) if state.baseline else inversion,
-                self._data,
-                state.baseline or inversion.start,
-                local,
-                uncertainty if finished else None,
-                begun=state.band - self._first_band + 1,
-                with_facies=finished,
-                dense=dense,
-            )
-        groups = conclusion.groups | {"wells": describe_wells(inversion.wells, conclusion.model)}
-        if baseline_quality:
-            groups["quality"] = with_baseline(groups["quality"], baseline_quality)
-        if not state.band_has_ended:
-            state.bands["stop"][-1] = "the callback asked to stop"
-        final = replace(state, model=conclusion.model)
-        progression.report.log_last_errors(final, with_facies="facies" in groups)
-        result = replace(progression.report.result(final), timing=run.timing(), **groups)
-        if output:
-            rock, blind = progression.report.start.rock, all(w.blind for w in inversion.wells)
-            if isinstance(rock, ShalySand) and not blind:
-                write_rock(output.folder / "calibrated-rock.toml", rock)
-            write_result(output.folder / "result.h5", result, output.config)
-            output.wrote("result.h5")
-        announce(result.quality)
-        return result
+    def last_linearisation(self) -> BandLinearisation:
+        """Return that of the last iteration. A run that was resumed at its end solves it again."""
+        assert self._state.optimiser
+        return self._last or self._objective().at(self._state.optimiser.x)
 
-    def _objective_of(self, place: int, model: EarthModel) -> BandObjective:
+    def objective_of(self, place: int, model: EarthModel) -> BandObjective:
         """Return that of this survey's band at `place`, which begins at `model`."""
-        stage = self._inversion.bands[place]
-        inversion = self._inversion.in_band(stage)
+        stage = self.inversion.bands[place]
+        inversion = self.inversion.in_band(stage)
         with error_context(f"{named('bands')}:"):
-            plan = inversion.plan(stage.frequencies, model, self._progression.pool)
-        band = BandSimulation(self._progression.pool, plan)
-        data = self._adjust(band) if self._adjust else stage.data or self._data
+            plan = inversion.plan(stage.frequencies, model, self.progression.pool)
+        band = BandSimulation(self.progression.pool, plan)
+        data = self._adjust(band) if self._adjust else stage.data or self.data
         least_misfit = self._state.least_earlier_misfit()
         return BandObjective(inversion, band, data, model, stage.parameters, least_misfit)
 
     def _objective(self) -> BandObjective:
         """Return that of the band where the state stands, and announce it."""
         state = self._state
-        objective = self._objective_of(state.band - self._first_band, state.band_start)
+        objective = self.objective_of(state.band - self._first_band, state.band_start)
         plan, names = objective.band.plan, objective.parameterisation.names
         frequencies = plan.frequencies
         listed = ", ".join(f"{frequency:g}" for frequency in frequencies)
@@ -192,14 +130,14 @@ class Multiscale:
             )
         survey = " of the monitor survey" if state.baseline else ""
         log.info(
-            f"Band {state.band + 1}/{self._progression.n_bands}: {listed} Hz{survey},"
+            f"Band {state.band + 1}/{self.progression.n_bands}: {listed} Hz{survey},"
             f" for {', '.join(names)}; {sum(mesh.unknowns for mesh in plan.meshes):,}"
             f" {plan.simulation.method.counted}; {plan.schedule.describe()}"
         )
         return objective
 
     def _invert_band(self, objective: BandObjective, progress: Progress) -> BandLinearisation:
-        state, optimiser, clock = self._state, self._inversion.optimiser, monotonic()
+        state, optimiser, clock = self._state, self.inversion.optimiser, monotonic()
         work = self._work[state.band - self._first_band]
         # At the band's start also when resuming, so that the steps are those of an unbroken run.
         local = objective.begin(goes_on=not state.optimiser)
@@ -209,32 +147,30 @@ class Multiscale:
         else:
             self._begin_band(local)
         assert state.optimiser
-        while not (state.band_has_ended or self._progression.interrupted):
+        while not (state.band_has_ended or self.progression.interrupted):
             local, state.optimiser = optimiser.step(objective, local, state.optimiser)
             iteration = self._record(local, state.optimiser, monotonic() - clock)
             progress.advance(work, f"  {iteration.summary()}")
-            if callback := self._progression.callback:
-                self._progression.finish_checkpoint()
+            if callback := self.progression.callback:
+                self.progression.finish_checkpoint()
                 answer = callback(iteration)
-                self._progression.interrupted = isinstance(answer, bool | np.bool_) and bool(answer)
+                self.progression.interrupted = isinstance(answer, bool | np.bool_) and bool(answer)
             clock = monotonic()
         progress.skip(max(optimiser.iterations - state.optimiser.iteration, 0) * work)
         reason = state.optimiser.stop_reason or "the callback asked to stop"
-        log.info(f"Band {state.band + 1}/{self._progression.n_bands} ends: {reason}")
+        log.info(f"Band {state.band + 1}/{self.progression.n_bands} ends: {reason}")
         _warn_of_short_steps(objective.inversion.misfit.value, state)
         return local
 
     def _begin_band(self, first: BandLinearisation) -> None:
         state, inversion, band = self._state, first.objective.inversion, first.objective.band
         state.begin_band(OptimiserState(first.x, first.misfit), max(band.plan.frequencies))
-        if self._progression.checkpointer and not state.band:
-            self._progression.checkpointer.save(state)
+        if self.progression.checkpointer and not state.band:
+            self.progression.checkpointer.save(state)
         used = np.mean(band.data.weights > 0)
         log.info(f"  start: misfit {first.misfit:.3e}, on {100 * used:.0f} % of the traces")
         # A smooth start has no reflections to explain them with.
-        excused = inversion.source_by or getattr(
-            inversion.simulation.method, "reflections_only", False
-        )
+        excused = inversion.source_by or inversion.simulation.method.subtracts_direct_waves
         misfit = (
             first.misfit
             if isinstance(inversion.misfit.value, Loss)
@@ -249,7 +185,7 @@ class Multiscale:
     def _record(
         self, local: BandLinearisation, within: OptimiserState, seconds: float
     ) -> Iteration:
-        state, progression = self._state, self._progression
+        state, progression = self._state, self.progression
         state.model = local.model
         iteration = Iteration(
             band=state.band + 1,
@@ -263,7 +199,7 @@ class Multiscale:
             errors=progression.report.errors(state),
             seconds=seconds,
         )
-        misfits = [self._inversion.in_band(band).misfit.value for band in self._inversion.bands]
+        misfits = [self.inversion.in_band(band).misfit.value for band in self.inversion.bands]
         built_in = all(isinstance(misfit, Loss) for misfit in misfits)
         state.record(iteration, None if built_in else local.waves.relative_misfit)
         if progression.checkpointer:
@@ -276,7 +212,7 @@ def _warn_of_short_steps(misfit: Misfit, state: InversionState) -> None:
     lengths = np.compress(
         np.equal(state.history["band"], state.band + 1), state.history["step_length"]
     )
-    if not type(misfit).__module__.startswith("hpcfwi.") and np.median(lengths) < _SHORT:
+    if not is_built_in(misfit) and np.median(lengths) < _SHORT:
         log.warning(
             f"The line search has cut the steps of band {state.band + 1} short. Check the adjoint"
             f" source of {type(misfit).__name__} with taylor_test. If that is right, let it return"

@@ -22,6 +22,7 @@ from hpcfwi.fwi.checkpoint import (
 from hpcfwi.fwi.effort import Effort, usable_frequencies
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
+from hpcfwi.fwi.outcome import result_of
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.stages import Stage, as_misfit, as_stages
 from hpcfwi.fwi.state import InversionState
@@ -175,7 +176,7 @@ def run_inversion(
                 pool, state, report, len(inversion.bands), checkpointer, callback
             )
             (multiscale := Multiscale(inversion, plans, data, progression)).run()
-            return multiscale.result(run, output, None, dense=dense)
+            return result_of(multiscale, run, output, None, dense=dense)
 
     with claiming():
         return on_root(task)

@@ -14,6 +14,7 @@ from hpcfwi.rock import velocities
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data, Survey
+from hpcfwi.survey.data import at_frequency
 from hpcfwi.waves.sizing import SYNTHETIC
 from hpcfwi.waves.travel_times import ShortestPaths
 
@@ -31,7 +32,7 @@ def residuals_by_frequency(
     for shot in (shot for shot in shots or () if shot not in numbers):
         raise InputError(f"shots: there is no shot {shot}, only 1 to {len(numbers)}.")
     chosen = np.isin(numbers, numbers if shots is None else shots)
-    observed = data.trace_values[[data.index(frequency) for frequency in frequencies]]
+    observed = np.array([at_frequency(data, frequency) for frequency in frequencies])
     plan = SolvePlan(simulation, medium := simulation.method.medium(model), frequencies, SYNTHETIC)
     weights = weighting.of_band(plan, observed, data.trace_recorded & (observed != 0), None)
     with WorkerPool(ShotWorker) as pool:

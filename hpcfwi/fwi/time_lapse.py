@@ -16,6 +16,7 @@ from hpcfwi.io.result_file import Result
 from hpcfwi.simulation.band import BandSimulation
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.survey import Data
+from hpcfwi.survey.data import at_frequency
 from hpcfwi.survey.repeat import on_traces_of
 
 
@@ -76,7 +77,7 @@ def _double_differences(monitor: Inversion, old: Data, new: Data, band: BandSimu
         monitor.with_all_shots(), band, on_traces_of(new, old), baseline, names
     )
     fitted, before = objective.wavefields(baseline).predicted(), band.data
-    after = new.trace_values[[new.index(frequency) for frequency in band.plan.frequencies]]
+    after = np.array([at_frequency(new, frequency) for frequency in band.plan.frequencies])
     if monitor.source_by:
         # Sources of unknown strength may differ between the surveys too.
         shots = (

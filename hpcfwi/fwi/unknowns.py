@@ -77,7 +77,7 @@ def active_cells(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None
         if mask.shape not in shapes or not np.isin(mask, [0, 1]).all():
             raise InputError(f"must be a mask of 0 and 1 with shape {list(shapes[1])}.")
         active &= mask.reshape(active.shape) == 0
-    elif getattr(method, "reflections_only", False):
+    elif method.subtracts_direct_waves:
         active[0] = False
     if method.sees_flow(start.rock):
         # A cell without pores has other unknowns, and cannot become one that has them.

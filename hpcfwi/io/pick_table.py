@@ -7,7 +7,8 @@ import numpy as np
 from hpcfwi.arrays import Index, Real
 from hpcfwi.errors import InputError
 from hpcfwi.io.station_tables import read_sgt
-from hpcfwi.io.tables import read_numbers, read_table, write_columns
+from hpcfwi.io.table_writer import write_columns
+from hpcfwi.io.tables import read_numbers, read_table
 from hpcfwi.survey import Survey
 from hpcfwi.survey.geometry import distinct
 

@@ -1,15 +1,12 @@
-"""Tables of numbers, as people and spreadsheets save them."""
+"""Reading tables of numbers, as people and spreadsheets save them."""
 
 import csv
 import logging
-import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +14,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.columns import Column, Columns, as_number, key, readings
-from hpcfwi.io.files import read_text, whole_or_absent
+from hpcfwi.io.files import read_text
 from hpcfwi.units import standard
 
 log = logging.getLogger(__name__)
@@ -204,21 +201,6 @@ def _are_numbers(cells: list[str]) -> bool:
     given = [cell for cell in cells if cell.lower() not in _MISSING]
     # Split at its commas, "0,5 100,25" would have 5100 in the middle.
     return bool(given) and not any(as_number(c) is None or len(c.split()) > 1 for c in given)
-
-
-def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """As CSV, with a blank for NaN. No spreadsheet takes its text for a formula."""
-    with whole_or_absent(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        for row in chain([columns], zip(*columns.values(), strict=True)):
-            file.write(",".join(map(_written, row)) + "\n")
-
-
-def _written(value: str | float) -> str:
-    if not isinstance(value, str):
-        return "" if math.isnan(value) else f"{value:.10g}"
-    # A spreadsheet may be set to split at semicolons or tabs, whatever the quotes say.
-    text = re.sub(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[=+\-@])""", "'", value)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
 
 
 def _lines(path: Path) -> Lines:

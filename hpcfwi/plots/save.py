@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hpcfwi.arrays import Real
 from hpcfwi.io.files import reserve_output, whole_or_absent
-from hpcfwi.io.tables import write_columns
+from hpcfwi.io.table_writer import write_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,6 +10,7 @@ from hpcfwi.arrays import Complex, Index, Mask, Real
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.result_file import Result, survey_of
 from hpcfwi.survey import Data, Survey
+from hpcfwi.survey.data import table_of
 from hpcfwi.survey.survey import SPECTRUM_UNITS
 
 
@@ -64,11 +65,11 @@ def overview(data: Data) -> Figure:
     if len(data.survey.sources) == 1 < len(by_frequency):
         return _one_shot(data, by_frequency)
     shown = by_frequency[np.unique([0, len(by_frequency) // 2, len(by_frequency) - 1])]
-    components = data.survey.components
+    components, table = data.survey.components, table_of(data, shown.tolist())
     figure = Figure((4.6 * len(shown), 3.3 * len(components)), layout="constrained")
     axes = figure.subplots(len(components), len(shown), squeeze=False)
     for (c, k), axis in np.ndenumerate(axes):
-        values = _as_image(data.survey, data.trace_values[shown[k], c], data.trace_recorded[c])
+        values = _as_image(data.survey, table[k, c], data.trace_recorded[c])
         image = _gather(
             axis,
             data.survey,

@@ -107,9 +107,7 @@ class Simulation:
 
     def silent_traces(self) -> BoolArray:
         """Return which data are 0 in any model, (n_components, n_traces)."""
-        # A user's mesh has a top of its own, which the cells do not show.
-        level = self.method.free_top and getattr(self.method, "user_mesh", None) is None
-        if level and (self.cells.water[0].any() or self.cells.acoustic):
+        if self.method.has_level_free_top and (self.cells.water[0].any() or self.cells.acoustic):
             return silent_traces(self.cells, self.survey)
         return np.broadcast_to(False, (len(self.survey.components), len(self.survey.traces)))
 

@@ -52,6 +52,16 @@ class Method(ABC, Generic[MeshT, MediumT]):
     sealed: bool = False  # whether the pores are closed at a free top
     equivalent_elastic: bool = field(default=False, kw_only=True)
 
+    @property
+    def subtracts_direct_waves(self) -> bool:
+        """Whether its data lack the waves that the first layer alone would give."""
+        return False
+
+    @property
+    def has_level_free_top(self) -> bool:
+        """Whether the top of the model's cells is a free surface."""
+        return self.free_top
+
     @abstractmethod
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> MediumT:
         """Return the model as `mesh` and the solver take it. It is sent to all ranks.

@@ -78,8 +78,7 @@ def as_wells(given: Sequence[Well] | Well | None, model: EarthModel) -> list[Wel
                 files = [well.logs] if isinstance(well.logs, str | PathLike) else well.logs
                 logs = read_well([*map(Path, files)], first_log(model), Reading(), {})
             checked.append(replace(well, logs=logs if well.blind else _wet_elsewhere(logs, number)))
-            _require_in_model(checked[-1], model)
-            _warn_if_above_rock(checked[-1], model, number)
+            _check_place(checked[-1], model, number)
     return checked
 
 
@@ -191,27 +190,25 @@ def _from_arrays(given: Mapping[str, ArrayLike]) -> dict[str, Real]:
     return {"depth": depth} | logs
 
 
-def _warn_if_above_rock(well: Well, model: EarthModel, number: int) -> None:
-    """Logs that begin in the water or the air are mostly measured from a rig's floor."""
-    (first,), rock = first_log(model), model.cells.rock[:, column(well, model.grid)]
-    if np.sum(np.isfinite(in_cells(well, model.grid)[first]) & ~rock) > 1:
-        log.warning(
-            f"With a datum of {well.datum:g} m, well {number} has a {first} above the rock, which"
-            f" begins at z = {model.grid.z[rock][0]:g} m. The datum is the logs' depth at z = 0."
-        )
-
-
-def _require_in_model(well: Well, model: EarthModel) -> None:
+def _check_place(well: Well, model: EarthModel, number: int) -> None:
+    """Refuse a well that misses the rock, and warn of one that begins above it."""
     grid, depth = model.grid, logs_of(well)["depth"]
     if not grid.x[0] <= well.x <= grid.x[-1]:
         raise InputError(
             f"x = {well.x:g} m lies outside the grid (x from {grid.x[0]:g} to {grid.x[-1]:g} m)."
         )
     (first,), rock = first_log(model), model.cells.rock[:, column(well, grid)]
-    if (count := np.isfinite(in_cells(well, grid)[first])[rock].sum()) < _FEWEST_CELLS:
+    logged = np.isfinite(in_cells(well, grid)[first])
+    if (count := logged[rock].sum()) < _FEWEST_CELLS:
         raise InputError(
             f"its {first} covers {count} of the model's cells of rock, and {_FEWEST_CELLS} are"
             f" needed. With a datum of {well.datum:g} m its logs run from z ="
             f" {depth[0] - well.datum:g} to {depth[-1] - well.datum:g} m, and the grid from"
             f" {grid.z[0]:g} to {grid.z[-1]:g} m."
+        )
+    # Logs that begin in the water or the air are mostly measured from a rig's floor.
+    if logged[~rock].sum() > 1:
+        log.warning(
+            f"With a datum of {well.datum:g} m, well {number} has a {first} above the rock, which"
+            f" begins at z = {grid.z[rock][0]:g} m. The datum is the logs' depth at z = 0."
         )

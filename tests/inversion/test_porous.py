@@ -45,7 +45,8 @@ def test_point_sources_on_the_fluid_survive_their_file_and_resume(tmp_path):
     stored = hpcfwi.read_data(tmp_path / "data.h5")
     assert (stored.survey.source_phase, stored.survey.dimensions) == ("fluid", 3)
     np.testing.assert_array_equal(stored.values[:1], first.values)
-    assert hpcfwi.plot(tmp_path)
+    by_frequency = stored.values[np.argsort(stored.frequencies), 0, 0]
+    assert shows(figures_written(hpcfwi.plot, tmp_path)["data"], by_frequency.real)
     other = changed(config, model={"flow": "low_frequency"})
     assert "flow was johnson" in refusal(hpcfwi.model, other, tmp_path, resume=True)
 

@@ -185,7 +185,8 @@ def test_a_finished_baseline_takes_a_monitor_survey_later(from_files, tmp_path):
     earlier = result.history["band"] == 1
     np.testing.assert_array_equal(result.history["seconds"][earlier], first.history["seconds"])
     np.testing.assert_allclose(result.model["saturation"], LATER, atol=0.01)
-    assert hpcfwi.plot(folder)
+    staircase = np.repeat(result.time_lapse["change"]["saturation"], 2)
+    assert shows(figures_written(hpcfwi.plot, folder)["profiles"], staircase)
     assert {len(own) for own in result.history["error"].values()} == {len(earlier)}
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import SMALL, changed, figures_written, refusal, run, shows, write_config
 
 import hpcfwi
-from hpcfwi.io.tables import write_columns
+from hpcfwi.io.table_writer import write_columns
 from hpcfwi.rock import ROCK_MODELS, velocities
 
 CONFIGS = Path(__file__).parents[2] / "configs"

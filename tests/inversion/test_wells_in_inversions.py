@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 from support import SMALL, changed, refusal
 
 import hpcfwi as hf
-from hpcfwi.io.tables import write_columns
+from hpcfwi.io.table_writer import write_columns
 from hpcfwi.rock import velocities
 from hpcfwi.rock.granular import SoftSand
 from hpcfwi.wells.facies import facies_of

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from support import refusal
 
 from hpcfwi.io.attribute_data import tabled
-from hpcfwi.io.tables import read_columns, write_columns
+from hpcfwi.io.table_writer import write_columns
+from hpcfwi.io.tables import read_columns
 
 UNITS = {"x": "m", "z": "m"}
 CLEAN = "x,z\n10.5,0\n1200,7.25\n"

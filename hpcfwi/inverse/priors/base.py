@@ -14,6 +14,7 @@ from hpcfwi.arrays import BoolArray, FloatArray
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.slabs import ALONE, Slabs
 from hpcfwi.inverse.operators import Operator, mix, white_noise
+from hpcfwi.shipped import is_built_in
 
 #: Draws a random field from a generator.
 Sampler = Callable[[np.random.Generator], FloatArray]
@@ -228,7 +229,7 @@ def _checked(prior: Prior, local: LocalPrior, x: FloatArray) -> LocalPrior:
         raise InputError(f"{where} must return a hpcfwi.LocalPrior, not {local!r:.60}.")
     if not (callable(local.value) and callable(local.hessian)):
         raise InputError(f"{where}: the value and the hessian must be functions of a field.")
-    if type(prior).__module__.startswith("hpcfwi."):
+    if is_built_in(prior):
         return local
     direction = white_noise(np.random.default_rng(0), x.shape)
     product = local.hessian(direction)

@@ -36,6 +36,11 @@ class HDG(PorousMethod[Mesh]):
 
     user_mesh: Triangles | None = None
 
+    @property
+    def has_level_free_top(self) -> bool:
+        # A user's mesh has a top of its own, which the cells do not show.
+        return self.free_top and self.user_mesh is None
+
     def mesh(
         self,
         cells: Cells,

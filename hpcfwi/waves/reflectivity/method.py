@@ -32,6 +32,10 @@ class Reflectivity(PorousMethod[Contour]):
 
     reflections_only: bool = False
 
+    @property
+    def subtracts_direct_waves(self) -> bool:
+        return self.reflections_only
+
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> EarthModel:
         if model.blocks()[1].any():
             raise InputError(

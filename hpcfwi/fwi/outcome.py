@@ -1,0 +1,76 @@
+"""The result of a run whose bands have ended, and its files."""
+
+from dataclasses import replace
+
+from hpcfwi.fwi.conclusion import conclude
+from hpcfwi.fwi.multiscale import Multiscale
+from hpcfwi.fwi.objective import BandLinearisation
+from hpcfwi.fwi.quality import describe_wells
+from hpcfwi.fwi.uncertainty import UncertaintyOptions
+from hpcfwi.fwi.verdict import announce, with_baseline
+from hpcfwi.hpc.run import Run
+from hpcfwi.hpc.timing import phase
+from hpcfwi.io.hdf5 import Tree
+from hpcfwi.io.output import Output
+from hpcfwi.io.result_file import Result, write_result
+from hpcfwi.io.rock_file import write_rock
+from hpcfwi.rock.shaly_sand import ShalySand
+
+
+def quality_of_baseline(survey: Multiscale) -> Tree:
+    """Return the verdict on a survey that has run, where another follows it."""
+    state, inversion = survey.progression.state, survey.inversion
+    if not (n_bands := len(inversion.bands)):
+        return {}
+    with phase("optimiser"):
+        # A resumed run may be past this survey, so the meshes are those of its result.
+        model = state.baseline or state.model
+        objective = survey.objective_of(n_bands - 1, model)
+        local = BandLinearisation(objective, objective.parameterisation.start, model)
+        options = {"with_facies": False, "dense": False}
+        done = conclude(
+            inversion, survey.data, inversion.start, local, None, begun=n_bands, **options
+        )
+    return done.groups["quality"]
+
+
+def result_of(
+    survey: Multiscale,
+    run: Run,
+    output: Output | None,
+    uncertainty: UncertaintyOptions | None,
+    *,
+    dense: bool,
+    baseline_quality: Tree | None = None,
+) -> Result:
+    """Return the result of a run that ends with this survey, and write it to the `output`."""
+    state, report, inversion = survey.progression.state, survey.progression.report, survey.inversion
+    finished = not survey.progression.interrupted
+    with phase("optimiser"):
+        conclusion = conclude(
+            # The logs are those of the baseline.
+            replace(inversion, wells=()) if state.baseline else inversion,
+            survey.data,
+            state.baseline or inversion.start,
+            survey.last_linearisation(),
+            uncertainty if finished else None,
+            begun=survey.n_begun,
+            with_facies=finished,
+            dense=dense,
+        )
+    groups = conclusion.groups | {"wells": describe_wells(inversion.wells, conclusion.model)}
+    if baseline_quality:
+        groups["quality"] = with_baseline(groups["quality"], baseline_quality)
+    if not state.band_has_ended:
+        state.bands["stop"][-1] = "the callback asked to stop"
+    final = replace(state, model=conclusion.model)
+    report.log_last_errors(final, with_facies="facies" in groups)
+    result = replace(report.result(final), timing=run.timing(), **groups)
+    if output:
+        rock, blind = report.start.rock, all(well.blind for well in inversion.wells)
+        if isinstance(rock, ShalySand) and not blind:
+            write_rock(output.folder / "calibrated-rock.toml", rock)
+        write_result(output.folder / "result.h5", result, output.config)
+        output.wrote("result.h5")
+    announce(result.quality)
+    return result
