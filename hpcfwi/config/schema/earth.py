@@ -68,16 +68,17 @@ class FieldFile(Section):
     parameter's name.
     """
     dtype: Literal["float32", "float64", "float32-big", "float64-big"] | None = None
-    """The type of the numbers in a raw binary file. They are little-endian unless the name ends in
-    `-big`.
+    """The type of the numbers in a raw binary file, which also needs `fastest`. They are
+    little-endian unless the name ends in `-big`.
     """
     fastest: Literal["x", "z"] | None = None
     """The axis along which neighbouring numbers of a raw binary file follow each other. In 3D, y is
     the middle axis.
     """
     unit: str | None = None
-    """The unit of the file's values: `"km/s"`, `"ft/s"`, `"g/cm3"`, `"percent"`, `"MPa"`, `"GPa"`,
-    `"cP"`, `"D"` or `"mD"`. Values that need a unit and lack it are refused. Default: SI.
+    """The unit of the file's values, such as `"km/s"`, `"ft/s"`, `"g/cm3"`, `"percent"`, `"MPa"`,
+    `"GPa"`, `"cP"`, `"D"` or `"mD"`. Values that are impossible in SI units are refused without it.
+    Default: SI.
     """
     spacing: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     """The distance in m between the file's own samples, as a number or `[dx, dz]`. The file is then
@@ -88,7 +89,9 @@ class FieldFile(Section):
     `[0, 0]`.
     """
     shape: Annotated[list[Count], Field(min_length=2, max_length=2)] | None = None
-    """The `[nz, nx]` of a raw binary file that has its own `spacing`. Default: the grid's."""
+    """The number of samples `[nz, nx]` in a file that has its own `spacing`. A raw binary file with
+    its own spacing needs it.
+    """
     resampling: Literal["nearest", "mean"] | None = None
     """Whether each cell of the grid takes the nearest sample of the file, or the mean of those
     within it. A mean counts only water or only rock, whichever fills more of the cell. Default:
@@ -144,9 +147,9 @@ class ModelSection(Section):
     `vp`, `vs` and `density`, and `vs` = 0 is water. `"biot"` has
     [its own](rock-models.md#biots-rock).
 
-    Beside any rock may stand `qp` and `qs`, the Q of P and S waves, which is the same at all
-    frequencies. So may [`epsilon`, `delta` and `tilt`](../how-to/ground.md#anisotropy), of which
-    the first two may be `"wells"` and the last `"dips"`.
+    Any rock but `"biot"` may also have `qp` and `qs`, the Q of P and S waves, which is the same at
+    all frequencies. Any but `"acoustic"` may have Thomsen's [`epsilon` and `delta`, and a
+    `tilt`](../how-to/ground.md#anisotropy). The first two may be `"wells"`, and the last `"dips"`.
     """
 
     model_config = ConfigDict(extra="allow")

@@ -96,8 +96,8 @@ class InversionSection(Section):
     point sources into those of line sources. Default: none.
     """
     picks: str | None = None
-    """A [table of first-arrival times](../tutorials/hammer-line.md#your-own-picks). Their errors
-    are added to the objective, which holds vp where the waveforms hardly see it.
+    """A [table of first-arrival times](../tutorials/hammer-line.md#your-own-picks). Their squared
+    residuals are added to the objective, which constrains vp where the waveforms hardly do.
     """
     field_data: bool = False
     """Whether the data are real records, much of which no 2D model explains. A residual that stays
@@ -111,12 +111,13 @@ class InversionSection(Section):
     wells: list[WellEntry] = []
     """Wells that [calibrate the rock, and give the prior and the
     facies](../how-to/wells.md#invert-with-wells). Each is a table such as
-    `{ logs = ["a.las"], x = 980.0 }`, and may also have a `datum` and be `blind`.
+    `{ logs = ["a.las"], x = 980.0 }`. It may also have a `datum`, be `blind`, and have the
+    `curves`, `units` and `nulls` of `[well]`.
     """
     validation_shots: Any = None
     """The shots that are kept out of the fit to [judge the
-    result](../how-to/verdict.md#shots-that-are-kept-out): their share, or a list of their numbers
-    from 1. Default: a tenth, rounded down.
+    result](../how-to/verdict.md#shots-that-are-kept-out): their share, up to 0.5, or a list of
+    their numbers from 1. Default: a tenth, rounded down.
     """
     parameters: Names | None = None
     """The names of the parameters to invert for. `qp`, `qs`, `epsilon` and `delta` may be among
@@ -137,12 +138,15 @@ class InversionSection(Section):
     """
     spreads: dict[str, Positive] = {}
     """The prior standard deviation of each parameter, which is how far it is expected to lie from
-    the start, such as `{ density = 50.0 }`. Default: the wells', or else the rock model's.
+    the start, such as `{ density = 50.0 }`. For a `logarithmic` parameter, give that of its
+    logarithm; otherwise, for `qp` and `qs`, give that of 1/Q. Default: the wells', or else the rock
+    model's; with the default prior, 12 % for vp and vs, and 4 % for density.
     """
     correlations: dict[str, float] = {}
     """The expected [correlations between the parameters'
-    changes](../how-to/inversion.md#the-default-prior), such as `{ vp-vs = 0.9 }`. Default: the
-    wells', or else the rock model's.
+    changes](../how-to/inversion.md#the-default-prior), such as `{ vp-vs = 0.9 }`. If you give any,
+    the others are 0. Default: the wells'; or else, with the default prior, 0.8 for vp-vs, 0.75 for
+    vp-density and 0.6 for vs-density; always 0.7 for qp-qs and 0.5 for epsilon-delta.
     """
     frozen: Any = None
     """The cells that [keep their starting values](../how-to/inversion.md#bounds-and-frozen-cells):
@@ -151,7 +155,8 @@ class InversionSection(Section):
     """
     route: Literal["direct", "two_step"] = "direct"
     """`"direct"` inverts the waveforms for the rock's parameters. `"two_step"` inverts them for vp,
-    vs and density, and then applies the inverse of Han's relations.
+    vs and density, and then applies the inverse of Han's relations; it needs the rock `"han"` and
+    all three of its parameters.
     """
 
     optimiser: Literal["gauss_newton", "lbfgs"] = "gauss_newton"
@@ -163,8 +168,8 @@ class InversionSection(Section):
     a factor of `effort`.
     """
     tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """A band ends when an iteration gains less than this fraction of the misfit. Default: 0.02;
-    0.002 for L-BFGS; a quarter of that for a thorough `effort`.
+    """A band ends when an iteration lowers the objective by less than this fraction of the misfit.
+    Default: 0.02; 0.002 for L-BFGS; a quarter of that for a thorough `effort`.
     """
     inner_iterations: Count | None = None
     """The most products with the Hessian in each Gauss-Newton iteration. More of them solve each
@@ -209,16 +214,16 @@ class InversionSection(Section):
 
     length_across_beds: Positive | None = None
     """The correlation length in m of the [default prior](../how-to/inversion.md#the-default-prior)
-    across the beds. A longer one gives thicker beds. Default: from the wells, or else 0.45 S
-    wavelengths.
+    across the beds. A longer one gives thicker beds. Default: from the wells, or else 0.45 times
+    the band's shortest S wavelength.
     """
     length_along_beds: Positive | None = None
     """The correlation length in m of the default prior along the beds. A longer one gives more
-    continuous beds. Default: from the wells, or else 4 S wavelengths.
+    continuous beds. Default: from the wells, or else 4 times the band's shortest S wavelength.
     """
     dip: Any = None
-    """The dip in degrees of the beds that the default prior follows, as a number or a file. It is
-    positive where they deepen towards larger x. Default: estimated in each iteration.
+    """The dip in degrees of the beds that the default prior follows, from -80 to 80, as a number or
+    a file. It is positive where they deepen towards larger x. Default: estimated in each iteration.
     """
     regularisation: NotNegative | None = None
     """A factor on the [total-variation penalty that finds its own
@@ -240,7 +245,8 @@ class InversionSection(Section):
 
     logarithmic: list[str] | None = None
     """The parameters whose logarithms are the unknowns. Their `spreads` are then relative. Default:
-    permeability and viscosity; with the default prior, also vp, vs and density.
+    permeability and viscosity; with the default prior, also those of vp, vs and density whose
+    `spreads` you do not give.
     """
     noise: Noise | None = None
     """The standard deviation of the data's noise, as a fraction of their RMS. Giving it replaces
@@ -270,8 +276,8 @@ class TimeLapseSection(Section):
     parameters: Names = ["saturation"]
     """The names of the parameters that may change between the two surveys."""
     bands: Bands | None = None
-    """The frequency bands of the monitor's inversion, as lists of frequencies in Hz. Default: the
-    baseline's.
+    """The frequency bands of the monitor's inversion, as lists of frequencies in Hz. Default: those
+    of `[inversion]`; or if only its stages have any, the last of those.
     """
     double_differences: bool = True
     """Whether the [difference between the surveys](../how-to/time-lapse.md#double-differences) is
@@ -296,10 +302,11 @@ class UncertaintySection(Section):
     """
     noise: Noise | None = None
     """The RMS of the noise that the error bars assume, as a fraction of the weighted data's.
-    Default: that of the final residual.
+    Default: `[inversion] noise`, or else that of the final residual.
     """
     correlation_length: NotNegative | None = None
     """The correlation length in m of a prior for the error bars alone, which then replaces the
     inversion's default prior in them. 0 makes the cells independent. Default: with another prior
-    than the default one, half the last band's S wavelength.
+    than the default one, half the last band's S wavelength; for reflectivity, the inversion's own
+    length.
     """

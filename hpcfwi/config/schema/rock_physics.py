@@ -27,19 +27,19 @@ class AttributesSection(Section):
     """The attributes to fit. Default: all that the data hold."""
     deviations: dict[str, Positive] = {}
     """The standard deviation of each attribute, in its own unit, such as `{ vp = 20.0 }`. Default:
-    the data's.
+    the data's; or else 5 % of a speed or a density, and 12 % of a Q.
     """
     relative_deviations: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}
     """The standard deviation of each attribute as a fraction of its value, such as `{ qp = 0.1 }`.
-    Default: the data's.
+    Default: the data's; or else 0.05 for a speed or a density, and 0.12 for a Q.
     """
     residuals: Literal["relative", "logarithmic"] = "relative"
     """Whether an attribute is compared by its relative difference, or by the difference of its
     logarithm. Logarithms suit a Q that spans decades.
     """
     logarithmic: list[str] | None = None
-    """The unknowns to search by their logarithms. Default: permeability, viscosity, and moduli or
-    densities whose bounds are 100 times apart.
+    """The unknowns to search by their logarithms. Their lower bounds must be above 0. Default:
+    permeability, viscosity, and all but fractions if their bounds are 100 times apart or more.
     """
     physical_only: bool = False
     """Whether the search leaves out rocks that `hpcfwi model` would refuse, such as frames above
@@ -54,14 +54,14 @@ class AttributesSection(Section):
     models: Annotated[int, Field(ge=1, le=1_000_000)] = 400
     """How many models each search tries. All searches of a cell together may try 10 million."""
     initial_models: Count | None = None
-    """How many of those models each search draws uniformly before its first iteration. Default:
-    100.
+    """How many of its `models` each search draws uniformly before its first iteration. Default:
+    100, or all if there are fewer.
     """
     new_models: Count = 20
     """How many models each iteration of a search draws; Sambridge's ns."""
     best_cells: Count | None = None
-    """How many of the best models' Voronoi cells those new models are drawn in; Sambridge's nr.
-    Default: half of `new_models`.
+    """How many of the best models' Voronoi cells the `new_models` of an iteration are drawn in;
+    Sambridge's nr. Default: half of `new_models`.
     """
 
     appraisal: Literal["refined", "voronoi", "none"] = "refined"
@@ -72,7 +72,9 @@ class AttributesSection(Section):
     resamples: Annotated[int, Field(ge=100, le=1_000_000)] = 2048
     """How many samples of each cell's posterior are drawn."""
     ensembles: Annotated[int, Field(ge=0)] = 12
-    """For how many evenly spaced cells all models and samples are stored and drawn."""
+    """The number of evenly spaced cells for which all models and posterior samples are stored and
+    plotted.
+    """
 
 
 class WellSection(Section):

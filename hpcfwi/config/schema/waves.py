@@ -67,7 +67,9 @@ class SourcesSection(Section):
     water](../method/waves.md#elastic-and-acoustic-waves), and in rock an explosion.
     """
     phase: SourcePhase | None = None
-    """The constituent of porous rock on which the sources act. Default: `"bulk"`."""
+    """The constituent of porous rock on which the sources act: the bulk, the pore fluid, or both.
+    Default: `"bulk"`.
+    """
     wavelet: Any = None
     """The time function of the sources. `{ ricker = 10.0, delay = 0.15 }` is a Ricker wavelet with
     that peak frequency in Hz and that delay in s, which by default is 1.5 periods. Or give evenly
@@ -116,11 +118,12 @@ class SolverSection(Section):
     method: Literal["sem", "dg", "reflectivity", "fd3d"] | None = None
     """The wave solver: [spectral elements](../method/waves.md), [discontinuous Galerkin or
     reflectivity](../how-to/porous.md), or [finite differences in time](../how-to/3d.md). Default:
-    `"sem"`; `"dg"` for porous rock or a `[mesh]`; `"fd3d"` in 3D.
+    `"sem"`; `"dg"` for porous rock or a `[mesh]`; `"fd3d"` on a grid in 3D.
     """
     order: Annotated[int, Field(ge=1, le=12)] | None = None
     """The polynomial order of the elements. Order 1 of `"sem"` is Pratt's finite differences.
-    Default: the cheapest of 4, 5, 6 and 8; for `"dg"`, of 4 and 6.
+    Default: the cheapest of 4, 5, 6 and 8; for `"dg"`, of 4 and 6; on a `[mesh]`, the lowest from 4
+    to 10 that resolves the waves.
     """
     points_per_wavelength: Annotated[float, Field(ge=3, le=1000)] | None = None
     """How finely [the mesh](../method/waves.md#the-mesh) samples the slowest wave. More points are
@@ -131,7 +134,7 @@ class SolverSection(Section):
     accuracy: Annotated[float, Field(gt=1e-5, le=0.5)] | None = None
     """The relative error of the data that the meshes [aim for](../method/waves.md#accuracy), such
     as 0.01. The error that is left is estimated and logged. It cannot go with
-    `points_per_wavelength`.
+    `points_per_wavelength` or a `[mesh]`.
     """
     reflections_only: bool = False
     """Whether `"reflectivity"` leaves out the direct and the surface waves, which are the data of a
@@ -146,15 +149,17 @@ class SolverSection(Section):
     and needs more points.
     """
     time_step: Positive | None = None
-    """The step in s by which `"fd3d"` advances the waves. Default: 0.9 of the longest stable one.
+    """The step in s by which `"fd3d"` advances the waves. Default: 0.9 of the longest stable one,
+    and at most a tenth of the shortest period.
     """
     direct: Literal["auto", "mumps", "superlu"] = "auto"
     """The sparse direct solver. `"auto"` takes MUMPS if it is installed, and otherwise SciPy's
     SuperLU.
     """
     ranks_per_solve: Count | None = None
-    """How many MPI ranks share one matrix and its factorisation. More of them need [less memory
-    each](../how-to/clusters.md#ranks-and-memory). Default: chosen by cost and memory.
+    """How many MPI ranks share one matrix and its factorisation; above 1 it needs MUMPS. More of
+    them need [less memory each](../how-to/clusters.md#ranks-and-memory). Default: chosen by cost
+    and memory.
     """
     memory_per_rank: float | None = None
     """The most memory that one rank may use, in bytes or as text such as `"4 GB"`. It can only
@@ -178,17 +183,20 @@ class ModellingSection(Section):
     """The frequencies in Hz at which spectra are modelled. Default: those of the inversion's bands.
     """
     record_length: Positive | None = None
-    """The length in s of the seismograms. With it and a `wavelet`, `model` makes seismograms, and
-    chooses the frequencies and the damping itself.
+    """The length in s of the seismograms. With it, a `time_step` and a `wavelet`, `hpcfwi model`
+    makes seismograms. It then chooses the `frequencies` and the `damping` itself, and refuses those
+    keys.
     """
     time_step: Positive | None = None
-    """The sample interval of the seismograms, in s."""
+    """The sample interval of the seismograms in s, which `record_length` needs."""
     highest_frequency: Positive | None = None
     """The highest frequency in the seismograms, in Hz. Their cost grows with its cube. Default:
     where the wavelet's spectrum falls to 0.1 %.
     """
     snapshots: list[NotNegative] = []
-    """The times in s at which `"fd3d"` stores the whole wavefield."""
+    """The times in s at which `"fd3d"` stores the whole wavefield. They must lie within a
+    `record_length`.
+    """
     damping: NotNegative | None = None
     """The Laplace damping in 1/s: the traces are multiplied by exp(-damping t) before [their
     transform](conventions.md#the-fourier-transform). Default: 0, or the data's.
