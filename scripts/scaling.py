@@ -19,6 +19,8 @@ from forecast import Forecast, PlannedBand, plan_band
 from matplotlib.figure import Figure
 
 import hpcfwi
+from hpcfwi.config.inversion import with_default_bands
+from hpcfwi.config.load import load_config
 from hpcfwi.survey.data import of_shots
 
 PREDICTED_RANKS = (1, 2, 4, 16, 64, 256, 1024, 4096)
@@ -29,11 +31,19 @@ Runs = dict[int, tuple[PlannedBand, dict]]
 
 
 def last_band(path: Path, iterations: int | None) -> dict:
-    if hpcfwi.read_config(path).stages is None:
+    """Return the config with only the last band of its last stage, be that given or chosen."""
+    loaded = load_config(path)
+    if loaded.sections.inversion is None:
         raise hpcfwi.InputError(f"{path}: [inversion] is missing.")
+    bands = with_default_bands(loaded, hpcfwi.read_config(path).model).sections.inversion.bands
     config = tomllib.loads(path.read_text("utf-8-sig"))
-    config["inversion"]["bands"] = config["inversion"]["bands"][-1:]
-    config["inversion"] |= {"iterations": iterations} if iterations else {}
+    inversion = config["inversion"]
+    if "stages" in inversion:
+        inversion["stages"] = inversion["stages"][-1:]
+        bands = inversion["stages"][0].pop("bands", bands)
+    if not bands:
+        raise hpcfwi.InputError(f"{path}: [inversion] has neither bands nor data.")
+    inversion |= {"bands": bands[-1:]} | ({"iterations": iterations} if iterations else {})
     config.get("modelling", {}).pop("frequencies", None)
     return config
 

@@ -1,12 +1,16 @@
 """Every benchmark runs on its tiny case, so that none falls behind the package."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
-from support import run
+from support import SMALL, changed, run, write_config
 
-BENCHMARKS = sorted((Path(__file__).parents[1] / "scripts/benchmarks").glob("[!_]*.py"))
+import hpcfwi
+
+SCRIPTS = Path(__file__).parents[1] / "scripts"
+BENCHMARKS = sorted((SCRIPTS / "benchmarks").glob("[!_]*.py"))
 SLOW = {"foresight", "ground", "neighbourhood", "porous", "stepping"}
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
@@ -50,6 +54,20 @@ OUTPUT = {
 
 def test_the_expected_output_of_every_benchmark_is_listed():
     assert {path.stem for path in BENCHMARKS} == set(OUTPUT)
+
+
+@pytest.mark.parametrize(
+    "stages", [None, [{"bands": [[10.0]]}, {"max_offset": 99.0}], [{"bands": [[10.0], [40.0]]}]]
+)
+def test_a_scaling_study_takes_the_last_band_however_it_is_given(stages, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(SCRIPTS)
+    inversion, modelling = {"bands": None}, {"frequencies": [10.0, 20.0, 40.0]}
+    config = changed(
+        SMALL, inversion=inversion | ({"stages": stages} if stages else {}), modelling=modelling
+    )
+    last_band = runpy.run_path(str(SCRIPTS / "scaling.py"))["last_band"]
+    (stage,) = hpcfwi.read_config(last_band(write_config(tmp_path / "a.toml", config), 1)).stages
+    assert [max(band) for band in stage.bands] == [40]
 
 
 @pytest.mark.system

@@ -139,6 +139,7 @@ class _Builder:
                 with error_context("picks:"):
                     arrivals = self._arrivals(config.path(section.picks), whole or observed)
                 arguments = replace(arguments, prior=prior + arrivals)
+                bands = [_with_term(band, arrivals) for band in bands]
             inversion = arguments.assemble(working, simulation, bands + later_bands, whole)
         inversion = replace(inversion, bands=inversion.bands[: len(bands)])
         about = start, self._truth, simulation.survey, inversion.unknowns.active
@@ -282,6 +283,13 @@ class _Builder:
         else:
             plans = inversion.checked_plans(None, observed.recording.wavelet, key)
         return SurveyJob(inversion, plans, observed, truth)
+
+
+def _with_term(band: Band, term: Prior) -> Band:
+    """Add the term to the prior of a band whose stage has its own."""
+    if "prior" not in band.own:
+        return band
+    return replace(band, own=band.own | {"prior": band.own["prior"] + term})
 
 
 def _require_frequencies(

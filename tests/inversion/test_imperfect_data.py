@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import relative_error
+from support import ONE_RANK, relative_error
 
 import hpcfwi as hf
+from hpcfwi.config.load import load_config
+from hpcfwi.config.problems import build_inversion
 from hpcfwi.fwi.arrivals import FirstArrivals
 from hpcfwi.fwi.verdict import Measures, judge
 
@@ -86,6 +88,21 @@ def test_the_prior_of_first_arrivals_has_true_derivatives(observed, logarithmic)
     order = hf.taylor_test(with_own_rays, x.ravel(), one.ravel(), step=1e-5)
     assert order == pytest.approx(2, abs=0.1) and not local.gradient[1].any()
     assert np.vdot(one, local.hessian(other)) == pytest.approx(np.vdot(other, local.hessian(one)))
+
+
+def test_a_stage_with_a_prior_of_its_own_keeps_the_picks(observed, tmp_path):
+    np.savetxt(
+        picks := tmp_path / "picks.txt", np.c_[SURVEY.traces + 1, SURVEY.trace_offsets() / 2e3]
+    )
+    stages = [{"bands": [[5.0]]}, {"bands": [[8.0]], "tikhonov": 1.0}]
+    config = {
+        "grid": {"shape": GRID.shape, "spacing": GRID.spacing},
+        "model": {"rock": "elastic", "vp": 2000.0, "vs": 1100.0, "density": 2000.0},
+        "inversion": {"data": observed, "picks": str(picks), "stages": stages},
+    }
+    inversion = build_inversion(load_config(config), ONE_RANK).baseline.inversion
+    priors = [[*map(type, inversion.in_band(band).prior.terms)] for band in inversion.bands]
+    assert priors == [[hf.GeologicalPrior, FirstArrivals], [hf.Tikhonov, FirstArrivals]]
 
 
 def test_field_data_may_leave_more_but_must_still_gain():
