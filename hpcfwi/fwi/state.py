@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hpcfwi.earth import EarthModel
+from hpcfwi.errors import counted
 from hpcfwi.inverse.optimisers.base import OptimiserState
 from hpcfwi.io.hdf5 import Tree
 
@@ -55,7 +56,7 @@ class Iteration:
         """Return its line in the log."""
         line = (
             f"iteration {self.iteration}: misfit {self.misfit:.3e},"
-            f" {self.hessian_products} products, step {self.step_length:.2g}"
+            f" {counted(self.hessian_products, 'product')}, step {self.step_length:.2g}"
         )
         if self.prior is not None:
             line += f", prior {self.prior:.3e}"

@@ -34,7 +34,7 @@ def fit(result: Result) -> Figure:
         misfit = np.sqrt(
             np.nansum(abs(observed - predicted) ** 2) / (np.nansum(abs(observed) ** 2) or 1)
         )
-        titles = "Observed", "Predicted", f"Unweighted residual: {100 * misfit:.2g} %"
+        titles = "Observed", "Predicted", f"Residual: {100 * misfit:.2g} %"
         axes = [figure.add_subplot(grid[2 * c, k]) for k in range(3)]
         for axis, title, values in zip(
             axes, titles, (observed, predicted, observed - predicted), strict=True
@@ -55,7 +55,7 @@ def fit(result: Result) -> Figure:
         axis.legend(loc="upper right", ncols=2)
     where = f" at {fit['frequencies'][f]:g} Hz" if rows is None else ""
     muted = "" if arrays["used"].all() and survey.is_full else "; grey traces are not fitted"
-    figure.suptitle(f"Data fit{where}{muted}")
+    figure.suptitle(f"Data fit{where}, without weights{muted}")
     return figure
 
 

@@ -66,7 +66,8 @@ class SolverOptions:
     staggering
         The grid of "fd3d": "standard" or "rotated".
     time_step
-        The step of "fd3d", in s. By default it is 0.9 of the longest stable one.
+        The step of "fd3d", in s. By default it is 0.9 of the longest stable one, and at most a
+        tenth of the shortest period.
     mesh
         Triangles for "dg", as `read_config` gives them from a config's [mesh].
     """

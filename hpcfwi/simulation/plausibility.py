@@ -14,6 +14,7 @@ from hpcfwi.survey import Survey
 log = logging.getLogger(__name__)
 
 _TINY = 0.1  # wavelengths, within which there is no wave to speak of
+_FINEST = 0.1  # m: a grid's spacing below it may have been meant as km
 _KILOMETRE = 1000.0
 
 
@@ -68,7 +69,7 @@ def doubts_of_scale(model: EarthModel, survey: Survey, frequency: float) -> list
     if model.tops and not model.regions and 0 < np.ptp(model.tops) < _TINY * wavelength:
         doubts.append(f"{named('tops')} span {np.ptp(model.tops):.3g} m, {about}. Are they in km?")
     extent = max(np.ptp(model.grid.x), np.ptp(model.grid.z))
-    if not (doubts or model.tops) and extent < wavelength and model.grid.spacing < _TINY:
+    if not (doubts or model.tops) and extent < wavelength and model.grid.spacing < _FINEST:
         doubts.append(f"The grid spans {extent:.3g} m, {about}. Is its spacing in km?")
     return doubts
 

@@ -38,7 +38,7 @@ class GeologicalPrior(Prior):
     fluid has a heavy tail: its deviation is a third of its spread, and grows where it has changed.
     The variance is that of the current residual, and more if neighbouring traces share it.
 
-    Data that are fitted to within about 2 % hold no noise to speak of, and can resolve sharp edges.
+    Data that are fitted to within 2.5 % hold no noise to speak of, and can resolve sharp edges.
     For those, `AdaptiveTotalVariation` takes over by degrees.
 
     Parameters
