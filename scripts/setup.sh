@@ -76,10 +76,11 @@ build_petsc4py() {
         tools=(cython setuptools wheel)
     fi
     say "building petsc4py $version against $petsc_dir (a few minutes, once)"
-    # No cache: a wheel built against another PETSc has the same name.
+    # No cache: a wheel built against another PETSc has the same name. petsc4py only passes arrays
+    # on, so optimising its one huge C file would cost minutes and gain nothing.
     pip install "${tools[@]}" &&
-        PETSC_DIR=$petsc_dir PETSC_ARCH=$petsc_arch pip install --no-build-isolation --no-deps \
-            --no-cache-dir --force-reinstall "petsc4py==$version.*"
+        CFLAGS="${CFLAGS:-} -O0 -g0" PETSC_DIR=$petsc_dir PETSC_ARCH=$petsc_arch pip install \
+            --no-build-isolation --no-deps --no-cache-dir --force-reinstall "petsc4py==$version.*"
 }
 
 # System packages.
