@@ -75,6 +75,12 @@ def relative_error(found, exact):
     return np.linalg.norm(found - exact) / np.linalg.norm(exact)
 
 
+def reported_error(case, found, exact):
+    """Return the relative error, and print it for scripts/tested_errors.py."""
+    print(f"\nerror of {case}: {(error := relative_error(found, exact))}")
+    return error
+
+
 def figures_written(function, *arguments, **options):
     """Call it, and return the figures that it has saved, by the stems of their files."""
     with mock.patch.object(Figure, "savefig", autospec=True, side_effect=Figure.savefig) as saving:

@@ -17,6 +17,7 @@ from support import (
     published,
     refusal,
     relative_error,
+    reported_error,
     ricker_curvature,
     stacked,
 )
@@ -142,14 +143,14 @@ def morency_and_tromps(porosity, grains, frame, fluid):
     return rock | dict(zip(names, (porosity, *grains, *frame, *fluid), strict=True))
 
 
-def trace_errors(config, folder, delay):
+def trace_errors(case, config, folder, delay):
     """The published z points up."""
     data, errors = hpcfwi.model(config), []
+    case = f'{case}, by `"{config["solver"]["method"]}"`'
     for axis, sign in (("X", 1), ("Z", -1)):
         for k, found in enumerate(data.seismograms(f"v{axis.lower()}", 0), 1):
             trace = published(folder / f"AA.S000{k}.BX{axis}.semv", data.times, delay)
-            errors.append(relative_error(sign * found, trace[0]))
-    print(folder.name, config["solver"], *(f"{error:.2%}" for error in errors))
+            errors.append(reported_error(case, sign * found, trace[0]))
     return errors
 
 
@@ -164,10 +165,8 @@ def test_an_inviscid_rock_gives_the_published_traces(public_data, method):
         "solver": {"method": method},
         "modelling": {"record_length": 0.249, "time_step": 5e-4, "highest_frequency": 95.0},
     }
-    assert (
-        max(trace_errors(config, public_data / "reference/poro_homogeneous_explosion_2d", 0.04))
-        < 0.01
-    )
+    folder = public_data / "reference/poro_homogeneous_explosion_2d"
+    assert max(trace_errors("an explosion in inviscid porous rock", config, folder, 0.04)) < 0.01
 
 
 @pytest.mark.parametrize("method", BOTH)
@@ -182,4 +181,5 @@ def test_water_over_an_inviscid_rock_gives_the_published_traces(public_data, met
         "solver": {"method": method},
         "modelling": {"record_length": 1.049, "time_step": 0.002, "highest_frequency": 50.0},
     }
-    assert max(trace_errors(config, public_data / "reference/poro_acoustic_2d", 0.08)) < 0.03
+    folder = public_data / "reference/poro_acoustic_2d"
+    assert max(trace_errors("water over inviscid porous rock", config, folder, 0.08)) < 0.03

@@ -6,7 +6,7 @@ import pytest
 from anisotropic_field import green_tensor, stiffness_tensor
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, SMALL_MODELLING, changed, refusal, relative_error
+from support import SMALL, SMALL_MODELLING, changed, refusal, relative_error, reported_error
 
 import hpcfwi as hf
 from hpcfwi.survey.fibres import Channels
@@ -25,11 +25,6 @@ def first_shot(model, survey, frequency=12.0, solver=None):
     return hf.simulate(model, survey, [frequency], solver=solver).values[0, :, 0]
 
 
-def within(found, exact, limit):
-    print(f"error {relative_error(found, exact):.2%}")
-    return relative_error(found, exact) < limit
-
-
 def test_the_anisotropic_reference_is_hankels_solution_in_isotropic_rock():
     offsets = np.array([[400.0, 300.0], [-20.0, 90.0]])
     tensor = green_tensor(offsets, 10.0, 2200, stiffness_tensor(*ROCK.values(), 0, 0, 40))
@@ -44,7 +39,7 @@ def test_tilted_rock_gives_its_exact_field(thomsen):
     offsets = np.array([turned(a) @ [r, 0] for a in range(0, 360, 25) for r in (300, 900)])
     exact = green_tensor(offsets, 12.0, 2200, stiffness_tensor(*ROCK.values(), *thomsen))
     found = first_shot(model, hf.Survey([[1003, 995]], offsets + np.array([1003, 995])))
-    assert within(found.T, exact[:, :, 1], 0.01)
+    assert reported_error("tilted rock, against its exact field", found.T, exact[:, :, 1]) < 0.01
 
 
 def test_a_tilt_that_follows_the_dips_is_at_right_angles_to_the_beds():
@@ -67,7 +62,8 @@ def test_a_slope_gives_the_turned_data_of_level_layers(degrees):
     )
     model = hf.EarthModel(grid, "elastic", **ROCK, **losses, surface=surface)
     survey = hf.Survey([turn @ [0, 50]], level @ turn.T, "explosion")
-    assert within(first_shot(model, survey, solver=FREE), exact, 0.01)
+    case = "slopes of up to 30 degrees, against level layers that are turned"
+    assert reported_error(case, first_shot(model, survey, solver=FREE), exact) < 0.01
 
 
 def test_a_sloping_sea_over_tilted_rock_gives_the_turned_data_of_a_level_one():
@@ -83,8 +79,9 @@ def test_a_sloping_sea_over_tilted_rock_gives_the_turned_data_of_a_level_one():
     found = first_shot(
         model, hf.Survey([turn @ source], level @ turn.T, "pressure", names), 9.0, FREE
     )
-    assert within(found[:2], turn @ exact[:2], 0.02)
-    assert within(found[2, : len(x)], exact[2, : len(x)], 0.02)
+    case = "a sloping sea over tilted rock, against a level one that is turned"
+    assert reported_error(case, found[:2], turn @ exact[:2]) < 0.02
+    assert reported_error(case, found[2, : len(x)], exact[2, : len(x)]) < 0.02
 
 
 def test_a_level_surface_inside_the_grid_is_a_flat_top_whatever_the_air_holds():
@@ -97,9 +94,8 @@ def test_a_level_surface_inside_the_grid_is_a_flat_top_whatever_the_air_holds():
     )
     # Within half a cell of a surface, the receivers are on it.
     on_it = hf.Survey(survey.sources, survey.receivers * [1, 0])
-    assert within(
-        first_shot(raised, survey, solver=FREE), first_shot(flat, on_it, solver=FREE), 2e-3
-    )
+    found, exact = first_shot(raised, survey, solver=FREE), first_shot(flat, on_it, solver=FREE)
+    assert relative_error(found, exact) < 2e-3
 
 
 def test_the_stations_give_the_surface_but_for_buried_shots():
@@ -130,7 +126,8 @@ def test_a_curved_fibre_records_the_mean_of_the_exact_strain(method):
     offsets = cable[piece] + (places - along[piece])[:, None] * tangents - 100
     ahead, behind = (hf.green(rock, offsets + h * tangents, 12.0, "force_z") for h in (5e-3, -5e-3))
     exact = sum((ahead[n] - behind[n]) * t for n, t in zip(("ux", "uz"), tangents.T, strict=True))
-    assert within(strain, exact.reshape(25, -1).mean(axis=1) / 0.01, 0.01)
+    case = "a curved fibre, against the exact strain"
+    assert reported_error(case, strain, exact.reshape(25, -1).mean(axis=1) / 0.01) < 0.01
     np.testing.assert_allclose(rate, -2j * np.pi * 12 * strain)
 
 
@@ -153,7 +150,7 @@ def test_a_fibre_beside_geophones_survives_its_file(tmp_path):
     assert again.survey.gauge_length == 20
     assert again.recorded[:, 0].sum(axis=1).tolist() == [plain, 10]
     alone = hf.model(changed(SMALL_MODELLING, receivers={"components": ["vz"]}))
-    assert within(data["vz"][..., :plain], alone["vz"], 0.01)
+    assert relative_error(data["vz"][..., :plain], alone["vz"]) < 0.01
 
 
 @pytest.mark.parametrize("kind", ["pressure", "force_z"])
@@ -163,7 +160,8 @@ def test_acoustic_rock_is_layers_of_fluid(kind):
     survey = hf.Survey([[20, 25]], receivers, kind, ["p", "vz"])
     found = first_shot(hf.EarthModel(grid, "acoustic", **fluids), survey, solver=FREE)
     exact = first_shot(hf.EarthModel(grid, "elastic", vs=0.0, **fluids), survey, solver=LAYERED)
-    assert within(found[0], exact[0], 0.01) and within(found[1], exact[1], 0.01)
+    for k in (0, 1):
+        assert reported_error("acoustic layers, against reflectivity", found[k], exact[k]) < 0.01
 
 
 @pytest.mark.parametrize("ratio", [3, 7, 20])
@@ -174,7 +172,8 @@ def test_pressure_and_explosions_are_right_in_soft_rock(ratio, kind, names):
     model = hf.EarthModel(hf.Grid((21, 41), 4.0), "elastic", **rock)
     exact = hf.green({"rock": "elastic"} | rock, receivers - source, 12.0, kind)
     found = first_shot(model, hf.Survey([source], receivers, kind, names))
-    assert within(found, np.array([exact[name] for name in names]), 0.02)
+    case = "pressure and explosions up to vp/vs = 20, against the exact field"
+    assert reported_error(case, found, np.array([exact[name] for name in names])) < 0.02
 
 
 RELIEF = {"top": "free", "surface": [[0, 0], [150, 0]]}

@@ -15,6 +15,7 @@ from support import (
     porous_config,
     refusal,
     relative_error,
+    reported_error,
     stacked,
 )
 
@@ -122,11 +123,9 @@ def test_relief_in_spectral_elements_gives_the_data_of_a_mesh_that_follows_it(tm
     exact = hpcfwi.model(config | {"mesh": mesh, "model": rock | {"regions": ["upper", "lower"]}})
     grid = {"shape": [60, 81], "spacing": 10.0, "origin": [0.0, -90.0]}
     config = changed(config, grid=grid, model=rock | {"tops": [-90.0, 400.0]})
-    error = relative_error(
-        hpcfwi.model(changed(config, boundary={"surface": surface})).values, exact.values
-    )
-    print(f"{shape}: {error:.2%}")
-    assert error < 0.02
+    found = hpcfwi.model(changed(config, boundary={"surface": surface}))
+    case = 'a hill and a sharp ridge, against `"dg"` on a mesh that follows them'
+    assert reported_error(case, found.values, exact.values) < 0.02
 
 
 def test_a_tilted_surface_gives_the_turned_data_of_a_level_one(tmp_path):

@@ -10,6 +10,7 @@ from support import (
     published,
     refusal,
     relative_error,
+    reported_error,
     ricker,
     ricker_curvature,
     shows,
@@ -42,9 +43,8 @@ def test_full_space_gives_the_published_traces(public_data):
             public_data
             / f"reference/elastic_fullspace/U{axis}_time_analytical_solution_elastic.dat"
         )
-        error = relative_error(data.seismograms(f"u{axis}"), published(path, data.times, 1.5 / 18))
-        print(f"full space, u{axis}: {error:.2%}")
-        assert error < 0.01
+        found, trace = data.seismograms(f"u{axis}"), published(path, data.times, 1.5 / 18)
+        assert reported_error('an elastic full space, by `"sem"`', found, trace) < 0.01
 
 
 @pytest.mark.thorough
@@ -71,9 +71,8 @@ def test_free_surface_gives_the_published_traces_of_lambs_problem(public_data, d
     for axis, direction in (("x", along), ("z", -down)):
         path = public_data / f"reference/lamb_tilted/U{axis}_file_ascii_rec1"
         trace = published(path, data.times, 1.5 / 14.5 + 0.148368e-3)
-        error = relative_error(direction @ motion, trace)
-        print(f"Lamb at {degrees} degrees, u{axis}: {error:.2%}")
-        assert error < 0.01
+        case = f'Lamb\'s problem on a slope of {degrees} degrees, by `"sem"`'
+        assert reported_error(case, direction @ motion, trace) < 0.01
 
 
 @pytest.mark.parametrize("method", ["reflectivity", pytest.param("sem", marks=pytest.mark.slow)])
@@ -96,9 +95,9 @@ def test_sea_floor_gives_the_published_traces(public_data, method):
     )
     traces = published(public_data / "reference/fluid_solid_flat/trace2an.dat", data.times, 0)
     for name, trace in zip(("vx", "vz"), traces, strict=True):
-        error = relative_error(data.seismograms(name), trace)
-        print(f"sea floor, {name}: {error:.2%}")
-        assert error < 0.025
+        assert (
+            reported_error(f'a sea floor, by `"{method}"`', data.seismograms(name), trace) < 0.025
+        )
 
 
 def test_a_users_wavelet_gives_the_traces_of_the_exact_spectrum(tmp_path):
