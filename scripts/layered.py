@@ -49,6 +49,10 @@ class Check(NamedTuple):
         holds = {"<": operator.lt, "<=": operator.le, ">": operator.gt}.get(self.relation)
         return bool(holds) and not holds(self.value, self.limit)
 
+    def __str__(self):
+        target = f" ({self.relation} {self.limit:g})" if self.relation else ""
+        return f"{self.what} {self.value:.3g}{target}{' MISSED' if self.missed else ''}"
+
 
 def pattern(shift=0):
     """For all 18 layers. The first and the half-space are known."""
@@ -278,13 +282,11 @@ def main(parts):
         return __doc__
     logging.disable()
     missed = 0
-    print("| case | figure | found | accepted |\n|---|---|---|---|")
+    print("| case | what is found, and in brackets its target |\n|---|---|")
     for title, row in (pair for part in parts for pair in PARTS[part].items()):
-        for check in row():
-            target = f"{check.relation} {check.limit:g}" if check.relation else ""
-            verdict = "  MISSED" if check.missed else ""
-            print(f"| {title} | {check.what} | {check.value:.3g} | {target}{verdict} |", flush=True)
-            title, missed = "", missed + check.missed
+        checks = list(row())
+        print(f"| {title} | {'; '.join(map(str, checks))} |", flush=True)
+        missed += sum(check.missed for check in checks)
     print(f"Targets missed: {missed}")
     return int(missed > 0)
 
