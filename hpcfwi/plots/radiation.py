@@ -4,6 +4,7 @@ from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.plots.text import legend_of_lines
@@ -11,7 +12,7 @@ from hpcfwi.plots.text import legend_of_lines
 
 def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str) -> Figure:
     """A column for each parameter and a row for each incident wave, all on one scale."""
-    figure = Figure((3.3 * len(patterns), 7.6), layout="constrained")
+    figure = Figure((3.3 * len(patterns), 8.4), layout="constrained")
     axes = figure.subplots(2, len(patterns), subplot_kw={"polar": True}, squeeze=False)
     largest = max(abs(values).max() for modes in patterns.values() for values in modes.values())
     for column, (name, modes), spread in zip(axes.T, patterns.items(), spreads, strict=True):
@@ -22,8 +23,8 @@ def lobes(patterns: dict[str, dict[str, Real]], spreads: list[float], title: str
                     np.linspace(0, 2 * np.pi, len(sizes)), sizes, label=f"scattered {scattered}"
                 )
             axis.set(ylim=(0, 1.05 * largest), title=f"{name} + {spread:g}\nincident {incident}")
-            axis.set_xticks(np.radians([0, 90, 180, 270]))
-            axis.locator_params(axis="y", nbins=3)
+            axis.set_xticks(np.radians([0, 90, 180]))
+            axis.yaxis.set_major_locator(MaxNLocator(3))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     figure.suptitle(f"{title}\nAmplitudes; the incident wave travels towards 0°")
     return figure

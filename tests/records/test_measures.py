@@ -132,7 +132,7 @@ def test_the_spectrum_shows_its_band_and_the_amplitudes_their_offsets(drawn):
 def test_the_dispersion_image_shows_the_surface_waves_speed(drawn):
     axis = drawn[1]["dispersion"].axes[0]
     mesh = axis.collections[0]
-    speeds = mesh.get_coordinates()[:-1, 0, 1]
+    speeds = np.asarray(mesh.get_coordinates())[:-1, 0, 1]
     assert np.median(speeds[mesh.get_array().argmax(axis=0)]) == pytest.approx(170, rel=0.03)
     assert (axis.get_xlabel(), axis.get_ylabel()) == ("frequency (Hz)", "phase speed (m/s)")
 
