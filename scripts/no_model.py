@@ -67,7 +67,7 @@ def run(folder: Path) -> None:
     print(f"| flat layers | {mean_error(flat['vp'], flat.grid, truth):.1f} |")
     print(f"| the start | {mean_error(start['vp'], start.grid, truth):.1f} |")
     print(f"| the result | {mean_error(found, start.grid, truth):.1f} |")
-    print(result.quality["verdict"], *result.quality["reasons"])
+    print(f"The verdict is `{result.quality['verdict']}`.", *result.quality["reasons"])
 
 
 if __name__ == "__main__":

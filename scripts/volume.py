@@ -126,7 +126,15 @@ def accepted(case):
     return 1e-4 if case == "long_run" else 0.03
 
 
-CASES = {own.__name__: own for own in (uniform, slow_wave, layers, walls, free_surface, long_run)}
+TITLES = {
+    uniform: "an explosion in uniform sand",
+    slow_wave: "a force, with a slow wave that travels",
+    layers: "three layers, their tops between nodes",
+    walls: "those layers upright, as a model in 3D",
+    free_surface: "seismograms on their free surface",
+    long_run: "the long run",
+}
+CASES = {case.__name__: case for case in TITLES}
 
 if __name__ == "__main__":
     missed = False
@@ -136,5 +144,5 @@ if __name__ == "__main__":
         for found in map(CASES[name], GRIDS):
             missed |= not max(found.values()) < accepted(name)
             shares.append(", ".join(f"{field} {100 * e:.2g} %" for field, e in found.items()))
-        print(f"| `{name}` | {' | '.join(shares)} |", flush=True)
+        print(f"| {TITLES[CASES[name]]} | {' | '.join(shares)} |", flush=True)
     sys.exit(missed)

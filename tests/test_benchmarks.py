@@ -34,20 +34,20 @@ OUTPUT = {
     "long_line": [r"^\| 0.3 \| 7 \| .* \| 0\.0\d+ \|$"],
     "memory": [r"iteration 1, .* \d+ MB", r"iteration 4, .* \d+ MB"],
     "neighbourhood": [
-        r"bowl: .*(times as fast|neighpy is left out)",
-        r"biot: .*(times as fast|neighpy is left out)",
+        r"a quadratic \| [\d.]+ \| \de.* \| (\d|not installed)",
+        r"two fluids \| [\d.]+ \| \de.* \| (\d|not installed)",
         r"tables are identical; 4 cells are within",
     ],
     "porous": [
-        r"dg: .* on two",
-        r"reflectivity: .* on two",
+        r'"dg"` .* two are \d',
+        r'"reflectivity"` .* two are \d',
         r"^\| 4 \| [\d,]+ \| 0\.\d+% .* 0\.\d+ \|$",
-        r"they differ by 0\.\d+%",
-        r"3 layers, a point source",
+        r"^\| 5 \| .* \| 0\.\d+% \|$",
+        r"s for 3 layers",
     ],
     "refinement": [r"a sea \| 0\.\d+ % \| [\d.]+ \| 0\.\d+ % \| 0\.\d+ %"],
     "stepping": [r"^\| standard \| 1 \| \d+ \| \d+ \| \d+ \| \d+ % \|$"],
-    "time_domain": [r"^\| 10 \| \d", r"it ran 2|Devito is left out", r"Hessian product: .*GFlop"],
+    "time_domain": [r"^\| 10 \| \d", r"it ran 2|Devito is left out", r"runs at .* GFlop"],
     "true_gradient": [r"Misfit and gradient: \d", r"over that foreseen: (0\.99|1\.00)"],
 }
 

@@ -45,7 +45,7 @@ def observe(truth: hf.EarthModel, survey: hf.Survey, tiny: bool, free: bool = Tr
 
 def report(title: str, start, truth, observed, names=("vp", "vs"), free: bool = True) -> None:
     solver = hf.SolverOptions(free_surface=free)
-    seconds, result = timed(hf.run_inversion, start, observed, names, solver=solver)
+    result = hf.run_inversion(start, observed, names, solver=solver)
     grid = truth.grid
     inside = (abs(grid.x - WIDTH / 2) <= 600) & (grid.z[:, None] <= 600) & ~truth.in_air()
     errors = []
@@ -59,7 +59,7 @@ def report(title: str, start, truth, observed, names=("vp", "vs"), free: bool = 
                 error = np.linalg.norm(found - true) / before
                 errors.append(f"{'1/' if name[0] == 'q' else ''}{name} {error:.2f}")
     verdict = result.quality["verdict"]
-    print(f"| {title} | {', '.join(errors)} | {verdict} | {seconds:.0f} s |", flush=True)
+    print(f"| {title} | {', '.join(errors)} | {verdict} |", flush=True)
 
 
 def relief(tiny: bool) -> None:
@@ -145,11 +145,12 @@ def acoustic(tiny: bool) -> None:
             times = [timed(problem.misfit_and_gradient, x + 0.01 * k)[0] for k in range(3)]
         seconds[rock] = min(times)
     print(
-        f"Gradient: acoustic {seconds['acoustic']:.2f} s, elastic {seconds['elastic']:.2f} s,"
-        f" a ratio of {seconds['elastic'] / seconds['acoustic']:.1f}"
+        f"On a streamer line, a gradient takes {seconds['acoustic']:.2f} s in acoustic rock and"
+        f" {seconds['elastic']:.2f} s in elastic rock, a ratio of"
+        f" {seconds['elastic'] / seconds['acoustic']:.1f}."
     )
 
 
 logging.getLogger("hpcfwi").setLevel(logging.ERROR)
-print("| case | E | verdict | time |\n|---|---|---|---|")
+print("| case | E | verdict |\n|---|---|---|")
 run_parts(__doc__, [relief, anisotropy, attenuation, fibre, acoustic])

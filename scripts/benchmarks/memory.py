@@ -22,7 +22,7 @@ if make_parser(__doc__).parse_args().tiny:
     config, bands, iterations, reported = tiny_land(), [[15.0]] * 2, 2, (1, 4)
 else:
     config, bands, iterations = read_toml("configs/quickstart.toml"), [[20.0]] * 12, 10
-    reported = 1, 10, 25, 50, 75, 100
+    reported = 1, 25, 100
 with tempfile.TemporaryDirectory() as folder:
     # In another process: memory left over from modelling would hide a leak.
     command = [sys.executable, "-c", MODELLING, json.dumps(config), folder]

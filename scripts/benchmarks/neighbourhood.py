@@ -43,7 +43,9 @@ def search(tiny):
             points.shape[:-1]
         )
 
-    for objective in (bowl, biot):
+    print("| objective | hpcfwi, s | its least misfit | neighpy, s | its least misfit | ratio |")
+    print("|---" * 6 + "|")
+    for title, objective in (("a quadratic", bowl), ("Biot's rock with two fluids", biot)):
         ours, theirs = [], []
         for seed in range(3):
             streams = [np.random.default_rng(seed)]
@@ -53,16 +55,12 @@ def search(tiny):
                 settings = {"ns": 10, "nr": 10, "ni": 10, "n": models // 10 - 1}
                 peer = NASearcher(objective, **settings, bounds=((0, 1),) * 3, seed=seed)
                 theirs.append(timed(peer.run, parallel=False)[0])
-        comparison = "neighpy is left out, since it is not installed"
+        comparison = "not installed | |"
         if theirs:
             comparison = (
-                f"neighpy {min(theirs):.2f} s, least misfit {peer.objectives.min():.0e};"
-                f" {min(theirs) / min(ours):.0f} times as fast"
+                f"{min(theirs):.2f} | {peer.objectives.min():.0e} | {min(theirs) / min(ours):.0f}"
             )
-        print(
-            f"{objective.__name__}: {min(ours):.3f} s, least misfit {misfits.min():.0e};"
-            f" {comparison}"
-        )
+        print(f"| {title} | {min(ours):.3f} | {misfits.min():.0e} | {comparison} |")
 
 
 def section(tiny):
@@ -89,7 +87,7 @@ def section(tiny):
     estimates = np.genfromtxt(tables[0].splitlines(), delimiter=",", names=True)
     errors = np.max([abs(estimates[key] / true - 1) for key, true in truth.items()], axis=0)
     print(
-        f"{cells:,} cells: {times[0]:.0f} s on two ranks, {times[1]:.0f} s on one,"
+        f"{cells:,} cells take {times[1]:.0f} s on one rank, and {times[0]:.0f} s on two, which is"
         f" {times[1] / times[0]:.2f} times as fast. The tables are"
         f" {'identical' if tables[0] == tables[1] else 'DIFFERENT'}; {(errors < 1e-6).sum():,}"
         " cells are within 1e-6 of the truth."

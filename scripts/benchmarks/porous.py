@@ -103,6 +103,9 @@ def marmousi(tiny):
         "gas_density": 100.0,
         "gas_viscosity": 2e-5,
     }
+    print("# The Marmousi2 piece")
+    print("| Hz | elastic, s | poroelastic, s | ratio | the data beyond 200 m differ by |")
+    print("|---" * 5 + "|")
     for frequency in [5.0] if tiny else [5.0, 15.0, 30.0]:
         config["modelling"] = {"frequencies": [frequency]}
         (elastic, one, _), (porous, other, peak) = (
@@ -111,12 +114,11 @@ def marmousi(tiny):
         far = one.survey.offsets() > 200
         difference = np.linalg.norm((other.values - one.values) * far)
         print(
-            f"{frequency:g} Hz: elastic {elastic:.1f} s, poroelastic {porous:.1f} s,"
-            f" {porous / elastic:.1f} times; beyond 200 m they differ by"
-            f" {difference / np.linalg.norm(one.values * far):.2%}"
+            f"| {frequency:g} | {elastic:.1f} | {porous:.1f} | {porous / elastic:.1f} |"
+            f" {difference / np.linalg.norm(one.values * far):.2%} |"
         )
     foreseen = re.search(r"Memory: +([\d.]+)", hpcfwi.check(config))[1]
-    print(f"Peak memory {peak / 1e9:.2f} GB, where {foreseen} GB are foreseen")
+    print(f"The peak memory is {peak / 1e9:.2f} GB, where {foreseen} GB are foreseen.")
 
 
 def layered(count, tiny):
@@ -136,7 +138,7 @@ def layered(count, tiny):
 
 def layers(tiny):
     for count in [3] if tiny else [25, 100, 400]:
-        print(f"{count} layers, a point source: {run_model(layered(count, tiny))[0]:.1f} s")
+        print(f"Reflectivity takes {run_model(layered(count, tiny))[0]:.1f} s for {count} layers.")
 
 
 def ranks(tiny):
@@ -153,8 +155,10 @@ def ranks(tiny):
                 subprocess.check_output(command, stdin=subprocess.DEVNULL, env=os.environ)
                 times.append(read_timing(Path(folder, "data.h5"), "seconds"))
         one, two = times
-        print(f"{name}: {one:.1f} s on one rank, {two:.1f} s on two, {one / two:.2f} times as fast")
+        print(
+            f'`"{name}"` takes {one:.1f} s on one rank, and two are {one / two:.2f} times as fast.'
+        )
 
 
 logging.disable(logging.WARNING)
-run_parts(__doc__, [ranks, unknowns, marmousi, layers])
+run_parts(__doc__, [unknowns, marmousi, layers, ranks])

@@ -108,13 +108,17 @@ with threadpool_limits(1):
 if per_shot is None:
     print("Devito is left out, since its examples are not installed.")
 else:
-    print(f"Devito: {n_shots * per_shot:.0f} s for {n_shots} shots, of which it ran {timed_shots}")
+    print(f"Devito takes {n_shots * per_shot:.0f} s for {n_shots} shots; it ran {timed_shots}.")
+    print("| all three frequencies | hpcfwi, s | Devito, s | ratio | even at |")
+    print("|---" * 5 + "|")
     for name, seconds, propagations in (("data", ours[:, 0], 1), ("gradient", ours[:, 1], 2)):
         theirs = propagations * n_shots * per_shot
         print(
-            f"{name}: {seconds.sum():.1f} s against {theirs:.0f} s,"
-            f" {theirs / seconds.sum():.1f} times as fast;"
-            f" even at {theirs / seconds.mean():.0f} such frequencies"
+            f"| {name} | {seconds.sum():.1f} | {theirs:.0f} | {theirs / seconds.sum():.1f} |"
+            f" {theirs / seconds.mean():.0f} frequencies |"
         )
 reached = operations / ours[:, 2].sum()
-print(f"Hessian product: {reached / 1e9:.1f} of {rate / 1e9:.1f} GFlop/s, {reached / rate:.0%}")
+print(
+    f"A Hessian product runs at {reached / 1e9:.1f} GFlop/s, which is {reached / rate:.0%} of the"
+    " rate of a large matrix product."
+)
