@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from hpcfwi.arrays import Mask, Real
-from hpcfwi.hpc.slabs import ALONE, Slabs
+from hpcfwi.hpc.slabs import ALONE, Slabs, gaussian_reach
 
 _STEEPEST = 2.0  # dz/dx, or 63 degrees
 _FAINT = 0.02  # of the mean contrast; where the image is fainter, the beds are taken as flat
@@ -30,7 +30,7 @@ def estimate_slopes(
     gx = inside * (across[:, 1:] + across[:, :-1]) / 2
     products = np.array([np.einsum("izx,izx->zx", g, gz) for g in (gz, gx)])
     mean = partial(gaussian_filter, sigma=widths, axes=(1, 2))
-    zz, xz = slabs.map(mean, products, reach=int(4 * widths[1] + 0.5))
+    zz, xz = slabs.map(mean, products, reach=gaussian_reach(widths[1]))
     slopes = -xz / (zz + _FAINT * zz.mean() + 1e-20)
     return np.pad(np.clip(slopes, -_STEEPEST, _STEEPEST), ((0, 1), (1, 0)), "edge")
 

@@ -24,6 +24,11 @@ T = TypeVar("T")
 _FEWEST_REACHES, _FEWEST_COLUMNS = 2, 8
 
 
+def gaussian_reach(width: float) -> int:
+    """Return the reach of SciPy's Gaussian filter whose deviation is `width` columns."""
+    return int(4 * width + 0.5)
+
+
 class Whole(Generic[T]):
     """The object `make(*fields)`, on this rank alone. It is made when it is first used."""
 

@@ -13,6 +13,7 @@ from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from hpcfwi.arrays import Mask, Real
+from hpcfwi.hpc.slabs import gaussian_reach
 from hpcfwi.inverse.operators import Operator, as_matrix, scaled_inverse, white_noise
 from hpcfwi.inverse.optimisers.blocks import covariances, inverse, inverse_root, times
 from hpcfwi.inverse.optimisers.windows import WAVENUMBERS, inverse_in_windows
@@ -67,7 +68,7 @@ def probing_preconditioner(
     )
     dtype = np.float32 if free.size >= _LARGE else np.float64
     make = partial(_windowed, factor, smoothing, (down, across), dtype)
-    reach = across + int(4 * smoothing + 0.5) + 1
+    reach = across + gaussian_reach(smoothing) + 1
     divided = context.slabs.build(make, [active, of_prior, signs, *fields], reach, step=across)
     return partial(divided.call, operator.call)
 
