@@ -187,6 +187,7 @@ def profiles(result: Result) -> Figure:
                 colour, style = LINES[title]
                 axis.plot(model[name][:, column], z, style, color=colour, lw=1.2, label=title)
             axis.set(ylim=(z[-1], z[0]), xlabel=f"{name} ({result.units[name]})")
+            axis.locator_params(axis="x", nbins=5)
             axis.label_outer()
         row[0].set_ylabel(f"z (m), at x = {x[column]:g} m")
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
