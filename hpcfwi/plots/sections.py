@@ -209,10 +209,10 @@ def _colour_range(sections: dict[str, Real]) -> tuple[float, float]:
     """That of the truth and the start, or else of all but the wildest cells."""
     known = [values for title, values in sections.items() if title != "Found"]
     low, high = np.nanmin(known), np.nanmax(known)
-    if "True" not in sections or low == high:
+    # Smoothing leaves a uniform start uniform only to rounding.
+    if "True" not in sections or np.isclose(low, high, atol=0):
         least, most = np.nanquantile(sections["Found"], [0.002, 0.998])
         low, high = min(low, least), max(high, most)
-    pad = 0.1 * (high - low) or 0.05 * high or 0.05
-    return low - pad if low < 0 else max(low - pad, 0), high + pad if high > 1 else min(
-        high + pad, 1
-    )
+    pad = (0.05 * abs(high) or 0.05) if np.isclose(low, high, atol=0) else 0.1 * (high - low)
+    floor, ceiling = -np.inf if low < 0 else 0, np.inf if high > 1 else 1
+    return max(low - pad, floor), min(high + pad, ceiling)

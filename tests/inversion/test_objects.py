@@ -294,6 +294,18 @@ def test_a_model_keeps_its_sea_and_its_q_when_a_parameter_is_replaced():
         first["vs"][0] = 0
 
 
+@pytest.mark.parametrize("change", [0, 0.03])
+def test_a_start_that_is_true_to_rounding_has_the_colour_of_the_truth(reference, change):
+    true = np.full(GRID.shape, 0.2)
+    found = true + change * np.linspace(-1, 1, GRID.shape[1])
+    models = {"truth": true, "start": np.nextafter(true, 1), "model": found}
+    changes = {key: getattr(reference, key) | {"porosity": own} for key, own in models.items()}
+    axes = replace(reference, **changes).plot()["sections"].axes[:3]
+    true, start, found = (axis.images[0].norm(axis.images[0].get_array()) for axis in axes)
+    np.testing.assert_allclose(start, true, atol=1e-6)
+    assert 0 < found.min() <= found.max() < 1
+
+
 def test_results_draw_themselves(observed, reference):
     figures = reference.plot()
     assert [*figures] == ["sections", "profiles", "convergence", "fit", "verdict"]
