@@ -19,7 +19,7 @@ OUTPUT = {
     "foresight": [
         r"by two \| 0\.",
         r"inversion \| 0\.",
-        r"refused: .*memory_per_rank",
+        r"refused: it needs 0\.\d",
     ],
     "gas_field": [r"^\| marine-plain-0( \| \d\.\d\d){6} \|  \| \d", r"^\| 0 to 0.02 \| \d"],
     "gradient": [

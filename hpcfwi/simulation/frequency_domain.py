@@ -197,7 +197,7 @@ class SolvePlan:
                 self.meshes.append(simulation.mesh(medium, frequency, policy))
 
         # Rank 0 holds the optimiser's arrays and several copies of the data.
-        lasting, passing, per_datum = (65, 55, 160) if policy.inverting else (8, 0, 80)
+        lasting, passing, per_datum = (65, 75, 160) if policy.inverting else (8, 0, 80)
         n_data = len(frequencies) * len(survey.components) * len(survey.traces)
         size = 8 * (3 + len(cells.freed)) * int(np.prod(cells.shape))
         overhead = Overhead(lasting * size + per_datum * n_data, passing * size)

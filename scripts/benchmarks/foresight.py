@@ -34,7 +34,8 @@ def case(title: str, command: str, config: dict, ranks: int, **solver) -> None:
         env=os.environ | {"OMP_NUM_THREADS": "1"},
     )
     if not (match := re.search(r"Memory: +([\d.]+)", text)):
-        print(f"| {title} | refused: {text.strip()} | | |")
+        least = re.search(r"needs at least ([\d.]+) GB", text)
+        print(f"| {title} | refused: {f'it needs {least[1]}' if least else text.strip()} | | |")
         return
     name = "data.h5" if command == "model" else "result.h5"
     used = read_timing(Path(folder, name), "peak_memory").max() / 1e9
@@ -46,10 +47,10 @@ def other_layouts(modelling: dict, inversion: dict) -> None:
     case("modelling, SuperLU", "model", modelling, 1, direct="superlu")
     case("modelling", "model", modelling, 1)
     case("inversion, shared by two", "invert", inversion, 2, ranks_per_solve=2)
-    case("inversion in blocks, under 1 GB", "invert", inversion, 1, memory_per_rank="1 GB")
+    case("inversion in blocks, under 1.3 GB", "invert", inversion, 1, memory_per_rank="1.3 GB")
     for ranks in (1, 4):
-        title = f"inversion under 0.75 GB, {ranks} of them"
-        case(title, "invert", inversion, ranks, memory_per_rank="0.75 GB")
+        title = f"inversion under 1 GB, on {'one rank' if ranks == 1 else 'four ranks'}"
+        case(title, "invert", inversion, ranks, memory_per_rank="1 GB")
     plume = read_toml("configs/co2-plume.toml")
     plume["modelling"] |= {"record_length": 0.1, "snapshots": [0.02, 0.04, 0.06]}
     case("3D", "model", plume, 1, method="fd3d")
