@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -54,7 +55,8 @@ def search(tiny):
             if NASearcher:
                 settings = {"ns": 10, "nr": 10, "ni": 10, "n": models // 10 - 1}
                 peer = NASearcher(objective, **settings, bounds=((0, 1),) * 3, seed=seed)
-                theirs.append(timed(peer.run, parallel=False)[0])
+                with redirect_stdout(sys.stderr):  # which keeps its remarks out of the table
+                    theirs.append(timed(peer.run, parallel=False)[0])
         comparison = "not installed | |"
         if theirs:
             comparison = (
