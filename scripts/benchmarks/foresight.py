@@ -34,7 +34,7 @@ def case(title: str, command: str, config: dict, ranks: int, **solver) -> None:
         env=os.environ | {"OMP_NUM_THREADS": "1"},
     )
     if not (match := re.search(r"Memory: +([\d.]+)", text)):
-        least = re.search(r"needs at least ([\d.]+) GB", text)
+        least = re.search(r"needs at least ([\d.]+) GB .*memory_per_rank allows", text)
         print(f"| {title} | refused: {f'it needs {least[1]}' if least else text.strip()} | | |")
         return
     name = "data.h5" if command == "model" else "result.h5"
