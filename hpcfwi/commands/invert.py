@@ -9,7 +9,7 @@ from hpcfwi.config.load import Config, ConfigSource, load_config
 from hpcfwi.config.problems import SurveyJob, build_inversion
 from hpcfwi.config.resume import forward_settings, inversion_settings
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.fwi.checkpoint import Checkpointer, began_with_first_defaults
+from hpcfwi.fwi.checkpoint import Checkpointer
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
 from hpcfwi.fwi.outcome import quality_of_baseline, result_of
 from hpcfwi.fwi.state import InversionState
@@ -55,7 +55,7 @@ def invert(
         raise InputError("invert's second argument is a folder. Give the data as data=.")
     run, loaded = Run(), load_config(config).with_data(data)
     output = Output.of(out, overwrite, resume, loaded.text)
-    job = build_inversion(loaded, run.capacity, first=began_with_first_defaults(output))
+    job = build_inversion(loaded, run.capacity)
     baseline, monitor, lapse = job.baseline, job.monitor, loaded.sections.time_lapse
     outputs = output, output and replace(output, folder=output.folder / "monitor")
     if output:
@@ -68,10 +68,11 @@ def invert(
     fingerprint = partial(inversion_settings, loaded, job)
     checkpointer = Checkpointer(output, job.report, fingerprint) if output else None
     with error_context(f"{loaded.name}:"):
-        state = checkpointer.restore(state, baseline.inversion.optimiser) if checkpointer else state
+        n_bands = sum(len(survey.plans) for survey in job.surveys)
+        if checkpointer:
+            state = checkpointer.restore(state, baseline.inversion.optimiser, n_bands)
         observed = [_data(loaded, run, *pair) for pair in zip(job.surveys, outputs, strict=False)]
         with WorkerPool(ShotWorker) as pool:
-            n_bands = sum(len(survey.plans) for survey in job.surveys)
             progression = Progression(pool, state, job.report, n_bands, checkpointer, callback)
             (last := Multiscale(baseline.inversion, baseline.plans, observed[0], progression)).run()
             of_baseline = {}

@@ -56,7 +56,7 @@ def with_default_bands(config: Config, start: EarthModel) -> Config:
 
 
 def build_stages(
-    config: Config, start: EarthModel, method: Callable[[], WaveMethod], *, first: bool = False
+    config: Config, start: EarthModel, method: Callable[[], WaveMethod]
 ) -> list[Stage]:
     """Return the stages of [inversion]. Only one that sets a prior asks for the `method`."""
     section, stages = config.sections.inversion, []
@@ -64,9 +64,7 @@ def build_stages(
     for stage in section.stages or ():
         keys = {key: value for key, value in stage if value is not None}
         merged = section.model_copy(update=keys)
-        prior = keys.keys() & _OF_PRIORS and build_prior(
-            config, merged, start, method(), first=first
-        )
+        prior = keys.keys() & _OF_PRIORS and build_prior(config, merged, start, method())
         stages.append(
             Stage(
                 merged.bands or [],
@@ -87,12 +85,9 @@ def build_weighting(section: InversionSection) -> Weighting:
 
 
 def build_prior(
-    config: Config, section: InversionSection, start: EarthModel, method: WaveMethod, *, first: bool
+    config: Config, section: InversionSection, start: EarthModel, method: WaveMethod
 ) -> tuple[Prior, float]:
-    """Return the sum of the priors that the keys ask for, and the factor on the automatic penalty.
-
-    Where they ask for none, that penalty was the `first` release's default.
-    """
+    """Return the sum of the priors that the keys ask for, and the factor on the automatic penalty."""
     if start.tops and section.regularisation:
         raise InputError("regularisation: layers and regions have no automatic penalty.")
     terms: list[Prior] = [
@@ -103,7 +98,7 @@ def build_prior(
     elif section.noise or method.has_dense_jacobian:
         terms.append(GaussianPrior(usual_correlation_length(start), section.noise))
     across, along, dip = beds = [getattr(section, key) for key in _OF_BEDS]
-    by_default = not (terms or first or start.tops) and section.regularisation is None
+    by_default = not (terms or start.tops) and section.regularisation is None
     if by_default or any(key is not None for key in beds):
         if dip is not None:
             (dip,) = read_values(config, {"dip": dip}, {"dip": "degrees"}, start.grid).values()

@@ -77,14 +77,13 @@ class InversionJob:
         return [self.baseline, self.monitor] if self.monitor else [self.baseline]
 
 
-def build_inversion(config: Config, capacity: Capacity, *, first: bool = False) -> InversionJob:
-    """`first` asks for the defaults of the first release, for a run that began with those."""
+def build_inversion(config: Config, capacity: Capacity) -> InversionJob:
     with error_context(f"{config.name}:"):
-        return _Builder(config, capacity, first).job()
+        return _Builder(config, capacity).job()
 
 
 class _Builder:
-    def __init__(self, config: Config, capacity: Capacity, first: bool) -> None:
+    def __init__(self, config: Config, capacity: Capacity) -> None:
         if config.sections.inversion is None:
             raise InputError("[inversion] is missing.")
         self._start, self._truth, self._reference, self._later_truth = build_models(config)
@@ -94,7 +93,7 @@ class _Builder:
         require_invertible(self._start, self._method)
         self._config, self._capacity = with_default_bands(config, self._start), capacity
         assert self._config.sections.inversion
-        self._section, self._first = self._config.sections.inversion, first
+        self._section = self._config.sections.inversion
 
     def _free(self, config: Config) -> None:
         """Give the models those of Q and the anisotropy that any band inverts for."""
@@ -113,9 +112,7 @@ class _Builder:
         lapse, uncertainty = config.sections.time_lapse, self._uncertainty()
         bands, later_bands = self._bands(lapse)
         with error_context("[inversion]"):
-            prior, regularisation = build_prior(
-                config, section, start, self._method, first=self._first
-            )
+            prior, regularisation = build_prior(config, section, start, self._method)
             with error_context("wells:"):
                 wells = build_inversion_wells(config, section.wells, start)
             working = start = self._calibrated(wells)
@@ -177,9 +174,7 @@ class _Builder:
         """Return the bands of the baseline, and those of the monitor."""
         section, rock = self._section, self._start.rock
         with error_context("[inversion]"):
-            stages = build_stages(
-                self._config, self._start, lambda: self._method, first=self._first
-            )
+            stages = build_stages(self._config, self._start, lambda: self._method)
             bands = bands_of(stages, rock, section.parameters)
         if not lapse:
             return bands, []
@@ -214,7 +209,6 @@ class _Builder:
             solver=self._options,
             optimiser=build_optimiser(section, self._method),
             wells=wells,
-            first_defaults=self._first,
         )
 
     def _observed(

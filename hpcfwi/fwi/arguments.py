@@ -60,8 +60,6 @@ class Arguments:
     validation_shots: float | Sequence[int] | None = 0
     field_data: bool = False
     exact_hessian: bool = False
-    #: Whether it resumes a run that began with the defaults of the first release.
-    first_defaults: bool = False
 
     def inversion(
         self, start: EarthModel, observed: Data, stages: list[Stage], capacity: Capacity
@@ -100,7 +98,7 @@ class Arguments:
         with error_context("frozen:"):
             active = active_cells(start, method, self.frozen)
         if self.prior is None:
-            prior = default_prior(start, method, first=self.first_defaults)
+            prior = default_prior(start, method)
         else:
             prior = as_prior(self.prior)
         terms = [term for band in bands for term in band.own.get("prior", prior).terms]
@@ -127,24 +125,20 @@ class Arguments:
                 bands[k] = replace(band, own=own)
         estimate_source = self.estimate_source
         if estimate_source is None:
-            unknown = observed is not None and observed.imported and not observed.wavelet
-            estimate_source = unknown and not self.first_defaults
-        shots = (
-            0 if self.first_defaults and self.validation_shots is None else self.validation_shots
-        )
-        exact = self.exact_hessian or self.first_defaults or not method.has_rough_products
+            estimate_source = observed is not None and observed.imported and not observed.wavelet
+        exact = self.exact_hessian or not method.has_rough_products
         return Inversion(
             start=start.fixing(~active),
             reference=reference,
             simulation=replace(simulation, method=effort.method(method)),
             bands=bands,
-            unknowns=Unknowns.of(start, names, active, expected, first=self.first_defaults),
+            unknowns=Unknowns.of(start, names, active, expected),
             weighting=weighting.for_data(observed),
             misfit=self.misfit,
             source_by=source_grouping(estimate_source),
             prior=_with_lengths(prior, expected),
             optimiser=as_optimiser(self.optimiser, method, effort),
-            kept_out=kept_out_shots(shots, simulation.survey),
+            kept_out=kept_out_shots(self.validation_shots, simulation.survey),
             wells=tuple(self.wells),
             bed_lengths=expected.bed_lengths,
             seismograms=observed if observed is not None and observed.times is not None else None,
@@ -152,7 +146,6 @@ class Arguments:
             is_sequential=effort.is_sequential and self.reference is None,
             field_data=self.field_data,
             guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
-            first_defaults=self.first_defaults,
         )
 
 

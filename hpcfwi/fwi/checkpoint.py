@@ -13,6 +13,7 @@ import numpy as np
 
 from hpcfwi.errors import InputError
 from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.migration import VERSION, is_of_another_version, migrated
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.state import InversionState
@@ -25,6 +26,7 @@ from hpcfwi.io.output import Output
 from hpcfwi.simulation import fingerprints
 from hpcfwi.simulation.fingerprints import Fingerprint
 from hpcfwi.survey import Data
+from hpcfwi.version import __version__
 from hpcfwi.wells.well import logs_of
 
 log = logging.getLogger(__name__)
@@ -40,17 +42,7 @@ _STORED_NAMES = {
     "memory": "memory",
 }
 
-#: Runs that began with the first release's defaults lack this key, and keep those defaults.
-_EDITION = "the edition of the defaults"
 _LARGE = 100_000  # values of a model; a smaller checkpoint takes some milliseconds
-
-
-def began_with_first_defaults(output: Output | None) -> bool:
-    """Return whether the run resumes one that began with the defaults of the first release."""
-    newest = (
-        output.checkpoints("result.h5").newest(quiet=True) if output and output.resume else None
-    )
-    return bool(newest and _EDITION not in json.loads(newest[1].get("settings", "{}")))
 
 
 class Checkpointer:
@@ -100,7 +92,7 @@ class Checkpointer:
             self._checkpoints.remove(but=(path, self._saved))
             self._saved = path
 
-    def restore(self, fresh: InversionState, optimiser: Optimiser) -> InversionState:
+    def restore(self, fresh: InversionState, optimiser: Optimiser, n_bands: int) -> InversionState:
         """Return the newest saved state if the run resumes and there is one, and else `fresh`."""
         if not self._output.resume:
             return fresh
@@ -109,8 +101,11 @@ class Checkpointer:
             log.info(f"{self._output.folder} has no checkpoint yet: starting from the beginning")
             return fresh
         self._saved, tree = newest
-        band = len(tree["bands"]["stop"]) - 1
-        require_same(self._saved, tree, self._fingerprint(band + 1))
+        band = min(len(tree["bands"]["stop"]), n_bands) - 1
+        settings = self._fingerprint(band + 1)
+        if is_migrated := is_of_another_version(tree, settings):
+            tree = migrated(self._saved, tree, settings, fresh.model)
+        require_same(self._saved, tree, settings)
         models = {name: fresh.model.with_values(values) for name, values in tree["models"].items()}
         stored = {name: tree["optimiser"][key] for name, key in _STORED_NAMES.items()}
         within = optimiser.restore(OptimiserState(**stored))
@@ -126,6 +121,7 @@ class Checkpointer:
             baseline=models.get("baseline"),
             history=tree["history"],
             bands=tree["bands"],
+            is_migrated=is_migrated,
         )
 
     def _require_no_lost_work(self) -> None:
@@ -146,7 +142,7 @@ def fingerprint_of(inversion: Inversion, report: Report, begun: Sequence[Band]) 
     if report.truth:
         keys |= fingerprints.of_model("[truth]", report.truth)
     keys["[inversion] frozen"] = fingerprints.of_array(inversion.unknowns.active * 1)
-    keys |= {} if inversion.first_defaults else {_EDITION: 2}
+    keys[VERSION] = __version__
     if len(inversion.kept_out):
         keys["[inversion] validation_shots"] = (inversion.kept_out + 1).tolist()
     if ratio := inversion.unknowns.speed_ratio:

@@ -19,7 +19,6 @@ from hpcfwi.inverse.losses import Loss
 from hpcfwi.inverse.misfits import Grouping, Misfit
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
-from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
 from hpcfwi.inverse.priors.geological import GeologicalPrior
@@ -70,8 +69,6 @@ class Inversion:
     seismograms: Data | None
     #: Whether neither the user nor a well has told the spreads, so that the data may narrow them.
     guesses_spreads: bool
-    #: Whether it resumes a run that began with the defaults of the first release.
-    first_defaults: bool
     #: The shots that were kept out, once they count again.
     judged: tuple[int, ...] = ()
 
@@ -102,10 +99,7 @@ class Inversion:
         if isinstance(medium, np.ndarray):
             # A few cells that stray towards zero stiffness must not refine the whole mesh.
             medium[:2] = np.maximum(medium[:2], 0.5 * self.start.medium()[:2])
-        simulation, policy = (
-            self.simulation,
-            replace(INVERSION, in_segments=not self.first_defaults),
-        )
+        simulation, policy = self.simulation, replace(INVERSION, in_segments=True)
         if pool and simulation.accuracy:
             simulation = refine(pool, simulation, medium, frequencies, policy).simulation
         return SolvePlan(simulation, medium, frequencies, policy)
@@ -124,7 +118,7 @@ class Inversion:
             with error_context(key):
                 plans.append(inversion.plan(band.frequencies, self.start))
             inversion._require_signal(plans[-1], band.data or data, wavelet)
-        if data and plans and not self.first_defaults:
+        if data and plans:
             frequencies = {f for band in self.bands if not band.data for f in band.frequencies}
             audible = data.trace_recorded & ~self.simulation.silent_traces()
             check_values(data, sorted(frequencies), audible)
@@ -143,10 +137,8 @@ class Inversion:
         observed = table_of(data, [data.index(frequency) for frequency in plan.frequencies])
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
-        counted = self._counted(data)
-        if not self.first_defaults:
-            observed = without_marks(observed)
-            counted = counted & (observed != 0)
+        observed = without_marks(observed)
+        counted = self._counted(data) & (observed != 0)
         gains = None
         if self.weighting.receiver_terms and fitted is not None:
             # Shots that are kept out have no say in the gains, also when they are judged.
@@ -231,14 +223,14 @@ _SOURCES: dict[bool | str, Grouping | None] = {
 }
 
 
-def default_prior(start: EarthModel, method: WaveMethod, *, first: bool) -> Prior:
-    """Return the prior of an inversion for which none is given; or the `first` release's."""
+def default_prior(start: EarthModel, method: WaveMethod) -> Prior:
+    """Return the prior of an inversion for which none is given."""
     if method.has_dense_jacobian:
         return GaussianPrior(usual_correlation_length(start))
     # Layers are few and their tops are given, so they need none.
     if start.tops:
         return PriorSum(())
-    return AdaptiveTotalVariation() if first else GeologicalPrior()
+    return GeologicalPrior()
 
 
 def usual_correlation_length(model: EarthModel) -> float:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
@@ -103,8 +103,7 @@ class Multiscale:
 
     def last_linearisation(self) -> BandLinearisation:
         """Return that of the last iteration. A run that was resumed at its end solves it again."""
-        assert self._state.optimiser
-        return self._last or self._objective().at(self._state.optimiser.x)
+        return self._last or self._resumed(self._objective())
 
     def objective_of(self, place: int, model: EarthModel) -> BandObjective:
         """Return that of this survey's band at `place`, which begins at `model`."""
@@ -142,7 +141,7 @@ class Multiscale:
         # At the band's start also when resuming, so that the steps are those of an unbroken run.
         local = objective.begin(goes_on=not state.optimiser)
         if state.optimiser:
-            local = objective.at(state.optimiser.x)
+            local = self._resumed(objective)
             progress.skip(state.optimiser.iteration * work)
         else:
             self._begin_band(local)
@@ -161,6 +160,16 @@ class Multiscale:
         log.info(f"Band {state.band + 1}/{self.progression.n_bands} ends: {reason}")
         _warn_of_short_steps(objective.inversion.misfit.value, state)
         return local
+
+    def _resumed(self, objective: BandObjective) -> BandLinearisation:
+        """Return the linearisation at which the optimiser stands."""
+        state = self._state
+        assert state.optimiser
+        if state.is_migrated:
+            x = objective.parameterisation.field(state.model)
+            x = np.clip(x, objective.lower, objective.upper)
+            state.optimiser, state.is_migrated = replace(state.optimiser, x=x, memory={}), False
+        return objective.at(state.optimiser.x)
 
     def _begin_band(self, first: BandLinearisation) -> None:
         state, inversion, band = self._state, first.objective.inversion, first.objective.band

@@ -14,7 +14,6 @@ from hpcfwi.errors import InputError, require_type
 from hpcfwi.fwi.arguments import Arguments
 from hpcfwi.fwi.checkpoint import (
     Checkpointer,
-    began_with_first_defaults,
     described,
     fingerprint_of,
     fingerprint_of_data,
@@ -147,9 +146,7 @@ def run_inversion(
         output, run = Output.of(out, overwrite, resume), Run()
         require_type("the model", start, EarthModel)
         chosen = given or [Stage(Effort.named(effort).bands(usable_frequencies(observed), start))]
-        inversion, plans, data = replace(
-            arguments, first_defaults=began_with_first_defaults(output)
-        ).inversion(start, observed, chosen, run.capacity)
+        inversion, plans, data = arguments.inversion(start, observed, chosen, run.capacity)
         if truth is not None:
             start.require_alike("truth", truth, same_layers=False)
         known = truth and truth.freeing(inversion.start.names)
@@ -169,7 +166,7 @@ def run_inversion(
             output = replace(output, config=json.dumps(fingerprint(len(inversion.bands)), indent=1))
             output.reserve("result.h5")
             checkpointer = Checkpointer(output, report, fingerprint)
-            state = checkpointer.restore(state, inversion.optimiser)
+            state = checkpointer.restore(state, inversion.optimiser, len(inversion.bands))
         inversion.simulation.announce(run)
         with WorkerPool(ShotWorker) as pool:
             progression = Progression(

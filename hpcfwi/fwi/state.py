@@ -83,6 +83,8 @@ class InversionState:
     #: The groups of these names in a result.
     history: Tree = field(default_factory=dict)
     bands: Tree = field(default_factory=dict)
+    #: Whether `optimiser` is another version's, whose variables need not be this one's.
+    is_migrated: bool = False
 
     @property
     def band_has_ended(self) -> bool:
@@ -90,6 +92,7 @@ class InversionState:
 
     def next_band(self) -> None:
         self.band, self.band_start, self.optimiser = self.band + 1, self.model, None
+        self.is_migrated = False
 
     def least_earlier_misfit(self) -> float:
         """Return the least relative misfit of the bands before this one."""

@@ -40,15 +40,13 @@ class Unknowns:
         names: Collection[str],
         active: Mask,
         expected: Expectations,
-        *,
-        first: bool = False,
     ) -> "Unknowns":
-        """Check what is `expected`, and fill in the rock's defaults, or its `first` ones."""
+        """Check what is `expected`, and fill in the rock's defaults."""
         bounds, logarithmic = dict(expected.bounds), expected.logarithmic
         speed_ratio = _speed_ratio(bounds.pop(SPEED_RATIO, None), start, active)
         if beyond := beyond_limits(start, active):
             raise InputError(f"in the starting model {beyond}.")
-        limits = _bounds(bounds, start, names, active, first)
+        limits = _bounds(bounds, start, names, active)
         logs = _logarithmic(logarithmic, start, limits, active)
         for name in logs:
             # A default bound of 0 is never reached.
@@ -92,7 +90,6 @@ def _bounds(
     start: EarthModel,
     names: Collection[str],
     active: Mask,
-    first: bool,
 ) -> Bounds:
     for name, pair in given.items():
         if name not in names:
@@ -106,7 +103,7 @@ def _bounds(
             continue
         smallest, largest = float(values[active].min()), float(values[active].max())
         usual = min(parameter.bounds[0], smallest), max(parameter.bounds[1], largest)
-        if name in ("vp", "vs") and not first:
+        if name in ("vp", "vs"):
             usual = min(usual[0], max(smallest / _SOFTER, parameter.limits[0])), usual[1]
         low, high = bounds[name] = (given[name][0], given[name][1]) if name in given else usual
         parameter.require_within_limits(low, high)
