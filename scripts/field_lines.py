@@ -36,15 +36,17 @@ def inverted(config: dict) -> hf.Result:
         return hf.invert(config, "../found", overwrite=True)
 
 
-def compare(config: dict, result: hf.Result, **options) -> None:
+def compare(config: dict, result: hf.Result, **options) -> float:
+    """Print the scores of the start and of the result, and return the result's residual R."""
     print("| model | R of the kept-out shots | error at the picks, ms |\n|---|---|---|")
     with chdir("start"):
         for title, given in (("the start", None), ("the result", result)):
             scores = hf.score(config, result=given, **options)
             print(f"| {title} | {scores['residual']:.3f} | {1000 * scores['pick_error']:.2f} |")
+    return scores["residual"]
 
 
-def fontaines() -> hf.Result:
+def fontaines() -> tuple[hf.Result, float]:
     """Every fourth shot is kept out, of the start too. No band has the scored frequencies."""
     folder, kept_out = FIELD / "fontaines", [*range(2, 32, 4)]
     files = sorted(folder.glob("*.seg2"))
@@ -57,22 +59,22 @@ def fontaines() -> hf.Result:
     config["modelling"]["damping"] = 3.0
     config["inversion"] |= {"min_offset": 3.5, "max_offset": 45.0}
     scored = {"frequencies": [17, 22, 28, 34, 42, 52], "shots": kept_out}
+    residuals = {}
     for spreading in ("direct", "offset"):
         print(f'With the data converted by spreading = "{spreading}":')
         config["inversion"]["spreading"] = spreading
-        compare(config, result, picks=folder / "picks.dat", **scored)
-    return result
+        residuals[spreading] = compare(config, result, picks=folder / "picks.dat", **scored)
+    return result, residuals["direct"]
 
 
-def hillside() -> hf.Result:
+def hillside() -> tuple[hf.Result, float]:
     folder = FIELD / "hillside"
     files, points = sorted(folder.glob("*.dat"), key=lambda p: int(p.stem)), [*folder.glob("*.sgt")]
     hf.import_data(files, "observed", topography=points[0], **HAMMER)
     result = inverted(config := started("observed/data.h5"))
     kept_out = np.flatnonzero(result.quality["shots"]["kept_out"]) + 1
     scored = {"frequencies": result.fit["frequencies"].tolist(), "shots": kept_out.tolist()}
-    compare(config, result, picks=points[0], **scored)
-    return result
+    return result, compare(config, result, picks=points[0], **scored)
 
 
 def phase_speeds(rock: dict, spacing: float, reference: float, wavelengths: np.ndarray):
@@ -87,7 +89,7 @@ def phase_speeds(rock: dict, spacing: float, reference: float, wavelengths: np.n
     return np.interp(wavelengths, (found / frequencies)[::-1], found[::-1])
 
 
-def oysand() -> hf.Result:
+def oysand() -> tuple[hf.Result, None]:
     """The curves are those of the mean rock beneath the geophones."""
     folder = FIELD / "oysand"
     data = hf.import_data(sorted(folder.glob("*.dat")), "observed", **HAMMER)
@@ -108,17 +110,21 @@ def oysand() -> hf.Result:
     for depth in (2, 10, 25):
         vs, deviation = (np.interp(depth, z, values) for values in (rock["vs"], deviations))
         print(f"At {depth} m, vs is {vs:.0f} m/s, with a deviation of {deviation:.0f}.")
-    return result
+    return result, None
 
 
-def run(out: Path, names: list[str]) -> None:
+def run(out: Path, names: list[str]) -> dict[str, float | None]:
+    """Invert these surveys, and return R of the kept-out shots of those that score it."""
+    residuals = {}
     for name in names:
         (out / name).mkdir(parents=True, exist_ok=True)
         with chdir(out / name):
-            began, result = perf_counter(), SURVEYS[name]()
+            began = perf_counter()
+            result, residuals[name] = SURVEYS[name]()
             print(f"{name}: {result.quality['verdict']}.", *result.quality["reasons"])
             print(f"{(perf_counter() - began) / 60:.1f} minutes, with the scores", flush=True)
             hf.plot("observed"), hf.plot("found")
+    return residuals
 
 
 SURVEYS = {survey.__name__: survey for survey in (fontaines, oysand, hillside)}

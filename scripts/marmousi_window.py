@@ -59,7 +59,8 @@ def observed(
     return hf.read_data(path)
 
 
-def run(first: str, effort: str, out: Path) -> None:
+def run(first: str, effort: str, out: Path) -> dict[str, float]:
+    """Invert from the start `first`, print the scores, and return E of each parameter."""
     truth = read("marine")
     data = observed(truth, out / "data.h5", SURVEY, FREQUENCIES)
     start = too_slow(read("start_1D")) if first == "skipping" else read(first)
@@ -79,6 +80,7 @@ def run(first: str, effort: str, out: Path) -> None:
     listed, minutes = " | ".join(f"{e:.2f}" for e in errors), result.timing["seconds"] / 60
     print(f"| {first} | {listed} | {result.quality['verdict']} | {minutes:.1f} |")
     print(*result.quality["reasons"])
+    return dict(zip(FILES, errors, strict=True))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,6 @@ OUTPUT = {
         r"inversion \| 0\.",
         r"refused: it needs 0\.\d",
     ],
-    "gas_field": [r"^\| marine-plain-0( \| \d\.\d\d){6} \|  \| \d", r"^\| 0 to 0.02 \| \d"],
     "gradient": [
         r"MUMPS .* \| 0\.\d+ % \| [012]\.",
         r"SuperLU .* \| 0\.\d+ % \| [012]\.",
@@ -44,6 +43,11 @@ OUTPUT = {
         r"^\| 4 \| [\d,]+ \| 0\.\d+% .* 0\.\d+ \|$",
         r"^\| 5 \| .* \| 0\.\d+% \|$",
         r"s for 3 layers",
+    ],
+    "real_rock": [
+        r"^\| marine-made-up-1( \| \d+\.\d\d){5} \| \d+ \| ",
+        r"^\| marine-made-up-1, 2 \| 0\.\d\d .* to .* \| (yes|no) \| ",
+        r"^\| 0 to 0.02 \| \d",
     ],
     "refinement": [r"a sea \| 0\.\d+ % \| [\d.]+ \| 0\.\d+ % \| 0\.\d+ %"],
     "stepping": [r"^\| standard \| 1 \| \d+ \| \d+ \| \d+ \| \d+ % \|$"],

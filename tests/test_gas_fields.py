@@ -36,10 +36,10 @@ def test_every_earth_has_two_sealed_traps_and_a_well_where_its_kind_says(seed, k
     assert field.start(GRID)["saturation"].min() == 1
 
 
-def test_a_seed_gives_one_earth_at_sea_and_on_land():
-    marine, land, other = family.GasField(1), family.GasField(1, marine=False), family.GasField(2)
-    np.testing.assert_array_equal(marine.truth(GRID)["clay"], land.truth(GRID)["clay"])
-    assert np.mean(marine.at(Z, GRID.x)[1] != other.at(Z, GRID.x)[1]) > 0.2
+def test_a_seed_gives_the_same_beds_to_its_kinds():
+    plain, lean, other = family.GasField(1), family.GasField(1, "lean"), family.GasField(2)
+    np.testing.assert_array_equal(plain.truth(GRID)["clay"], lean.truth(GRID)["clay"])
+    assert np.mean(plain.at(Z, GRID.x)[1] != other.at(Z, GRID.x)[1]) > 0.2
 
 
 @pytest.mark.parametrize("kind", ["plain", "other-rock"])

@@ -1,4 +1,7 @@
-"""A seeded family of gas fields: layered, folded and faulted earths, each with a survey and a well.
+"""The control of real_rock.py: seeded gas fields of the package's own rock and solver.
+
+They are easy, since porosity and clay nearly follow from the facies. The data have 5 % noise and an
+unknown wavelet, and come from a finer mesh.
 
 Sands alternate with thicker shales. Two anticlines each trap gas in one sand, down to a flat
 contact, and a sealing fault lies between them. One well is drilled. A seed fixes the earth; the
@@ -24,6 +27,31 @@ SHALE, WET_SAND, GAS_SAND, LEAN_SAND = range(4)
 WIDTH, DEPTH, SEA_FLOOR = 3000.0, 900.0, 95.0  # m
 QUALITIES = {"qp": 100.0, "qs": 60.0}
 _GAS_COLUMN, _RICH, _LEAN = 55.0, 0.3, 0.9  # m; and the water saturations of the traps
+FREQUENCIES = [3.0, 4.0, 5.0, 7.5, 11.0, 16.0, 24.0]  # Hz
+CONFIG = """\
+grid = {{ shape = {shape}, spacing = {spacing} }}
+boundary = {{ top = "free" }}
+
+[model]
+rock = "soft_sand"
+porosity = "porosity.npy"
+clay = "clay.npy"
+saturation = 1.0
+qp = {qp}
+qs = {qs}
+sea_floor = {sea_floor}
+
+[inversion]
+data = "data.h5"
+estimate_source = true
+"""
+WELL = 'wells = [{{ logs = ["well.las"], x = {:.1f} }}]\n'
+ERROR_BARS = "\n[uncertainty]\n"  # which a well brings unasked
+
+
+def make_grid(spacing: float) -> hf.Grid:
+    """Return the fields' grid at this spacing in m."""
+    return hf.Grid((round(DEPTH / spacing) + 1, round(WIDTH / spacing) + 1), spacing)
 
 
 @dataclass(frozen=True)
@@ -32,7 +60,6 @@ class GasField:
 
     seed: int
     kind: str = "plain"
-    marine: bool = True
 
     def __post_init__(self) -> None:
         # Every kind draws the same numbers, so that a seed has the same beds in all of them.
@@ -108,20 +135,39 @@ class GasField:
         return self._model(grid, "soft_sand", smooth | {"saturation": 1.0})
 
     def survey(self, n_shots: int = 30, n_receivers: int = 121) -> hf.Survey:
-        """Return air guns over geophones on the sea floor, or a vibrator and geophones on land."""
+        """Return air guns over geophones on the sea floor."""
         shots = np.linspace(0, WIDTH, 2 * n_shots + 1)[1::2]
         stations = np.linspace(0, WIDTH, n_receivers)
-        source_z, receiver_z = (10.0, SEA_FLOOR) if self.marine else (0.0, 0.0)
         return hf.Survey(
-            [[x, source_z] for x in shots],
-            [[x, receiver_z] for x in stations],
-            "pressure" if self.marine else "force_z",
+            [[x, 10.0] for x in shots],
+            [[x, SEA_FLOOR] for x in stations],
+            "pressure",
             ["vx", "vz"],
         )
 
+    def write_case(self, grid: hf.Grid, folder: Path, *, well: bool, tiny: bool) -> None:
+        """Write a user's files, and last of all their config."""
+        frequencies, survey = ([3.0], self.survey(2, 13)) if tiny else (FREQUENCIES, self.survey())
+        data = hf.simulate(
+            self.truth(grid),
+            survey,
+            frequencies,
+            wavelet=hf.Wavelet.ricker(10.0),
+            noise=0.05,
+            seed=self.seed,
+            solver=hf.SolverOptions(free_surface=True, points_per_wavelength=7.5),
+        )
+        hf.write_data(folder / "data.h5", data.replace(wavelet=None), overwrite=True)
+        for name in ("porosity", "clay"):
+            np.save(folder / f"{name}.npy", self.start(grid)[name])
+        self.write_log(folder / "well.las")
+        keys = {"shape": [*grid.shape], "spacing": grid.spacing, "sea_floor": SEA_FLOOR}
+        text = CONFIG.format(**keys, **QUALITIES) + ("iterations = 1\n" if tiny else "")
+        (folder / "invert.toml").write_text(text + (WELL.format(self.well) if well else ERROR_BARS))
+
     def write_log(self, path: Path) -> None:
         """Write the well's logs as a LAS file, every 0.5 m, with the errors of real tools."""
-        depth = np.arange(SEA_FLOOR + 5 if self.marine else 5, DEPTH, 0.5)
+        depth = np.arange(SEA_FLOOR + 5, DEPTH, 0.5)
         values, _ = self.at(depth, np.array(self.well))
         grid = hf.Grid((len(depth), 2), 0.5)
         column = {name: np.c_[log, log] for name, log in values.items()}
@@ -164,5 +210,4 @@ class GasField:
         return "cemented_sand" if self.kind == "other-rock" else "soft_sand"
 
     def _model(self, grid: hf.Grid, rock: str, values: dict) -> hf.EarthModel:
-        sea_floor = SEA_FLOOR if self.marine else None
-        return hf.EarthModel(grid, rock, values | QUALITIES, sea_floor=sea_floor)
+        return hf.EarthModel(grid, rock, values | QUALITIES, sea_floor=SEA_FLOOR)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from _gas_fields import GAS_SAND, LEAN_SAND, SHALE, WET_SAND, WIDTH, GasField
-from matplotlib.figure import Figure
 
 import hpcfwi as hf
 
@@ -15,8 +14,6 @@ COLUMNS = [
     "in the lean trap",
     "E of porosity at the edges",
 ]
-#: The edges of the bins in which the probability of gas is checked.
-PROBABILITIES = [0, 0.02, 0.2, 0.5, 0.8, 0.98, 1.001]
 # Halfway between the facies' own values.
 _SHALY, _GASSY = 0.335, 0.65
 
@@ -72,39 +69,8 @@ def coverage(field: GasField, grid: hf.Grid, result: hf.Result) -> list[float]:
     ]
 
 
-def gas_probability(result: hf.Result) -> np.ndarray:
-    """Return it for each cell. Without a well it is 1 where the model shows gas, and else 0."""
-    return result.facies["gas"] if result.facies else 1.0 * (facies_of(result.model) == GAS_SAND)
-
-
-def gas_counts(field: GasField, grid: hf.Grid, result: hf.Result) -> np.ndarray:
-    """Return for each of `PROBABILITIES` its cells, their summed probability, and the gas."""
-    gas = field.at(grid.z[:, None], grid.x)[1][window(grid)] == GAS_SAND
-    given = gas_probability(result)[window(grid)]
-    return np.array(
-        [np.histogram(given, PROBABILITIES, weights=w)[0] for w in (None, given, 1.0 * gas)]
-    )
-
-
-def draw(field: GasField, grid: hf.Grid, result: hf.Result) -> Figure:
-    """Return the true, the starting and the found sections, with the well and the stations."""
-    figure = Figure((15, 5.6), layout="constrained")
-    axes, half = figure.subplots(3, 3, sharex=True, sharey=True), grid.spacing / 2
-    truth, extent = field.truth(grid), (-half, grid.x[-1] + half, grid.z[-1] + half, -half)
-    models = {"True": truth, "Start": result.start, "Found": result.model}
-    gas = [1.0 * (truth["saturation"] < 1), np.zeros(grid.shape), gas_probability(result)]
-    rows = {name: [model[name] for model in models.values()] for name in PARAMETERS[:2]}
-    rows["probability of gas"] = gas
-    styles = ("viridis", 0.18, 0.36), ("YlOrBr", 0, 0.8), ("Reds", 0, 1)
-    for row, (name, sections), (colours, low, high) in zip(axes, rows.items(), styles, strict=True):
-        for axis, title, values in zip(row, models, sections, strict=True):
-            rock = np.ma.masked_where(truth.cells.water, values)
-            image = axis.imshow(rock, colours, vmin=low, vmax=high, extent=extent)
-            axis.axvline(field.well, color="black", linewidth=0.8)
-            axis.set(title=title if name == PARAMETERS[0] else "", xlabel="x (m)", ylabel="z (m)")
-            axis.set_facecolor("lightcyan")
-            axis.label_outer()
-        figure.colorbar(image, ax=row, label=name)
-    for name, style, size in (("receivers", "k.", 2), ("sources", "r*", 5)):
-        axes[0, 1].plot(*result.geometry[name].T, style, ms=size, clip_on=False)
-    return figure
+def row(field: GasField, grid: hf.Grid, result: hf.Result) -> dict[str, float]:
+    """Return all scores of a result, by their columns' names."""
+    names = [*COLUMNS, *(f"{name} in its 90 % interval" for name in PARAMETERS[:2])]
+    values = [*score(field, grid, result.model), *coverage(field, grid, result)]
+    return dict(zip(names, values, strict=True))
