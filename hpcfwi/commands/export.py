@@ -86,7 +86,7 @@ def _of_folder(folder: Path) -> _Writers:
 def _of_config(path: Path) -> _Writers:
     config = load_config(path)
     with error_context(f"{path}:"):
-        if (model := build_models(config).model).regions:
+        if (model := build_models(config).model.without_departures()).regions:
             raise InputError("[model] regions lie on a mesh, and SEG-Y needs a grid.")
         if model.grid.ny:
             raise InputError("[grid] is in 3D, and only sections can be exported.")

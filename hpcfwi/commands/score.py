@@ -22,6 +22,7 @@ from hpcfwi.hpc.run import Run
 from hpcfwi.io.data_file import read_data
 from hpcfwi.io.pick_table import read_picks
 from hpcfwi.io.result_file import Result, read_result
+from hpcfwi.rock.departures import Departing
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.simulation.simulate import as_frequencies
 from hpcfwi.survey import Data
@@ -93,6 +94,10 @@ def _with_result(model: EarthModel, given: File | Result | None) -> EarthModel:
         return model
     result = given if isinstance(given, Result) else read_result(Path(given) / "result.h5")
     with error_context("result:"):
+        if result.elastic and (result.facies or isinstance(model.rock, Departing)):
+            # Its rock has departed from any model, so only its speeds give its fit.
+            extras = {name: result.model[name] for name in model.extras()}
+            return model.as_elastic().replace(**result.elastic, **extras)
         if lacking := [name for name in model.rock.names if name not in result.model]:
             raise InputError(f"it has no {lacking[0]}, and so is not of this config's rock.")
         names = result.model.keys() - ({"vp", "vs", "density"} - {*model})

@@ -14,7 +14,7 @@ from hpcfwi.config.schema.inversion import InversionSection, Region
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.arguments import as_optimiser
-from hpcfwi.fwi.effort import Effort, usable_frequencies
+from hpcfwi.fwi.effort import Effort, lead_in, usable_frequencies, usual_damping
 from hpcfwi.fwi.inversion import usual_correlation_length
 from hpcfwi.fwi.stages import Stage
 from hpcfwi.fwi.weighting import Weighting
@@ -45,14 +45,14 @@ def with_default_bands(config: Config, start: EarthModel) -> Config:
     assert section
     if section.bands or (section.stages and all(stage.bands for stage in section.stages)):
         return config
-    if section.data is not None:
-        with error_context("[inversion] data:"):
-            frequencies = usable_frequencies(config.data(section.data))
-    elif modelled:
-        frequencies = np.array(modelled)
-    else:
-        return config
-    return config.with_bands(Effort.named(section.effort).bands(frequencies, start))
+    effort = Effort.named(section.effort)
+    if section.data is None:
+        return config.with_bands(effort.bands(np.array(modelled), start)) if modelled else config
+    with error_context("[inversion] data:"):
+        bands = effort.bands(usable_frequencies(data := config.data(section.data)), start)
+    damping = config.sections.modelling.damping
+    dampings = lead_in(bands, data, usual_damping(data) if damping is None else damping)
+    return config.with_bands(bands, () if section.stages else dampings)
 
 
 def build_stages(
@@ -87,7 +87,7 @@ def build_weighting(section: InversionSection) -> Weighting:
 def build_prior(
     config: Config, section: InversionSection, start: EarthModel, method: WaveMethod
 ) -> tuple[Prior, float]:
-    """Return the sum of the priors that the keys ask for, and the factor on the automatic penalty."""
+    """Return the sum of the priors that the keys ask for, and the automatic penalty's factor."""
     if start.tops and section.regularisation:
         raise InputError("regularisation: layers and regions have no automatic penalty.")
     terms: list[Prior] = [

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from hpcfwi.config.schema import Sections
 from hpcfwi.config.schema.base import Section
+from hpcfwi.config.schema.inversion import Stage
 from hpcfwi.config.schema.waves import SolverSection
 from hpcfwi.errors import InputError, error_context, require_type, suggest
 from hpcfwi.hpc.machine import require_memory
@@ -77,9 +78,12 @@ class Config:
         require_type("data", data, Data)
         return self._with_inversion({"data": data})
 
-    def with_bands(self, bands: list[list[float]]) -> "Config":
-        """Return the config with these as its [inversion] bands."""
-        return self._with_inversion({"bands": bands})
+    def with_bands(self, bands: list[list[float]], dampings: Sequence[float] = ()) -> "Config":
+        """Return the config with these [inversion] bands, the first also at these dampings."""
+        stages = [Stage(bands=bands[:1], damping=damping) for damping in dampings]
+        return self._with_inversion(
+            {"bands": bands} | ({"stages": [*stages, Stage()]} if stages else {})
+        )
 
     def _with_inversion(self, keys: dict[str, Any]) -> "Config":
         assert self.sections.inversion

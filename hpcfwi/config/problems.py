@@ -21,7 +21,7 @@ from hpcfwi.config.time_lapse import require_no_hidden_difference
 from hpcfwi.config.wells import build_inversion_wells
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
-from hpcfwi.fwi.arguments import Arguments
+from hpcfwi.fwi.arguments import Arguments, soft_problem
 from hpcfwi.fwi.arrivals import FirstArrivals
 from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.inversion import Inversion, require_invertible
@@ -33,6 +33,7 @@ from hpcfwi.hpc.run import Capacity
 from hpcfwi.inverse.priors.base import Prior
 from hpcfwi.io.pick_table import read_picks
 from hpcfwi.rock import Han
+from hpcfwi.rock.departures import base_of
 from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.simulation.forward import ForwardProblem
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
@@ -40,7 +41,6 @@ from hpcfwi.simulation.options import choose_method
 from hpcfwi.survey import Data
 from hpcfwi.survey.repeat import matched
 from hpcfwi.waves.method import WaveMethod
-from hpcfwi.wells.rock_from_wells import calibrated
 from hpcfwi.wells.well import Well
 
 #: Data, or how to make them.
@@ -115,7 +115,11 @@ class _Builder:
             prior, regularisation = build_prior(config, section, start, self._method)
             with error_context("wells:"):
                 wells = build_inversion_wells(config, section.wells, start)
-            working = start = self._calibrated(wells)
+            if section.route == "direct":
+                start, bands = self._softened(bands, wells)
+            else:
+                start = self._softened(bands, wells)[0].without_departures()
+            working = start
             reference = self._reference and start.taking(self._reference)
             if section.route == "two_step":
                 if not isinstance(start.rock, Han) or any(
@@ -172,7 +176,7 @@ class _Builder:
 
     def _bands(self, lapse: TimeLapseSection | None) -> tuple[list[Band], list[Band]]:
         """Return the bands of the baseline, and those of the monitor."""
-        section, rock = self._section, self._start.rock
+        section, rock = self._section, base_of(self._start.rock)
         with error_context("[inversion]"):
             stages = build_stages(self._config, self._start, lambda: self._method)
             bands = bands_of(stages, rock, section.parameters)
@@ -184,14 +188,15 @@ class _Builder:
             stage = Stage(lapse.bands or section.bands or [bands[-1].frequencies])
             return bands if lapse.invert_baseline else [], bands_of([stage], rock, lapse.parameters)
 
-    def _calibrated(self, wells: list[Well]) -> EarthModel:
-        """A rock from a file is calibrated already."""
-        model, rock = self._config.sections.model, self._start.rock
+    def _softened(self, bands: list[Band], wells: list[Well]) -> tuple[EarthModel, list[Band]]:
+        """A rock from a file is calibrated already. A time lapse without wells keeps its law."""
+        sections, rock = self._config.sections, base_of(self._start.rock)
+        model = sections.model
         whole = isinstance(model.rock, str) and model.rock.lower().endswith(".toml")
         given = rock.constants() if whole and isinstance(rock, ShalySand) else model.constants
-        named = isinstance(model.rock, str)
-        keep_law = model.fluid_law is not None
-        return calibrated(self._start, wells, given if named else None, keep_law=keep_law)
+        constants = given if isinstance(model.rock, str) else None
+        keep_law = model.fluid_law is not None or bool(sections.time_lapse and not wells)
+        return soft_problem(self._start, bands, wells, constants, keep_law=keep_law)
 
     def _arguments(
         self, prior: Prior, reference: EarthModel | None, wells: list[Well]

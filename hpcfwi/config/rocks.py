@@ -7,9 +7,10 @@ from typing import Any
 from hpcfwi.config.load import Config, read_toml, validate
 from hpcfwi.config.schema.earth import FluidBlend, FluidNodes, ModelSection, RockFile
 from hpcfwi.earth.extras import extras_of
+from hpcfwi.earth.from_speeds import takes_speeds
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.rock_file import FORMAT_VERSION
-from hpcfwi.rock import RockModel
+from hpcfwi.rock import Elastic, RockModel
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.rock.granular import Granular
 from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
@@ -66,10 +67,8 @@ def rock_options(section: ModelSection) -> dict[str, str]:
 
 def units_of_keys(section: ModelSection, rock: RockModel) -> dict[str, str]:
     """Return the units of the values that the section may give, and refuse any other key."""
-    units = {
-        parameter.name: parameter.unit
-        for parameter in (*rock.parameters, *extras_of(rock).values())
-    }
+    speeds = Elastic.parameters if takes_speeds(rock) else ()
+    units = {p.name: p.unit for p in (*rock.parameters, *speeds, *extras_of(rock).values())}
     for name in section.model_extra or {}:
         if name not in units:
             hint = suggest(name, [*units, *ModelSection.model_fields])

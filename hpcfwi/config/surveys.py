@@ -13,6 +13,7 @@ from hpcfwi.config.schema.waves import Line, Ricker
 from hpcfwi.earth import Grid
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.dead_traces import at_frequencies
+from hpcfwi.fwi.effort import usual_damping
 from hpcfwi.io.tables import read_columns
 from hpcfwi.records.spreading import converted
 from hpcfwi.survey import Data, Survey, Wavelet
@@ -126,7 +127,9 @@ def observed_data(
             if name not in held:
                 raise InputError(f"components: {path} has no {name}, only {', '.join(held)}.")
     chosen = [held.index(name) for name in survey.components]
-    damping = data.damping if sections.modelling.damping is None else sections.modelling.damping
+    damping = (
+        usual_damping(data) if sections.modelling.damping is None else sections.modelling.damping
+    )
     wavelet = build_wavelet(config)
     for override in _overrides(data, survey, damping, wavelet):
         log.warning(f"{config.name}: {override} The config's is used; remove it to use {path}'s.")

@@ -40,3 +40,23 @@ def tilt_of_beds(images: Real, active: Mask) -> Real:
     sizes = np.std(images, axis=(1, 2), keepdims=True)
     varied = images / np.where(sizes > 1e-9 * abs(images).max((1, 2), keepdims=True), sizes, np.inf)
     return -np.degrees(np.arctan(estimate_slopes(varied, active, (3.0, 6.0))))
+
+
+def bed_rows(slopes: Real, column: int) -> Real:
+    """Return for each cell the row, as a fraction, at which its bed crosses a `column`, (nz, nx).
+
+    `slopes` are those of `estimate_slopes`.
+    """
+    rows = np.arange(len(slopes), dtype=float)
+    found = np.repeat(rows[:, None], slopes.shape[1], axis=1)
+
+    def follow(at: int, before: int, shifts: Real) -> None:
+        reached = rows + shifts
+        beyond = reached - np.clip(reached, 0, rows[-1])
+        found[:, at] = np.interp(reached, rows, found[:, before]) + beyond
+
+    for k in range(column + 1, slopes.shape[1]):
+        follow(k, k - 1, -slopes[:, k])
+    for k in range(column - 1, -1, -1):
+        follow(k, k + 1, slopes[:, k + 1])
+    return found

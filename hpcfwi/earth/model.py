@@ -22,6 +22,7 @@ from hpcfwi.earth.extras import (
     extras_of,
     with_extras,
 )
+from hpcfwi.earth.from_speeds import checked_speeds, takes_speeds, values_from_speeds
 from hpcfwi.earth.grid import Cells, Grid
 from hpcfwi.earth.relief import Relief
 from hpcfwi.earth.resampling import smooth
@@ -29,9 +30,11 @@ from hpcfwi.earth.water import WaterLayer, floor_depths
 from hpcfwi.errors import InputError, error_context, named, require_number, require_type, suggest
 from hpcfwi.hpc.slabs import ALONE, Slabs
 from hpcfwi.rock import Acoustic, Biot, Elastic, Parameter, RockModel, velocities
+from hpcfwi.rock.departures import Departing, base_of
 from hpcfwi.rock.dual import Dual
 from hpcfwi.rock.named import BIOT_OPTIONS, rock_model
 from hpcfwi.rock.porous import Porous
+from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.shipped import is_built_in
 
 _LOSSLESS = 1e9  # a finite Q for cells without loss, where Q is inverted for
@@ -50,12 +53,17 @@ class EarthModel(Drawable):
     rock
         A `RockModel`, or the name of one: "han", "vrh", "kt", "soft_sand" and the other sands take
         porosity, clay and saturation; "elastic" takes vp, vs and density, and where vs is 0 it is
-        water; "acoustic" takes vp and density; "biot" is porous rock.
+        water; "acoustic" takes vp and density; "biot" is porous rock. "wells" is a rock of
+        porosity, clay and saturation that an inversion learns from its wells.
     **parameters
         Each of the rock's parameters, as a number or an array (nz, nx). Units are SI, and fractions
         run from 0 to 1. Optional are the quality factors `qp` and `qs`; and Thomsen's `epsilon` and
         `delta`, with the `tilt` of their axis in degrees, or "dips" for the normal of the model's
         beds. Rock "biot" also takes its options `flow`, `fluid_mixing` and `composite` here.
+
+        A rock of porosity, clay and saturation may be given by `vp` instead, and by any of `vs`,
+        `density` and its own three. It then departs from its model so far as to have those speeds.
+        What is left out follows from an inversion's wells, or else from the usual trends.
     values
         More such parameters, as a dictionary.
     tops
@@ -123,6 +131,10 @@ class EarthModel(Drawable):
             self.cells = self._under(surface)
         layout = grid, self.cells.shape, self.tops is not None, self.regions
         self._checker = ValueChecker(*layout, origins or {}, self._flooded, self.cells.air)
+        #: If it was given by its speeds: those and all else that was given, each (nz, nx).
+        self.speeds: dict[str, Real] = {}
+        if takes_speeds(self.rock) and values.keys() & Elastic().names:
+            values = self._from_speeds(values)
         self._fill(values)
 
     def __repr__(self) -> str:
@@ -153,6 +165,14 @@ class EarthModel(Drawable):
         """Return a copy with other values of some parameters, of Q, or of the anisotropy."""
         changed = copy(self)
         changed._checker = replace(self._checker, origins={})
+        if self.speeds and parameters.keys() & {*Elastic().names, *base_of(self.rock).names}:
+            changed.rock, given = (
+                base_of(self.rock),
+                self._unstacked(np.array([*self.speeds.values()])),
+            )
+            known = dict(zip(self.speeds, given, strict=True)) | self.extras() | parameters
+            changed._fill(changed._from_speeds(known))
+            return changed.freeing(self.cells.freed)
         changed._fill(self.by_name() | self.extras() | parameters)
         return changed.freeing(self.cells.freed)
 
@@ -174,7 +194,13 @@ class EarthModel(Drawable):
         """Return these cells with another model's values, of all `parameters` that it has."""
         extras = extras_in(self.cells) | extras_in(other.cells)
         rows = [np.minimum(extras[name], _LOSSLESS) for name in self.cells.freed]
-        return self.with_values(np.array([*other.rock_values(), *rows]))
+        values = other.rock_values()
+        if isinstance(rock := self.rock, Departing) and other.rock != rock:
+            if isinstance(other.rock, Departing):
+                values = rock.matching(other.rock.in_situ(values), other.rock.medium(values))
+            else:
+                values = np.array([*values, *self.rock_values()[len(values) :]])
+        return self.with_values(np.array([*values, *rows]))
 
     def extras(self) -> dict[str, Real]:
         """Return the Q and the anisotropy that it has, by name, shaped as `by_name` gives them."""
@@ -195,6 +221,8 @@ class EarthModel(Drawable):
                 f"smoothing needs values on the grid, not {'tops' if self.tops else '3D'}."
             )
         width, water = length / self.grid.spacing, self.cells.water
+        if self.speeds:
+            return self.replace(**{n: smooth(v, width, water) for n, v in self.speeds.items()})
         return self.with_values(np.stack([smooth(part, width, water) for part in self.values]))
 
     def require_alike(self, name: str, other: EarthModel, *, same_layers: bool = True) -> None:
@@ -203,7 +231,7 @@ class EarthModel(Drawable):
         for what, differs in (
             ("grid", other.grid != self.grid),
             ("tops", same_layers and other.tops != self.tops),
-            ("rock's parameters", other.rock.names != self.rock.names),
+            ("rock's parameters", base_of(other.rock).names != base_of(self.rock).names),
         ):
             if differs:
                 raise InputError(f"{name} must have the {what} of the starting model.")
@@ -260,6 +288,11 @@ class EarthModel(Drawable):
         for k, name in enumerate(self.cells.freed, -n_freed):
             jacobian[k, k] = -(self.values[k] ** -2) if name in RECIPROCAL else 1
         return jacobian
+
+    def speeds_and_density(self) -> dict[str, Real]:
+        """Its "vp", "vs" and "density", shaped as `by_name` gives them, also in the water."""
+        values = self._unstacked(np.array([*velocities(medium := self.medium()), medium[2]]))
+        return dict(zip(Elastic().names, values, strict=True))
 
     def as_elastic(self) -> EarthModel:
         """The same speeds and density, without pores."""
@@ -354,11 +387,33 @@ class EarthModel(Drawable):
     ) -> EarthModel:
         """The same cells with other `values`, stacked as this model's are."""
         changed = copy(self)
-        changed.values, changed.rock = values, rock or self.rock
+        changed.values, changed.rock, changed.speeds = values, rock or self.rock, {}
         changed.cells = changed._cells_with(values)
         if not checked:
             changed._require_solid()
         return changed
+
+    def with_rock(self, rock: RockModel, values: Real) -> EarthModel:
+        """The same cells in another rock, with these `values` of its parameters."""
+        changed = copy(self)
+        changed.rock = rock
+        return changed.with_values(np.array([*values, *self.values[len(self.rock.names) :]]))
+
+    def without_departures(self) -> EarthModel:
+        """The same porosity, clay and saturation in the rock's model alone, with other speeds."""
+        if not isinstance(rock := self.rock, Departing):
+            return self
+        plain = copy(self)
+        plain.rock, values = rock.base, np.clip(rock.in_situ(self.values), 0, 1)
+        return plain.with_values(np.array([*values, *self.values[len(rock.names) :]]), checked=True)
+
+    def _from_speeds(self, given: Mapping[str, ArrayLike]) -> dict[str, ArrayLike]:
+        assert isinstance(self.rock, ShalySand)
+        self.rock = rock = Departing(self.rock)
+        self.speeds = checked_speeds(rock, given, self._checker)
+        values = self._unstacked(values_from_speeds(rock, self.speeds))
+        others = {name: value for name, value in given.items() if name not in self.speeds}
+        return dict(zip(rock.names, values, strict=True)) | others
 
     def _unstacked(self, values: Real | None) -> Real:
         values = self.values if values is None else values

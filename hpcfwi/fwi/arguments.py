@@ -1,14 +1,15 @@
 """A user's choices, from Python or a config, made into an `Inversion` with all its defaults."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, require_type, suggest
 from hpcfwi.fwi.dead_traces import at_frequencies
-from hpcfwi.fwi.effort import Effort
+from hpcfwi.fwi.effort import Effort, usual_damping
 from hpcfwi.fwi.expectations import Expectations, expectations
 from hpcfwi.fwi.inversion import (
     Inversion,
@@ -18,7 +19,7 @@ from hpcfwi.fwi.inversion import (
     source_grouping,
 )
 from hpcfwi.fwi.smears import without_smears
-from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of, freed
+from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of, freed, with_departures
 from hpcfwi.fwi.unknowns import Unknowns, active_cells
 from hpcfwi.fwi.validation import kept_out_shots
 from hpcfwi.fwi.weighting import Weighting
@@ -29,13 +30,15 @@ from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.geological import GeologicalPrior
+from hpcfwi.records.ambient import AmbientNoise
+from hpcfwi.rock.departures import base_of
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.options import SolverOptions
 from hpcfwi.simulation.simulate import as_options, require_inside
 from hpcfwi.survey import Data
 from hpcfwi.waves.method import WaveMethod
-from hpcfwi.wells.rock_from_wells import calibrated
-from hpcfwi.wells.well import Well, as_wells
+from hpcfwi.wells.rock_from_wells import softened
+from hpcfwi.wells.well import Well, as_wells, logs_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,20 +62,22 @@ class Arguments:
     wells: Sequence[Well] = ()
     validation_shots: float | Sequence[int] | None = 0
     field_data: bool = False
-    exact_hessian: bool = False
+    #: Whether it is an `InverseProblem`: the rock and the damping stay, and the Hessian is exact.
+    is_fixed_problem: bool = False
 
     def inversion(
         self, start: EarthModel, observed: Data, stages: list[Stage], capacity: Capacity
     ) -> tuple[Inversion, list[SolvePlan], Data]:
         """Return the inversion, the plans of its bands, and the data at their frequencies."""
         require_inside(start, observed.survey)
-        bands = bands_of(stages, start.rock, self.parameters)
+        bands = bands_of(stages, base_of(start.rock), self.parameters)
         start = freed(start, {name for band in bands for name in band.parameters})
         whole, frequencies = observed, sorted({f for band in bands for f in band.frequencies})
         with error_context("observed:"):
-            bands = [band.with_data(observed, observed.damping) for band in bands]
+            damping = observed.damping if self.is_fixed_problem else usual_damping(observed)
+            bands = [band.with_data(observed, damping) for band in bands]
             if observed.times is not None:
-                observed = at_frequencies(observed, frequencies, observed.damping)
+                observed = at_frequencies(observed, frequencies, damping)
             for frequency in frequencies:
                 observed.index(frequency)
         simulation = Simulation.of(
@@ -83,7 +88,8 @@ class Arguments:
             start.require_alike("reference", self.reference)
         with error_context("wells:"):
             arguments = replace(self, wells=as_wells(self.wells, start))
-        start = calibrated(start, arguments.wells)
+        if not self.is_fixed_problem:
+            start, bands = soft_problem(start, bands, arguments.wells)
         inversion = arguments.assemble(start, simulation, bands, whole)
         return inversion, inversion.checked_plans(observed, observed.wavelet, ""), observed
 
@@ -97,10 +103,7 @@ class Arguments:
         reference = start.taking(self.reference) if self.reference else start
         with error_context("frozen:"):
             active = active_cells(start, method, self.frozen)
-        if self.prior is None:
-            prior = default_prior(start, method)
-        else:
-            prior = as_prior(self.prior)
+        prior = default_prior(start, method) if self.prior is None else as_prior(self.prior)
         terms = [term for band in bands for term in band.own.get("prior", prior).terms]
         geological = [term for term in terms if isinstance(term, GeologicalPrior)]
         for term in geological:
@@ -126,7 +129,8 @@ class Arguments:
         estimate_source = self.estimate_source
         if estimate_source is None:
             estimate_source = observed is not None and observed.imported and not observed.wavelet
-        exact = self.exact_hessian or not method.has_rough_products
+        exact = self.is_fixed_problem or not method.has_rough_products
+        in_time = observed if observed is not None and observed.times is not None else None
         return Inversion(
             start=start.fixing(~active),
             reference=reference,
@@ -141,12 +145,33 @@ class Arguments:
             kept_out=kept_out_shots(self.validation_shots, simulation.survey),
             wells=tuple(self.wells),
             bed_lengths=expected.bed_lengths,
-            seismograms=observed if observed is not None and observed.times is not None else None,
+            seismograms=in_time,
+            ambient=AmbientNoise.of(in_time) if in_time and not self.is_fixed_problem else None,
             hessian_stride=0 if exact else effort.hessian_stride(simulation.survey),
             is_sequential=effort.is_sequential and self.reference is None,
             field_data=self.field_data,
-            guesses_spreads=not (self.spreads or expected.bed_lengths[0]),
         )
+
+
+def soft_problem(
+    start: EarthModel,
+    bands: list[Band],
+    wells: Sequence[Well],
+    constants: Collection[str] | None = None,
+    *,
+    keep_law: bool = False,
+) -> tuple[EarthModel, list[Band]]:
+    """Return the start in a rock that may depart from its model, and the bands that let it.
+
+    The moduli are held to the model unless the start or a well has speeds to show otherwise.
+    `softened` describes the other arguments.
+    """
+    keep_law |= not wells and not any("saturation" in band.parameters for band in bands)
+    has_speeds = bool(start.speeds) or any(
+        np.isfinite(logs_of(well)["vp"]).any() for well in wells if not well.blind
+    )
+    start = softened(start, wells, constants, keep_law=keep_law)
+    return start, with_departures(bands, start, of_moduli=has_speeds)
 
 
 def as_optimiser(given: Optimiser | str | None, method: WaveMethod, effort: Effort) -> Optimiser:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from hpcfwi import defaults
 from hpcfwi.arrays import FloatArray, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
 from hpcfwi.inverse.operators import Operator, mix
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext, Sampler
-from hpcfwi.inverse.priors.geological import shared_variance
 from hpcfwi.rock import velocities
 from hpcfwi.survey import Survey
 from hpcfwi.waves.travel_times import ShortestPaths
 
-# Picks that have one error: at least so many neighbours, and this share of a receiver's.
-_NEIGHBOURS, _OF_RECEIVER = 3, 0.75
+# The fewest picks that have one error.
+_NEIGHBOURS = 3
 _LEAST_ERROR = 0.01  # of the typical time
 
 
@@ -45,7 +45,7 @@ class FirstArrivals(Prior):
         left = picks - paths.times(1 / velocities(start.medium())[0])
         error = max(1.48 * np.nanmedian(abs(left)), _LEAST_ERROR * np.nanmedian(picks))
         counts = np.unique(survey.traces[np.isfinite(picks), 1], return_counts=True)[1]
-        error *= np.sqrt(max(_NEIGHBOURS, _OF_RECEIVER * np.median(counts)))
+        error *= np.sqrt(max(_NEIGHBOURS, defaults.SHARED_PICKS * np.median(counts)))
         return FirstArrivals(np.nan_to_num(picks), float(f"{error:.3g}"), paths, start)
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
@@ -57,7 +57,7 @@ class FirstArrivals(Prior):
         def slowness(y: Real) -> Real:
             return 1 / np.where(context.active, np.exp(y[k]) if in_logs else y[k], fixed)
 
-        known, root = self.picks > 0, np.sqrt(shared_variance(context)) / self.error
+        known, root = self.picks > 0, np.sqrt(context.noise.variance) / self.error
         rays = root * self.paths.rays(now := slowness(x))[np.flatnonzero(known)]
         slopes = -(now if in_logs else now**2) * context.active
 

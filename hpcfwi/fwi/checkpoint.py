@@ -23,6 +23,7 @@ from hpcfwi.inverse.optimisers.base import Optimiser, OptimiserState
 from hpcfwi.inverse.priors.base import PriorSum
 from hpcfwi.io.checkpoints import Settings, require_same
 from hpcfwi.io.output import Output
+from hpcfwi.rock.departures import Departing
 from hpcfwi.simulation import fingerprints
 from hpcfwi.simulation.fingerprints import Fingerprint
 from hpcfwi.survey import Data
@@ -139,6 +140,8 @@ def fingerprint_of(inversion: Inversion, report: Report, begun: Sequence[Band]) 
     keys = fingerprints.of_simulation(inversion.simulation) | fingerprints.of_model(
         "[model]", report.start
     )
+    if isinstance(inversion.start.rock, Departing):
+        keys["[inversion] start's departures"] = fingerprints.of_array(inversion.start.values)
     if report.truth:
         keys |= fingerprints.of_model("[truth]", report.truth)
     keys["[inversion] frozen"] = fingerprints.of_array(inversion.unknowns.active * 1)

@@ -1,49 +1,37 @@
-"""What follows an inversion's last step: error bars, facies, the fit, and a verdict."""
+"""What follows an inversion's last step: error bars, the rock, the fit, and a verdict."""
 
-import logging
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
-from hpcfwi.errors import counted
-from hpcfwi.fwi.classification import classify
+from hpcfwi.fwi.interpretation import facies_with_wells, facies_without_wells, read_by_wells
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.quality import assess
 from hpcfwi.fwi.report import describe_fit
 from hpcfwi.fwi.seismograms import compared_shots
 from hpcfwi.fwi.uncertainty import (
-    FOR_FACIES,
+    UNASKED,
     UncertaintyOptions,
     posterior_covariance,
-    sampled_errors,
-    sampled_tree,
+    sampled_covariance,
+    with_reading,
 )
-from hpcfwi.inverse.optimisers.base import OptimiserState
-from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
-from hpcfwi.inverse.priors.geological import FLUID_PARAMETERS
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock.departures import DEPARTURES, OF_GAS
 from hpcfwi.survey import Data
-from hpcfwi.wells.facies import Facies, facies_of
-
-log = logging.getLogger(__name__)
-
-# Residuals of the model of the facies, over that of the last iteration: near enough, and too far.
-_REFITTED, _SPOILT = 1.3, 2.0
-_SLACK = 0.05  # a further residual, so that the facies need not fit clean data as closely
-_MOST_STEPS = 3
+from hpcfwi.wells.reading import RockReading
 
 
 @dataclass
 class Conclusion:
-    """The best estimate, and the groups of a result by their names."""
+    """The groups of a result by their names, and the rock that the wells have read."""
 
-    model: EarthModel
     groups: Tree = field(default_factory=dict)
-    #: Whether the wells' facies contradict the data, so that the model does without them.
-    facies_refused: bool = False
+    #: By parameter, what takes the place of the last iteration's values, or stands beside them.
+    rock: dict[str, Real] = field(default_factory=dict)
 
 
 def conclude(
@@ -54,89 +42,61 @@ def conclude(
     uncertainty: UncertaintyOptions | None,
     *,
     begun: int,
-    with_facies: bool,
+    is_final: bool,
     dense: bool,
 ) -> Conclusion:
-    """`local` is the end of the last of the bands that were `begun`, from the model `start`."""
-    objective, done = local.objective, Conclusion(local.model)
-    used = objective.band.data.weights > 0
-    names = [name for name in local.model.names if name in inversion.unknowns.bounds]
-    facies = None
-    if with_facies:
-        facies = facies_of(inversion.wells, start.grid, names, inversion.unknowns.logarithmic)
+    """`local` is the end of the last of the bands that were `begun`, from the model `start`.
+
+    Only a run that `is_final` gets its rock read, and seismograms.
+    """
+    objective, model, done = local.objective, local.model, Conclusion()
+    used, unknowns = objective.band.data.weights > 0, inversion.unknowns
+    names = [name for name in model.names if name in unknowns.bounds]
+    reading = None
+    if is_final and inversion.wells:
+        beds = objective.geological_or_default.beds(local.x, local.context)
+        reading = read_by_wells(inversion, model, beds)
+    unread = {*names} - {*DEPARTURES} - {*(reading.means if reading else ())}
     own_prior = bool(uncertainty and uncertainty.correlation_length is not None)
-    samples = bool(facies or (uncertainty and objective.geological and not own_prior))
-    if own_prior or not samples:
-        done.groups["uncertainty"] = posterior_covariance(local, uncertainty)
+    unasked = is_final and bool(unread) and (reading is not None or OF_GAS in names)
+    samples = not own_prior and (unasked or bool(uncertainty and (objective.geological or reading)))
     if samples:
         if names != list(objective.parameterisation.names) or not objective.probes:
-            local = _again(objective, objective.inversion, local.model, names).begin()
-        _add_sampled(done, local, facies, uncertainty if uncertainty and not own_prior else None)
+            local = _again(objective, objective.inversion, model, names).begin()
+        errors = sampled_covariance(local, uncertainty or UNASKED)
+    else:
+        errors = posterior_covariance(local, uncertainty)
+    if reading:
+        done.rock = _read_values(reading, model, inversion)
+        errors = with_reading(errors, local, reading, [*done.rock])
+        before = {"model_before": model.without_departures().with_sea()}
+        done.groups["facies"] = facies_with_wells(reading, unknowns.active) | before
+    elif "saturation" in errors.get("deviation", ()) and not model.tops:
+        driest = unknowns.bounds["saturation"][0]
+        done.groups["facies"] = facies_without_wells(model, errors["deviation"], driest)
+    done.groups["uncertainty"] = errors
     if samples or len(inversion.kept_out):
-        every = _again(objective, objective.inversion.with_all_shots(), done.model, names)
-        local = BandLinearisation(every, every.parameterisation.start, done.model)
+        every = _again(objective, objective.inversion.with_all_shots(), model, names)
+        local = BandLinearisation(every, every.parameterisation.start, model)
     done.groups["fit"] = describe_fit(local, used, dense=dense)
-    done.groups["quality"] = assess(inversion, data, start, local, begun, done.facies_refused)
-    if with_facies:
-        done.groups["seismograms"] = compared_shots(
-            inversion, objective.band.pool, start, done.model
-        )
+    done.groups["quality"] = assess(inversion, data, start, local, begun, done.rock)
+    if is_final:
+        done.groups["seismograms"] = compared_shots(inversion, objective.band.pool, start, model)
     return done
 
 
-def _add_sampled(
-    done: Conclusion,
-    local: BandLinearisation,
-    facies: Facies | None,
-    uncertainty: UncertaintyOptions | None,
-) -> None:
-    """Add the error bars, unless there are some, and the facies with their model."""
-    errors, noise = sampled_errors(local, uncertainty or FOR_FACIES)
-    x, covariances = local.x, errors.covariances
-    if facies:
-        classified = classify(local, errors, facies)
-        done.groups["facies"] = classified.tree | {"model_before": local.model.with_sea()}
-        if model := _refitted(local, classified.x, classified.covariances):
-            done.model, covariances = model, classified.covariances
-            x = local.objective.parameterisation.field(model)
-        done.facies_refused = model is None
-    done.groups.setdefault("uncertainty", sampled_tree(local, x, covariances, errors, noise))
-
-
-def _refitted(last: BandLinearisation, x: Real, covariances: Real) -> EarthModel | None:
-    """Return the model of the facies, moved within its errors to fit the data; None if it cannot.
-
-    The facies are chosen cell by cell, which upsets the mean speeds that the data fix very closely.
-    The pore fluid stays as they have it.
-    """
-    objective, parameterisation = last.objective, last.objective.parameterisation
-    model, unknowns = parameterisation.model(x), objective.inversion.unknowns
-    covariance, inverted = unknowns.covariance.copy(), parameterisation.inverted
-    covariance[np.ix_(inverted, inverted)] = covariances[unknowns.active].mean(axis=0)
-    inversion = replace(
-        objective.inversion,
-        reference=model,
-        prior=objective.geological_or_default,
-        unknowns=replace(unknowns, covariance=covariance),
-    )
-    solid = [name for name in parameterisation.names if name not in FLUID_PARAMETERS]
-    anew = _again(objective, inversion, model, solid or list(parameterisation.names))
-    anew.least_misfit = last.context.least_misfit
-    local = anew.begin()
-    state, before = OptimiserState(local.x, local.misfit), _residual(last)
-    optimiser = GaussNewton(min(_MOST_STEPS, inversion.optimiser.iterations))
-    while _residual(local) > _REFITTED * before and not state.stop_reason:
-        local, state = optimiser.step(anew, local, state)
-    steps = f" after {counted(state.iteration, 'more step')}" if state.iteration else ""
-    log.info(
-        f"The model of the facies has a residual of {100 * _residual(local):.2g} %{steps}, against"
-        f" {100 * before:.2g} % for the last iteration's"
-    )
-    return local.model if _residual(local) < _SPOILT * before + _SLACK else None
-
-
-def _residual(local: BandLinearisation) -> float:
-    return float(np.sqrt(2 * local.waves.relative_misfit))
+def _read_values(reading: RockReading, model: EarthModel, inversion: Inversion) -> dict[str, Real]:
+    """Return what was read, within the user's bounds. What the user has held fixed stays so."""
+    own, unknowns, values = model.without_departures().by_name(), inversion.unknowns, {}
+    for name, read in reading.means.items():
+        if name not in own:
+            values[name] = np.where(unknowns.active, read, float(name == "saturation"))
+        elif name in unknowns.bounds:
+            bounds = unknowns.given_bounds.get(
+                name, model.parameters[model.names.index(name)].limits
+            )
+            values[name] = np.where(unknowns.active, np.clip(read, bounds[0], bounds[1]), own[name])
+    return values
 
 
 def _again(

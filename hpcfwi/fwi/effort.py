@@ -5,21 +5,20 @@ from typing import Literal
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.inverse.optimisers.base import Optimiser
 from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
+from hpcfwi.records.ambient import AmbientNoise
 from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.survey import Data, Survey
 from hpcfwi.survey.data import in_blocks
 from hpcfwi.waves.method import WaveMethod
 
 EffortName = Literal["quick", "normal", "thorough"]
-_USABLE = 0.1  # of the peak of a spectrum
 _WHOLE_SPECTRUM = 20  # more frequencies than this were not picked one by one
-_FEWEST_CELLS = 3  # in an S wavelength; a grid can hold nothing that shorter waves would add
-_ENOUGH_SHOTS = 40  # in the Hessian of a quick inversion; with fewer, its steps overshoot
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Effort:
         """
         shear_velocity = slowest_speeds(start.medium())[start.cells.rock]
         if shear_velocity.size and not start.tops:
-            most = np.median(shear_velocity) / (_FEWEST_CELLS * start.grid.spacing)
+            most = np.median(shear_velocity) / (defaults.CELLS_PER_WAVELENGTH * start.grid.spacing)
             frequencies = frequencies[frequencies <= max(most, frequencies.min())]
         tops = [frequencies.max()]
         while (lower := frequencies[frequencies <= tops[0] / self.growth]).size:
@@ -71,7 +70,7 @@ class Effort:
         left, right = (survey.least_by_station(sign * x)[0] for sign in (1, -1))
         # The shots that see one place: all of a fixed spread's, and a part of a moving one's.
         overlapping = len(survey.sources) * np.median(-right - left) / (np.ptp(x) or 1)
-        return max(int(overlapping // _ENOUGH_SHOTS), 1) if self.is_sequential else 1
+        return max(int(overlapping // defaults.HESSIAN_SHOTS), 1) if self.is_sequential else 1
 
     def optimiser(self, usual: Optimiser) -> Optimiser:
         """Return an optimiser with this effort's iterations in place of its own."""
@@ -96,10 +95,29 @@ _EFFORTS = {
 }
 
 
+def lead_in(bands: list[list[float]], data: Data, damping: float) -> list[float]:
+    """Return the dampings in 1/s with which the first of some default `bands` is fitted first.
+
+    A start errs most in vs near the surface, and the slow waves there soon fall out of step. So the
+    first fit has only about one period of each trace, and the next a few. That needs seismograms.
+    """
+    dampings = (float(f"{max(bands[0]) / periods:.2g}") for periods in defaults.FIRST_PERIODS)
+    return [] if data.times is None else [first for first in dampings if first > damping]
+
+
+def usual_damping(data: Data) -> float:
+    """Return it in 1/s: the data's own, or for seismograms without any, what their end needs."""
+    return data.damping if data.damping or data.times is None else AmbientNoise.of(data).damping()
+
+
 def usable_frequencies(data: Data) -> Real:
     """Return those (Hz) at which the data hold a signal. Of a few picked ones, any will do."""
     amplitudes = np.sqrt(sum(np.linalg.norm(part, axis=2) ** 2 for part in in_blocks(data)))
     whole = data.times is not None or len(data.frequencies) > _WHOLE_SPECTRUM
-    strong = np.any(amplitudes > (_USABLE if whole else 0) * amplitudes.max(axis=0), axis=1)
+    strong = np.any(
+        amplitudes > (defaults.USABLE_AMPLITUDE if whole else 0) * amplitudes.max(axis=0), axis=1
+    )
+    if data.times is not None:
+        strong &= AmbientNoise.of(data).signal_to_noise(data) > defaults.USABLE_SIGNAL
     usable = data.frequencies[strong & (data.frequencies > 0)]
     return usable if usable.size else data.frequencies

@@ -7,22 +7,16 @@ from itertools import combinations
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
 from hpcfwi.rock import Acoustic, Elastic
-from hpcfwi.rock.granular import Granular
+from hpcfwi.rock.departures import Departing
+from hpcfwi.wells.rock_from_wells import wet_logs
 from hpcfwi.wells.statistics import variability
-from hpcfwi.wells.well import Well
+from hpcfwi.wells.well import Well, in_cells
 
 log = logging.getLogger(__name__)
-
-# Of the logarithms of speeds and density, about a smooth model. Density follows vp with Gardner's
-# exponent of 0.25, and follows vs only through vp.
-_SPREADS = {"vp": 0.12, "vs": 0.12, "density": 0.04}
-_CORRELATIONS = {"vp-vs": 0.8, "vp-density": 0.75, "vs-density": 0.6}
-# What takes energy from one wave takes it from the other, and layering raises both of Thomsen's.
-_OF_EXTRAS = {"qp-qs": 0.7, "epsilon-delta": 0.5}
-_ASPECT = 12  # a bed's length over its thickness, which one well cannot show
 
 
 @dataclass(frozen=True)
@@ -69,11 +63,24 @@ def expectations(
     logarithmic = given.logarithmic
     if relative and isinstance(reference.rock, Elastic | Acoustic):
         if logarithmic is None:
-            logarithmic = [name for name in names if name in _SPREADS.keys() - given.spreads]
-        spreads = {name: _SPREADS[name] for name in _SPREADS if name in logarithmic}
-        correlations = _CORRELATIONS
+            logarithmic = [
+                name for name in names if name in defaults.SPREADS.keys() - given.spreads
+            ]
+        spreads = {name: defaults.SPREADS[name] for name in defaults.SPREADS if name in logarithmic}
+        correlations = defaults.CORRELATIONS
     expected = replace(given, logarithmic=logarithmic)
-    if seen := variability(wells, reference, names, logarithmic or ()):
+    rock, grid = reference.rock, reference.grid
+    upscaled = [
+        (
+            well,
+            wet_logs(well, grid, rock.base)
+            if isinstance(rock, Departing)
+            else in_cells(well, grid),
+        )
+        for well in wells
+        if not well.blind
+    ]
+    if seen := variability(upscaled, reference, names, logarithmic or ()):
         deviations = np.sqrt(np.diag(seen.covariance))
         spreads |= dict(zip(seen.names, deviations.tolist(), strict=True))
         correlations = {
@@ -86,15 +93,12 @@ def expectations(
         log.info(
             f"From the wells: spreads and correlations {listed}; {seen.length:.3g} m across beds"
         )
-        expected = replace(
-            expected,
-            bounds=_reservoir_bounds(reference, names) | dict(given.bounds),
-            bed_lengths=(seen.length, _ASPECT * seen.length),
-        )
+        expected = replace(expected, bed_lengths=(seen.length, defaults.ASPECT * seen.length))
     return replace(
         expected,
         spreads=spreads | dict(given.spreads),
-        correlations=given.correlations or _among(correlations | _OF_EXTRAS, reference),
+        correlations=given.correlations
+        or _among(correlations | defaults.CORRELATIONS_OF_EXTRAS, reference),
     )
 
 
@@ -103,12 +107,6 @@ def _among(correlations: Mapping[str, float], model: EarthModel) -> dict[str, fl
     return {
         pair: value
         for pair, value in correlations.items()
-        if {*pair.split("-")} <= {*(model.cells.freed if pair in _OF_EXTRAS else model.names)}
+        if {*pair.split("-")}
+        <= {*(model.cells.freed if pair in defaults.CORRELATIONS_OF_EXTRAS else model.names)}
     }
-
-
-def _reservoir_bounds(model: EarthModel, names: list[str]) -> dict[str, Sequence[float]]:
-    """Below the first node of a fluid law, waves can hardly tell one saturation from another."""
-    if "saturation" not in names or not (isinstance(model.rock, Granular) and model.rock.fluid_law):
-        return {}
-    return {"saturation": (min(model.rock.fluid_law.saturation[0], model["saturation"].min()), 1.0)}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from hpcfwi.arrays import Complex, Mask, Real
-from hpcfwi.inverse.coherence import gather_order, shared_energy
 from hpcfwi.inverse.losses import ratio
+from hpcfwi.inverse.noise import coherent_share, gather_order, shared_energy
 from hpcfwi.survey import Survey
 
 _OUTLIER = 3  # thresholds of a robust loss, beyond which a trace says nothing of the model
@@ -60,8 +60,7 @@ class Fit:
 
         It is 1 if the receivers are too few or too far apart to tell.
         """
-        of_table, of_waves = (self._likeness(values) for values in (table, self.predicted))
-        return float(np.sqrt(np.clip(of_table / of_waves, 0, 1))) if of_waves > 0.3 else 1.0
+        return coherent_share(self._likeness(table), self._likeness(self.predicted))
 
     @cached_property
     def overlaps(self) -> Complex:

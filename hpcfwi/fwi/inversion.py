@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcfwi.arrays import Complex, Index, Mask
+from hpcfwi.arrays import Index, Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, named
 from hpcfwi.fwi.dead_traces import check_values, without_marks
@@ -22,9 +22,10 @@ from hpcfwi.inverse.optimisers.gauss_newton import GaussNewton
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.gaussian import GaussianPrior
 from hpcfwi.inverse.priors.geological import GeologicalPrior
+from hpcfwi.records.ambient import AmbientNoise
 from hpcfwi.rock.base import require_derivatives
 from hpcfwi.simulation.accuracy import refine
-from hpcfwi.simulation.band import BandData
+from hpcfwi.simulation.band import BandData, BandWavefields
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.plausibility import doubts_of_lengths, doubts_of_scale
 from hpcfwi.simulation.recording import warn_of_delay
@@ -67,8 +68,8 @@ class Inversion:
     field_data: bool
     #: The data with their seismograms, if they have any.
     seismograms: Data | None
-    #: Whether neither the user nor a well has told the spreads, so that the data may narrow them.
-    guesses_spreads: bool
+    #: The noise that those show.
+    ambient: AmbientNoise | None
     #: The shots that were kept out, once they count again.
     judged: tuple[int, ...] = ()
 
@@ -128,12 +129,16 @@ class Inversion:
                 warn_of_delay(wavelet)
         return plans
 
-    def band_data(self, plan: SolvePlan, data: Data, fitted: Complex | None = None) -> BandData:
+    def band_data(
+        self, plan: SolvePlan, data: Data, first: BandWavefields | None = None
+    ) -> BandData:
         """Return a band's data with their weights.
 
-        A robust loss is scaled by the data, or better by how a first model has `fitted` them. That
-        fit also gives any receiver terms, by which the data are divided.
+        A robust loss is scaled by the data, or better by how a `first` model has fitted them. That
+        fit also gives any receiver terms, by which the data are divided, and tells how much the
+        ambient noise matters.
         """
+        fitted = first.predicted() if first and self.needs_first_fit else None
         observed = table_of(data, [data.index(frequency) for frequency in plan.frequencies])
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
@@ -149,6 +154,9 @@ class Inversion:
         weights = self.weighting.of_band(
             plan, observed, counted, fitted if self.is_robust else None
         )
+        if first and self.ambient and self.weighting.balance_frequencies:
+            variances = self.ambient.variances(np.array(plan.frequencies), self.simulation.damping)
+            weights = weights * first.noise.reweighted(weights, observed, variances[..., None])
         thresholds = np.full(len(omegas), np.inf)
         if self.is_robust:
             thresholds = outlier_thresholds(
@@ -164,6 +172,11 @@ class Inversion:
             gains,
             self.hessian_stride,
         )
+
+    @property
+    def needs_first_fit(self) -> bool:
+        """Whether a band's weights need the data that its first model predicts."""
+        return self.is_robust or self.weighting.receiver_terms
 
     @property
     def is_robust(self) -> bool:

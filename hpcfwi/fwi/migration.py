@@ -17,7 +17,10 @@ VERSION = "the version of hpcfwi"
 #: The beginnings of the keys whose values a default may have set.
 _BY_DEFAULT = (
     *(VERSION, "the edition of the defaults", "[inversion] start"),
-    *(f"[inversion] {key}" for key in ("bands", "parameters of band", "bounds of")),
+    *(
+        f"[inversion] {key}"
+        for key in ("bands", "parameters of band", "damping of band", "bounds of")
+    ),
     *(f"[inversion] {key}" for key in ("validation_shots", "estimate_source", "regularisation")),
     *(f"the argument {key}" for key in ("prior", "spreads", "logarithmic", "reference")),
     *(f"the argument {key}" for key in ("estimate_source", "weighting")),
@@ -53,6 +56,8 @@ def migrated(path: Path, tree: Tree, settings: Settings, start: EarthModel) -> T
     n_rock, models = len(start.rock.names), {}
     for name, values in tree["models"].items():
         n_stored = len(values) - len(start.cells.freed)
-        lacking = start.values[n_stored:n_rock] if values.shape[1:] == start.cells.shape else []
+        lacking = (
+            start.values[n_stored:n_rock] if values.shape[1:] == start.cells.shape else values[:0]
+        )
         models[name] = np.array([*values[:n_stored], *lacking, *values[n_stored:]])
     return tree | {"settings": json.dumps(kept), "models": models}

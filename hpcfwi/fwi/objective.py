@@ -5,29 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
+from hpcfwi.fwi.interpretation import likely_gas
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
 from hpcfwi.hpc.slabs import Slabs
-from hpcfwi.inverse.evidence import narrowing
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.inverse.operators import Operator, as_matrix
 from hpcfwi.inverse.optimisers.base import free_variables
 from hpcfwi.inverse.optimisers.marquardt import marquardt_damping
 from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_preconditioner
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
-from hpcfwi.inverse.priors.gaussian import data_variance
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.survey import Data
-
-_PROBES = 6
-_WHITE, _NOISY = 1.3, 0.025**2 / 2  # the coherence and the misfit of a residual that is noise
-_LINEAR = 0.05**2 / 2  # the misfit up to which a Gauss-Newton step needs no damping
-_LINEAR_IN_FIELD = 0.3**2 / 2  # the same, where much of the residual will stay
 
 
 class BandObjective:
@@ -65,8 +61,13 @@ class BandObjective:
         self.probes: list[FloatArray] = []
         self.start_misfit, self.slabs = 0.0, Slabs(band.pool)
         band.load(inversion.band_data(band.plan, data))
-        if inversion.is_robust or inversion.weighting.receiver_terms:
-            band.load(inversion.band_data(band.plan, data, self.wavefields(model).predicted()))
+        if inversion.needs_first_fit or inversion.ambient:
+            first = model.with_values(parameterisation.values(self._first_field), checked=True)
+            band.load(inversion.band_data(band.plan, data, self.wavefields(first)))
+
+    @property
+    def _first_field(self) -> FloatArray:
+        return np.clip(self.parameterisation.start, self.lower, self.upper)
 
     @property
     def geological_or_default(self) -> GeologicalPrior:
@@ -96,7 +97,7 @@ class BandObjective:
         That is done once, since the waves' part of the Hessian changes little within a band.
         A resumed band only probes there, and `goes_on` from elsewhere.
         """
-        first = self.at(np.clip(self.parameterisation.start, self.lower, self.upper))
+        first = self.at(self._first_field)
         if not np.isfinite(first.misfit):
             raise InputError(
                 f"the misfit of the starting model is {first.misfit}. Check the scale and the"
@@ -105,9 +106,15 @@ class BandObjective:
         self.start_misfit = first.inlier_misfit
         if goes_on:
             first.gradient()  # now, since the probes give up the exact wavefields
-        seeds = range(0 if self.method.has_dense_jacobian else _PROBES)
+        seeds = range(0 if self.method.has_dense_jacobian else defaults.PROBES)
         self.probes = [first.waves.probe(seed) for seed in seeds]
         return first
+
+    @cached_property
+    def likely_gas(self) -> FloatArray | None:
+        """The probability of gas that the wells read in the band's first model, if it matters."""
+        matters = self.geological and "saturation" in self.parameterisation.names
+        return likely_gas(self.inversion, self.model) if matters else None
 
     @cached_property
     def context(self) -> PriorContext:
@@ -139,14 +146,13 @@ class BandObjective:
             x=x,
             spacing=model.grid.spacing,
             layered=bool(model.tops),
-            relative_misfit=np.inf,
+            noise=NoiseModel(np.inf, 0, shots=1 if sequential else len(np.unique(shots))),
             least_misfit=self.least_misfit,
-            n_data=int(np.count_nonzero(self.band.data.weights)),
-            n_shots=1 if self.inversion.field_data or sequential else len(np.unique(shots)),
             centre=parameterisation.start if sequential else None,
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
             slabs=self.slabs,
+            likely_gas=self.likely_gas,
         )
 
 
@@ -161,13 +167,12 @@ class BandLinearisation:
 
     @cached_property
     def context(self) -> PriorContext:
-        misfit, earlier = self.waves.relative_misfit, self.objective.least_misfit
-        return replace(
-            self.objective.context,
-            relative_misfit=misfit,
-            least_misfit=min(misfit, earlier),
-            coherence=self.waves.coherence,
-        )
+        least = min(self.waves.relative_misfit, self.objective.least_misfit)
+        noise = replace(self.waves.noise, shots=self.objective.context.noise.shots)
+        return replace(self.objective.context, noise=noise, least_misfit=least)
+
+    def least_gain(self, tolerance: float) -> float:
+        return self.waves.curvature * self.waves.noise.least_gain(tolerance)
 
     def gradient(self) -> FloatArray:
         return self._gradient
@@ -195,14 +200,7 @@ class BandLinearisation:
 
     def prior(self) -> LocalPrior:
         """Return the prior in the misfit's units, with a Hessian that is damped for a safe step."""
-        context = replace(self.context, narrowing=self._narrowing())
-        prior = self.objective.prior.linearise(self.x, context).scaled(self.waves.curvature)
-        if self.objective.geological and not self.objective.inversion.is_sequential:
-            # Far from a fit the data are not linear in the model. An undamped step would lay that
-            # error on what they hardly fix, such as long waves of density, and there it would stay.
-            noise = min(context.least_misfit, context.relative_misfit / context.coherence)
-            linear = _LINEAR_IN_FIELD if self.objective.inversion.field_data else _LINEAR
-            return prior.damped(1 + (context.relative_misfit - noise) / linear / context.coherence)
+        prior = self.objective.prior.linearise(self.x, self.context).scaled(self.waves.curvature)
         if not (self.objective.method.has_dense_jacobian and self.objective.start_misfit):
             return prior
         gradient = self.gradient() + prior.gradient
@@ -227,21 +225,6 @@ class BandLinearisation:
 
     def _probes(self) -> FloatArray:
         return np.stack([self._to_parameters(probe) for probe in self.objective.probes])
-
-    def _narrowing(self) -> FloatArray | None:
-        """Only once the residual is noise can the changes tell how large the true ones are."""
-        objective, context = self.objective, self.context
-        change, geological = self.x - context.reference, objective.geological
-        is_noise = context.coherence < _WHITE and context.least_misfit > _NOISY
-        # One frequency does not fix what all the earlier ones have changed.
-        may_narrow = objective.inversion.guesses_spreads and not objective.inversion.is_sequential
-        if not (geological and may_narrow and is_noise and change.any()):
-            return None
-        field = geological.field(self.x, context, data_variance(context, None))
-        free, probes = np.broadcast_to(context.active, change.shape), self._probes()
-        inverse = probing_preconditioner(probes, field, context, free, windowed=True)
-        of_rock = np.isin(context.parameters, self.model.rock.names)
-        return narrowing(field, change, probes, inverse, groups=of_rock.astype(int))
 
     @cached_property
     def _gradient(self) -> FloatArray:

@@ -14,6 +14,7 @@ from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
 from hpcfwi.io.result_file import Result, write_result
 from hpcfwi.io.rock_file import write_rock
+from hpcfwi.rock import Elastic
 from hpcfwi.rock.shaly_sand import ShalySand
 
 
@@ -27,7 +28,7 @@ def quality_of_baseline(survey: Multiscale) -> Tree:
         model = state.baseline or state.model
         objective = survey.objective_of(n_bands - 1, model)
         local = BandLinearisation(objective, objective.parameterisation.start, model)
-        options = {"with_facies": False, "dense": False}
+        options = {"is_final": False, "dense": False}
         done = conclude(
             inversion, survey.data, inversion.start, local, None, begun=n_bands, **options
         )
@@ -55,17 +56,23 @@ def result_of(
             survey.last_linearisation(),
             uncertainty if finished else None,
             begun=survey.n_begun,
-            with_facies=finished,
+            is_final=finished,
             dense=dense,
         )
-    groups = conclusion.groups | {"wells": describe_wells(inversion.wells, conclusion.model)}
+    groups = conclusion.groups | {"wells": describe_wells(inversion.wells, state.model)}
     if baseline_quality:
         groups["quality"] = with_baseline(groups["quality"], baseline_quality)
     if not state.band_has_ended:
         state.bands["stop"][-1] = "the callback asked to stop"
-    final = replace(state, model=conclusion.model)
-    report.log_last_errors(final, with_facies="facies" in groups)
-    result = replace(report.result(final), timing=run.timing(), **groups)
+    report.log_last_errors(state, conclusion.rock)
+    result = report.result(state)
+    units = dict.fromkeys(conclusion.rock, "fraction") | {
+        p.name: p.unit for p in Elastic.parameters
+    }
+    groups["model"], groups["units"] = result.model | conclusion.rock, units | result.units
+    result = replace(
+        result, elastic=state.model.speeds_and_density(), timing=run.timing(), **groups
+    )
     if output:
         rock, blind = report.start.rock, all(well.blind for well in inversion.wells)
         if isinstance(rock, ShalySand) and not blind:

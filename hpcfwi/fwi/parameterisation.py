@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.earth.attenuation import RECIPROCAL
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.rock import Elastic, velocities
-
-_SOFTENING = 0.3  # the least that one step may leave of a modulus
 
 
 class Parameterisation:
@@ -69,7 +68,9 @@ class Parameterisation:
             values = self.values(x)
             old, new = (self._model.rock_values(v)[:, cells, None] for v in (before, values))
             with np.errstate(all="ignore"):
-                firm = np.all((medium := rock.medium(new)) >= _SOFTENING * rock.medium(old), axis=0)
+                firm = np.all(
+                    (medium := rock.medium(new)) >= defaults.SOFTENING * rock.medium(old), axis=0
+                )
                 if self._model.cells.anisotropy:
                     firm &= ~self._model.unstable(values)[cells, None]
                 if self._speed_ratio:

@@ -128,7 +128,7 @@ class InverseProblem:
             correlations=correlations,
             logarithmic=logarithmic,
             solver=solver,
-            exact_hessian=True,
+            is_fixed_problem=True,
         )
         self._start, self._is_open = start, True
         self._highest, self._has_begun = 0.0, False

@@ -1,10 +1,11 @@
 """Measuring how good an inversion's result is, without its truth."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
+from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.inversion import Inversion
@@ -12,6 +13,7 @@ from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.trials import conventions, mesh_error
 from hpcfwi.fwi.verdict import Measures, judge, needs_explaining
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock.departures import base_of
 from hpcfwi.rock.granular import Granular
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.simulation.shot_worker import ShotWorker
@@ -26,11 +28,12 @@ def assess(
     start: EarthModel,
     local: BandLinearisation,
     begun: int,
-    facies_refused: bool,
+    read: Mapping[str, Real],
 ) -> Tree:
     """Return the group `quality` of a result. The ranks no longer hold `local` afterwards.
 
     `local` has all shots of the last of the bands that were `begun`, at the model found.
+    `read` has the parameters that the wells have read from that.
     """
     objective, model = local.objective, local.model
     band, survey = objective.band, objective.band.survey
@@ -79,11 +82,14 @@ def assess(
             at_top,
             band.data.weights[[top]],
         ),
-        facies_refused=facies_refused,
         has_wells=any(not well.blind for well in inversion.wells),
         on_bound=_on_bound(inversion, model),
         other_readings=readings,
-        blind_wells=_at_blind_wells(inversion.wells, start, model),
+        blind_wells=_at_blind_wells(
+            inversion.wells,
+            start.without_departures(),
+            model.without_departures().by_name() | dict(read),
+        ),
         field_data=inversion.field_data,
     )
     shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
@@ -121,7 +127,7 @@ def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
     ):
         if bounds := inversion.unknowns.bounds.get(parameter.name):
             ends = [end for end in bounds if end not in parameter.limits]
-            if isinstance(model.rock, Granular) and (law := model.rock.fluid_law):
+            if isinstance(rock := base_of(model.rock), Granular) and (law := rock.fluid_law):
                 ends = [
                     end
                     for end in ends
@@ -133,15 +139,15 @@ def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
 
 
 def _at_blind_wells(
-    wells: Sequence[Well], start: EarthModel, model: EarthModel
+    wells: Sequence[Well], start: EarthModel, model: Mapping[str, Real]
 ) -> dict[str, dict[str, float]]:
     """Return |found - logs| / |start - logs| of each logged parameter that was changed."""
     errors: dict[str, dict[str, float]] = {}
     for number, well in enumerate(wells, 1):
         if well.blind:
-            logs, place = in_cells(well, model.grid), column(well, model.grid)
-            rock, errors[str(number)] = model.cells.rock[:, place], {}
-            for name in (n for n in model.rock.names if n in logs and varies(logs[n])):
+            logs, place = in_cells(well, start.grid), column(well, start.grid)
+            rock, errors[str(number)] = start.cells.rock[:, place], {}
+            for name in (n for n in start.rock.names if n in logs and varies(logs[n])):
                 found, first = (m[name][:, place] - logs[name] for m in (model, start))
                 now, before = (np.nansum(gap[rock] ** 2) for gap in (found, first))
                 if before and now != before:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.fwi.fit import Fit
 from hpcfwi.survey import Survey
 
 _ROUNDS = 4
-_PULL = 0.1  # towards 1, as a share of a usual receiver's energy
 
 
 def receiver_gains(survey: Survey, observed: Complex, predicted: Complex) -> Real:
@@ -27,7 +27,7 @@ def receiver_gains(survey: Survey, observed: Complex, predicted: Complex) -> Rea
                 np.bincount(receivers, np.sum(one * v, axis=0), len(gain)) for v in (other, one)
             )
             if (heard := energy > 0).any():
-                pull = _PULL * np.median(energy[heard])
+                pull = defaults.RECEIVER_PULL * np.median(energy[heard])
                 gain[:] = (overlap + pull) / (energy + pull)
                 gain[heard] /= np.exp(np.mean(np.log(gain[heard])))
     return gains

@@ -1,6 +1,7 @@
 """An inversion's state as a `Result`, and its errors against a known truth."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from hpcfwi.fwi.state import InversionState, listed_errors
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.result_file import Result, arrange_fit
 from hpcfwi.rock import Elastic, Han
+from hpcfwi.rock.departures import base_of
 from hpcfwi.survey import Survey
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,11 @@ class Report:
     survey: Survey
     active: Mask
 
+    def __post_init__(self) -> None:
+        for name, model in vars(self).items():
+            if isinstance(model, EarthModel):
+                object.__setattr__(self, name, model.without_departures())
+
     def errors(self, state: InversionState) -> dict[str, float]:
         """Return |found - true| / |start - true| in the rock, by parameter that starts wrong.
 
@@ -39,7 +46,7 @@ class Report:
         errors = relative_errors(
             self.start, found, self.start.values, self.truth, self.truth.values
         )
-        if state.model.rock.names != self.start.rock.names:
+        if base_of(state.model.rock).names != self.start.rock.names:
             errors |= self.elastic_errors(state.model)
         return errors
 
@@ -51,10 +58,15 @@ class Report:
         errors = relative_errors(start, found.values, start.values, truth, truth.values)
         return {name: errors[name] for name in start.rock.names if name in errors}
 
-    def log_last_errors(self, state: InversionState, *, with_facies: bool) -> None:
-        """Log the errors that the last iteration's line does not show."""
-        if with_facies and (errors := self.errors(state)):
-            log.info(f"With the facies: {listed_errors(errors)}")
+    def log_last_errors(self, state: InversionState, read: Mapping[str, Real]) -> None:
+        """Log the errors that the last iteration's line does not show, as of what was `read`."""
+        if self.truth and read.keys() & self.start.names:
+            own = state.model.without_departures().by_name()
+            values = np.array([read.get(name, own[name]) for name in self.start.names])
+            errors = relative_errors(
+                self.start, values, self.start.values, self.truth, self.truth.values
+            )
+            log.info(f"As the wells read it: {listed_errors(errors)}")
         if isinstance(state.model.rock, Han) and (errors := self.elastic_errors(state.model)):
             log.info(f"To compare with the two-step route: {listed_errors(errors)}")
 
@@ -72,9 +84,10 @@ class Report:
             geometry["water"] = start.on_grid(start.cells.water[None])[0]
         if relief := start.cells.relief:
             geometry |= {"surface": relief.depth(start.grid.x), "air": start.in_air()}
-        found = start.with_sea(self._rock_values(state.model)) | state.model.described()
+        model = state.model.without_departures()
+        found = start.with_sea(self._rock_values(model)) | model.described()
         true = truth.described() if truth else {}
-        parameters = *start.rock.parameters, *state.model.rock.parameters
+        parameters = *Elastic.parameters, *start.rock.parameters
         units = {
             p.name: p.unit or "fraction" for p in (*extras_of(start.rock).values(), *parameters)
         }
@@ -97,7 +110,7 @@ class Report:
         rock = self.start.rock
         if isinstance(rock, Han) and isinstance(model.rock, Elastic):
             return np.where(self.active, rock.inverse(*model.values), self.start.values)
-        return model.values
+        return model.without_departures().values
 
 
 def describe_fit(local: BandLinearisation, used: Mask, *, dense: bool) -> Tree:

@@ -18,7 +18,7 @@ from hpcfwi.fwi.checkpoint import (
     fingerprint_of,
     fingerprint_of_data,
 )
-from hpcfwi.fwi.effort import Effort, usable_frequencies
+from hpcfwi.fwi.effort import Effort, lead_in, usable_frequencies, usual_damping
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.multiscale import Callback, Multiscale, Progression
 from hpcfwi.fwi.outcome import result_of
@@ -145,7 +145,7 @@ def run_inversion(
             raise InputError(f"callback must be a function of an Iteration, not {callback!r:.60}.")
         output, run = Output.of(out, overwrite, resume), Run()
         require_type("the model", start, EarthModel)
-        chosen = given or [Stage(Effort.named(effort).bands(usable_frequencies(observed), start))]
+        chosen = given or _default_stages(Effort.named(effort), observed, start)
         inversion, plans, data = arguments.inversion(start, observed, chosen, run.capacity)
         if truth is not None:
             start.require_alike("truth", truth, same_layers=False)
@@ -177,6 +177,12 @@ def run_inversion(
 
     with claiming():
         return on_root(task)
+
+
+def _default_stages(effort: Effort, observed: Data, start: EarthModel) -> list[Stage]:
+    bands = effort.bands(usable_frequencies(observed), start)
+    dampings = lead_in(bands, observed, usual_damping(observed))
+    return [*(Stage(bands[:1], damping=damping) for damping in dampings), Stage(bands)]
 
 
 def _choices(inversion: Inversion) -> Fingerprint:

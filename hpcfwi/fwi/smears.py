@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from hpcfwi import defaults
 from hpcfwi.arrays import BoolArray, FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.inverse.priors.geological import FLUID_PARAMETERS
 
-# In spreads: a fluid that counts as the usual one, and the smear of which half is kept.
-_ALIKE, _FAINT = 0.01, 0.6
+_ALIKE = 0.01  # in spreads: a fluid that counts as the usual one
 _SHARP = 0.5  # the step between two cells, over a body's peak, that no smoothing leaves
 
 
@@ -30,7 +30,7 @@ def without_smears(start: EarthModel, names: Sequence[str], active: BoolArray) -
             usual = np.median(field[active])
             departures = active * abs(field - usual) / parameter.spread
             if np.median(departures[active]) < _ALIKE:
-                kept = departures**4 / (departures**4 + _FAINT**4)
+                kept = departures**4 / (departures**4 + defaults.FAINT_SMEAR**4)
                 smeared = active & ~_in_sharp_body(departures, active)
                 field[smeared] = (usual + kept * (field - usual))[smeared]
     return start.with_values(values)

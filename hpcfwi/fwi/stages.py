@@ -17,6 +17,8 @@ from hpcfwi.inverse.misfits import Misfit
 from hpcfwi.inverse.named import MISFITS
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.rock import RockModel
+from hpcfwi.rock.departures import OF_GAS, OF_MODULI, Departing
+from hpcfwi.rock.granular import Granular
 from hpcfwi.simulation.simulate import as_frequencies
 from hpcfwi.survey import Data
 
@@ -77,6 +79,22 @@ class Band:
                 f" are spectra with a damping of {usual_damping:g}."
             )
         return replace(self, data=at_frequencies(observed, self.frequencies, self.damping))
+
+
+def with_departures(bands: list[Band], start: EarthModel, *, of_moduli: bool) -> list[Band]:
+    """Return the bands with those of the rock's departures that go with their parameters.
+
+    Those `of_moduli` go with porosity or clay, and that of the gas with the saturation.
+    """
+    if not isinstance(rock := start.rock, Departing):
+        return bands
+
+    def names(given: set[str]) -> list[str]:
+        given |= {*OF_MODULI} if of_moduli and given & {"porosity", "clay"} else set()
+        given |= {OF_GAS} if "saturation" in given and isinstance(rock.base, Granular) else set()
+        return [name for name in start.names if name in given]
+
+    return [replace(band, parameters=names({*band.parameters})) for band in bands]
 
 
 def as_stages(given: Sequence[Stage | Sequence[float]] | Stage) -> list[Stage]:

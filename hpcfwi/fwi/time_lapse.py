@@ -30,7 +30,9 @@ class TimeLapseReport(Report):
     def errors(self, state: InversionState) -> dict[str, float]:
         errors = super().errors(state)
         if self.truth and self.later_truth:
-            found = state.model.values - (state.baseline or state.model).values
+            found = self._rock_values(state.model) - self._rock_values(
+                state.baseline or state.model
+            )
             true = self.later_truth.values - self.truth.values
             of_changes = relative_errors(self.start, found, 0 * found, self.truth, true)
             errors |= {f"{name}_change": error for name, error in of_changes.items()}
@@ -39,7 +41,7 @@ class TimeLapseReport(Report):
     def result(self, state: InversionState) -> Result:
         if not state.baseline:
             return super().result(state)
-        before, after = state.baseline.with_sea(), state.model.with_sea()
+        before, after = (m.without_departures().with_sea() for m in (state.baseline, state.model))
         tree = {"baseline": before, "change": {n: after[n] - before[n] for n in self.changing}}
         if self.truth and self.later_truth:
             true = self.truth.by_name(self.later_truth.values - self.truth.values)

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Real
 from hpcfwi.errors import counted, named
 from hpcfwi.fwi.objective import BandLinearisation
@@ -14,9 +15,10 @@ from hpcfwi.inverse.operators import as_matrix, scaled_inverse
 from hpcfwi.inverse.posterior import SmoothCovariance, posterior
 from hpcfwi.inverse.priors.differences import DifferencePrior
 from hpcfwi.inverse.priors.gaussian import GaussianPrior, data_variance, precision
-from hpcfwi.inverse.priors.geological import ACROSS
-from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
+from hpcfwi.inverse.sampled_errors import sample_errors
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock.departures import DEPARTURES, OF_GAS
+from hpcfwi.wells.reading import RockReading
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +32,8 @@ class UncertaintyOptions:
     correlation_length: float | None = None
 
 
-#: What the facies take if no error bars are asked for.
-FOR_FACIES = UncertaintyOptions(hessian_products=40)
+#: What the search for gas takes if no error bars are asked for.
+UNASKED = UncertaintyOptions(hessian_products=40)
 _PRODUCTS_PER_DRAW = 75
 
 
@@ -58,17 +60,15 @@ def posterior_covariance(local: BandLinearisation, options: UncertaintyOptions |
         length = 0.0 if context.layered else context.wavelength / 2 if length is None else length
         log.info(f"Uncertainty: noise {100 * noise:.2g} %, prior correlation length {length:.3g} m")
         tree = _low_rank(local, variance, length, options.hessian_products)
-    return _with_deviations(tree, local, local.x, tree.pop("cells"), noise)
+    return _with_deviations(tree, local, tree.pop("cells"), noise)
 
 
-def sampled_errors(
-    local: BandLinearisation, options: UncertaintyOptions
-) -> tuple[SampledErrors, float]:
-    """Return the errors under the inversion's geological prior, and the data's noise."""
+def sampled_covariance(local: BandLinearisation, options: UncertaintyOptions) -> Tree:
+    """Return the group `uncertainty` of a result, under the inversion's geological prior."""
     objective, context, curvature = local.objective, local.context, local.waves.curvature
     variance = data_variance(context, options.noise)
     noise = float(np.sqrt(2 * variance * context.n_data))
-    variance *= 1 if options.noise else context.coherence
+    variance = variance if options.noise else context.noise.variance
     prior = objective.geological_or_default.field(local.x, context, variance)
     free = np.broadcast_to(context.active, local.x.shape)
     n_draws = max(options.hessian_products // _PRODUCTS_PER_DRAW, 2)
@@ -86,33 +86,53 @@ def sampled_errors(
         n_draws,
         options.hessian_products // n_draws,
     )
-    if not errors.complete and options is not FOR_FACIES:
+    if not errors.complete and options is not UNASKED:
         log.warning(
             f"The simulated inversions did not converge in {options.hessian_products} products, so"
             f" the deviations are upper bounds. Raise {named('hessian_products')}."
         )
-    return errors, noise
+    tree = _described(local) | {"eigenvalues": errors.eigenvalues, "complete": errors.complete}
+    return _with_deviations(tree, local, np.moveaxis(errors.covariances, (2, 3), (0, 1)), noise)
 
 
-def sampled_tree(
-    local: BandLinearisation, x: Real, covariances: Real, errors: SampledErrors, noise: float
+def with_reading(
+    errors: Tree, local: BandLinearisation, reading: RockReading, names: list[str]
 ) -> Tree:
-    """Return the group `uncertainty` for a field with these covariances, (nz, nx, p, p)."""
+    """Return the group `uncertainty` with the errors of the parameters that wells have read."""
+    active, context = local.context.active, local.context
+    spreads = dict(
+        zip(context.parameters, np.linalg.norm(context.covariance_factor, axis=1), strict=True)
+    )
+    tree = _described(local) | {"eigenvalues": np.zeros(0), "complete": True} | errors
+    tree.setdefault("noise", float(np.sqrt(2 * context.relative_misfit)))
+    tree.setdefault("spreads", {name: spreads[name] for name in names if name in spreads})
+    deviations = {name: active * np.sqrt(np.maximum(reading.variances[name], 0)) for name in names}
+    pairs = errors.get("correlation", {})
+    pairs = {pair: values for pair, values in pairs.items() if not {*pair.split("-")} & {*names}}
+    if {"porosity", "clay"} <= {*names}:
+        sizes = deviations["porosity"] * deviations["clay"]
+        pairs["porosity-clay"] = reading.covariance / np.where(sizes > 0, sizes, np.inf)
+    return tree | {"deviation": errors.get("deviation", {}) | deviations, "correlation": pairs}
+
+
+def _described(local: BandLinearisation) -> Tree:
     prior = local.objective.geological_or_default
-    tree: Tree = {
-        "correlation_length": prior.across or ACROSS * local.context.wavelength,
-        "eigenvalues": errors.eigenvalues,
-        "complete": errors.complete,
-    }
-    return _with_deviations(tree, local, x, np.moveaxis(covariances, (2, 3), (0, 1)), noise)
+    return {"correlation_length": prior.across or defaults.ACROSS * local.context.wavelength}
 
 
-def _with_deviations(
-    tree: Tree, local: BandLinearisation, x: Real, of_field: Real, noise: float
-) -> Tree:
-    """Add the parameters' deviations and correlations, from covariances [p, p, z, x] at x."""
-    context, scales = local.context, local.objective.parameterisation.derivatives(x)
-    names, covariances = context.parameters, of_field * scales * scales[:, None]
+def _with_deviations(tree: Tree, local: BandLinearisation, of_field: Real, noise: float) -> Tree:
+    """Add the parameters' deviations and correlations, from x's covariances [p, p, z, x]."""
+    context, scales = local.context, local.objective.parameterisation.derivatives(local.x)
+    inverted = context.parameters
+    kept = [k for k, name in enumerate(inverted) if name not in DEPARTURES]
+    # The derivatives of what the result holds, [parameter, entry of the field, z, x].
+    chain = np.eye(len(inverted))[..., None, None] * scales
+    if OF_GAS in inverted and "saturation" in inverted:
+        of_water, of_gas = inverted.index("saturation"), inverted.index(OF_GAS)
+        chain[of_water, of_water] *= 1 + local.model[OF_GAS]
+        chain[of_water, of_gas] = local.model["saturation"] - 1
+    names, chain = [inverted[k] for k in kept], chain[kept]
+    covariances = np.einsum("ipzx,pqzx,jqzx->ijzx", chain, of_field, chain, optimize=True)
     covariances = covariances[..., 0] if context.layered else covariances
     deviations = np.sqrt(np.maximum(np.einsum("ii...->i...", covariances), 0))
     sizes = np.where(deviations > 0, deviations, np.inf)
@@ -122,7 +142,9 @@ def _with_deviations(
             f"{names[i]}-{names[j]}": covariances[i, j] / (sizes[i] * sizes[j])
             for i, j in combinations(range(len(names)), 2)
         },
-        "spreads": dict(zip(names, np.linalg.norm(context.covariance_factor, axis=1), strict=True)),
+        "spreads": dict(
+            zip(names, np.linalg.norm(context.covariance_factor[kept], axis=1), strict=True)
+        ),
         "noise": noise,
     }
 

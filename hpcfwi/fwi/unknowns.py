@@ -1,7 +1,7 @@
 """What an inversion may change: which cells and parameters, within which bounds, and how far."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +14,8 @@ from hpcfwi.errors import InputError, require_number, suggest
 from hpcfwi.fwi.expectations import Expectations
 from hpcfwi.rock import velocities
 from hpcfwi.rock.biot import SPAN_DECADES
+from hpcfwi.rock.departures import Departing
+from hpcfwi.rock.granular import Granular
 from hpcfwi.waves.method import WaveMethod
 
 Bounds = dict[str, tuple[float, float]]
@@ -33,6 +35,8 @@ class Unknowns:
     covariance: Real
     #: The least and the most vp/vs.
     speed_ratio: tuple[float, float] | None = None
+    #: Those of the `bounds` that the user has set.
+    given_bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     @staticmethod
     def of(
@@ -42,7 +46,10 @@ class Unknowns:
         expected: Expectations,
     ) -> "Unknowns":
         """Check what is `expected`, and fill in the rock's defaults."""
-        bounds, logarithmic = dict(expected.bounds), expected.logarithmic
+        bounds, logarithmic = (
+            _reservoir_bounds(start, names) | dict(expected.bounds),
+            expected.logarithmic,
+        )
         speed_ratio = _speed_ratio(bounds.pop(SPEED_RATIO, None), start, active)
         if beyond := beyond_limits(start, active):
             raise InputError(f"in the starting model {beyond}.")
@@ -52,7 +59,7 @@ class Unknowns:
             # A default bound of 0 is never reached.
             limits[name] = max(limits[name][0], 1e-12 * limits[name][1]), limits[name][1]
         covariance = _covariance(start, logs, expected.spreads, expected.correlations)
-        return Unknowns(active, limits, logs, covariance, speed_ratio)
+        return Unknowns(active, limits, logs, covariance, speed_ratio, expected.bounds)
 
 
 def beyond_limits(model: EarthModel, active: Mask) -> str:
@@ -83,6 +90,14 @@ def active_cells(start: EarthModel, method: WaveMethod, frozen: ArrayLike | None
     if not active.any():
         raise InputError("no cell of rock is left to invert for.")
     return active
+
+
+def _reservoir_bounds(model: EarthModel, names: Collection[str]) -> dict[str, Sequence[float]]:
+    """Below the first node of a fluid law, waves can hardly tell one saturation from another."""
+    rock = model.rock.base if isinstance(model.rock, Departing) else None
+    if "saturation" not in names or not (isinstance(rock, Granular) and rock.fluid_law):
+        return {}
+    return {"saturation": (min(rock.fluid_law.saturation[0], model["saturation"].min()), 1.0)}
 
 
 def _bounds(

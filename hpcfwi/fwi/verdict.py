@@ -54,7 +54,6 @@ class Measures:
     #: At the lowest frequency; NaN if the fit is so good that it was not measured.
     out_of_step_at_start: float
     mesh_error: float
-    facies_refused: bool
     #: Whether there are wells that are not blind.
     has_wells: bool
     #: By parameter, the share of the cells.
@@ -146,11 +145,6 @@ def _doubts(m: Measures) -> Iterator[str]:
         yield (
             f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained, which"
             " is enough to hide gas. Do not trust the facies; raise the effort."
-        )
-    if m.facies_refused:
-        yield (
-            "No model of the wells' facies fits the data, so the model does without them. Check"
-            " the wells' units, datums and places, and whether the section has other rock."
         )
     if m.limits.may_skip < m.out_of_step <= m.limits.skips:
         yield f"{_out_of_step(m)}, so some cycles may have been skipped."

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError, require_number
 from hpcfwi.records.amplitudes import rms_by_offset
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.survey import Data
 from hpcfwi.survey.survey import QUANTITIES
-
-_THRESHOLD = 2.0  # of a robust loss, in median residuals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +115,7 @@ def outlier_thresholds(weighted_residuals: Complex) -> Real:
     """Return for each frequency the size beyond which a robust loss distrusts a residual."""
     sizes = abs(weighted_residuals)
     medians = _medians(sizes, sizes, axes=(1, 2)).ravel()
-    return _THRESHOLD * np.where(medians > 0, medians, 1)
+    return defaults.OUTLIER_THRESHOLD * np.where(medians > 0, medians, 1)
 
 
 def _balanced(

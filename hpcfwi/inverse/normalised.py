@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import ComplexArray, Real
 from hpcfwi.inverse.misfits import DataBlock, LocalMisfit, Misfit
-
-_FLOOR = 0.1  # of the observed amplitude; the phase of a far smaller prediction means little
 
 
 class _Rescaled(Misfit):
@@ -23,8 +22,8 @@ class _Rescaled(Misfit):
         p, d = weights * predicted, weights * block.observed
         wanted = self.total(abs(d) ** 2, block)
         # So that equal data have no residual, the floor counts in both.
-        held = self.total(abs(p) ** 2, block) + _FLOOR**2 * wanted + 1e-300
-        gains = np.sqrt((1 + _FLOOR**2) * wanted / held)
+        held = self.total(abs(p) ** 2, block) + defaults.PHASE_FLOOR**2 * wanted + 1e-300
+        gains = np.sqrt((1 + defaults.PHASE_FLOOR**2) * wanted / held)
 
         def turned(change: ComplexArray) -> ComplexArray:
             """The derivative of r by p, which is its own transpose."""

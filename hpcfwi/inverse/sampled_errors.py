@@ -13,13 +13,13 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.ndimage import gaussian_filter
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.inverse.operators import Operator, mix
 from hpcfwi.inverse.optimisers.krylov import conjugate_gradients
 from hpcfwi.inverse.priors.bedding import BeddedField
 
-# For two draws, the widths of the local mean along z and x: in wavelengths, and the least in cells.
-_WIDTHS, _FEWEST_CELLS = np.array([0.8, 4.0]), np.array([2.0, 6.0])
+_FEWEST_CELLS = 2, 6  # along z and x, of the local mean for two draws
 # A solve ends when a product removes less than this fraction of the squared error that must stay.
 _CONVERGED = 0.01
 _FIRST_SEED = 1000  # beyond those of the preconditioner's probes
@@ -73,7 +73,9 @@ def sample_errors(
         for total, field in ((missed, change - step), (found, step)):
             white = np.moveaxis(active * mix(inverse, field) / prior.scales, 0, -1)
             total += white[..., None] * white[..., None, :]
-    widths = np.maximum(_WIDTHS * wavelength, _FEWEST_CELLS) * np.sqrt(2 / n_draws)
+    widths = np.maximum(np.multiply(defaults.ERROR_WIDTHS, wavelength), _FEWEST_CELLS) * np.sqrt(
+        2 / n_draws
+    )
     missed, found = (gaussian_filter(total, widths, axes=(0, 1)) for total in (missed, found))
     # The two add up to the prior, so their ratio is free of how large the draws happened to be.
     values, vectors = np.linalg.eigh(missed + found)

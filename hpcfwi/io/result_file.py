@@ -57,8 +57,12 @@ class Result(Drawable):
     quality
         The "verdict", which is "good", "doubtful" or "failed"; its "reasons", as sentences; and the
         measures behind them, such as the residuals of fitted and kept-out shots.
+    elastic
+        The "vp" and "vs" in m/s and the "density" in kg/m3 that the waves found, whatever the rock.
+        `fit` is the fit of these.
     facies
-        With wells: by facies its "probability", and that of "gas" or oil, each (nz, nx).
+        The probabilities of some "gas" or oil, and of "rich_gas", each (nz, nx). With wells, also
+        that of "unseen" rock, and by facies its "probability".
     wells
         For each well, by its number from "1": its "x", and its "logs" in the model's cells.
     seismograms
@@ -81,6 +85,7 @@ class Result(Drawable):
     facies: dict[str, Any] = field(default_factory=dict)
     wells: dict[str, Any] = field(default_factory=dict)
     seismograms: dict[str, Any] = field(default_factory=dict)
+    elastic: dict[str, Real] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "table" in self.fit:
@@ -135,7 +140,15 @@ def write_result(path: Path, result: Result, config: str) -> None:
         f"geometry/{name}": "m" for name in result.geometry.keys() - {"water", "air", "regions"}
     }
     of_wells = "wells/*/logs", "facies/model_before"
-    for group in ("model", "start", "truth", "time_lapse/*", "uncertainty/deviation", *of_wells):
+    for group in (
+        "model",
+        "elastic",
+        "start",
+        "truth",
+        "time_lapse/*",
+        "uncertainty/deviation",
+        *of_wells,
+    ):
         units |= {f"{group}/{name}": unit for name, unit in result.units.items()}
     write_tree(
         path, vars(result), config, units | _UNITS | TIMING_UNITS, 2 if "table" in result.fit else 1

@@ -45,6 +45,9 @@ def _of_result(result: Result) -> dict[str, Figure]:
         figures = {"sections": sections.sections(result), "profiles": sections.profiles(result)}
         figures |= {"change": sections.changes({"Found": result})} if result.time_lapse else {}
     figures |= {"facies": facies.probabilities(result)} if result.facies else {}
+    if result.facies and result.elastic:
+        name = "rock" if "vp" in result.start else "elastic"
+        figures[name] = facies.other_side(result)
     figures |= {"wells": facies.ties(result)} if result.wells else {}
     if result.history:
         figures["convergence"] = convergence.convergence(result)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hpcfwi.inverse.coherence import gather_order
+from hpcfwi.inverse.noise import gather_order
 from hpcfwi.io.result_file import Result
 
 _COLOURS = {"good": "darkgreen", "doubtful": "darkorange", "failed": "firebrick"}

@@ -20,9 +20,8 @@ def uncertainty(result: Result) -> Figure:
             axis, result.geometry, np.where(values > 0, values, np.nan), "magma", 0, values.max()
         )
         figure.colorbar(image, label=f"{name} ({result.units[name]})")
-        axis.set_title(
-            f"Deviation of {name}; prior {posterior['spreads'][name]:.3g}", fontsize="medium"
-        )
+        prior = f"; prior {posterior['spreads'][name]:.3g}" if name in posterior["spreads"] else ""
+        axis.set_title(f"Deviation of {name}{prior}", fontsize="medium")
     for axis, (name, values) in zip(axes[:, -1], correlations.items(), strict=False):
         figure.colorbar(draw_section(axis, result.geometry, values, "RdBu_r", -1, 1))
         axis.set_title(f"Correlation of {name.replace('-', ' and ')}", fontsize="medium")

@@ -12,13 +12,13 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError
 from hpcfwi.rock.base import Parameter
 from hpcfwi.rock.fluid_law import FluidLaw
-from hpcfwi.rock.mixing import Moduli, Value, gassmann, hashin_shtrikman, reuss, voigt
+from hpcfwi.rock.mixing import Moduli, Value, gassmann, hashin_shtrikman, reuss, sound_frame, voigt
 from hpcfwi.rock.shaly_sand import Mixture
 
 
 @dataclass(frozen=True, kw_only=True)
 class Granular(Mixture):
-    """The base of sands, whose dry frame runs from the grains at no porosity to a pack of them.
+    """The base of sands, which have a dry frame and a pore fluid.
 
     Gassmann's equation adds the fluid. With bulk moduli in Pa, and b = 1 - K_dry / K_grain:
     K = K_dry + b^2 / (porosity / K_fluid + (b - porosity) / K_grain).
@@ -57,12 +57,8 @@ class Granular(Mixture):
         )
 
     @abstractmethod
-    def pack(self, grains: Moduli) -> Moduli: ...
-
-    def frame(self, porosity: Real, grains: Moduli) -> Moduli:
-        """Return the dry moduli by the lower bound, as if smaller grains fill the pores."""
-        pack = self.pack(grains)
-        return hashin_shtrikman(porosity / self.highest_porosity, pack, grains, pack)
+    def frame(self, porosity: Real, clay: Real, grains: Moduli) -> Moduli:
+        """Return the bulk and the shear modulus of the dry rock, in Pa."""
 
     def fluid(self, values: Real) -> tuple[Real, Real]:
         """Return the pore fluid's bulk modulus (Pa) and density (kg/m3)."""
@@ -72,15 +68,39 @@ class Granular(Mixture):
             voigt(values[2], self.water_density, self.gas_density),
         )
 
+    def substituted(self, bulk: Real, shear: Real, before: Real, after: Real) -> Real:
+        """Return the bulk modulus (Pa) that a rock with these moduli has with another pore fluid.
+
+        `before` and `after` are its values, which differ in the fluid alone. Its frame follows from
+        its own moduli by Gassmann's equation, and not from this model.
+        """
+        porosity, grains = before[0], self.grains(before[1])[0]
+        new, old = self.fluid(after)[0], self.fluid(before)[0]
+        dry = sound_frame(porosity, bulk, shear, grains, old)
+        return bulk * gassmann(porosity, dry, grains, new) / gassmann(porosity, dry, grains, old)
+
     def medium(self, values: Real) -> Real:
         porosity, clay, (modulus, density) = values[0], values[1], self.fluid(values)
-        dry, shear = self.frame(porosity, grains := self.grains(clay))
+        dry, shear = self.frame(porosity, clay, grains := self.grains(clay))
         density = voigt(porosity, density, self.grain_density(clay))
         return np.stack([gassmann(porosity, dry, grains[0], modulus), shear, density])
 
 
 @dataclass(frozen=True, kw_only=True)
-class SoftSand(Granular):
+class Pack(Granular):
+    """The base of sands whose dry frame runs from the grains at no porosity to a pack of them."""
+
+    @abstractmethod
+    def pack(self, grains: Moduli) -> Moduli: ...
+
+    def frame(self, porosity: Real, clay: Real, grains: Moduli) -> Moduli:
+        """Return the dry moduli by the lower bound, as if smaller grains fill the pores."""
+        pack = self.pack(grains)
+        return hashin_shtrikman(porosity / self.highest_porosity, pack, grains, pack)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SoftSand(Pack):
     """Soft sand joins a Hertz-Mindlin pack to the grains by the Hashin-Shtrikman lower bound.
 
     K_pack = (pressure (n (1 - critical_porosity) G / (pi (1 - nu)))^2 / 18)^(1/3), for the
@@ -124,8 +144,40 @@ class StiffSand(SoftSand):
 
     name = "stiff_sand"
 
-    def frame(self, porosity: Real, grains: Moduli) -> Moduli:
+    def frame(self, porosity: Real, clay: Real, grains: Moduli) -> Moduli:
         return hashin_shtrikman(porosity / self.highest_porosity, self.pack(grains), grains, grains)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearntSand(Granular):
+    """The rock "wells" has a dry frame whose moduli fall exponentially with porosity and clay.
+
+    K_dry = frame_bulk_modulus * exp(-bulk_porosity_decay * porosity - bulk_clay_decay * clay), in
+    Pa, and the shear modulus likewise. It holds no theory of the grains: an inversion fits these
+    constants to its wells. The defaults are those of a soft, wet sandstone.
+    """
+
+    name = "wells"
+
+    critical_porosity: float = 0.8
+    water_bulk_modulus: float = 2.45e9
+    water_density: float = 1030.0
+    frame_bulk_modulus: float = 20e9
+    frame_shear_modulus: float = 20e9
+    bulk_porosity_decay: float = 4.0
+    bulk_clay_decay: float = 1.0
+    shear_porosity_decay: float = 4.0
+    shear_clay_decay: float = 1.5
+
+    def frame(self, porosity: Real, clay: Real, grains: Moduli) -> Moduli:
+        bulk = self.frame_bulk_modulus * np.exp(
+            -self.bulk_porosity_decay * porosity - self.bulk_clay_decay * clay
+        )
+        shear = self.frame_shear_modulus * np.exp(
+            -self.shear_porosity_decay * porosity - self.shear_clay_decay * clay
+        )
+        # No frame is stiffer than Voigt's bound.
+        return bulk / (1 + (bulk / (grains[0] * (1 - porosity))) ** 4) ** 0.25, shear
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +199,7 @@ class SoftSandFluid(SoftSand):
 
 
 @dataclass(frozen=True, kw_only=True)
-class CementedSand(Granular):
+class CementedSand(Pack):
     """In constant-cement sand (Avseth et al. 2000), cement coats the grains of the pack.
 
     It lowers the pack's porosity to `cemented_porosity`, a fraction. Its moduli are in Pa.

@@ -1,5 +1,7 @@
 """Averages of two constituents. `fraction` is the share of the first, by volume."""
 
+import numpy as np
+
 from hpcfwi.arrays import Real
 
 Value = Real | float
@@ -57,6 +59,19 @@ def dry_modulus(porosity: Real, saturated: Real, grain: Real, fluid: Real) -> Re
     """Gassmann's equation solved for the frame's bulk modulus."""
     ratio = saturated / (grain - saturated) - fluid / (grain - fluid) / porosity
     return grain * ratio / (1 + ratio)
+
+
+def sound_frame(porosity: Real, saturated: Real, shear: Real, grain: Real, fluid: Real) -> Real:
+    """`dry_modulus`, held between a fifth of the shear modulus and the saturated one.
+
+    Logs with noise, and rock that is softer than a suspension, would else give no solid. A complex
+    step is carried through.
+    """
+    with np.errstate(all="ignore"):
+        dry = dry_modulus(porosity + 1e-9, saturated, grain, fluid)
+    below = np.real(saturated) < np.real(gassmann(porosity, shear / 5, grain, fluid))
+    dry = np.where(below, shear / 5, dry)
+    return np.where(np.real(saturated) < 0.99 * np.real(grain), dry, 0.99 * grain)
 
 
 def fluid_modulus(porosity: Real, saturated: Real, grain: Real, dry: Real) -> Real:

@@ -9,10 +9,17 @@ from hpcfwi.rock.acoustic import Acoustic
 from hpcfwi.rock.base import RockModel
 from hpcfwi.rock.biot import Biot, Composite, Flow, FluidMixing
 from hpcfwi.rock.elastic import Elastic
-from hpcfwi.rock.granular import CementedSand, SoftSand, SoftSandFluid, StiffSand, WollnerDvorkin
+from hpcfwi.rock.granular import (
+    CementedSand,
+    LearntSand,
+    SoftSand,
+    SoftSandFluid,
+    StiffSand,
+    WollnerDvorkin,
+)
 from hpcfwi.rock.shaly_sand import KT, VRH, Han
 
-_SANDS = SoftSand, StiffSand, CementedSand, WollnerDvorkin, SoftSandFluid
+_SANDS = SoftSand, StiffSand, CementedSand, WollnerDvorkin, SoftSandFluid, LearntSand
 ROCK_MODELS: dict[str, type[RockModel]] = {
     rock.name: rock for rock in (Han, VRH, KT, *_SANDS, Elastic, Acoustic, Biot)
 }

@@ -24,6 +24,7 @@ _RANGES = {
     "correction": (0, 1, "as a fraction"),
     "fraction": (0, 1, "as a fraction"),
     "aspect_ratio": (1e-4, 1, "as a pore's short axis over its long one"),
+    "decay": (0, 30, "as a fall of the modulus's logarithm"),
     "number": (2, 50, "as the contacts of a grain"),
 }
 
@@ -72,6 +73,12 @@ class ShalySand(RockModel):
         porosity, clay, saturation = values
         fluid = voigt(saturation, self.water_density, self.gas_density)
         return voigt(porosity, fluid, self.grain_density(clay))
+
+    def porosity_of(self, density: Real, clay: Real, saturation: Real) -> Real:
+        """Return the porosity that gives this density (kg/m3), within its bounds."""
+        solid = self.grain_density(clay)
+        fluid = voigt(saturation, self.water_density, self.gas_density)
+        return np.clip((solid - density) / (solid - fluid), *self.parameters[0].bounds)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,16 +18,10 @@ Logs = Mapping[str, Real]
 
 def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
     """Return the upscaled logs, each from the samples that have the logs it needs."""
-    density, porosity, saturation = logs["density"], logs["porosity"], logs["saturation"]
+    porosity, saturation = logs["porosity"], logs["saturation"]
     with np.errstate(all="ignore"):
-        # Backus's (1962) average, for waves that cross the layers at right angles.
-        means = {
-            name: np.sqrt(
-                1 / mean(1 / (density * logs[name] ** 2)) / mean(density + 0 * logs[name])
-            )
-            for name in ("vp", "vs")
-        }
-        means |= {name: mean(logs[name]) for name in ("density", "porosity", "clay")}
+        means = backus(logs, mean)
+        means |= {name: mean(logs[name]) for name in ("porosity", "clay")}
         pores = mean(porosity + 0 * saturation)
         means["saturation"] = np.minimum(mean(porosity * saturation) / pores, 1)
         means["saturation"][pores < 1e-9] = np.nan
@@ -38,6 +32,15 @@ def upscale(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
             | {"s_impedance": means["density"] * means["vs"]}
             | thomsen(logs, mean)
         )
+
+
+def backus(logs: Logs, mean: Mean) -> dict[str, Real]:
+    """Return vp, vs and density by Backus's (1962) average, for waves that cross the layers."""
+    density = logs["density"]
+    return {
+        name: np.sqrt(1 / mean(1 / (density * logs[name] ** 2)) / mean(density + 0 * logs[name]))
+        for name in ("vp", "vs")
+    } | {"density": mean(density)}
 
 
 def _fluid(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
@@ -51,11 +54,11 @@ def _fluid(logs: Logs, mean: Mean, rock: Mixture) -> dict[str, Real]:
     def of_sound(values: Real) -> Real:
         return mean(np.where(sound, values, np.nan))
 
-    def backus(modulus: Real) -> Real:
+    def layered(modulus: Real) -> Real:
         return 1 / of_sound(1 / (modulus + 4 * shear / 3)) - 4 / 3 / of_sound(1 / shear)
 
-    frame, grains = backus(dry), rock.grains(of_sound(logs["clay"]))[0]
-    fluid = fluid_modulus(of_sound(porosity), backus(bulk), grains, frame)
+    frame, grains = layered(dry), rock.grains(of_sound(logs["clay"]))[0]
+    fluid = fluid_modulus(of_sound(porosity), layered(bulk), grains, frame)
     arithmetic, harmonic = of_sound(wood), 1 / of_sound(1 / wood)
     return {
         "fluid_bulk_modulus": np.where((fluid > 0) & (fluid < grains), fluid, np.nan),

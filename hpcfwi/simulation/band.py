@@ -8,6 +8,7 @@ import numpy as np
 from hpcfwi.arrays import ComplexArray, FloatArray
 from hpcfwi.hpc.ranks import Replicated, WorkerPool
 from hpcfwi.inverse.misfits import Grouping, Misfit
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.simulation.frequency_domain import SolvePlan
 from hpcfwi.simulation.shot_worker import Parts, RankData, ShotWorker, assemble
 from hpcfwi.waves.protocols import Medium
@@ -88,14 +89,18 @@ class BandWavefields:
         Half the squared relative error of the weighted data, without outliers.
     curvature
         That of the misfit along the residuals, over that of least squares; 1 for a built-in one.
-    coherence
-        How many neighbouring traces share one residual: 1 for noise, and more for waves.
+    noise
+        What the residual is made of.
     """
 
     def __init__(self, band: BandSimulation, medium: Medium, n_properties: int) -> None:
         self._band, self._medium, self._n_properties = band, medium, n_properties
-        self.misfit, self.relative_misfit, slope, energy, shared = map(float, self._solve())
-        self.coherence = 1 + max(shared, 0) / (energy or 1)
+        self.misfit, self.relative_misfit, slope, *energies = map(float, self._solve())
+        self.noise = NoiseModel(
+            self.relative_misfit,
+            int(np.count_nonzero(band.data.weights)),
+            *(1 + max(shared, 0) / (whole or 1) for whole, shared in (energies[:2], energies[2:])),
+        )
         self.curvature = (
             abs(slope) / (2 * self.relative_misfit) if slope and self.relative_misfit else 1.0
         )

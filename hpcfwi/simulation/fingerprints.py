@@ -13,6 +13,7 @@ import numpy as np
 from hpcfwi.earth import EarthModel
 from hpcfwi.io.checkpoints import digest
 from hpcfwi.rock import KT, RockModel
+from hpcfwi.rock.departures import base_of
 from hpcfwi.rock.fluid_law import FluidLaw
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.survey import Data, Survey, Wavelet
@@ -90,7 +91,7 @@ def of_model(section: str, model: EarthModel) -> Fingerprint:
 def of_rock(rock: RockModel) -> Fingerprint:
     """A rock's constants are stored under their own names, which are public."""
     keys: Fingerprint = {"[model] rock": rock.name}
-    for key, value in vars(rock).items():
+    for key, value in vars(base_of(rock)).items():
         if isinstance(rock, KT) and (key, value) == ("aspect_ratio", 1):
             continue
         if isinstance(value, int | float | np.ndarray):

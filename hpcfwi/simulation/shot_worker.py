@@ -11,10 +11,10 @@ from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray, Index, Real
 from hpcfwi.hpc import timing
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.ranks import Replicated, Worker, WorkerPool
-from hpcfwi.inverse.coherence import shared_energy
 from hpcfwi.inverse.comparison import Comparison
 from hpcfwi.inverse.losses import LeastSquares
 from hpcfwi.inverse.misfits import DataBlock, Grouping, Misfit
+from hpcfwi.inverse.noise import shared_energy
 from hpcfwi.inverse.normalised import WithReceiverGains
 from hpcfwi.simulation.frequency_domain import Jobs, Simulation, SolvePlan
 from hpcfwi.simulation.layout import Task
@@ -74,6 +74,8 @@ class ShotWorker(Worker):
         super().__init__(ranks)
         self._solvers: dict[int, Solver[Medium]] = {}
         self._factors: dict[int, Factorisation] = {}
+        #: That of the factors.
+        self._medium: FloatArray = np.zeros(0)
         self._batches: list[_Batch] = []
         #: By the block, and whether they are rough.
         self._kept: dict[tuple[Task, bool], Wavefields] = {}
@@ -117,26 +119,30 @@ class ShotWorker(Worker):
             self._misfit = WithReceiverGains(self._misfit)
 
     def misfit(self, medium: Medium, n_properties: int) -> FloatArray:
-        """Solve all shots, and return five sums over them.
+        """Solve all shots, and return seven sums over them.
 
-        They are the misfit, that of the inliers, its `Comparison.slope`, the residuals' energy, and
-        their `shared_energy`.
+        They are the misfit, that of the inliers, and its `Comparison.slope`; and the energy and the
+        `shared_energy` of the residuals, and of the weighted prediction. If only the data or their
+        weights are new, the factors serve again.
         """
-        self._release()
+        if not (isinstance(medium, np.ndarray) and np.array_equal(medium, self._medium)):
+            self._release()
+            for place, solver in self._solvers.items():
+                self._factors[place] = solver.factorise(medium)
+            self._medium = medium if isinstance(medium, np.ndarray) else np.zeros(0)
         self._n_properties = n_properties
-        for place, solver in self._solvers.items():
-            self._factors[place] = solver.factorise(medium)
         blocks = self._assignment.blocks()
         coupled = self._data.source_by == "frequency" or self._misfit.couples_ranks
         batches = [blocks] if coupled else [[block] for block in blocks]
         self._batches = [self._compare(part, coupled) for part in batches]
-        sums = np.zeros(5)
+        sums = np.zeros(7)
         for batch in self._batches if self._reports else ():
             comparison, block, residuals = batch.comparison, batch.block, batch.comparison.residuals
             sums[:3] += comparison.misfit.value, residuals.inlier_misfit, comparison.slope
             positions = self._survey.receivers[self._survey.traces[block.traces, 1]]
-            sums[3] += np.linalg.norm(residuals.values) ** 2
-            sums[4] += shared_energy(residuals.values, block.groups["shot"][0], positions)
+            for k, values in ((3, residuals.values), (5, block.weights * comparison.fitted)):
+                sums[k] += np.linalg.norm(values) ** 2
+                sums[k + 1] += shared_energy(values, block.groups["shot"][0], positions)
         return sums
 
     def gradient(self) -> FloatArray:
@@ -219,6 +225,7 @@ class ShotWorker(Worker):
         for factor in self._factors.values():
             factor.close()
         self._factors, self._batches, self._kept = {}, [], {}
+        self._medium = np.zeros(0)
 
     def _wavefields(self, block: Task, *, rough: bool = False) -> Wavefields:
         """Only one kind is held, so that the rough ones need no memory of their own."""

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from hpcfwi.arrays import Real
-from hpcfwi.inverse.coherence import shared_energy
+from hpcfwi.inverse.noise import shared_energy
 from hpcfwi.inverse.sampling.neighbourhood import Search
+from hpcfwi.rock.trends import LEAST_RATIO, density_of, least_vs, vp_of_soil
 from hpcfwi.starting.layered_waves import Window
-from hpcfwi.starting.rock import LEAST_RATIO, density_of, least_vs, vp_of_soil
 
 _SEARCH = Search(models=1600, initial_models=300, new_models=40, best_cells=10)
 _KNOTS = 5  # of the shapes that are searched

@@ -14,9 +14,9 @@ from hpcfwi.hpc.run import Capacity
 from hpcfwi.records.dispersion import group_speed
 from hpcfwi.records.picks import pick_arrivals, reciprocal_errors
 from hpcfwi.records.spectrum import Spectrum
+from hpcfwi.rock.trends import LEAST_RATIO, density_of, vs_of
 from hpcfwi.starting.layered_waves import Window
 from hpcfwi.starting.profiles import Profile, ProfileProblem
-from hpcfwi.starting.rock import LEAST_RATIO, density_of, vs_of
 from hpcfwi.starting.setting import Setting, hats, sea_floor_of
 from hpcfwi.starting.tomography import Tomogram, Tomography
 from hpcfwi.starting.trials import Reading, best_reading

@@ -9,9 +9,9 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.scoring import residuals_by_frequency
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.run import Capacity
+from hpcfwi.rock.trends import vs_of_sediments
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.simulation.options import SolverOptions
-from hpcfwi.starting.rock import vs_of_sediments
 from hpcfwi.survey import Data
 
 log = logging.getLogger(__name__)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Index, Real
 from hpcfwi.earth.rock_cells import RockCells
 from hpcfwi.errors import InputError
@@ -14,17 +15,14 @@ from hpcfwi.inverse.sampling.batched_lm import batched_levenberg_marquardt
 from hpcfwi.inverse.sampling.box import ParameterBox
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock import velocities
+from hpcfwi.rock.granular import LearntSand
 from hpcfwi.rock.shaly_sand import ShalySand, constant_range
 
 ELASTIC, PETROPHYSICAL = ("vp", "vs", "density"), ("porosity", "clay", "saturation")
 _MOST_SAMPLES = 20_000  # of a fit, and of a batch that is interpreted
-# The logs' relative scatter about a model. Samples far beyond it count less.
-_SCATTER = np.array([[0.05], [0.08], [0.015]])
-# Neighbouring samples err alike, so a well is worth about so many independent ones.
-_INDEPENDENT = 200
 # How far a constant may be from its default, as the deviation of its logarithm.
 _SPREADS = {"gas_bulk_modulus": 3.0, "gas_density": 2.0, "coordination_number": 0.7}
-_SPREADS |= {"quartz_density": 0.03, "clay_density": 0.08}
+_SPREADS |= {"quartz_density": 0.03, "water_density": 0.03, "clay_density": 0.08}
 _SPREADS |= {"quartz_bulk_modulus": 0.1, "quartz_shear_modulus": 0.1}
 # From the logarithms of vp, vs and density to those of the two impedances and density.
 _TO_IMPEDANCES = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 1]])
@@ -41,13 +39,22 @@ _FITTED = (
 
 def usual_constants(rock: ShalySand) -> list[str]:
     """Return the names of the rock's constants that a well usually tells."""
+    if isinstance(rock, LearntSand):
+        return [
+            name
+            for name in rock.constants()
+            if name.startswith("frame") or name.endswith(("decay", "density"))
+        ]
     return [name for name in _FITTED if name in rock.constants()]
 
 
-def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -> Tree:
+def fit_constants(
+    rock: ShalySand, names: list[str], logs: Mapping[str, Real], *, with_compaction: bool = False
+) -> Tree:
     """The "constants" that best give the speeds and density of these samples from their rock.
 
     docs/how-to/wells.md lists the other entries. There are none if no sample has all six logs.
+    `with_compaction`, the speeds may also have a trend in depth, which would bias the constants.
     """
     values, elastic = (np.array([logs[name] for name in keys]) for keys in (PETROPHYSICAL, ELASTIC))
     used = np.isfinite(values + elastic).all(axis=0) & (values[0] <= rock.parameters[0].limits[1])
@@ -56,9 +63,11 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         return {}
     chosen = used[:: len(used) // _MOST_SAMPLES + 1]
     values, elastic = values[:, chosen], elastic[:, chosen]
-    defaults = rock.constants()
-    start = np.array([defaults[name] for name in names])
-    low, high = np.array([_range(name, defaults) for name in names]).reshape(-1, 2).T
+    depth = logs["depth"][chosen] - logs["depth"][chosen].mean() if with_compaction else 0 * chosen
+    trend = np.outer([1, 1, 0], depth / (np.linalg.norm(depth) or 1))
+    usual = rock.constants()
+    start = np.array([usual[name] for name in names])
+    low, high = np.array([_range(name, usual) for name in names]).reshape(-1, 2).T
     # A fraction, which may be 0, moves by adding; the others by their logarithms.
     offset = 1.0 * (low == 0)
     spreads = np.array([_SPREADS.get(name, 0.5) for name in names])
@@ -73,14 +82,18 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         except InputError:
             return np.ones_like(elastic)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(np.array([*velocities(medium), medium[2]]) / elastic - 1, nan=1)
+            gaps = np.nan_to_num(np.array([*velocities(medium), medium[2]]) / elastic - 1, nan=1)
+        return gaps - trend * np.sum(trend * gaps, axis=1, keepdims=True)
 
     def residuals(shifts: Real) -> Real:
-        scaled = (errors(shifts) / _SCATTER).ravel()
+        scaled = (errors(shifts) / np.reshape(defaults.LOG_SCATTER, (3, 1))).ravel()
         robust = scaled * np.sqrt(2 / (1 + np.sqrt(1 + scaled**2)))
         # The better the model fits, the less the defaults hold it back.
         doubt = np.sqrt(np.mean(robust**2))
-        return np.r_[robust * min(np.sqrt(_INDEPENDENT / len(chosen)), 1), doubt * shifts / spreads]
+        return np.r_[
+            robust * min(np.sqrt(defaults.INDEPENDENT_SAMPLES / len(chosen)), 1),
+            doubt * shifts / spreads,
+        ]
 
     shifts = deviations = np.zeros(len(names))
     if names and abs(errors(shifts)).max() > 1e-6:
@@ -90,7 +103,10 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         solution = least_squares(
             lambda x: residuals(x - 1), shifts + 1, bounds=ends + 1, x_scale=spreads
         )
-        shifts, variance = solution.x - 1, 2 * solution.cost / (3 * min(_INDEPENDENT, len(chosen)))
+        shifts, variance = (
+            solution.x - 1,
+            2 * solution.cost / (3 * min(defaults.INDEPENDENT_SAMPLES, len(chosen))),
+        )
         deviations = np.sqrt(variance * np.diag(np.linalg.pinv(solution.jac.T @ solution.jac)))
     sizes = (start + offset) * np.exp(shifts)
     return {
@@ -100,8 +116,7 @@ def fit_constants(rock: ShalySand, names: list[str], logs: Mapping[str, Real]) -
         "scatter": errors(shifts) @ errors(shifts).T / len(chosen),
         "at_limit": {
             name: bool(
-                value != defaults[name]
-                and np.isclose(value, _range(name, defaults), 1e-4, 1e-4).any()
+                value != usual[name] and np.isclose(value, _range(name, usual), 1e-4, 1e-4).any()
             )
             for name, value in constants(shifts).items()
         },

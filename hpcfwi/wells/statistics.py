@@ -1,19 +1,19 @@
 """How far the wells' logs lie from a smooth model, and over what depth they stay alike."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
-from hpcfwi.wells.well import Well, as_fields, column, in_cells
+from hpcfwi.rock.departures import OF_MODULI
+from hpcfwi.wells.well import Well, as_fields, column
 
 #: The logs of the solid rock. Saturation has a prior of its own, since a well is drilled for gas.
-LITHOLOGY = "vp", "vs", "density", "porosity", "clay"
-_STRONGEST = 0.95  # correlation that a few beds can prove
-_LEAST_SHARE = 0.5  # of the logs' own variation, should the start already follow them
+LITHOLOGY = "vp", "vs", "density", "porosity", "clay", *OF_MODULI
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,17 @@ class Variability:
 
 
 def variability(
-    wells: Sequence[Well], model: EarthModel, names: list[str], logs: Collection[str]
+    wells: Sequence[tuple[Well, Mapping[str, Real]]],
+    model: EarthModel,
+    names: list[str],
+    logs: Collection[str],
 ) -> Variability | None:
-    """Return that of those `names` that vary in the wells which are not blind; None without any.
+    """Return that of those `names` that vary in the wells; None without any.
 
+    Each well comes with its logs in the model's cells.
     It is that of the logarithms for the parameters in `logs`.
     """
-    grid, seeing = model.grid, [well for well in wells if not well.blind]
-    upscaled = [in_cells(well, grid) for well in seeing]
+    grid, seeing, upscaled = model.grid, [well for well, _ in wells], [logs for _, logs in wells]
     # The well with the most logs sets the parameters. One that lacks any of those adds nothing.
     logged = [[name for name in names if name in LITHOLOGY and varies(v[name])] for v in upscaled]
     names = max(logged, key=len, default=[])
@@ -51,11 +54,13 @@ def variability(
         )
     away = np.where(known[:, None], found - np.moveaxis(smooth[..., places], -1, 0), 0)
     own = _without_trend(found, known, grid.z)
-    if np.sum(away**2) < _LEAST_SHARE**2 * np.sum(own**2):
-        away = _LEAST_SHARE * own
+    if np.sum(away**2) < defaults.LEAST_SPREAD**2 * np.sum(own**2):
+        away = defaults.LEAST_SPREAD * own
     covariance = np.einsum("wiz,wjz->ij", away, away) / known.sum()
     variances = np.diag(covariance) + 1e-12 * np.mean(smooth[:, active], axis=1) ** 2 + 1e-12
-    covariance = _STRONGEST * covariance + np.diag(variances - _STRONGEST * np.diag(covariance))
+    covariance = defaults.STRONGEST_CORRELATION * covariance + np.diag(
+        variances - defaults.STRONGEST_CORRELATION * np.diag(covariance)
+    )
     length = _correlation_length(away / np.sqrt(variances)[:, None], known)
     # Rounded, so that a run resumes on a processor that rounds otherwise.
     return Variability(names, covariance, float(f"{length * grid.spacing:.3g}"))

@@ -33,6 +33,9 @@ class Linearisation(Protocol):
     def inlier_misfit(self) -> float:
         """The misfit without what outliers add: the scale against which a gain is judged."""
 
+    def least_gain(self, tolerance: float) -> float:
+        """Return the fall of the objective below which a step is not worth another."""
+
     def gradient(self) -> FloatArray: ...
 
     def hessian(self, direction: FloatArray) -> FloatArray:
@@ -147,7 +150,7 @@ class Optimiser(ABC):
     iterations
         The most in each band.
     tolerance
-        A band ends when an iteration gains less than this fraction of the misfit.
+        A band ends when an iteration gains less than this fraction of the misfit that is not noise.
     """
 
     iterations: int = 5
@@ -199,7 +202,7 @@ class Optimiser(ABC):
             return local, replace(stay, stop_reason="no step lowers the misfit")
         best = trials[length]
         state = replace(stay, x=best.x, misfit=best.misfit, step_length=length)
-        if before - after < self.tolerance * model.inlier_misfit:
+        if before - after < local.least_gain(self.tolerance):
             reason = f"the last step gained less than {100 * self.tolerance:g} %"
             return best, replace(state, stop_reason=reason)
         return best, self.restore(state)

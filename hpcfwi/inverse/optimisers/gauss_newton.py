@@ -27,7 +27,7 @@ class GaussNewton(Optimiser):
     iterations
         The most in each band.
     tolerance
-        A band ends when an iteration gains less than this fraction of the misfit.
+        A band ends when an iteration gains less than this fraction of the misfit that is not noise.
     inner_iterations
         The most products with the Hessian in each iteration.
     inner_solver

@@ -7,9 +7,9 @@ mostly the error of linearising, which grows as the square of the residual that 
 import numpy as np
 from scipy.linalg import eigh, eigvalsh
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Real
 
-_FORGONE = 0.2  # of a gain that is the whole starting misfit; of a smaller gain, a smaller share
 _FACTORS = np.logspace(0, 16, 161)
 
 
@@ -28,4 +28,4 @@ def marquardt_damping(hessian: Real, prior: Real, gradient: Real, start_misfit: 
     values = np.maximum(values, 0)
     gains = ((scales * gradient) @ vectors) ** 2 / (2 * (values + 1))
     forgone = ((_FACTORS[:, None] - 1) / (_FACTORS[:, None] + values)) ** 2 @ gains
-    return float(_FACTORS[forgone * start_misfit <= _FORGONE * gains.sum() ** 2].max())
+    return float(_FACTORS[forgone * start_misfit <= defaults.FORGONE_GAIN * gains.sum() ** 2].max())

@@ -12,19 +12,16 @@ import numpy as np
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.hpc.slabs import gaussian_reach
 from hpcfwi.inverse.operators import Operator, as_matrix, scaled_inverse, white_noise
 from hpcfwi.inverse.optimisers.blocks import covariances, inverse, inverse_root, times
 from hpcfwi.inverse.optimisers.windows import WAVENUMBERS, inverse_in_windows
-from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
+from hpcfwi.inverse.priors.adaptive import is_clean
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext
 
-_SMOOTHING = 0.25  # wavelengths over which the Hessian changes little
-_SHIFT = 0.001  # of the diagonal, beside a prior that is weighed against the noise
-# Between windows, along z and x: in wavelengths, and in cells. What the waves reach changes fast
-# with depth, above all under surface waves.
-_WINDOW_STEPS, _FEWEST_CELLS, _MOST_CELLS = (0.5, 2.0), (3, 8), 64
+_FEWEST_CELLS, _MOST_CELLS = (3, 8), 64  # between windows, along z and x
 _LARGE = 50_000  # values of a field, from which single precision saves time
 
 
@@ -39,13 +36,18 @@ def probing_preconditioner(
     """
     factor, active = context.covariance_factor, context.active
     wavelength = context.wavelength / context.spacing
-    smoothing = 0 if context.layered else max(_SMOOTHING * wavelength, 1)
+    smoothing = 0 if context.layered else max(defaults.PROBE_SMOOTHING * wavelength, 1)
     prior_blocks, sample_prior = prior.whitened_hessian(factor)
     probes = (factor.T @ probes.reshape(*probes.shape[:2], -1)).reshape(probes.shape)
     # The shift of the diagonal is equal for all parameters in units of their prior deviations.
     # Shifting each by its own diagonal would let the weakest parameter soak up the others' errors.
     traces = _smoothed(np.einsum("kizx,kizx->zx", probes, probes) / len(probes), smoothing)
-    fraction = _SHIFT if windowed else AdaptiveTVWeights.from_misfit(context).diagonal_shift
+    fraction = defaults.DIAGONAL_SHIFT
+    if not (windowed or context.layered):
+        # Such a prior does not keep noise out, so the steps must. The fewer wavenumbers the data
+        # reach, the further the Hessian there exceeds its diagonal.
+        noisy = 1 - is_clean(context)
+        fraction *= (30 * max(wavelength / 8, 1) ** 2) ** noisy
     shift = fraction * (traces + np.median(traces[active])) + 1e-12 * traces.max() + 1e-100
     # Scattered cells on a bound would spoil the spectra of small windows.
     counted = np.broadcast_to(active, free.shape) if windowed else free
@@ -64,7 +66,9 @@ def probing_preconditioner(
         return balancing.around(_by_wavenumber(filled))
     down, across = (
         min(max(round(size * wavelength), fewest), count, _MOST_CELLS)
-        for size, fewest, count in zip(_WINDOW_STEPS, _FEWEST_CELLS, active.shape, strict=True)
+        for size, fewest, count in zip(
+            defaults.WINDOW_STEPS, _FEWEST_CELLS, active.shape, strict=True
+        )
     )
     dtype = np.float32 if free.size >= _LARGE else np.float64
     make = partial(_windowed, factor, smoothing, (down, across), dtype)

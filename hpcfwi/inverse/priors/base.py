@@ -13,6 +13,7 @@ import numpy as np
 from hpcfwi.arrays import BoolArray, FloatArray
 from hpcfwi.errors import InputError
 from hpcfwi.hpc.slabs import ALONE, Slabs
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.inverse.operators import Operator, mix, white_noise
 from hpcfwi.shipped import is_built_in
 
@@ -49,30 +50,21 @@ class PriorContext:
         The grid's, in m.
     layered
         Whether the cells are layers or regions, and not the samples of the grid.
-    relative_misfit
-        Half the squared relative error of the weighted data now, without outliers.
+    noise
+        What the current residual is made of. Its `variance` is the weight of a Bayesian prior.
     least_misfit
-        The least of that in this and all earlier bands.
-    n_data
-        How many complex data count in this band.
+        The least `relative_misfit` in this and all earlier bands.
     wavelength
         The shortest S wavelength of the band in the median rock, in m.
     wavelengths : (nz, nx)
         The same in each cell of the reference model, or None if only the median is known.
-    coherence
-        How many neighbouring traces share one residual: 1 for noise, and more for waves that the
-        model does not explain.
-    n_shots
-        How many shots of this band may share a residual, if that is known. For field data it is 1:
-        what 2D cannot explain differs from shot to shot.
-    narrowing : (n_parameters,)
-        A factor on each column of `covariance_factor`, below 1 if the data show that the changes
-        are far smaller than that expects; or None.
     centre : (n_parameters, nz, nx)
         What the default prior draws to in place of `reference`, if the bands do not share their
         data and each must keep what the earlier ones found; or None.
     slabs
         The ranks among which the built-in priors divide their arithmetic.
+    likely_gas : (nz, nx)
+        The probability of gas that the wells read in the band's first model; or None.
     """
 
     parameters: tuple[str, ...]
@@ -85,16 +77,28 @@ class PriorContext:
     x: FloatArray
     spacing: float
     layered: bool
-    relative_misfit: float
+    noise: NoiseModel
     least_misfit: float
-    n_data: int
     wavelength: float
     wavelengths: FloatArray | None = None
-    coherence: float = 1.0
-    n_shots: int | None = None
-    narrowing: FloatArray | None = None
     centre: FloatArray | None = None
     slabs: Slabs = ALONE
+    likely_gas: FloatArray | None = None
+
+    @property
+    def relative_misfit(self) -> float:
+        """Half the squared relative error of the weighted data now, without outliers."""
+        return self.noise.misfit
+
+    @property
+    def n_data(self) -> int:
+        """How many complex data count in this band."""
+        return self.noise.n_data
+
+    @property
+    def coherence(self) -> float:
+        """How many neighbouring traces share one residual: 1 for noise, and more for waves."""
+        return self.noise.coherence
 
 
 class LocalPrior:

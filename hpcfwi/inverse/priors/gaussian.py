@@ -7,10 +7,9 @@ from scipy.special import ellipk
 
 from hpcfwi.arrays import FloatArray, Mask, Real
 from hpcfwi.errors import require_number
+from hpcfwi.inverse.noise import white_variance
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.differences import DifferencePrior
-
-_LEAST_NOISE = 1e-4  # that a residual is taken to show
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,9 @@ class GaussianPrior(Prior):
 
 def data_variance(context: PriorContext, noise: float | None) -> float:
     """Return the variance of each real and imaginary part of the weighted data, whose norm is 1."""
-    noise = noise or max(np.sqrt(2 * context.relative_misfit), _LEAST_NOISE)
-    return float(noise**2 / (2 * context.n_data))
+    if noise:
+        return float(noise**2 / (2 * context.n_data))
+    return white_variance(np.sqrt(2 * context.relative_misfit), context.n_data)
 
 
 def precision(context: PriorContext, length: float) -> Real:

@@ -6,24 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import maximum_filter
 
+from hpcfwi import defaults
 from hpcfwi.arrays import FloatArray
 from hpcfwi.earth.dips import estimate_slopes
 from hpcfwi.errors import InputError, require_number
 from hpcfwi.inverse.operators import mix
-from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
+from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation, is_clean
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.bedding import BeddedField, Beds
-from hpcfwi.inverse.priors.gaussian import data_variance
 
-# In S wavelengths: the correlation lengths, and the widths over which a dip is estimated.
-ACROSS, _ALONG, _DIP_WIDTHS = 0.45, 4.0, (0.7, 1.4)
 #: A pore fluid is the usual one in most cells, and quite another in a few.
 FLUID_PARAMETERS = "saturation", "fluid_bulk_modulus", "fluid_density"
-# In spreads: the deviation of an unchanged fluid, and the change that doubles its variance.
-_CORE, _TAIL = 1 / 3, 0.23
-_CLEAN = 0.025**2 / 2  # the misfit below which data hold no noise to speak of
-_ROCK_SMALLNESS = 0.1  # with clean data, on the size of a change of the rock; the fluid's is 1
-_NEIGHBOURING = 0.25  # of the shots, at most
 _STEEPEST = 80.0  # degrees
 
 
@@ -35,8 +28,9 @@ class GeologicalPrior(Prior):
 
     Within a cell, C holds the parameters' `spreads` and `correlations`. Between cells it falls as
     exp(-distance / length), with one length across the beds and another along them. The pore
-    fluid has a heavy tail: its deviation is a third of its spread, and grows where it has changed.
-    The variance is that of the current residual, and more if neighbouring traces share it.
+    fluid has a heavy tail: its deviation is a tenth of its spread, and grows where it has changed,
+    or where the wells read gas.
+    The variance is the noise model's: that of the residual, and more if traces share it.
 
     Data that are fitted to within 2.5 % hold no noise to speak of, and can resolve sharp edges.
     For those, `AdaptiveTotalVariation` takes over by degrees.
@@ -78,47 +72,46 @@ class GeologicalPrior(Prior):
             raise InputError(f"dip must be one number, or have the grid's shape {list(shape)}.")
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
-        # What is left of clean data is the solver's own error, and no noise.
-        clean = 1 / (1 + (context.least_misfit / _CLEAN) ** 2)
-        beds = self.field(x, context, (1 - 0.9 * clean) * shared_variance(context))
+        clean = is_clean(context)
+        beds = self.field(x, context, (1 - 0.9 * clean) * context.noise.variance)
         if clean < 0.1:
             return beds
         # The fluid is held to the reference wherever it has not left it.
         fluid = np.isin(context.parameters, FLUID_PARAMETERS)[:, None, None]
-        smallness = np.where(fluid, _CORE / beds.scales, _ROCK_SMALLNESS)
+        smallness = np.where(fluid, defaults.FLUID_CORE / beds.scales, defaults.TV_ROCK_SMALLNESS)
         edges = AdaptiveTotalVariation(0.9 * (clean - 0.1))
         return beds + edges.with_smallness(x, context, smallness)
 
     def field(self, x: FloatArray, context: PriorContext, variance: float) -> BeddedField:
         """Return the Gaussian term near x, for weighted data that have this `variance`."""
-        factor, usual = context.covariance_factor, context.wavelength / context.spacing
-        change = mix(np.linalg.inv(factor), x - context.reference)
-        scales = np.ones_like(x)
-        for k, name in enumerate(context.parameters):
-            if name in FLUID_PARAMETERS:
-                scales[k] = _CORE * np.hypot(1, maximum_filter(abs(change[k]), 3) / _TAIL)
+        change, scales = _whitened(x, context), np.ones_like(x)
+        for k in np.flatnonzero(np.isin(context.parameters, FLUID_PARAMETERS)):
+            scales[k] = defaults.FLUID_CORE * np.hypot(
+                1, maximum_filter(abs(change[k]), 3) / defaults.FLUID_TAIL
+            )
+            if context.likely_gas is not None:
+                # A full pool lies about two spreads from water.
+                scales[k] = np.hypot(scales[k], 2 * context.likely_gas)
+        centre = context.reference if context.centre is None else context.centre
+        beds, factor = self.beds(x, context), context.covariance_factor
+        return BeddedField(beds, factor, scales, centre, x, variance, context.slabs)
+
+    def beds(self, x: FloatArray, context: PriorContext) -> Beds:
+        """Return their slopes near x, and their lengths in cells."""
         if self.dip is None:
-            widths = usual * _DIP_WIDTHS[0], usual * _DIP_WIDTHS[1]
-            images = change / np.where(scales == 1, 1, _CORE)
-            slopes = estimate_slopes(images, context.active, widths, context.slabs)
+            height = defaults.DIP_HEIGHT * context.wavelength / context.spacing
+            widths = height, 2 * height
+            slopes = estimate_slopes(_whitened(x, context), context.active, widths, context.slabs)
         else:
             slopes = np.broadcast_to(np.tan(np.radians(self.dip)), context.active.shape)
-        if context.narrowing is not None:
-            scales = np.where(scales == 1, context.narrowing[:, None, None], scales)
         local = context.wavelength if context.wavelengths is None else context.wavelengths
         across, along = (
             (length or factor * local) / context.spacing
-            for length, factor in ((self.across, ACROSS), (self.along, _ALONG))
+            for length, factor in ((self.across, defaults.ACROSS), (self.along, defaults.ALONG))
         )
-        beds = Beds(context.active, across, along, slopes)
-        centre = context.reference if context.centre is None else context.centre
-        return BeddedField(beds, factor, scales, centre, x, variance, context.slabs)
+        return Beds(context.active, across, along, slopes)
 
 
-def shared_variance(context: PriorContext) -> float:
-    """Return the variance of independent data that would tell as much as the weighted ones do.
-
-    Neighbouring shots share a residual, as neighbouring receivers do.
-    """
-    sharing = np.clip(_NEIGHBOURING * (context.n_shots or np.inf), 1, context.coherence)
-    return float(context.coherence * sharing * data_variance(context, None))
+def _whitened(x: FloatArray, context: PriorContext) -> FloatArray:
+    """Return the change from the reference, in units in which a cell's covariance is 1."""
+    return mix(np.linalg.inv(context.covariance_factor), x - context.reference)

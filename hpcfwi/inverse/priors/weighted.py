@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcfwi.arrays import FloatArray
 from hpcfwi.errors import require_number
-from hpcfwi.inverse.priors.adaptive import AdaptiveTVWeights
+from hpcfwi.inverse.priors.adaptive import rounding
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.differences import DifferencePrior, Differences
 
@@ -61,7 +61,7 @@ class TotalVariation(_Weighted):
     """
 
     def linearise(self, x: FloatArray, context: PriorContext) -> LocalPrior:
-        differences, epsilon = Differences(context), AdaptiveTVWeights.from_misfit(context).epsilon
+        differences, epsilon = Differences(context), rounding(context)
         shares = self.weight * context.active / context.active.sum()
 
         def sizes(field: FloatArray) -> FloatArray:

@@ -32,3 +32,26 @@ def vs_of(vp: Real) -> Real:
 def vs_of_sediments(vp: Real) -> Real:
     """Return vs in m/s on the mudrock line (Castagna, Batzle & Eastwood 1985), or of soft mud."""
     return np.clip((vp - 1360) / 1.16, vp / 6, vs_of(vp))
+
+
+def vs_of_ground(vp: Real) -> Real:
+    """Return vs in m/s of wet mud and mudstone, or of dry soil where vp is below that of water.
+
+    The first follows Hamilton's (1979) curve for marine silt and clay, up to a Poisson solid.
+    """
+    wet = np.interp(vp, [1510, 1555, 1650, 1900, 2150, 20000], [115, 283, 391, 529, 721, 14640])
+    dry = np.interp(vp, [0.8 * _WET_VP, _WET_VP], [1, 0])
+    return np.minimum(wet, vs_of(vp)) ** (1 - dry) * (vp / _DRY_RATIO) ** dry
+
+
+def gas_density_at(depth: float) -> float:
+    """Return it in kg/m3 at a depth in m, under a column of water and at the usual temperatures.
+
+    It is within a tenth of Batzle & Wang's (1992) for a gas gravity of 0.65, down to 4 km.
+    """
+    return 1 + 0.105 * depth / (1 + depth / 4300)
+
+
+def modulus_of_hydrocarbon(density: float) -> float:
+    """Return the bulk modulus in Pa of a gas or an oil that has this density in kg/m3."""
+    return float(density * np.interp(density, [130, 850], [420, 1350]) ** 2)
