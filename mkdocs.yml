@@ -64,6 +64,7 @@ nav:
   - Method:
       - method/waves.md
       - method/objective.md
+      - method/rock.md
       - method/workflows.md
       - method/validation.md
       - method/performance.md

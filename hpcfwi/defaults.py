@@ -20,6 +20,9 @@ FIRST_PERIODS = 1, 3
 #: The traces over which a residual's autocorrelation is summed, and the least likeness of waves by
 #: which it can be told from noise. Without the second, a sparse spread's waves count as noise.
 COHERENCE_LAGS, LEAST_LIKENESS = 8, 0.3
+#: The most of a survey's shots that share one error. With all, a survey of a few shots is held
+#: back; with none, errors of modelling become false gas in `qsi`.
+SHARING_SHOTS = 0.25
 #: The fewest cells in an S wavelength. A grid can hold nothing that shorter waves would add.
 CELLS_PER_WAVELENGTH = 3
 #: A robust loss distrusts residuals beyond so many medians, which 6 % of Gaussian noise passes.
@@ -54,8 +57,8 @@ ASPECT = 30
 #: The height in S wavelengths over which a dip is estimated. A lower window follows the noise.
 DIP_HEIGHT = 0.7
 #: In spreads: the deviation of an unchanged fluid, and the change that doubles its variance. A core
-#: of 1/3 biases the density of `given` by 1 %, and a tail of 0.07 puts false gas into `qsi`.
-FLUID_CORE, FLUID_TAIL = 0.1, 0.125
+#: of 1/3 biases the density of `given` by 1 %, and a tail of 0.1 finds less of its second trap.
+FLUID_CORE, FLUID_TAIL = 0.1, 0.07
 #: The strongest correlation that a few beds can prove. Two facies alone would give 1.
 STRONGEST_CORRELATION = 0.95
 #: The least spread over the logs' own, for a start that already follows them at the well.

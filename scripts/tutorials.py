@@ -2,7 +2,7 @@
 
     python scripts/tutorials.py [PAGE...]
 
-The hammer line needs its records in the folder field/fontaines of HPCFWI_DATA.
+The gas field needs the folder wells of HPCFWI_DATA, and the hammer line field/fontaines.
 """
 
 import os
@@ -10,6 +10,7 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
 import sys
 import tempfile
 from contextlib import chdir
@@ -48,6 +49,13 @@ def follow(tutorial: str) -> dict:
             Path(file[1]).write_text(text)
         elif language == "python":
             exec(text, names)
+        elif language == "console":
+            # These make the files to practise on, from a checkout.
+            _, script, *words = shlex.split(text)
+            subprocess.run([sys.executable, DOCS.parent / script, *words], check=True)
+            for pattern in ("*.sgy", "*.las", "*.np?"):
+                for path in Path("practice").rglob(pattern):
+                    shutil.copyfile(path, path.name)
         else:
             for program, *words in commands(text):
                 if program == "python":

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 import hpcfwi
 from hpcfwi.hpc.machine import MemoryLimit
 from hpcfwi.hpc.run import Capacity
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.rock.base import medium_from_velocities
 from hpcfwi.rock.porous import Porous
 from hpcfwi.waves.exact import green
@@ -203,9 +204,8 @@ def prior_context(shape):
         x=10.0 * np.arange(shape[2]),
         spacing=10.0,
         layered=False,
-        relative_misfit=0.0,
+        noise=NoiseModel(0.0, 100),
         least_misfit=0.0,
-        n_data=100,
         wavelength=80.0,
     )
 

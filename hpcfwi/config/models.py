@@ -15,9 +15,11 @@ from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points, stations_of
 from hpcfwi.config.wells import build_inversion_wells
 from hpcfwi.earth import EarthModel, Grid
+from hpcfwi.earth.from_speeds import takes_speeds
 from hpcfwi.earth.relief import surface_of_stations
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.rock import RockModel
+from hpcfwi.wells.calibration import ELASTIC
 from hpcfwi.wells.well import anisotropy_of
 
 log = logging.getLogger(__name__)
@@ -55,6 +57,8 @@ def build_models(config: Config) -> Models:
     if sections.truth:
         with error_context("[truth]"):
             filled, known = _in_setting(sections.truth, section), _numbers(section)
+            if takes_speeds(rock) and "vp" not in (filled.model_extra or {}):
+                known = {name: value for name, value in known.items() if name not in ELASTIC}
             uniform = len(_numbers(filled)) == len(filled.model_extra or {})
             inherits = uniform and _lists(section).keys() - _numbers(filled)
             if filled.tops is None and not filled.preset and (_lists(filled) or inherits):
@@ -76,6 +80,7 @@ def build_models(config: Config) -> Models:
             filled = _in_setting(sections.monitor, _in_setting(sections.truth, section))
             filled = _in_layers(filled, truth, "[truth]")
             monitor = _model(config, filled, grid, rock, truth, truth.by_name())
+            monitor = truth.taking(monitor) if truth.speeds else monitor
     return Models(model, truth, prior, monitor)
 
 
@@ -204,7 +209,7 @@ def _preset(
     if section.preset == "truth":
         if truth is None:
             raise InputError('preset = "truth" needs a [truth] to copy.')
-        return dict(zip(rock.names, truth.on_grid(), strict=True))
+        return dict(zip(rock.names, truth.without_departures().on_grid(), strict=True))
     if section.preset_folder is not None:
         with error_context("preset_folder:"):
             values = presets.marmousi2(grid, config.path(section.preset_folder))

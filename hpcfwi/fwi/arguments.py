@@ -31,7 +31,7 @@ from hpcfwi.inverse.optimisers.lbfgs import LBFGS
 from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.records.ambient import AmbientNoise
-from hpcfwi.rock.departures import base_of
+from hpcfwi.rock.departures import Departing, base_of
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.options import SolverOptions
 from hpcfwi.simulation.simulate import as_options, require_inside
@@ -167,7 +167,7 @@ def soft_problem(
     `softened` describes the other arguments.
     """
     keep_law |= not wells and not any("saturation" in band.parameters for band in bands)
-    has_speeds = bool(start.speeds) or any(
+    has_speeds = isinstance(start.rock, Departing) or any(
         np.isfinite(logs_of(well)["vp"]).any() for well in wells if not well.blind
     )
     start = softened(start, wells, constants, keep_law=keep_law)

@@ -118,6 +118,8 @@ def usable_frequencies(data: Data) -> Real:
         amplitudes > (defaults.USABLE_AMPLITUDE if whole else 0) * amplitudes.max(axis=0), axis=1
     )
     if data.times is not None:
-        strong &= AmbientNoise.of(data).signal_to_noise(data) > defaults.USABLE_SIGNAL
+        clear = strong & (AmbientNoise.of(data).signal_to_noise(data) > defaults.USABLE_SIGNAL)
+        # Records that are never quiet do not tell their noise.
+        strong = clear if clear.any() else strong
     usable = data.frequencies[strong & (data.frequencies > 0)]
     return usable if usable.size else data.frequencies

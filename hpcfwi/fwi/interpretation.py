@@ -14,7 +14,7 @@ from hpcfwi.inverse.priors.bedding import Beds
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock.departures import Departing
 from hpcfwi.wells.kriging import tied_to_wells
-from hpcfwi.wells.reading import RockReading, Section, find_gas, read_rock
+from hpcfwi.wells.reading import RockReading, Section, find_unseen, read_rock
 from hpcfwi.wells.rock_from_wells import rock_of
 from hpcfwi.wells.samples import SOLID, Samples
 from hpcfwi.wells.statistics import varies
@@ -23,10 +23,10 @@ from hpcfwi.wells.well import Well, logs_of
 log = logging.getLogger(__name__)
 
 
-def likely_gas(inversion: Inversion, model: EarthModel) -> Real | None:
-    """Return the probability of gas that the wells read in a model, (nz, nx); None without any."""
+def unseen_rock(inversion: Inversion, model: EarthModel) -> Real | None:
+    """Return the probability of rock that no well has met, (nz, nx); None without wells."""
     inputs = _section_and_samples(inversion, model)
-    return find_gas(*inputs) if inputs else None
+    return find_unseen(*inputs) if inputs else None
 
 
 def read_by_wells(inversion: Inversion, model: EarthModel, beds: Beds) -> RockReading | None:

@@ -9,7 +9,7 @@ from hpcfwi import defaults
 from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
-from hpcfwi.fwi.interpretation import likely_gas
+from hpcfwi.fwi.interpretation import unseen_rock
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.parameterisation import Parameterisation
 from hpcfwi.hpc.slabs import Slabs
@@ -111,12 +111,6 @@ class BandObjective:
         return first
 
     @cached_property
-    def likely_gas(self) -> FloatArray | None:
-        """The probability of gas that the wells read in the band's first model, if it matters."""
-        matters = self.geological and "saturation" in self.parameterisation.names
-        return likely_gas(self.inversion, self.model) if matters else None
-
-    @cached_property
     def context(self) -> PriorContext:
         """What the priors may know, but for the current misfit."""
         model, parameterisation = self.model, self.parameterisation
@@ -131,6 +125,13 @@ class BandObjective:
         highest = max(self.band.plan.frequencies)
         sequential = self.inversion.is_sequential
         shots = self.band.survey.traces[self.band.data.weights.any(axis=(0, 1)), 0]
+        # What 2D cannot explain of a real record differs from shot to shot.
+        sharing = (
+            0
+            if sequential or self.inversion.field_data
+            else defaults.SHARING_SHOTS * len(np.unique(shots))
+        )
+        has_gas = self.geological and "saturation" in parameterisation.names
         return PriorContext(
             parameters=parameterisation.names,
             logarithmic=parameterisation.logarithmic,
@@ -146,13 +147,13 @@ class BandObjective:
             x=x,
             spacing=model.grid.spacing,
             layered=bool(model.tops),
-            noise=NoiseModel(np.inf, 0, shots=1 if sequential else len(np.unique(shots))),
+            noise=NoiseModel(np.inf, 0, shots=max(sharing, 1)),
             least_misfit=self.least_misfit,
             centre=parameterisation.start if sequential else None,
             wavelength=float(shear_velocity / highest),
             wavelengths=np.where(model.cells.water, shear_velocity, in_cells) / highest,
             slabs=self.slabs,
-            likely_gas=self.likely_gas,
+            unseen=unseen_rock(self.inversion, model) if has_gas else None,
         )
 
 

@@ -13,7 +13,7 @@ from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.trials import conventions, mesh_error
 from hpcfwi.fwi.verdict import Measures, judge, needs_explaining
 from hpcfwi.io.hdf5 import Tree
-from hpcfwi.rock.departures import base_of
+from hpcfwi.rock.departures import DEPARTURES, base_of
 from hpcfwi.rock.granular import Granular
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
 from hpcfwi.simulation.shot_worker import ShotWorker
@@ -125,7 +125,9 @@ def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
     for parameter, values, start in zip(
         model.parameters, model.values, inversion.start.values, strict=True
     ):
-        if bounds := inversion.unknowns.bounds.get(parameter.name):
+        if parameter.name not in DEPARTURES and (
+            bounds := inversion.unknowns.bounds.get(parameter.name)
+        ):
             ends = [end for end in bounds if end not in parameter.limits]
             if isinstance(rock := base_of(model.rock), Granular) and (law := rock.fluid_law):
                 ends = [

@@ -61,7 +61,7 @@ class Report:
     def log_last_errors(self, state: InversionState, read: Mapping[str, Real]) -> None:
         """Log the errors that the last iteration's line does not show, as of what was `read`."""
         if self.truth and read.keys() & self.start.names:
-            own = state.model.without_departures().by_name()
+            own = self.start.by_name(self._rock_values(state.model))
             values = np.array([read.get(name, own[name]) for name in self.start.names])
             errors = relative_errors(
                 self.start, values, self.start.values, self.truth, self.truth.values

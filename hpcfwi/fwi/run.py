@@ -85,7 +85,7 @@ def run_inversion(
     stages
         Lists of frequencies in Hz, such as `[[2, 3], [2, 4, 6]]`, which are fitted in turn; or
         `Stage`s, which may each have their own parameters, weights, damping, misfit and prior. By
-        default the bands rise through the data's frequencies.
+        default the bands rise through the data's frequencies that stand clear of the noise.
     prior
         A `Prior`, or a sum or a list of them; `[]` for none. The default is `GeologicalPrior()` on
         a grid, and a `GaussianPrior` for method "reflectivity".
@@ -95,13 +95,14 @@ def run_inversion(
     effort
         "quick", "normal" or "thorough": it sets the bands, meshes and iterations not given.
     wells
-        `Well`s. Their logs calibrate the rock, and give the prior and the facies.
+        `Well`s. Their logs give the rock and the prior, and the result's porosity, clay and gas
+        are read by them.
     validation_shots
         The share of the shots that is kept out to judge the result, or a list of their numbers from
         1. By default it is a tenth, rounded down.
     field_data
-        Whether the data are real records, much of which no 2D model explains. A residual that stays
-        large then damps the steps less, and the verdict allows for it.
+        Whether the data are real records, much of which no 2D model explains. The noise model
+        and the verdict then allow for that.
     truth
         A known model, against which the errors are reported. It has no effect on the inversion.
     callback

@@ -37,9 +37,10 @@ def vs_of_sediments(vp: Real) -> Real:
 def vs_of_ground(vp: Real) -> Real:
     """Return vs in m/s of wet mud and mudstone, or of dry soil where vp is below that of water.
 
-    The first follows Hamilton's (1979) curve for marine silt and clay, up to a Poisson solid.
+    The first has the usual values of marine silt and clay, up to a Poisson solid. It leaves out the
+    softest ooze: in a smooth model, a vp so near to water's is more often gas, or smeared water.
     """
-    wet = np.interp(vp, [1510, 1555, 1650, 1900, 2150, 20000], [115, 283, 391, 529, 721, 14640])
+    wet = np.interp(vp, [1500, 1650, 1900, 2150, 20000], [340, 391, 529, 721, 14640])
     dry = np.interp(vp, [0.8 * _WET_VP, _WET_VP], [1, 0])
     return np.minimum(wet, vs_of(vp)) ** (1 - dry) * (vp / _DRY_RATIO) ** dry
 

@@ -43,9 +43,9 @@ class Section:
     solid: Real
 
 
-def find_gas(section: Section, samples: Samples) -> Real:
-    """Return the probability of gas in each cell, (nz, nx), from its own column alone."""
-    return _Reader(section, samples).by_columns().gas
+def find_unseen(section: Section, samples: Samples) -> Real:
+    """Return the probability of rock that no well has met, (nz, nx), from each column alone."""
+    return _Reader(section, samples).by_columns().unseen
 
 
 def read_rock(section: Section, samples: Samples, wells: Sequence[Well]) -> RockReading:
@@ -221,6 +221,10 @@ def _with_fluids(found: _Pass, levels: Real) -> RockReading:
 
     content = mean(contents)
     variance = mean(contents**2 + shares[:, None] ** 2 * _RANGE**2 / 12) - content**2
+    # Unseen rock is not called gas, but is as likely to hold a pool as any other.
+    variance += (
+        found.unseen * defaults.POOL_CHANCE * defaults.BED_CELLS * np.mean(contents[-1] ** 2)
+    )
     rich = mean(
         np.clip((contents - 1 + defaults.RICH_GAS) / (shares[:, None] * _RANGE) + 0.5, 0, 1)
     )

@@ -45,7 +45,8 @@ def softened(
     from speeds does, and a sand without any gas, which gets the law of gas in layers.
     """
     rock, seeing = base_of(start.rock), [well for well in wells if not well.blind]
-    if not takes_speeds(rock) or start.tops or start.grid.ny:
+    is_done = isinstance(start.rock, Departing) and not start.speeds  # as an iteration's model is
+    if is_done or not takes_speeds(rock) or start.tops or start.grid.ny:
         return start
     assert isinstance(rock, ShalySand)
     needs_law = isinstance(rock, Granular) and not (rock.fluid_law or keep_law)

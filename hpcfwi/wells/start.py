@@ -50,13 +50,14 @@ def values_from_wells(
     known = dict(given)
     if np.isfinite(clay := of_wells("clay")).any():
         known.setdefault("clay", spread(clay, float(np.nanmean(clay))))
-    # Away from a well vs may follow vp in proportion, or along the trend of wet sediments. The
-    # lesser is taken: too high a vs would look like gas, and gas at the well must not raise it.
-    trend, guesses = vs_of_ground(vp), [vp / LEAST_RATIO]
-    for guide in (vp, trend):
-        ratios = [np.log(logs["vs"] / guide[:, column(well, grid)]) for well, logs in wells]
-        guesses.append(guide * np.exp(spread(ratios, np.log(trend / guide))))
-    known.setdefault("vs", np.min(guesses, axis=0))
+    # vs follows vp as in the wet logs, since any more would look like gas. Near a well it is the
+    # log's own, for a gas there has lowered the start's vp and not the rock's vs.
+    ratios = [np.log(logs["vs"] / vs_of_ground(logs["vp"])) for _, logs in wells]
+    vs = vs_of_ground(vp) * np.exp(spread(ratios, 0.0))
+    missed = [np.log(logs["vs"] / vs[:, column(well, grid)]) for well, logs in wells]
+    distance = np.min([abs(grid.x - well.x) for well, _ in wells], axis=0) / grid.spacing
+    vs *= np.exp(spread(missed, 0.0) * np.exp(-((distance / width / 4) ** 2) / 2))
+    known.setdefault("vs", np.minimum(vs, vp / LEAST_RATIO))
     usual = values_from_speeds(rock, known)
     if "density" not in given:
         porosity = spread(of_wells("porosity"), usual[0])

@@ -1,11 +1,11 @@
 """A case's folder: what a user would have, and the truth, which only the scores may read.
 
-It holds invert.toml, well.las, tomography.npy, observed/data.h5 and truth.npz. The config is
-written last, and a folder that has it is not made again.
+It holds invert.toml, well.las, tomography.npy, observed/data.h5 and truth.npz, and a seeded case
+also its records as SEG-Y. The config is written last, and a folder that has it is not made
+again.
 """
 
 import shutil
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -47,12 +47,11 @@ def write_case(earth: Earth, folder: Path, *, tiny: bool = False) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     acquisition = Acquisition(earth.surface, *((2, 27, 200) if tiny else ()))
     rng = np.random.default_rng([earth.seed, 2])
-    with tempfile.TemporaryDirectory() as scratch:
-        files = []
-        for component, traces in shoot(earth.fine, acquisition).items():
-            files.append(Path(scratch) / f"{component}.sgy")
-            write_segy(files[-1], with_noise(traces, rng), acquisition)
-        _import(files, folder, acquisition.source_kind)
+    files = []
+    for component, traces in shoot(earth.fine, acquisition).items():
+        files.append(folder / f"{component}.sgy")
+        write_segy(files[-1], with_noise(traces, rng), acquisition)
+    _import(files, folder, acquisition.source_kind)
     earth.write_log(folder / "well.las")
     np.save(folder / "tomography.npy", earth.tomogram())
     np.savez_compressed(folder / "truth.npz", **earth.truth)

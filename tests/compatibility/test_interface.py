@@ -1,4 +1,7 @@
-"""Programs keep working: interface.txt lists all that they may rely on, one fact to a line."""
+"""Programs keep working: interface.txt lists all that they may rely on, one fact to a line.
+
+A line may go only with its upgrade step in CHANGELOG.md.
+"""
 
 import inspect
 from dataclasses import fields, is_dataclass
@@ -40,6 +43,7 @@ OBJECTS = {
     "Survey": "from_spreads trace_offsets",
     "Wavelet": "ricker spectrum",
     "DataBlock": "sum_by",
+    "PriorContext": "relative_misfit n_data coherence",
     "Result": "plot",
     "Estimates": "plot",
     "Calibration": "plot",

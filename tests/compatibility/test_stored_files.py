@@ -8,7 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import ONE_RANK, changed, require
+from support import ONE_RANK, changed, refusal, require
 
 import hpcfwi
 from hpcfwi.config.forward import build_forward
@@ -81,12 +81,17 @@ def test_an_inversion_goes_on_from_its_checkpoint(name):
     assert new < old[-1]
 
 
-def test_an_old_checkpoint_keeps_the_prior_that_was_then_the_default():
+def test_an_old_checkpoint_goes_on_under_the_defaults_of_today_with_one_warning(caplog):
     for iterations in (2, 3):
-        longer = changed(config("grid"), inversion={"iterations": iterations})
-        resumed = hpcfwi.invert(longer, "grid", resume=True)
-    unbroken = hpcfwi.invert(changed(longer, inversion={"regularisation": 1.0}))
-    np.testing.assert_allclose(resumed.model["porosity"], unbroken.model["porosity"], rtol=1e-6)
+        longer = changed(config("grid"), inversion={"iterations": iterations, "tolerance": 0.02})
+        hpcfwi.invert(longer, "grid", resume=True, callback=(priors := []).append)
+        assert [iteration.prior is not None for iteration in priors] == [True]
+    assert caplog.text.count("is from another version of hpcfwi") == 1
+
+
+def test_an_old_checkpoint_still_refuses_another_model():
+    other = changed(config("grid"), model={"clay": 0.21})
+    assert "[model] clay" in refusal(hpcfwi.invert, other, "grid", resume=True)
 
 
 @with_tables

@@ -1,4 +1,4 @@
-"""The geological prior, and the error bars and mixtures that rest on it, against dense algebra."""
+"""The geological prior, and the error bars that rest on it, against dense algebra."""
 
 from dataclasses import replace
 
@@ -6,17 +6,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
 from support import prior_context, refusal
 
 import hpcfwi as hf
 from hpcfwi.earth.dips import estimate_slopes
-from hpcfwi.inverse.coherence import shared_energy
-from hpcfwi.inverse.mixture import Evidence, evidence, update
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.inverse.operators import as_matrix
 from hpcfwi.inverse.optimisers.windows import WindowedTransform
 from hpcfwi.inverse.priors.bedding import BeddedField, Bedding, Beds
-from hpcfwi.inverse.sampled_errors import SampledErrors, sample_errors
+from hpcfwi.inverse.sampled_errors import sample_errors
 
 RNG = np.random.default_rng(0)
 
@@ -78,16 +76,22 @@ def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one():
 
     assert cost(0, 2.0) == pytest.approx(4 * cost(0, 1.0))
     assert cost(2, 2.0) < 1.1 * cost(2, 1.0)
-    assert cost(2, 0.01) == pytest.approx(9 * cost(0, 0.01), rel=0.01)
+    assert cost(2, 0.001) == pytest.approx(100 * cost(0, 0.001), rel=0.01)
+    context = replace(context, unseen=np.ones((9, 9)))
+    assert cost(2, 2.0) == pytest.approx(4 * cost(2, 1.0))
 
 
 def test_the_weight_is_the_variance_of_the_residual():
     x, prior = RNG.standard_normal((2, 5, 5)), hf.GeologicalPrior(dip=0)
-    noisy = replace(prior_context(x.shape), relative_misfit=0.3**2 / 2, least_misfit=0.3**2 / 2)
+    noisy = replace(
+        prior_context(x.shape), noise=NoiseModel(0.3**2 / 2, 100), least_misfit=0.3**2 / 2
+    )
     variance = 0.3**2 / (2 * noisy.n_data)
     expected = prior.field(x, noisy, variance).value(x)
     assert prior.linearise(x, noisy).value(x) == pytest.approx(expected, rel=0.01)
-    shared = prior.linearise(x, replace(noisy, coherence=4.0))
+    shared = prior.linearise(
+        x, replace(noisy, noise=NoiseModel(0.3**2 / 2, 100, 4.0, 4.0, shots=9))
+    )
     assert shared.value(x) == pytest.approx(16 * expected, rel=0.01)
 
 
@@ -104,18 +108,6 @@ def test_the_windowed_transform_has_its_adjoint_for_an_inverse(nz, nx, down, acr
     other = RNG.standard_normal(spectra.shape)
     assert np.vdot(spectra, other) == pytest.approx(np.vdot(field, windows.transposed(other)))
     np.testing.assert_allclose(windows.transposed(spectra), field, atol=1e-12)
-
-
-def test_noise_is_not_shared_by_neighbours_and_a_wave_is_in_any_order():
-    gathers, places = np.divmod(np.arange(40 * 100), 100)
-    positions, order = np.c_[places, 0 * places], RNG.permutation(len(places))
-    noise = RNG.standard_normal((1, len(places), 2)).view(complex)[..., 0]
-    assert abs(shared_energy(noise, gathers, positions)) < 0.05 * np.sum(abs(noise) ** 2)
-    wave = np.exp(0.7j * places)[None]
-    expected = 2 * sum((100 - lag) * (99 - lag) for lag in range(1, 9)) / 100 * 40
-    assert shared_energy(wave[:, order], gathers[order], positions[order]) == pytest.approx(
-        expected
-    )
 
 
 def test_sampled_errors_are_those_of_the_dense_posterior():
@@ -139,30 +131,3 @@ def test_sampled_errors_are_those_of_the_dense_posterior():
     assert found.complete
     ratios = np.sqrt(np.einsum("zxii->zi", found.covariances) / np.einsum("zxii->zi", exact))
     np.testing.assert_allclose(ratios, 1, atol=0.15)
-
-
-def test_dividing_by_the_prior_gives_back_the_datum_and_its_noise():
-    root, datum = np.array([[2.0, 0], [1, 1]]), np.array([1.0, -3])
-    prior, noise = root @ root.T, np.array([[1.0, 0.3], [0.3, 2]])
-    posterior = np.linalg.inv(np.linalg.inv(prior) + np.linalg.inv(noise))
-    shares = np.linalg.solve(root, np.linalg.solve(root, posterior).T)
-    seen = evidence(
-        SampledErrors(shares, root, [], True), posterior @ np.linalg.solve(noise, datum)
-    )
-    np.testing.assert_allclose(seen.values, datum)
-    np.testing.assert_allclose(seen.covariances, noise)
-
-
-@given(st.floats(-3, 3), st.floats(0.2, 2))
-def test_the_update_of_a_mixture_is_that_of_quadrature(value, error):
-    weights, means, deviations = np.array([[0.7, 0.3], [-1, 1.5], [0.3, 0.6]])
-    x = np.linspace(-8, 8, 4001)
-    parts = (
-        weights[:, None] * norm.pdf(x, np.c_[means], np.c_[deviations]) * norm.pdf(value, x, error)
-    )
-    density = parts.sum(axis=0) / parts.sum()
-    seen = Evidence(np.array([value]), np.array([[error**2]]))
-    shares, mean, spread = update(seen, weights, means[:, None], deviations[:, None, None] ** 2)
-    np.testing.assert_allclose(shares, parts.sum(axis=1) / parts.sum(), atol=1e-8)
-    assert mean[0] == pytest.approx(density @ x, abs=1e-8)
-    assert spread[0, 0] == pytest.approx(density @ (x - mean) ** 2, abs=1e-8)

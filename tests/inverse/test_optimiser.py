@@ -49,6 +49,9 @@ class Local:
         self.x, self._residuals, self._jacobian = x, residuals, jacobian
         self.misfit = self.inlier_misfit = residuals @ residuals / 2
 
+    def least_gain(self, tolerance):
+        return tolerance * self.misfit
+
     def prior(self):
         return no_prior(SHAPE)
 

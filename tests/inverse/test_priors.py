@@ -5,6 +5,7 @@ import pytest
 from support import prior_context, refusal
 
 import hpcfwi as hf
+from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.inverse.operators import as_matrix
 
 SHAPE = 2, 5, 6
@@ -14,7 +15,7 @@ CONTEXT = replace(
     reference=REFERENCE,
     covariance_factor=np.array([[0.5, 0], [1.0, 2.0]]),
     active=np.arange(30).reshape(5, 6) % 7 > 0,
-    relative_misfit=2e-3,
+    noise=NoiseModel(2e-3, 100),
     least_misfit=1e-5,
 )
 

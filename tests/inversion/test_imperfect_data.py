@@ -11,6 +11,7 @@ from hpcfwi.config.load import load_config
 from hpcfwi.config.problems import build_inversion
 from hpcfwi.fwi.arrivals import FirstArrivals
 from hpcfwi.fwi.verdict import Measures, judge
+from hpcfwi.inverse.noise import NoiseModel
 
 GRID = hf.Grid((9, 31), 20.0)
 START = hf.EarthModel(GRID, "elastic", vp=2000.0, vs=1100.0, density=2000.0)
@@ -76,7 +77,7 @@ def test_the_prior_of_first_arrivals_has_true_derivatives(observed, logarithmic)
     start = START.replace(vp=2000 + 3 * GRID.z[:, None] + rough)
     arrivals = FirstArrivals.of(start, SURVEY, SURVEY.trace_offsets() / 2300)
     with hf.InverseProblem(start, observed, ["vp", "vs"], logarithmic=logarithmic) as problem:
-        context = replace(problem._objective.context, relative_misfit=0.1, least_misfit=0.1)
+        context = replace(problem._objective.context, noise=NoiseModel(0.1, 100), least_misfit=0.1)
     x, shape = context.reference, context.reference.shape
     local = arrivals.linearise(x, context)
 
@@ -107,7 +108,7 @@ def test_a_stage_with_a_prior_of_its_own_keeps_the_picks(observed, tmp_path):
 
 def test_field_data_may_leave_more_but_must_still_gain():
     residuals = {"fitted": 0.55, "fitted_at_start": 0.7, "kept_out": 0.6, "kept_out_at_start": 0.7}
-    rest = {"out_of_step_at_start": 0.1, "mesh_error": 0.02, "facies_refused": False}
+    rest = {"out_of_step_at_start": 0.1, "mesh_error": 0.02}
     rest |= {"unexplained": 0.45, "signal_share": 0.9, "out_of_step": 0.1, "has_wells": False}
     real = Measures(**residuals, **rest, field_data=True)
     changes = {}, {"kept_out": 0.68}, {"kept_out": 0.75}, {"field_data": False}

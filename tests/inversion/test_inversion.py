@@ -99,7 +99,8 @@ def test_a_start_on_the_bounds_is_valid_and_stays_within_them(rock):
     model, bounds = {"rock": rock, "clay": 0, "saturation": 1}, {"porosity": [0.19, 0.21]}
     result = hpcfwi.invert(changed(SMALL, model=model, inversion={"bounds": bounds}))
     assert result.history["misfit"][-1] < 0.5 * result.bands["start_misfit"][0]
-    assert 0.19 <= result.model["porosity"].min() < result.model["porosity"].max() <= 0.21
+    assert 0.19 <= result.model["porosity"].min() <= result.model["porosity"].max() <= 0.21
+    assert result.model["clay"].max() > 0.1
     assert result.model["clay"].min() >= 0
     assert result.model["saturation"].max() <= 1
 

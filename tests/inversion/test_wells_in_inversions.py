@@ -12,10 +12,9 @@ import hpcfwi as hf
 from hpcfwi.io.table_writer import write_columns
 from hpcfwi.rock import velocities
 from hpcfwi.rock.granular import SoftSand
-from hpcfwi.wells.facies import facies_of
-from hpcfwi.wells.rock_from_wells import calibrated
+from hpcfwi.wells.rock_from_wells import softened
 from hpcfwi.wells.statistics import variability
-from hpcfwi.wells.well import as_wells
+from hpcfwi.wells.well import as_wells, in_cells
 
 GRID, NAMES = hf.Grid((31, 16), 10.0), ["porosity", "clay", "saturation"]
 START = hf.EarthModel(GRID, "soft_sand", porosity=0.27, clay=0.35, saturation=1.0)
@@ -44,7 +43,10 @@ def wells(gas=0.2, model=START, **options):
 
 
 def test_the_rock_is_fitted_and_its_gas_mixes_as_in_layers():
-    rock, sand = calibrated(START, wells()).rock, np.array([[0.303] * 3, [0.1] * 3, [0.2, 0.6, 1]])
+    rock, sand = (
+        softened(START, wells()).rock.base,
+        np.array([[0.303] * 3, [0.1] * 3, [0.2, 0.6, 1]]),
+    )
     np.testing.assert_allclose(rock.medium(sand)[:, ::2], TRUE_ROCK.medium(sand)[:, ::2], rtol=0.01)
     # Hill's law for patches: half of each gives the harmonic mean of the P-wave moduli.
     bulk, shear, _ = rock.medium(sand)
@@ -73,10 +75,10 @@ def test_a_datum_that_was_forgotten_is_warned_of(tmp_path, caplog):
 
 
 def test_given_constants_and_blind_wells_leave_the_rock_alone():
-    assert calibrated(START, wells(blind=True)).rock == START.rock
+    assert softened(START, wells(blind=True), keep_law=True).rock == START.rock
     own = START.with_values(START.values, SoftSand(pressure=30e6))
-    assert calibrated(own, wells()).rock.pressure == 30e6
-    assert calibrated(START, wells(), keep_law=True).rock.fluid_law is None
+    assert softened(own, wells()).rock.base.pressure == 30e6
+    assert softened(START, wells(), keep_law=True).rock.base.fluid_law is None
 
 
 def test_the_covariance_and_the_length_are_those_of_a_known_random_log():
@@ -85,28 +87,17 @@ def test_the_covariance_and_the_length_are_those_of_a_known_random_log():
     porosity, clay = np.array([[0.02, 0], [-0.06, 0.06]]) @ series + [[0.25], [0.5]]
     model = hf.EarthModel(grid, "han", porosity=0.25, clay=0.5, saturation=1.0)
     well = hf.Well({"depth": np.arange(20_001.0), "porosity": porosity, "clay": clay}, 0.0)
-    found = variability(as_wells([well], model), model, NAMES, ())
+    (well,) = as_wells([well], model)
+    found = variability([(well, in_cells(well, grid))], model, NAMES, ())
     assert found.names == NAMES[:2]
     np.testing.assert_allclose(found.covariance, [[4e-4, -1.2e-3], [-1.2e-3, 7.2e-3]], rtol=0.25)
     assert found.length == pytest.approx(40, rel=0.2)
 
 
-@pytest.mark.parametrize(("gas", "expected"), [(0.2, 0.2), (1.0, 0.3)], ids=["gas", "dry"])
-def test_the_facies_are_those_of_the_beds_with_gas_by_substitution(gas, expected):
-    facies = facies_of(wells(gas), GRID, NAMES, ())
-    at_200_m = [[0.242, 0.55, 1], [0.302, 0.1, 1], [0.302, 0.1, expected]]
-    assert np.all(abs(facies.means[..., 20] - at_200_m) < [0.004, 0.035, 1e-9])
-    assert facies.shares[0] == pytest.approx(0.55, abs=0.07)
-    elastic = facies_of(wells(gas), GRID, ["vp", "vs", "density"], ["vp"]).means[2, :, 20]
-    medium = TRUE_ROCK.medium(np.array(at_200_m[2]))
-    found = [np.exp(elastic[0]), *elastic[1:]]
-    np.testing.assert_allclose(found, [*velocities(medium), medium[2]], rtol=0.02)
-
-
-def test_a_saturation_that_is_logged_only_in_the_reservoir_gives_the_same_facies(caplog):
+def test_a_saturation_that_is_logged_only_in_the_reservoir_is_wet_elsewhere(caplog):
     partial = logs() | {"saturation": np.where(logs()["saturation"] < 1, 0.2, np.nan)}
-    found = facies_of(as_wells([hf.Well(partial, 70.0)], START), GRID, NAMES, ())
-    np.testing.assert_array_equal(found.means, facies_of(wells(), GRID, NAMES, ()).means)
+    (well,) = as_wells([hf.Well(partial, 70.0)], START)
+    np.testing.assert_array_equal(well.logs["saturation"], logs()["saturation"])
     assert "taken as wet" in caplog.text
 
 
@@ -141,8 +132,8 @@ def test_a_config_and_objects_agree_and_a_changed_log_does_not_resume(tmp_path):
     with segyio.open(hf.export(tmp_path)[-1], ignore_geometry=True) as file:
         np.testing.assert_allclose(file.trace.raw[:].T, stored.facies["gas"], atol=1e-6)
 
-    # The stored rock and model give the stored fit.
-    model = stored.model | {"rock": str(tmp_path / "calibrated-rock.toml")}
+    # The stored speeds give the stored fit, also beside the rock that was read from them.
+    model = stored.model | stored.elastic | {"rock": str(tmp_path / "calibrated-rock.toml")}
     found = hf.read_config({"grid": config()["grid"], "model": model}).model
     again = hf.simulate(found, survey, [10.0]).values
     assert np.linalg.norm(again - stored.fit["predicted"]) < 0.02 * np.linalg.norm(again)

@@ -27,7 +27,7 @@ CEMENTED = CementedSand(cement_bulk_modulus=36.6e9, cement_shear_modulus=45e9)
     ],
 )
 def test_dry_frames_match_the_check_values(rock, porosity, gigapascals):
-    np.testing.assert_allclose(np.divide(rock.frame(porosity, QUARTZ), 1e9), gigapascals, 1e-6)
+    np.testing.assert_allclose(np.divide(rock.frame(porosity, 0.0, QUARTZ), 1e9), gigapascals, 1e-6)
 
 
 def test_gassmann_matches_the_check_value_and_needs_no_pores():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 from hpcfwi.rock import ROCK_MODELS, Biot, velocities
@@ -35,6 +35,7 @@ def test_the_jacobian_is_the_slope_of_the_medium(name, data):
 
 
 @pytest.mark.parametrize("name", [name for name in ROCKS if "saturation" in ROCKS[name].names])
+@settings(suppress_health_check=[HealthCheck.filter_too_much])
 @given(st.data())
 def test_gas_makes_a_rock_lighter_and_no_harder_to_squeeze(name, data):
     values = drawn(data, rock := ROCKS[name])

@@ -145,7 +145,9 @@ class ModelSection(Section):
     Beside the keys below stand the [rock model's parameters](rock-models.md), each as a number or
     [a file](#values-in-files). Most rocks have `porosity`, `clay` and `saturation`. `"elastic"` has
     `vp`, `vs` and `density`, and `vs` = 0 is water. `"biot"` has
-    [its own](rock-models.md#biots-rock).
+    [its own](rock-models.md#biots-rock). A rock of porosity, clay and saturation may [start from
+    `vp`](../how-to/wells.md#start-from-a-velocity-model) instead, with or without `vs` and
+    `density`.
 
     Any rock but `"biot"` may also have `qp` and `qs`, the Q of P and S waves, which is the same at
     all frequencies. Any but `"acoustic"` may have Thomsen's [`epsilon` and `delta`, and a
@@ -156,8 +158,8 @@ class ModelSection(Section):
 
     rock: Any = None
     """The [rock model](rock-models.md) that turns the parameters into moduli and density: its name,
-    or the `rock.toml` that [a well has calibrated](../how-to/wells.md). From Python it may also be
-    your own.
+    or the `rock.toml` that [a well has calibrated](../how-to/wells.md). `"wells"` is learnt from
+    `[inversion] wells`. From Python it may also be your own.
     """
     constants: dict[str, NotNegative] = {}
     """Other values for some of the rock model's [constants](rock-models.md#constants), such as
@@ -167,7 +169,8 @@ class ModelSection(Section):
     """How the modulus of a sand's pore fluid depends on the saturation. Give nodes,
     `{ saturation = [...], bulk_modulus = [...] }`; or [a law for thin
     beds](rock-models.md#fluid-laws), `{ reservoir_saturation = 0.2, weight = 0.75 }`. Default:
-    `"wood"`, or that of the `rock.toml`.
+    that of the `rock.toml`; or `"wood"`, but in an inversion [that of gas in
+    layers](rock-models.md#fluid-laws).
     """
     tops: Annotated[list[float], BeforeValidator(spelled_out)] | None = None
     """The depths in m at which flat layers begin. Each parameter is then one number, or a list with

@@ -100,17 +100,17 @@ class InversionSection(Section):
     residuals are added to the objective, which constrains vp where the waveforms hardly do.
     """
     field_data: bool = False
-    """Whether the data are real records, much of which no 2D model explains. A residual that stays
-    large then damps the steps less, and [the verdict](../how-to/verdict.md#field-data) allows for
-    it.
+    """Whether the data are real records, much of which no 2D model explains. The [noise
+    model](../method/objective.md#the-noise-model) and [the
+    verdict](../how-to/verdict.md#field-data) then allow for that.
     """
     effort: EffortName = "normal"
     """How much work to spend. It [chooses the bands, meshes and
     iterations](../how-to/inversion.md#effort) that you do not give.
     """
     wells: list[WellEntry] = []
-    """Wells that [calibrate the rock, and give the prior and the
-    facies](../how-to/wells.md#invert-with-wells). Each is a table such as
+    """Wells that [give the rock and the prior, and by which the result is
+    read](../how-to/wells.md#invert-with-wells). Each is a table such as
     `{ logs = ["a.las"], x = 980.0 }`. It may also have a `datum`, be `blind`, and have the
     `curves`, `units` and `nulls` of `[well]`.
     """
@@ -168,8 +168,8 @@ class InversionSection(Section):
     a factor of `effort`.
     """
     tolerance: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """A band ends when an iteration lowers the objective by less than this fraction of the misfit.
-    Default: 0.02; 0.002 for L-BFGS; a quarter of that for a thorough `effort`.
+    """A band ends when an iteration lowers the objective by less than this fraction of the misfit
+    that is not noise. Default: 0.02; 0.002 for L-BFGS; a quarter of that for a thorough `effort`.
     """
     inner_iterations: Count | None = None
     """The most products with the Hessian in each Gauss-Newton iteration. More of them solve each

@@ -199,7 +199,8 @@ class ModellingSection(Section):
     """
     damping: NotNegative | None = None
     """The Laplace damping in 1/s: the traces are multiplied by exp(-damping t) before [their
-    transform](conventions.md#the-fourier-transform). Default: 0, or the data's.
+    transform](conventions.md#the-fourier-transform). Default: 0, or the data's. An inversion of
+    seismograms that have none [chooses its own](../method/objective.md#the-noise-model).
     """
     noise: Annotated[float, Field(ge=0, le=1)] = 0.0
     """The RMS of the Gaussian noise that is added, as a fraction of the RMS of each shot, frequency

@@ -10,6 +10,9 @@ from hpcfwi.errors import require_number
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.differences import DifferencePrior, Differences
 
+# It weighs against no more than half the error of modelling, or it would hold up the first steps.
+_MOST_MISFIT = (defaults.MODEL_ERROR / 2) ** 2 / 2
+
 
 def is_clean(context: PriorContext) -> float:
     """Return 1 for data that have been fitted far within the error of modelling, and else 0.
@@ -33,9 +36,10 @@ class AdaptiveTotalVariation(Prior):
     """A prior of blocky changes: a weighted sum of sqrt(|grad d|^2 + (c d)^2 + epsilon^2).
 
     d is the change from the reference model over the parameter's prior standard deviation, and
-    grad d is its difference from cell to cell. Each iteration sets the weights, c and epsilon from
-    the misfit, so that the prior's value is a small part of it. `factor` multiplies the weights,
-    and is a config's `regularisation`. On its own, this prior never buys a worse fit.
+    grad d is its difference from cell to cell. c is the inverse of the cells in a wavelength. Each
+    iteration sets the weights and epsilon from the misfit, so that the prior's value is a part of
+    it. `factor` multiplies the weights, and is a config's `regularisation`. On its own, this prior
+    never buys a worse fit.
     """
 
     factor: float = 1.0
@@ -64,7 +68,7 @@ class AdaptiveTotalVariation(Prior):
         totals = np.sum(current * context.active, axis=(1, 2), keepdims=True)
         parts = totals**-defaults.TV_BALANCE
         # Layers are few and their tops are given, so they need no such prior.
-        error = 0 if context.layered else min(context.relative_misfit, defaults.MODEL_ERROR**2 / 2)
+        error = 0 if context.layered else min(context.relative_misfit, _MOST_MISFIT)
         shares = (
             context.active
             * parts

@@ -63,8 +63,8 @@ class PriorContext:
         data and each must keep what the earlier ones found; or None.
     slabs
         The ranks among which the built-in priors divide their arithmetic.
-    likely_gas : (nz, nx)
-        The probability of gas that the wells read in the band's first model; or None.
+    unseen : (nz, nx)
+        The probability that the band's first model has rock that no well has met; or None.
     """
 
     parameters: tuple[str, ...]
@@ -83,7 +83,7 @@ class PriorContext:
     wavelengths: FloatArray | None = None
     centre: FloatArray | None = None
     slabs: Slabs = ALONE
-    likely_gas: FloatArray | None = None
+    unseen: FloatArray | None = None
 
     @property
     def relative_misfit(self) -> float:

@@ -28,8 +28,7 @@ class GeologicalPrior(Prior):
 
     Within a cell, C holds the parameters' `spreads` and `correlations`. Between cells it falls as
     exp(-distance / length), with one length across the beds and another along them. The pore
-    fluid has a heavy tail: its deviation is a tenth of its spread, and grows where it has changed,
-    or where the wells read gas.
+    fluid has a heavy tail: its deviation is a tenth of its spread, and grows where it has changed.
     The variance is the noise model's: that of the residual, and more if traces share it.
 
     Data that are fitted to within 2.5 % hold no noise to speak of, and can resolve sharp edges.
@@ -85,13 +84,11 @@ class GeologicalPrior(Prior):
     def field(self, x: FloatArray, context: PriorContext, variance: float) -> BeddedField:
         """Return the Gaussian term near x, for weighted data that have this `variance`."""
         change, scales = _whitened(x, context), np.ones_like(x)
+        # In rock that no well has met, gas would only make up for the errors of the prior.
+        known = 1 if context.unseen is None else 1 - context.unseen
         for k in np.flatnonzero(np.isin(context.parameters, FLUID_PARAMETERS)):
-            scales[k] = defaults.FLUID_CORE * np.hypot(
-                1, maximum_filter(abs(change[k]), 3) / defaults.FLUID_TAIL
-            )
-            if context.likely_gas is not None:
-                # A full pool lies about two spreads from water.
-                scales[k] = np.hypot(scales[k], 2 * context.likely_gas)
+            growth = known * maximum_filter(abs(change[k]), 3) / defaults.FLUID_TAIL
+            scales[k] = defaults.FLUID_CORE * np.hypot(1, growth)
         centre = context.reference if context.centre is None else context.centre
         beds, factor = self.beds(x, context), context.covariance_factor
         return BeddedField(beds, factor, scales, centre, x, variance, context.slabs)
