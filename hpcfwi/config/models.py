@@ -217,4 +217,4 @@ def _preset(
         values = getattr(presets, section.preset)(grid)
     if not set(values) & set(rock.names):
         raise InputError(f"preset '{section.preset}' does not suit rock '{rock.name}'.")
-    return values
+    return {name: value for name, value in values.items() if name in rock.names}

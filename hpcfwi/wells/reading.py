@@ -84,14 +84,7 @@ class _Reader:
 
     def __init__(self, section: Section, samples: Samples) -> None:
         self._section, size, z = section, len(samples.wet), section.grid.z
-        joint, depths = np.vstack([samples.wet, samples.solid]), samples.z - samples.z.mean()
-        design = np.c_[depths, np.ones_like(depths), samples.solid[1]]
-        gradients = defaults.COMPACTION_SHARE * np.linalg.lstsq(design, joint.T)[0][0]
-        gradients[-1] = 0
-        self._trend = np.outer(
-            gradients, np.clip(z - samples.z.mean(), depths.min(), depths.max())
-        )[..., None]
-        joint -= np.outer(gradients, depths)
+        joint, self._trend = _without_compaction(samples, z)
         self._spread = np.cov(joint)
         kernel = defaults.KERNEL_WIDTH**2 * self._spread
         scatter = kernel[:size, :size] + samples.errors
@@ -107,25 +100,20 @@ class _Reader:
             centres @ self._whitening.T, samples.reservoir, samples.per_cell, unseen
         )
         offsets = joint[size:].T - centres @ self._regression.T
-        self._middle = offsets[0].mean(axis=0)
-        offsets -= self._middle
-        each = np.ones((*centres.shape[:2], 1))
-        self._moments = {
-            "fluids": each * np.eye(len(SHARES))[:, None],
-            "sand": each * samples.reservoir[:, None],
-            "centres": centres - centres[0].mean(axis=0),
-            "offsets": offsets,
-            "products": (offsets[..., None] * offsets[..., None, :]).reshape(*each.shape[:2], -1),
-        }
-        self._centre = centres[0].mean(axis=0)
+        self._centre, self._middle = centres[0].mean(axis=0), offsets[0].mean(axis=0)
+        self._moments = _moments(centres - self._centre, offsets - self._middle, samples.reservoir)
         lean, wet = samples.gas[-1].mean(axis=1), self._spread[:size, :size] + samples.errors
         self._elastic = section.elastic - self._inherited_gas(self._centre, lean, wet)
-        # Rock that no well has met may lie far from the start, in any way that logs vary.
-        wide = defaults.UNSEEN_SPREAD**2 * self._spread[:size, :size] + samples.errors
+        self._of_unseen = self._likelihood_of_unseen(samples.errors)
+
+    def _likelihood_of_unseen(self, errors: Real) -> Real:
+        """Rock that no well has met may lie far from the start, in any way that logs vary."""
+        section, size = self._section, len(errors)
+        wide = defaults.UNSEEN_SPREAD**2 * self._spread[:size, :size] + errors
         whitening = np.linalg.inv(np.linalg.cholesky(wide))
         away = np.tensordot(whitening, section.elastic - section.elastic_at_start, 1)
         volume = np.linalg.det(whitening) / np.linalg.det(self._whitening)
-        self._of_unseen = volume * student(np.sum(away**2, axis=0), size)
+        return volume * student(np.sum(away**2, axis=0), size)
 
     def by_columns(self) -> _Pass:
         """Return a reading of each column alone."""
@@ -177,6 +165,31 @@ class _Reader:
         return _Pass(solid, covariance, fluids, sand[..., 0], unseen, sums[:-1] / (sums[-1] + 0.1))
 
 
+def _without_compaction(samples: Samples, z: Real) -> tuple[Real, Real]:
+    """Return the samples' elastic values, porosity and clay as rows, less their trend in depth.
+
+    The second array is that trend at the depths `z`, (n_rows, nz, 1). It is level beyond the logs.
+    """
+    joint, depths = np.vstack([samples.wet, samples.solid]), samples.z - samples.z.mean()
+    design = np.c_[depths, np.ones_like(depths), samples.solid[1]]
+    gradients = defaults.COMPACTION_SHARE * np.linalg.lstsq(design, joint.T)[0][0]
+    gradients[-1] = 0
+    trend = np.outer(gradients, np.clip(z - samples.z.mean(), depths.min(), depths.max()))
+    return joint - np.outer(gradients, depths), trend[..., None]
+
+
+def _moments(centres: Real, offsets: Real, reservoir: Real) -> dict[str, Real]:
+    """Return the tables whose expectations a reading needs, each (n_fluids, n_samples, n)."""
+    each = np.ones((*centres.shape[:2], 1))
+    return {
+        "fluids": each * np.eye(len(SHARES))[:, None],
+        "sand": each * reservoir[:, None],
+        "centres": centres,
+        "offsets": offsets,
+        "products": (offsets[..., None] * offsets[..., None, :]).reshape(*each.shape[:2], -1),
+    }
+
+
 def _beside(gas: Real) -> Real:
     """Return the chance of gas in the neighbouring columns."""
     kernel = np.exp(-abs(np.arange(-12, 13)) / 4)
@@ -187,7 +200,7 @@ def _pool_saturations(fluids: Real, logs: Mapping[int, Real]) -> Real:
     """Return the chance of each of the `SATURATIONS` in the nearest pool, (nz, nx, 5).
 
     A pool has one saturation. Its cells share their errors, so that together they count as one. A
-    well that has found gas in it, has measured that: `logs` has the saturations by their columns.
+    well that has found gas in it has measured that; `logs` has the saturations by their columns.
     """
     count = len(SATURATIONS)
     levels = fluids[..., 1:].reshape(*fluids.shape[:2], 2, count).sum(axis=2)

@@ -135,6 +135,17 @@ def test_the_marmousi2_piece_has_its_two_gas_traps(public_data):
     np.testing.assert_allclose(means, [0.2200, 0.4187, 0.8940], atol=5e-5)
 
 
+def test_a_true_rock_of_marmousi2_has_the_speeds_of_its_rock_model(tmp_path, public_data):
+    config = {
+        "grid": {"shape": [11, 11], "spacing": 10.0, "origin": [9600.0, 460.0]},
+        "truth": {"preset": "marmousi2", "preset_folder": str(public_data)},
+        "model": {"rock": "han", "preset": "truth"},
+    }
+    truth = build_models(load_config(write_config(tmp_path / "han.toml", config))).truth
+    exact = hpcfwi.EarthModel(truth.grid, "han", {n: truth[n] for n in truth.rock.names[:3]})
+    np.testing.assert_allclose(truth.properties(), exact.properties())
+
+
 def test_a_folder_without_marmousi2_says_where_to_get_it(tmp_path):
     assert "wiki.seg.org" in refusal(read_marmousi2, tmp_path)
 
