@@ -1,4 +1,4 @@
-"""The inversion's tuned constants, each with its source or the case that needs it.
+"""The inversion's tuned constants, each with its source, its reason or the case that needs it.
 
 The cases are the examples, and the parts of scripts/benchmarks/real_rock.py: `given`, the `qsi`,
 `volve` and `marmousi` earths of its seeds below 100, the gas fields of `exact-rock`, the `window`,
@@ -8,7 +8,7 @@ and the `lines`. The presets of `effort` and the verdict's limits stand beside t
 # The noise model, and the weights of the data.
 
 #: The relative error of modelling: an inversion's mesh errs by 0.5 to 4 %. Data that are fitted far
-#: better hold no noise, and get sharp edges: without those the quickstart's E rises by 0.08.
+#: better hold no noise, and get sharp edges, which the quickstart and the toys need.
 MODEL_ERROR = 0.025
 #: The share of a record's windows that hold noise alone. Those ahead of the first arrivals do.
 QUIET_SHARE = 0.1
@@ -31,7 +31,7 @@ OUTLIER_THRESHOLD = 2.0
 PHASE_FLOOR = 0.1
 #: The pull of a receiver's gain towards 1, in usual receivers. A weak one would else run away.
 RECEIVER_PULL = 0.1
-#: The share of a receiver's picks that have one error; from Fontaines, of the `lines`.
+#: The share of a receiver's picks that have one error, which would else count once for each.
 SHARED_PICKS = 0.75
 
 # The prior.
@@ -50,7 +50,8 @@ SPREADS_OF_DEPARTURES = {
     "density_departure": 0.01,
     "gas_departure": 0.5,
 }
-#: Without wells, the lengths across and along the beds in S wavelengths; from the `window`.
+#: Without wells, the lengths across and along the beds in S wavelengths. Waves resolve
+#: about half of one across the beds.
 ACROSS, ALONG = 0.45, 4.0
 #: With wells, a bed's length over its thickness, which one well cannot show; from `given`.
 ASPECT = 30
@@ -68,24 +69,25 @@ LEAST_SPREAD = 0.5
 TV_ROUNDING, TV_BALANCE, TV_SHARE = 0.12, 0.3, 0.6
 #: Its weight on the size of a change of the rock, where the fluid's is 1; from the same.
 TV_ROCK_SMALLNESS = 0.1
-#: In spreads, the smear of gas in a start of which half is kept; from `marmousi2-han`.
+#: In spreads, the smear of gas in a start of which half is kept. Waves do not see a fainter one.
 FAINT_SMEAR = 0.6
 
 # A step, and the error bars.
 
 #: The least that one step may leave of a modulus, so that one soft cell holds up no others.
 SOFTENING = 0.3
-#: The preconditioner's probes, and the wavelengths over which they are smoothed; from `exact-rock`.
+#: The preconditioner's probes, and the wavelengths over which they are smoothed. They set its
+#: cost and its noise, and not the solution.
 PROBES, PROBE_SMOOTHING = 6, 0.25
 #: Its shift of the diagonal, and the steps between its windows along z and x in wavelengths. With
 #: larger windows, surface waves leave the depths of a survey on land unsolved.
 DIAGONAL_SHIFT, WINDOW_STEPS = 0.001, (0.5, 2.0)
-#: The share of a first step's gain that layers forgo, to stay linear; from `de-barros-e1` to `e6`.
+#: The share of a first step's gain that layers forgo, so that the step stays nearly linear.
 FORGONE_GAIN = 0.2
-#: The shots in the Hessian of a quick inversion. With fewer, the steps in the `window` overshoot.
+#: The shots in the Hessian of a quick inversion. With fewer, its steps overshoot.
 HESSIAN_SHOTS = 40
-#: The widths along z and x, in wavelengths, of the mean that stands in for many draws of the error;
-#: from the coverage of the intervals in `exact-rock`.
+#: The widths along z and x, in wavelengths, of the mean that stands in for many draws of the error.
+#: They are about the prior's lengths, over which a deviation changes little.
 ERROR_WIDTHS = 0.8, 4.0
 
 # The rock of the wells.
