@@ -64,11 +64,13 @@ FLUID_CORE, FLUID_TAIL = 0.1, 0.07
 STRONGEST_CORRELATION = 0.95
 #: The least spread over the logs' own, for a start that already follows them at the well.
 LEAST_SPREAD = 0.5
-#: Of the total variation of clean data: its rounding times the cells in a wavelength, the exponent
-#: that evens out its parameters, and its share of the misfit; from the toys and `layers-han`.
-TV_ROUNDING, TV_BALANCE, TV_SHARE = 0.12, 0.3, 0.6
-#: Its weight on the size of a change of the rock, where the fluid's is 1; from the same.
-TV_ROCK_SMALLNESS = 0.1
+#: Of the total variation of clean data: its rounding times the cells in a wavelength, and its share
+#: of the misfit; from the toys and `layers-han`.
+TV_ROUNDING, TV_SHARE = 0.12, 0.6
+#: Its weight on the size of a change, per wavelength, and the part of that which rock gets beside
+#: fluid. Both act on data that are not fitted to the solver's own relative error. Without that
+#: rule, E of the saturation of `marmousi2-han` nearly doubles.
+TV_SMALLNESS, TV_ROCK_SMALLNESS, SOLVER_ERROR = 3, 0.1, 0.005
 #: In spreads, the smear of gas in a start of which half is kept. Waves do not see a fainter one.
 FAINT_SMEAR = 0.6
 

@@ -14,12 +14,12 @@ from hpcfwi.inverse.priors.differences import DifferencePrior, Differences
 _MOST_MISFIT = (defaults.MODEL_ERROR / 2) ** 2 / 2
 
 
-def is_clean(context: PriorContext) -> float:
-    """Return 1 for data that have been fitted far within the error of modelling, and else 0.
+def is_clean(context: PriorContext, error: float = defaults.MODEL_ERROR) -> float:
+    """Return 1 for data that have been fitted far within a relative error, and else 0.
 
     It goes smoothly between those. What is left of such data is no noise, so they resolve edges.
     """
-    return 1 / (1 + (2 * context.least_misfit / defaults.MODEL_ERROR**2) ** 2)
+    return 1 / (1 + (2 * context.least_misfit / error**2) ** 2)
 
 
 def rounding(context: PriorContext) -> float:
@@ -36,10 +36,9 @@ class AdaptiveTotalVariation(Prior):
     """A prior of blocky changes: a weighted sum of sqrt(|grad d|^2 + (c d)^2 + epsilon^2).
 
     d is the change from the reference model over the parameter's prior standard deviation, and
-    grad d is its difference from cell to cell. c is the inverse of the cells in a wavelength. Each
-    iteration sets the weights and epsilon from the misfit, so that the prior's value is a part of
-    it. `factor` multiplies the weights, and is a config's `regularisation`. On its own, this prior
-    never buys a worse fit.
+    grad d is its difference from cell to cell. Each iteration sets the weights, c and epsilon from
+    the misfit, so that the prior's value is a part of it. `factor` multiplies the weights, and is a
+    config's `regularisation`. On its own, this prior never buys a worse fit.
     """
 
     factor: float = 1.0
@@ -58,6 +57,10 @@ class AdaptiveTotalVariation(Prior):
         """Return it near x, with c multiplied by `smallness`, which is shaped as x."""
         differences, epsilon = Differences(context), rounding(context)
         of_terms = np.ones((3, *x.shape))
+        # A residual above the solver's own error comes from beds that are too thin to resolve. A
+        # weak parameter would soak that up, so it may then change only where the data insist.
+        caution = 0 if context.layered else 1 - is_clean(context, defaults.SOLVER_ERROR)
+        smallness = caution * defaults.TV_SMALLNESS * smallness
         of_terms[2] = (smallness * context.spacing / context.wavelength) ** 2
 
         def sizes(field: FloatArray) -> FloatArray:
@@ -66,7 +69,7 @@ class AdaptiveTotalVariation(Prior):
 
         current = sizes(x)
         totals = np.sum(current * context.active, axis=(1, 2), keepdims=True)
-        parts = totals**-defaults.TV_BALANCE
+        parts = totals**-caution
         # Layers are few and their tops are given, so they need no such prior.
         error = 0 if context.layered else min(context.relative_misfit, _MOST_MISFIT)
         shares = (
