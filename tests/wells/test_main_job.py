@@ -81,7 +81,7 @@ def test_the_command_finds_the_rock_on_two_ranks(config, tmp_path, real_mumps):
 
 @pytest.mark.thorough
 def test_an_elastic_inversion_with_a_well_gives_the_rock_too(observed):
-    speeds = hf.EarthModel(GRID, "wells", vp=TOMOGRAM).speeds_and_density()
+    speeds = {name: 1 / gaussian_filter(1 / TRUTH[name], (4, 12)) for name in ELASTIC}
     start = hf.EarthModel(GRID, "elastic", speeds, sea_floor=45.0)
     result = hf.run_inversion(start, observed, solver=FREE, wells=[hf.Well(LOGS, 440.0)])
     assert_found(result)
