@@ -57,9 +57,11 @@ ACROSS, ALONG = 0.45, 4.0
 ASPECT = 30
 #: The height in S wavelengths over which a dip is estimated. A lower window follows the noise.
 DIP_HEIGHT = 0.7
-#: In spreads: the deviation of an unchanged fluid, and the change that doubles its variance. A core
-#: of 1/3 biases the density of `given` by 1 %, and a tail of 0.1 finds less of its second trap.
-FLUID_CORE, FLUID_TAIL = 0.1, 0.07
+#: In spreads, the deviation of an unchanged fluid with noisy and with clean data. With 1/3 the
+#: density of `given` is biased by 1 %; with 0.1, E of saturation in `marmousi2-vrh` rises by 0.15.
+FLUID_CORES = 0.1, 1 / 3
+#: That of a changed fluid, over its change. With 1, less of the second trap of `given` is found.
+FLUID_GROWTH = 1.43
 #: The strongest correlation that a few beds can prove. Two facies alone would give 1.
 STRONGEST_CORRELATION = 0.95
 #: The least spread over the logs' own, for a start that already follows them at the well.

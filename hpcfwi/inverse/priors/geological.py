@@ -28,7 +28,7 @@ class GeologicalPrior(Prior):
 
     Within a cell, C holds the parameters' `spreads` and `correlations`. Between cells it falls as
     exp(-distance / length), with one length across the beds and another along them. The pore
-    fluid has a heavy tail: its deviation is a tenth of its spread, and grows where it has changed.
+    fluid has a heavy tail: its deviation is a part of its spread, and grows where it has changed.
     The variance is the noise model's: that of the residual, and more if traces share it.
 
     Data that are fitted to within 2.5 % hold no noise to speak of, and can resolve sharp edges.
@@ -77,7 +77,7 @@ class GeologicalPrior(Prior):
             return beds
         # The fluid is held to the reference wherever it has not left it.
         fluid = np.isin(context.parameters, FLUID_PARAMETERS)[:, None, None]
-        smallness = np.where(fluid, defaults.FLUID_CORE / beds.scales, defaults.TV_ROCK_SMALLNESS)
+        smallness = np.where(fluid, _fluid_core(context) / beds.scales, defaults.TV_ROCK_SMALLNESS)
         edges = AdaptiveTotalVariation(0.9 * (clean - 0.1))
         return beds + edges.with_smallness(x, context, smallness)
 
@@ -87,8 +87,8 @@ class GeologicalPrior(Prior):
         # In rock that no well has met, gas would only make up for the errors of the prior.
         known = 1 if context.unseen is None else 1 - context.unseen
         for k in np.flatnonzero(np.isin(context.parameters, FLUID_PARAMETERS)):
-            growth = known * maximum_filter(abs(change[k]), 3) / defaults.FLUID_TAIL
-            scales[k] = defaults.FLUID_CORE * np.hypot(1, growth)
+            growth = defaults.FLUID_GROWTH * known * maximum_filter(abs(change[k]), 3)
+            scales[k] = np.hypot(_fluid_core(context), growth)
         centre = context.reference if context.centre is None else context.centre
         beds, factor = self.beds(x, context), context.covariance_factor
         return BeddedField(beds, factor, scales, centre, x, variance, context.slabs)
@@ -107,6 +107,11 @@ class GeologicalPrior(Prior):
             for length, factor in ((self.across, defaults.ACROSS), (self.along, defaults.ALONG))
         )
         return Beds(context.active, across, along, slopes)
+
+
+def _fluid_core(context: PriorContext) -> float:
+    """Return an unchanged fluid's deviation in spreads. Clean data have no errors to make gas."""
+    return float(np.interp(is_clean(context), (0, 1), defaults.FLUID_CORES))
 
 
 def _whitened(x: FloatArray, context: PriorContext) -> FloatArray:
