@@ -7,7 +7,7 @@
                 logs of QSI well 2, Volve, QSI, Volve, or of Marmousi2
     no-gas      an earth without gas, of QSI's logs for an even seed and of Volve's for an odd one
     land        such an earth with gas, on land. The survey need only add something to the well:
-                W of clay and of saturation must be under 1
+                W of clay and of saturation must be under 1, and the verdict good
     exact-rock  the control: a gas field of the package's own rock and solver, with and without
                 its well
     window      scripts/marmousi_window.py
@@ -68,12 +68,10 @@ class Benchmark:
         self._judge_at_sea("the median of marine", self._seeded_cases("marine"))
 
     def no_gas(self) -> None:
-        for title, row in self._scored(self._seeded_cases("no-gas")).items():
-            self.report.check(title, row, limits.NO_GAS_LIMITS)
+        self._judge_each("no-gas", limits.NO_GAS_LIMITS)
 
     def land(self) -> None:
-        for title, row in self._scored(self._seeded_cases("land")).items():
-            self.report.check(title, row, limits.LAND_LIMITS)
+        self._judge_each("land", limits.LAND_LIMITS)
 
     def exact_rock(self) -> None:
         options, rows = self.options, {}
@@ -145,6 +143,12 @@ class Benchmark:
         median = {"median": median_row([*rows.values()])} if len(rows) > 1 else {}
         print_table("case", rows | median)
         return rows
+
+    def _judge_each(self, part: str, wanted: limits.Limits) -> None:
+        rows = self._scored(self._seeded_cases(part))
+        for title, row in rows.items():
+            self.report.check(title, row, wanted)
+        self.report.check_verdicts(rows)
 
     def _judge_at_sea(self, title: str, folders: list[Path]) -> None:
         if rows := self._scored(folders):
