@@ -47,6 +47,7 @@ sys.path.append(str(ROOT / "scripts"))
 import field_lines
 import marmousi_window
 
+MISSED = 3  # the exit status, which a crash does not give
 FAMILIES = "qsi", "volve", "qsi", "volve", "marmousi"
 REPORT_SEEDS = {"marine": range(100, 105), "no-gas": [105], "land": [106], "exact-rock": [107]}
 
@@ -192,7 +193,7 @@ def run(options: argparse.Namespace) -> list[str]:
     misses = benchmark.report.misses
     print("\nThese limits are missed:\n" if misses else "\nEvery limit is kept.")
     for miss in misses:
-        print(f"- {miss}")
+        print(miss)
     return misses
 
 
@@ -225,4 +226,4 @@ def parse_options() -> argparse.Namespace:
 
 if __name__ == "__main__":
     chosen = parse_options()
-    sys.exit(1 if hf.on_root(lambda: run(chosen)) else 0)
+    sys.exit(MISSED if hf.on_root(lambda: run(chosen)) else 0)
