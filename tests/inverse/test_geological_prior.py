@@ -66,8 +66,10 @@ def test_a_draw_is_the_inverse_of_the_whitening_around_any_holes(seed):
     )
 
 
-def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one():
-    context, prior = prior_context((3, 9, 9)), hf.GeologicalPrior(dip=0)
+@pytest.mark.parametrize(("least_misfit", "core"), [(0.0, 1 / 3), (0.1, 0.1)])
+def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one(least_misfit, core):
+    context = replace(prior_context((3, 9, 9)), least_misfit=least_misfit)
+    prior = hf.GeologicalPrior(dip=0)
 
     def cost(parameter, size):
         x = np.zeros((3, 9, 9))
@@ -76,7 +78,7 @@ def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one():
 
     assert cost(0, 2.0) == pytest.approx(4 * cost(0, 1.0))
     assert cost(2, 2.0) < 1.1 * cost(2, 1.0)
-    assert cost(2, 0.001) == pytest.approx(100 * cost(0, 0.001), rel=0.01)
+    assert cost(2, 0.001) == pytest.approx(cost(0, 0.001) / core**2, rel=0.01)
     context = replace(context, unseen=np.ones((9, 9)))
     assert cost(2, 2.0) == pytest.approx(4 * cost(2, 1.0))
 
