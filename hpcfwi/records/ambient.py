@@ -85,14 +85,14 @@ class AmbientNoise:
         as a exp(-2 a t). It also fades the slow waves, in which a model's small errors add up.
 
         The second hides the waves that outlast the record, which a model predicts and the data
-        lack. Let them go on with the power P that they have at its end, T. Their energy is below
-        that of what cannot be fitted anyway, whose power is N, if exp(2 a T) > 1 + P / N.
+        lack. Let them have the power P that the record has at its end, T, where its mean is M. They
+        stay within the error e of modelling, beside that wave, if exp(2 a (T - t)) > P / (e^2 M).
         """
-        noise = self.power.sum(axis=0)
-        late = np.maximum(self.total[:, -1] - noise, 0)
-        ratios = late / (noise + MODEL_ERROR**2 * self.total.mean(axis=1) + 1e-300)
+        late = np.maximum(self.total[:, -1] - self.power.sum(axis=0), 0)
+        ratio = np.max(late / (MODEL_ERROR**2 * self.total.mean(axis=1) + 1e-300))
+        hiding = np.log1p(ratio) / (2 * max(self.length - self.arrival, self.length / 2))
         # Rounded, so that a run resumes on a processor that rounds otherwise.
-        return float(f"{max(0.5 / self.arrival, np.log1p(ratios.max()) / (2 * self.length)):.2g}")
+        return float(f"{max(0.5 / self.arrival, hiding):.2g}")
 
 
 def _sampled(data: Data) -> Index:

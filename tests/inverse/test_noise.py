@@ -83,6 +83,6 @@ def test_the_bands_keep_to_the_frequencies_that_stand_clear_of_the_noise():
 def test_the_damping_suits_the_arrivals_or_hides_waves_that_outlast_the_record():
     assert usual_damping(records(0.01)) == pytest.approx(1 / (2 * 1.1), rel=0.05)
     ringing = usual_damping(records(0.001, ringing=0.3))
-    assert np.exp(-ringing * TIMES[-1]) == pytest.approx(0.025, rel=0.3)
+    assert np.exp(-ringing * (TIMES[-1] - 1.1)) == pytest.approx(0.025, rel=0.3)
     assert usual_damping(records(0.01).at([10.0], 0.0)) == 0
     assert lead_in([[4.0, 6.0], [9.0]], records(0.01), 0.8) == [6.0, 2.0]
