@@ -7,6 +7,8 @@ import numpy as np
 from hpcfwi.arrays import Complex, Index, Real
 from hpcfwi.defaults import COHERENCE_LAGS, LEAST_LIKENESS, MODEL_ERROR
 
+_LEAST_NOISE = 1e-4  # which keeps a prior's weight above 0
+
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -81,7 +83,7 @@ class NoiseModel:
 
 def white_variance(size: float, n_data: int) -> float:
     """Return the variance of each real and imaginary part, for noise whose norm is `size`."""
-    return float(max(size, 1e-4) ** 2 / (2 * n_data))
+    return float(max(size, _LEAST_NOISE) ** 2 / (2 * n_data))
 
 
 def coherent_share(likeness: float, likeness_of_waves: float) -> float:

@@ -66,9 +66,9 @@ def test_a_draw_is_the_inverse_of_the_whitening_around_any_holes(seed):
     )
 
 
-@pytest.mark.parametrize(("least_misfit", "core"), [(0.0, 1 / 3), (0.1, 0.1)])
-def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one(least_misfit, core):
-    context = replace(prior_context((3, 9, 9)), least_misfit=least_misfit)
+@pytest.mark.parametrize(("second", "core"), [("clay", 1 / 3), ("modulus_departure", 0.1)])
+def test_a_large_change_of_saturation_costs_little_more_than_a_modest_one(second, core):
+    context = replace(prior_context((3, 9, 9)), parameters=("porosity", second, "saturation"))
     prior = hf.GeologicalPrior(dip=0)
 
     def cost(parameter, size):

@@ -47,9 +47,7 @@ class GaussianPrior(Prior):
 
 def data_variance(context: PriorContext, noise: float | None) -> float:
     """Return the variance of each real and imaginary part of the weighted data, whose norm is 1."""
-    if noise:
-        return float(noise**2 / (2 * context.n_data))
-    return white_variance(np.sqrt(2 * context.relative_misfit), context.n_data)
+    return white_variance(noise or np.sqrt(2 * context.relative_misfit), context.n_data)
 
 
 def precision(context: PriorContext, length: float) -> Real:

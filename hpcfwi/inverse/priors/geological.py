@@ -14,6 +14,7 @@ from hpcfwi.inverse.operators import mix
 from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation, is_clean
 from hpcfwi.inverse.priors.base import LocalPrior, Prior, PriorContext
 from hpcfwi.inverse.priors.bedding import BeddedField, Beds
+from hpcfwi.rock.departures import OF_MODULI
 
 #: A pore fluid is the usual one in most cells, and quite another in a few.
 FLUID_PARAMETERS = "saturation", "fluid_bulk_modulus", "fluid_density"
@@ -110,8 +111,9 @@ class GeologicalPrior(Prior):
 
 
 def _fluid_core(context: PriorContext) -> float:
-    """Return an unchanged fluid's deviation in spreads. Clean data have no errors to make gas."""
-    return float(np.interp(is_clean(context), (0, 1), defaults.FLUID_CORES))
+    """Return an unchanged fluid's deviation in spreads. It must not soak up a rock's departures."""
+    of_real_rock, of_exact_rock = defaults.FLUID_CORES
+    return of_real_rock if OF_MODULI[0] in context.parameters else of_exact_rock
 
 
 def _whitened(x: FloatArray, context: PriorContext) -> FloatArray:
