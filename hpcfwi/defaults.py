@@ -1,7 +1,7 @@
 """The inversion's tuned constants, each with its source, its reason or the case that needs it.
 
 The cases are the examples, and the parts of scripts/benchmarks/real_rock.py: `given`, the `qsi`,
-`volve` and `marmousi` earths of its seeds below 100, the gas fields of `exact-rock`, the `window`,
+`volve` and `marmousi` earths of its seeds below 110, the gas fields of `exact-rock`, the `window`,
 and the `lines`. The presets of `effort` and the verdict's limits stand beside their own code.
 """
 
@@ -57,8 +57,9 @@ ACROSS, ALONG = 0.45, 4.0
 ASPECT = 30
 #: The height in S wavelengths over which a dip is estimated. A lower window follows the noise.
 DIP_HEIGHT = 0.7
-#: In spreads, the deviation of an unchanged fluid with noisy and with clean data. With 1/3 the
-#: density of `given` is biased by 1 %; with 0.1, E of saturation in `marmousi2-vrh` rises by 0.15.
+#: In spreads, the deviation of an unchanged fluid in real rock, and in rock that obeys its model.
+#: With 1/3 the density of `given` is biased by 1 %; with 0.1, E of saturation in `marmousi2-vrh`
+#: rises by 0.15.
 FLUID_CORES = 0.1, 1 / 3
 #: That of a changed fluid, over its change. With 1, less of the second trap of `given` is found.
 FLUID_GROWTH = 1.43
@@ -107,6 +108,9 @@ LOG_SCATTER, INDEPENDENT_SAMPLES = (0.05, 0.08, 0.015), 200
 #: A start's resolution over the model's depth, as for a tomogram. The logs are smoothed to match,
 #: and a slower drift of the speeds is no evidence of the rock.
 START_RESOLUTION = 0.1
+#: How thinly bedded the rock beyond the logs is, over that in them. With 1 the beds of `given` come
+#: out a quarter of a cell too high; with no anisotropy at all, those of `qsi` half a cell too deep.
+UNLOGGED_BEDS = 0.4
 
 # Reading the rock.
 
@@ -123,9 +127,13 @@ BED_CELLS = 3.3
 #: The chance that a pool begins in a cell of sand, and that beside another. From a third of these
 #: to the whole, W changes by under 0.04.
 POOL_CHANCE, POOL_CHANCE_BESIDE = 0.003, 0.3
+#: The weight of a trap's shape beside the waves' own gas, which lacks the rims of the pools of
+#: `qsi`; with 1, the overlap of `given` falls by 0.04. And the least of a trap that the waves must
+#: show: the gas of `marmousi` is a lens in a far larger sand.
+TRAP_TRUST, LEAST_OF_TRAP = 0.6, 0.3
 #: The prior share of rock that no well has met, at the logged depths and beyond them; and its
 #: spread over the logs'. Without it, the mud of `given` is read as gas.
-UNSEEN_SHARE, UNSEEN_SPREAD = (0.03, 0.75), 3.0
+UNSEEN_SHARE, UNSEEN_SPREAD = (0.06, 0.75), 3.0
 #: How much of a well's trend in depth is compaction, and not the order of its beds. With all of it,
 #: W of the clay of `given` rises by 0.3; with none, that of the porosity of `qsi` by 0.05.
 COMPACTION_SHARE = 0.5

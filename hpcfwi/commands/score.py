@@ -94,10 +94,11 @@ def _with_result(model: EarthModel, given: File | Result | None) -> EarthModel:
         return model
     result = given if isinstance(given, Result) else read_result(Path(given) / "result.h5")
     with error_context("result:"):
-        if result.elastic and (result.facies or isinstance(model.rock, Departing)):
+        departs = result.facies or isinstance(model.rock, Departing) or "delta" in result.elastic
+        if result.elastic and departs:
             # Its rock has departed from any model, so only its speeds give its fit.
             extras = {name: result.model[name] for name in model.extras()}
-            return model.as_elastic().replace(**result.elastic, **extras)
+            return model.as_elastic().replace(**result.elastic | extras)
         if lacking := [name for name in model.rock.names if name not in result.model]:
             raise InputError(f"it has no {lacking[0]}, and so is not of this config's rock.")
         names = result.model.keys() - ({"vp", "vs", "density"} - {*model})

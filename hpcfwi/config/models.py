@@ -20,7 +20,7 @@ from hpcfwi.earth.relief import surface_of_stations
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.rock import RockModel
 from hpcfwi.wells.calibration import ELASTIC
-from hpcfwi.wells.well import anisotropy_of
+from hpcfwi.wells.thin_beds import anisotropy_of
 
 log = logging.getLogger(__name__)
 
@@ -163,7 +163,10 @@ def _of_wells(config: Config, model: EarthModel, names: list[str]) -> dict[str, 
     section = config.sections.inversion
     with error_context(f'{names[0]} = "wells": [inversion] wells:'):
         wells = build_inversion_wells(config, section.wells if section else [], model)
-        fields = anisotropy_of(wells, model.grid)
+        if not (fields := anisotropy_of(wells, model)):
+            raise InputError(
+                "epsilon and delta need a well with vp, vs and density that is not blind."
+            )
     return {name: fields[name] for name in names}
 
 

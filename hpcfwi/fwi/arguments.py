@@ -1,5 +1,6 @@
 """A user's choices, from Python or a config, made into an `Inversion` with all its defaults."""
 
+import logging
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -38,7 +39,10 @@ from hpcfwi.simulation.simulate import as_options, require_inside
 from hpcfwi.survey import Data
 from hpcfwi.waves.method import WaveMethod
 from hpcfwi.wells.rock_from_wells import softened
+from hpcfwi.wells.thin_beds import anisotropy_of
 from hpcfwi.wells.well import Well, as_wells, logs_of
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,6 +104,10 @@ class Arguments:
         effort, method = Effort.named(self.effort), simulation.method
         weighting = Weighting() if self.weighting is None else self.weighting
         require_type("weighting", weighting, Weighting)
+        reported = start
+        if method.has_anisotropy and not (start.cells.anisotropy or start.cells.acoustic):
+            start = _with_thin_beds(start, self.wells)
+            simulation = replace(simulation, cells=start.cells)
         reference = start.taking(self.reference) if self.reference else start
         with error_context("frozen:"):
             active = active_cells(start, method, self.frozen)
@@ -133,6 +141,7 @@ class Arguments:
         in_time = observed if observed is not None and observed.times is not None else None
         return Inversion(
             start=start.fixing(~active),
+            reported_start=reported,
             reference=reference,
             simulation=replace(simulation, method=effort.method(method)),
             bands=bands,
@@ -183,6 +192,16 @@ def as_optimiser(given: Optimiser | str | None, method: WaveMethod, effort: Effo
         return effort.optimiser(built_in[name])
     require_type("optimiser", given, Optimiser)
     return given
+
+
+def _with_thin_beds(start: EarthModel, wells: Sequence[Well]) -> EarthModel:
+    """Without their anisotropy the speeds would come out too high, and the beds too deep."""
+    found = anisotropy_of(wells, start)
+    if np.allclose([*found.values()], 0):
+        return start
+    means = (f"{name} {values[start.cells.rock].mean():.2g}" for name, values in found.items())
+    log.info(f"From the wells: their thin beds give a mean {' and '.join(means)}")
+    return start.replace(**found)
 
 
 def _with_lengths(prior: Prior, expected: Expectations) -> Prior:

@@ -44,6 +44,8 @@ class Inversion:
     """Models here are in the parameters that the optimiser changes."""
 
     start: EarthModel
+    #: The same without any anisotropy that the wells have added.
+    reported_start: EarthModel
     #: What the priors draw the model to.
     reference: EarthModel
     simulation: Simulation

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from hpcfwi.earth.anisotropy import THOMSEN, TILT
 from hpcfwi.fwi.conclusion import conclude
 from hpcfwi.fwi.multiscale import Multiscale
 from hpcfwi.fwi.objective import BandLinearisation
@@ -66,13 +67,11 @@ def result_of(
         state.bands["stop"][-1] = "the callback asked to stop"
     report.log_last_errors(state, conclusion.rock)
     result = report.result(state)
-    units = dict.fromkeys(conclusion.rock, "fraction") | {
-        p.name: p.unit for p in Elastic.parameters
-    }
+    elastic = state.model.speeds_and_density() | report.added_to(state.model)
+    units = dict.fromkeys(conclusion.rock, "fraction")
+    units |= {p.name: p.unit for p in (*Elastic.parameters, *THOMSEN, TILT) if p.name in elastic}
     groups["model"], groups["units"] = result.model | conclusion.rock, units | result.units
-    result = replace(
-        result, elastic=state.model.speeds_and_density(), timing=run.timing(), **groups
-    )
+    result = replace(result, elastic=elastic, timing=run.timing(), **groups)
     if output:
         rock, blind = report.start.rock, all(well.blind for well in inversion.wells)
         if isinstance(rock, ShalySand) and not blind:

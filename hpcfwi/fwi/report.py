@@ -86,6 +86,7 @@ class Report:
             geometry |= {"surface": relief.depth(start.grid.x), "air": start.in_air()}
         model = state.model.without_departures()
         found = start.with_sea(self._rock_values(model)) | model.described()
+        found = {name: found[name] for name in found if name not in self.added_to(model)}
         true = truth.described() if truth else {}
         parameters = *Elastic.parameters, *start.rock.parameters
         units = {
@@ -104,6 +105,10 @@ class Report:
             uncertainty={},
             time_lapse={},
         )
+
+    def added_to(self, model: EarthModel) -> dict[str, Real]:
+        """Return the anisotropy that the wells have given a model, where the start has none."""
+        return {name: v for name, v in model.extras().items() if name not in self.start.extras()}
 
     def _rock_values(self, model: EarthModel) -> Real:
         """Return the rock's parameters. The two-step route has inverted for Han's velocities."""

@@ -151,7 +151,7 @@ def run_inversion(
         if truth is not None:
             start.require_alike("truth", truth, same_layers=False)
         known = truth and truth.freeing(inversion.start.names)
-        report = Report(inversion.start, known, data.survey, inversion.unknowns.active)
+        report = Report(inversion.reported_start, known, data.survey, inversion.unknowns.active)
         state, checkpointer = InversionState(inversion.start, inversion.start), None
         if output:
             choices = _choices(inversion) | fingerprints.of_wavelet(data.wavelet)

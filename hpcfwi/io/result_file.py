@@ -59,7 +59,7 @@ class Result(Drawable):
         measures behind them, such as the residuals of fitted and kept-out shots.
     elastic
         The "vp" and "vs" in m/s and the "density" in kg/m3 that the waves found, whatever the rock.
-        `fit` is the fit of these.
+        Beside them stands any anisotropy that the wells have added. `fit` is the fit of these.
     facies
         The probabilities of some "gas" or oil, and of "rich_gas", each (nz, nx). With wells, also
         that of "unseen" rock, and by facies its "probability".

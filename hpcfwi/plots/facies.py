@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from hpcfwi.arrays import Real
 from hpcfwi.io.result_file import Result
 from hpcfwi.plots.sections import COLOURS, LINES, draw_section, first_survey, section_grid
+from hpcfwi.rock import Elastic
 
 _PANELS = {
     "gas": ("some gas", "Reds"),
@@ -32,7 +33,8 @@ def probabilities(result: Result) -> Figure:
 
 def other_side(result: Result) -> Figure:
     """What the start lacks: the rock that was read from speeds, or the speeds behind the rock."""
-    found = {n: v for n, v in (result.model | result.elastic).items() if n not in result.start}
+    speeds = {name: result.elastic[name] for name in Elastic().names}
+    found = {n: v for n, v in (result.model | speeds).items() if n not in result.start}
     figure, axes = _sections(result, len(found))
     for axis, (name, values) in zip(axes, found.items(), strict=True):
         values = _in_rock(result, values)

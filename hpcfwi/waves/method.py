@@ -45,6 +45,8 @@ class Method(ABC, Generic[MeshT, MediumT]):
     has_dense_jacobian: ClassVar[bool] = False
     #: Whether they are `RoughableWavefields`.
     has_rough_products: ClassVar[bool] = False
+    #: Whether it models Thomsen's epsilon and delta.
+    has_anisotropy: ClassVar[bool] = False
 
     order: int | None = None
     points_per_wavelength: float | None = None

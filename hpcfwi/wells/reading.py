@@ -1,20 +1,18 @@
 """Porosity, clay and gas, read from the speeds and the density that an inversion has found."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import softmax
 
 from hpcfwi import defaults
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import Grid
 from hpcfwi.wells.correlation import SHARES, Chain, student
+from hpcfwi.wells.pools import RANGE, beside, filled_to_contacts, pool_saturations
 from hpcfwi.wells.samples import SATURATIONS, SOLID, Samples
 from hpcfwi.wells.well import Well, column, in_cells
-
-_RANGE = float(np.diff(SATURATIONS)[0])  # that each of those stands for
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +55,10 @@ def read_rock(section: Section, samples: Samples, wells: Sequence[Well]) -> Rock
     reader, grid = _Reader(section, samples), section.grid
     first = reader.by_columns()
     measured = {column(well, grid): in_cells(well, grid)["saturation"] for well in wells}
-    levels = _pool_saturations(first.fluids, measured)
-    entering = defaults.POOL_CHANCE + defaults.POOL_CHANCE_BESIDE * _beside(first.gas)
+    levels = pool_saturations(first.of_gas.sum(axis=2), measured)
+    entering = defaults.POOL_CHANCE + defaults.POOL_CHANCE_BESIDE * beside(
+        first.of_gas.sum(axis=(2, 3))
+    )
     return _with_fluids(reader.read(first.drift, entering[..., None] * levels), levels)
 
 
@@ -72,8 +72,9 @@ class _Pass:
     drift: Real  # the local mean of what the samples leave of the elastic values
 
     @property
-    def gas(self) -> Real:
-        return self.fluids[..., 1:].sum(axis=-1)
+    def of_gas(self) -> Real:
+        """The chances that half and all of a cell hold each saturation, (nz, nx, 2, 5)."""
+        return self.fluids[..., 1:].reshape(*self.sand.shape, -1, len(SATURATIONS))
 
 
 class _Reader:
@@ -90,7 +91,11 @@ class _Reader:
         scatter = kernel[:size, :size] + samples.errors
         self._whitening = np.linalg.inv(np.linalg.cholesky(scatter))
         self._regression = kernel[size:, :size] @ np.linalg.inv(scatter)
-        self._within = kernel[size:, size:] - self._regression @ kernel[:size, size:]
+
+        # What the elastic values leave open of porosity and clay, in rock that varies more.
+        cross, wet = self._spread[size:, :size], self._spread[:size, :size] + samples.errors
+        left_open = self._spread[size:, size:] - cross @ np.linalg.solve(wet, cross.T)
+        self._wide = defaults.UNSEEN_SPREAD**2 * left_open
 
         shifts = np.concatenate([0 * samples.gas[:1], samples.gas, samples.gas])
         centres = (joint[:size] + SHARES[:, None, None] * shifts).swapaxes(1, 2)
@@ -102,7 +107,7 @@ class _Reader:
         offsets = joint[size:].T - centres @ self._regression.T
         self._centre, self._middle = centres[0].mean(axis=0), offsets[0].mean(axis=0)
         self._moments = _moments(centres - self._centre, offsets - self._middle, samples.reservoir)
-        lean, wet = samples.gas[-1].mean(axis=1), self._spread[:size, :size] + samples.errors
+        lean = samples.gas[-1].mean(axis=1)
         self._elastic = section.elastic - self._inherited_gas(self._centre, lean, wet)
         self._of_unseen = self._likelihood_of_unseen(samples.errors)
 
@@ -151,10 +156,10 @@ class _Reader:
         among = products.reshape(2, 2, *seen.shape) - offsets * offsets[:, None]
         read = offsets + np.moveaxis(self._middle + values @ self._regression.T, -1, 0)
         read += self._trend[size:]
-        gap, wide = read - section.solid, defaults.UNSEEN_SPREAD * self._spread[size:, size:]
-        covariance = seen * (among + self._within[..., None, None] + unseen * gap * gap[:, None])
+        gap = read - section.solid
+        covariance = seen * (among + unseen * gap * gap[:, None])
         # Some of the rock that no well has met looks like the samples.
-        covariance += (unseen + defaults.UNSEEN_SHARE[0]) * wide[..., None, None]
+        covariance += (unseen + defaults.UNSEEN_SHARE[0]) * self._wide[..., None, None]
 
         left = np.moveaxis(seen[..., None] * (values - self._centre) - centres, -1, 0)
         widths = defaults.START_RESOLUTION * len(seen) * np.array([1, 4])
@@ -190,57 +195,23 @@ def _moments(centres: Real, offsets: Real, reservoir: Real) -> dict[str, Real]:
     }
 
 
-def _beside(gas: Real) -> Real:
-    """Return the chance of gas in the neighbouring columns."""
-    kernel = np.exp(-abs(np.arange(-12, 13)) / 4)
-    return ndimage.convolve1d(gas, kernel / kernel.sum(), axis=1, mode="nearest")
-
-
-def _pool_saturations(fluids: Real, logs: Mapping[int, Real]) -> Real:
-    """Return the chance of each of the `SATURATIONS` in the nearest pool, (nz, nx, 5).
-
-    A pool has one saturation. Its cells share their errors, so that together they count as one. A
-    well that has found gas in it has measured that; `logs` has the saturations by their columns.
-    """
-    count = len(SATURATIONS)
-    levels = fluids[..., 1:].reshape(*fluids.shape[:2], 2, count).sum(axis=2)
-    gas = levels.sum(axis=-1)
-    labels, n_pools = ndimage.label(gas > 0.5, np.ones((3, 3)))
-    if not n_pools:
-        return np.full(levels.shape, 1 / count)
-    chances = []
-    for number, box in enumerate(ndimage.find_objects(labels), 1):
-        inside = labels[box] == number
-        logarithms = np.log(levels[box][inside] / gas[box][inside, None] + 1e-4)
-        evidence = logarithms.mean(axis=0)
-        for place, log in logs.items():
-            pay = log[labels[:, place] == number]
-            if (pay := pay[pay < defaults.SOME_GAS]).size:
-                evidence -= ((SATURATIONS - np.quantile(pay, 0.25)) / (_RANGE / 2)) ** 2 / 2
-        chances.append(softmax(evidence))
-    distances, nearest = ndimage.distance_transform_edt(labels == 0, (4, 1), return_indices=True)
-    near = np.exp(-((distances / 20) ** 2))[..., None]
-    return near * np.array(chances)[labels[*nearest] - 1] + (1 - near) / count
-
-
 def _with_fluids(found: _Pass, levels: Real) -> RockReading:
     """Return the reading, in which the pools have these chances of each saturation."""
     shares = np.unique(SHARES)[1:]
-    filled = found.fluids[..., 1:].reshape(*levels.shape[:2], len(shares), -1).sum(axis=-1)
+    filled = found.of_gas.sum(axis=3)
+    filled = filled_to_contacts(np.dstack([1 - filled.sum(axis=2), filled]), found.sand)[..., 1:]
     gas, contents = filled.sum(axis=-1), np.outer(shares, 1 - SATURATIONS)
 
     def mean(table: Real) -> Real:
         return np.einsum("zxs,sl,zxl->zx", filled, table, levels)
 
     content = mean(contents)
-    variance = mean(contents**2 + shares[:, None] ** 2 * _RANGE**2 / 12) - content**2
+    variance = mean(contents**2 + shares[:, None] ** 2 * RANGE**2 / 12) - content**2
     # Unseen rock is not called gas, but is as likely to hold a pool as any other.
     variance += (
         found.unseen * defaults.POOL_CHANCE * defaults.BED_CELLS * np.mean(contents[-1] ** 2)
     )
-    rich = mean(
-        np.clip((contents - 1 + defaults.RICH_GAS) / (shares[:, None] * _RANGE) + 0.5, 0, 1)
-    )
+    rich = mean(np.clip((contents - 1 + defaults.RICH_GAS) / (shares[:, None] * RANGE) + 0.5, 0, 1))
     sand = np.clip(found.sand + found.unseen * (1 - found.solid[1]), gas, 1)
     return RockReading(
         dict(zip((*SOLID, "saturation"), [*found.solid, 1 - content], strict=True)),

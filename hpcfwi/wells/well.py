@@ -21,13 +21,12 @@ from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.rock import Elastic
 from hpcfwi.rock.granular import SoftSand
-from hpcfwi.rock.upscaling import thomsen, upscale
+from hpcfwi.rock.upscaling import upscale
 
 log = logging.getLogger(__name__)
 
 File = str | PathLike[str]
 _FEWEST_CELLS = 4  # from which a well's statistics are taken
-_BACKUS = 3  # cells: thinner beds than this an inversion cannot resolve, and sees as anisotropy
 _LIMITS = {p.name: p.limits for p in Elastic.parameters}
 
 
@@ -124,31 +123,6 @@ def in_cells(well: Well, grid: Grid, logs: Mapping[str, Real] | None = None) -> 
     upscaled = upscale(logs, mean, SoftSand())
     # Backus's average and the mean saturation need a second log, which a well may lack.
     return {n: np.where(np.isfinite(upscaled[n]), upscaled[n], mean(logs[n])) for n in KINDS}
-
-
-def anisotropy_of(wells: Sequence[Well], grid: Grid) -> dict[str, Real]:
-    """Return the epsilon and delta that thin beds give the wells which are not blind, (nz, nx).
-
-    They are interpolated between the wells at each depth, and are 0 where no well has speeds.
-    """
-    seeing, half = sorted((w for w in wells if not w.blind), key=lambda w: w.x), _BACKUS / 2
-    profiles = []
-    for well in seeing:
-        logs, depths = logs_of(well), grid.z + well.datum
-        ends = {"tops": depths - half * grid.spacing, "bases": depths + half * grid.spacing}
-        with np.errstate(all="ignore"):
-            profiles.append(thomsen(logs, partial(Beds(logs["depth"]).mean, **ends, cover=0.5)))
-    if not any(np.isfinite(profile["delta"]).any() for profile in profiles):
-        raise InputError("epsilon and delta need a well with vp, vs and density that is not blind.")
-    x, fields = np.array([well.x for well in seeing]), {}
-    for name in profiles[0]:
-        fields[name] = np.zeros(grid.shape)
-        for row, values in zip(
-            fields[name], np.transpose([p[name] for p in profiles]), strict=True
-        ):
-            if (known := np.isfinite(values)).any():
-                row[:] = np.interp(grid.x, x[known], values[known])
-    return fields
 
 
 def as_fields(values: Mapping[str, Real], names: Sequence[str], logs: Collection[str]) -> Real:

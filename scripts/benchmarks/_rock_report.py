@@ -32,6 +32,7 @@ TRAP_LIMITS: Limits = {
     "share of intervals that hold the truth": (0.8, 1),
     "highest probability of rich gas in a lean trap": (0, 0.8),
 }
+_MISCALIBRATION = 0.15  # by which the share of cells with gas may miss their mean probability
 EXACT_ROCK_LIMITS: Limits = {
     "E of porosity": (0, 0.47),
     "E of clay": (0, 0.45),
@@ -54,7 +55,7 @@ class Report:
         for name, (low, high) in limits.items():
             if not low <= float(row[name]) <= high:
                 value = _cell(row[name], 3) or "undefined"
-                self.misses.append(f"{title}: {name} is {value}, not from {low:g} to {high:g}.")
+                self.misses.append(f"{title}: {name} is {value}, not from {low:.3g} to {high:.3g}.")
 
     def check_verdicts(self, rows: Mapping[str, Row]) -> None:
         """Note each case whose inversion was not judged good."""
@@ -91,9 +92,11 @@ class Report:
         }
         print_table("trap", rows)
 
-    def print_reliability(self) -> None:
-        """Print how often the cells that are given a probability of gas hold some."""
-        counts = np.sum([scores.reliability for scores in self.scores.values()], axis=0)
+    def check_reliability(self, titles: Sequence[str]) -> None:
+        """Print and check how often the cells that are given a probability of gas hold some."""
+        if not titles:
+            return
+        counts = np.sum([self.scores[title].reliability for title in titles], axis=0)
         rows = {
             f"{low:g} to {high:.2g}": {
                 "cells": int(cells),
@@ -106,6 +109,9 @@ class Report:
             if cells
         }
         print_table("probability of gas", rows)
+        for title, row in rows.items():
+            ends = row["its mean"] - _MISCALIBRATION, row["its mean"] + _MISCALIBRATION
+            self.check(f"a probability of gas from {title}", row, {"share with gas": ends})
 
 
 def case_row(scores: Scores) -> dict[str, float]:

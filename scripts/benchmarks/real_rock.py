@@ -21,7 +21,7 @@ that of no gas. E is the error over that of the start. A case's figure is its se
 A case that is there is not made again, nor inverted again if it has found/result.h5: remove
 `found` after a change of the code. The parts `window` and `lines` always run anew.
 
-Develop on the seeds below 100. Those from 100 on are for reports, so that they stay unseen.
+Develop on the seeds below 110. Those from 110 on are for reports, so that they stay unseen.
 """
 
 import argparse
@@ -49,7 +49,7 @@ import marmousi_window
 
 MISSED = 3  # the exit status, which a crash does not give
 FAMILIES = "qsi", "volve", "qsi", "volve", "marmousi"
-REPORT_SEEDS = {"marine": range(100, 105), "no-gas": [105], "land": [106], "exact-rock": [107]}
+REPORT_SEEDS = {"marine": range(110, 115), "no-gas": [115], "land": [116], "exact-rock": [117]}
 
 
 class Benchmark:
@@ -105,11 +105,11 @@ class Benchmark:
             self.report.check("lines", row, limits.LINE_LIMITS)
 
     def conclude(self) -> None:
-        """Print the tables that span the cases, and check the traps at sea."""
+        """Print the tables that span the cases, and check the gas at sea."""
         if self.report.scores:
             self.report.print_traps()
             self.report.check_traps(self._at_sea)
-            self.report.print_reliability()
+            self.report.check_reliability(self._at_sea)
 
     def _seeds(self, part: str) -> list[int]:
         return self.options.seeds or ([1] if self.options.tiny else [*REPORT_SEEDS[part]])

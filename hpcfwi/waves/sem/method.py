@@ -40,6 +40,7 @@ class SpectralElements(Method[Mesh, Real]):
 
     name = "sem"
     has_rough_products = True
+    has_anisotropy = True
 
     def medium(self, model: EarthModel, varied: Sequence[str] = ()) -> Real:
         return model.properties()
