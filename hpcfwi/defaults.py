@@ -31,6 +31,15 @@ OUTLIER_THRESHOLD = 2.0
 PHASE_FLOOR = 0.1
 #: The pull of a receiver's gain towards 1, in usual receivers. A weak one would else run away.
 RECEIVER_PULL = 0.1
+#: A wild trace or shot has so many times the residual of its neighbours. Gaussian noise has that in
+#: one datum of 65,000.
+WILD = 4
+#: The fewest traces that must share a source or a gain before it is fitted unasked.
+SHARING_TRACES = 8
+#: The relative size of waves below which no physics is sought, which a mesh's error may reach. The
+#: share of the unexplained waves that added physics must explain. And the highest frequency that is
+#: tested, over that of the last band. All are from scripts/benchmarks/verdicts.py.
+LEAST_PHYSICS, PHYSICS_GAIN, TESTED_BAND = 0.01, 0.25, 0.72
 #: The share of a receiver's picks that have one error, which would else count once for each.
 SHARED_PICKS = 0.75
 
@@ -63,6 +72,9 @@ DIP_HEIGHT = 0.7
 FLUID_CORES = 0.1, 1 / 3
 #: That of a changed fluid, over its change. With 1, less of the second trap of `given` is found.
 FLUID_GROWTH = 1.43
+#: Of the variance that the data show over the prior's: a ratio above the first changes nothing, and
+#: none is taken below the second. Without it, E of a few lenses in a plain earth rises by 0.17.
+NARROWING = 0.5, 0.01
 #: The strongest correlation that a few beds can prove. Two facies alone would give 1.
 STRONGEST_CORRELATION = 0.95
 #: The least spread over the logs' own, for a start that already follows them at the well.
@@ -105,6 +117,8 @@ USUAL_CLAY, USUAL_SATURATION = 0.3, 0.3
 #: The relative scatter of vp, vs and density about a model, and the independent samples that a well
 #: is worth; from the QSI and Volve logs.
 LOG_SCATTER, INDEPENDENT_SAMPLES = (0.05, 0.08, 0.015), 200
+#: The least by which gas lowers ln vp at the same vs. A wet sand lies up to 0.08 below the shales.
+GAS_SLOWING = 0.1
 #: A start's resolution over the model's depth, as for a tomogram. The logs are smoothed to match,
 #: and a slower drift of the speeds is no evidence of the rock.
 START_RESOLUTION = 0.1

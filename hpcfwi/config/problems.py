@@ -26,11 +26,11 @@ from hpcfwi.fwi.arrivals import FirstArrivals
 from hpcfwi.fwi.effort import Effort
 from hpcfwi.fwi.inversion import Inversion, require_invertible
 from hpcfwi.fwi.report import Report
-from hpcfwi.fwi.stages import Band, Stage, as_misfit, bands_of, freed
+from hpcfwi.fwi.stages import Band, as_misfit, bands_of, freed
 from hpcfwi.fwi.time_lapse import TimeLapseReport
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
 from hpcfwi.hpc.run import Capacity
-from hpcfwi.inverse.priors.base import Prior
+from hpcfwi.inverse.priors.base import Prior, PriorSum
 from hpcfwi.io.pick_table import read_picks
 from hpcfwi.rock import Han
 from hpcfwi.rock.departures import base_of
@@ -48,6 +48,7 @@ Observed = Data | ForwardProblem
 #: The keys of [inversion] that are arguments of the engine.
 _AS_THEY_ARE = (
     *("parameters", "estimate_source", "effort", "validation_shots", "field_data"),
+    "add_physics",
     *("bounds", "logarithmic", "spreads", "correlations"),
 )
 
@@ -142,11 +143,15 @@ class _Builder:
                 arguments = replace(arguments, prior=prior + arrivals)
                 bands = [_with_term(band, arrivals) for band in bands]
             inversion = arguments.assemble(working, simulation, bands + later_bands, whole)
-        inversion = replace(inversion, bands=inversion.bands[: len(bands)])
+        later_bands = inversion.bands[len(bands) :]
+        inversion = replace(inversion, bands=inversion.bands[: len(bands)], reported_start=start)
         about = start, self._truth, simulation.survey, inversion.unknowns.active
-        monitor = (
-            self._monitor(lapse, replace(inversion, bands=later_bands), observed) if lapse else None
-        )
+        monitor = None
+        if lapse:
+            # The picks are those of the baseline.
+            terms = tuple(t for t in inversion.prior.terms if not isinstance(t, FirstArrivals))
+            later = replace(inversion, bands=later_bands, prior=PriorSum(terms))
+            monitor = self._monitor(lapse, later, observed)
         report = (
             TimeLapseReport(*about, later_bands[-1].parameters, self._later_truth)
             if lapse
@@ -185,8 +190,13 @@ class _Builder:
         with error_context("[time_lapse]"):
             if section.route != "direct":
                 raise InputError('needs [inversion] route = "direct".')
-            stage = Stage(lapse.bands or section.bands or [bands[-1].frequencies])
-            return bands if lapse.invert_baseline else [], bands_of([stage], rock, lapse.parameters)
+            # The baseline's model is in step, so it needs no strongly damped first fits.
+            later = [replace(s, parameters=None, damping=None, prior=None) for s in stages]
+            later = [
+                s for s, own in zip(later, stages, strict=True) if own.damping is None
+            ] or later
+            later = [replace(later[-1], bands=lapse.bands)] if lapse.bands else later
+            return bands if lapse.invert_baseline else [], bands_of(later, rock, lapse.parameters)
 
     def _softened(self, bands: list[Band], wells: list[Well]) -> tuple[EarthModel, list[Band]]:
         """A rock from a file is calibrated already. A time lapse without wells keeps its law."""
@@ -207,6 +217,7 @@ class _Builder:
         return Arguments(
             **{key: getattr(section, key) for key in _AS_THEY_ARE},
             misfit=as_misfit(section.misfit),
+            mutes_outliers=section.misfit is None,
             weighting=build_weighting(section),
             prior=prior,
             reference=reference,
@@ -259,7 +270,8 @@ class _Builder:
                 observed = matched(observed, baseline, lapse.station_tolerance)
             simulation = replace(inversion.simulation, survey=observed.survey)
         require_no_hidden_difference(self._config)
-        simulation = replace(simulation, method=inversion.simulation.method)
+        of_baseline = inversion.simulation
+        simulation = replace(simulation, method=of_baseline.method, cells=of_baseline.cells)
         kept_out = inversion.kept_out[inversion.kept_out < len(simulation.survey.sources)]
         key = "[time_lapse] bands:"
         inversion = replace(inversion, simulation=simulation, kept_out=kept_out)

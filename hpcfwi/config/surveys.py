@@ -130,8 +130,13 @@ def observed_data(
     damping = (
         usual_damping(data) if sections.modelling.damping is None else sections.modelling.damping
     )
+    if data.times is None and not np.isclose(damping, data.damping, rtol=1e-6):
+        raise InputError(
+            f"[modelling] damping is {damping:g} 1/s, but that of {path} is {data.damping:g}, and"
+            " its spectra cannot be damped anew. Leave the key out."
+        )
     wavelet = build_wavelet(config)
-    for override in _overrides(data, survey, damping, wavelet):
+    for override in _overrides(data, survey, wavelet):
         log.warning(f"{config.name}: {override} The config's is used; remove it to use {path}'s.")
     data = data.replace(
         survey=survey,
@@ -139,7 +144,6 @@ def observed_data(
         recorded=data.trace_recorded[chosen],
         clipped=None if data.clipped is None else data.clipped[chosen],
         wavelet=wavelet or data.wavelet,
-        damping=damping if data.times is None else data.damping,
     )
     if spreading := sections.inversion and sections.inversion.spreading:
         with error_context(f"[inversion] spreading: {path}"):
@@ -148,9 +152,7 @@ def observed_data(
         return data if data.times is None else at_frequencies(data, frequencies, damping), data
 
 
-def _overrides(
-    data: Data, survey: Survey, damping: float, wavelet: Wavelet | None
-) -> Iterator[str]:
+def _overrides(data: Data, survey: Survey, wavelet: Wavelet | None) -> Iterator[str]:
     """Yield a sentence for each key that contradicts what the data say of themselves."""
     for name in ("sources", "receivers"):
         stored, given = (getattr(one, name)[:, [0, -1]] for one in (data.survey, survey))
@@ -163,11 +165,6 @@ def _overrides(
         yield f"[receivers] gauge_length differs from the data's, {data.survey.gauge_length:g} m."
     if data.source_kind not in (None, survey.source_kind):
         yield f'[sources] kind is "{survey.source_kind}", but the data\'s is "{data.source_kind}".'
-    if data.times is None and not np.isclose(damping, data.damping, rtol=1e-6):
-        yield (
-            f"[modelling] damping is {damping:g} 1/s, but the data's is {data.damping:g}, and their"
-            " spectra cannot be damped anew."
-        )
     if wavelet and data.wavelet:
         given, stored = (w.spectrum(2 * np.pi * data.frequencies) for w in (wavelet, data.wavelet))
         if np.linalg.norm(given - stored) > 0.01 * np.linalg.norm(stored):

@@ -78,12 +78,12 @@ def build_inversion_wells(
             paths = [config.path(file) for file in entry.logs]
             logs = read_well(paths, first_log(start), *_reading(entry))
             wells.append(Well(logs, entry.x, datum=entry.datum, blind=entry.blind))
-            _warn_of_other_datums(config, paths, entry.datum)
+            _require_same_datum(config, paths, entry.datum)
     return as_wells(wells, start)
 
 
-def _warn_of_other_datums(config: Config, paths: list[Path], datum: float) -> None:
-    """A log that also gives the starting model should lie at the same depths in both."""
+def _require_same_datum(config: Config, paths: list[Path], datum: float) -> None:
+    """A log that also gives the starting model must lie at the same depths in both."""
     for name, given in (config.sections.model.model_extra or {}).items():
         in_model = given.get("datum", 0) if isinstance(given, dict) else 0
         if (
@@ -91,7 +91,7 @@ def _warn_of_other_datums(config: Config, paths: list[Path], datum: float) -> No
             and (path := config.path(file)) in paths
             and in_model != datum
         ):
-            log.warning(
+            raise InputError(
                 f"{path} has the datum {in_model:g} m in [model] {name}, but {datum:g}"
                 " m in [inversion] wells. Give both the log's depth at z = 0."
             )

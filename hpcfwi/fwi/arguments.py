@@ -18,6 +18,7 @@ from hpcfwi.fwi.inversion import (
     default_prior,
     require_invertible,
     source_grouping,
+    usual_source_estimation,
 )
 from hpcfwi.fwi.smears import without_smears
 from hpcfwi.fwi.stages import Band, Stage, as_prior, bands_of, freed, with_departures
@@ -66,6 +67,9 @@ class Arguments:
     wells: Sequence[Well] = ()
     validation_shots: float | Sequence[int] | None = 0
     field_data: bool = False
+    #: Whether the misfit was left open, so that wild traces are muted.
+    mutes_outliers: bool = False
+    add_physics: bool = False
     #: Whether it is an `InverseProblem`: the rock and the damping stay, and the Hessian is exact.
     is_fixed_problem: bool = False
 
@@ -135,8 +139,11 @@ class Arguments:
                 own = band.own | {"weighting": band.own["weighting"].for_data(observed)}
                 bands[k] = replace(band, own=own)
         estimate_source = self.estimate_source
-        if estimate_source is None:
-            estimate_source = observed is not None and observed.imported and not observed.wavelet
+        if self.is_fixed_problem:
+            weighting = replace(weighting, receiver_terms=bool(weighting.receiver_terms))
+        if estimate_source is None and observed is not None:
+            is_stated = self.is_fixed_problem and not observed.imported
+            estimate_source = not is_stated and usual_source_estimation(observed)
         exact = self.is_fixed_problem or not method.has_rough_products
         in_time = observed if observed is not None and observed.times is not None else None
         return Inversion(
@@ -148,7 +155,7 @@ class Arguments:
             unknowns=Unknowns.of(start, names, active, expected),
             weighting=weighting.for_data(observed),
             misfit=self.misfit,
-            source_by=source_grouping(estimate_source),
+            source_by=source_grouping(False if estimate_source is None else estimate_source),
             prior=_with_lengths(prior, expected),
             optimiser=as_optimiser(self.optimiser, method, effort),
             kept_out=kept_out_shots(self.validation_shots, simulation.survey),
@@ -158,7 +165,11 @@ class Arguments:
             ambient=AmbientNoise.of(in_time) if in_time and not self.is_fixed_problem else None,
             hessian_stride=0 if exact else effort.hessian_stride(simulation.survey),
             is_sequential=effort.is_sequential and self.reference is None,
+            # One frequency does not fix what all the earlier ones have changed.
+            guesses_spreads=not (self.spreads or expected.bed_lengths[0] or effort.is_sequential),
             field_data=self.field_data,
+            mutes_outliers=self.mutes_outliers,
+            adds_physics=self.add_physics and method.has_anisotropy,
         )
 
 

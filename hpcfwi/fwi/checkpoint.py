@@ -74,6 +74,11 @@ class Checkpointer:
             self._writing = thread.submit(self._write, replace(state, **growing))
             thread.shutdown(wait=False)
 
+    def begin_again(self, report: Report) -> None:
+        """Let the next checkpoint replace all earlier ones, whose numbers are higher."""
+        self.finish()
+        self._report, self._saved = report, None
+
     def finish(self) -> None:
         """Wait until the last checkpoint is on the disk."""
         writing, self._writing = self._writing, None
@@ -88,6 +93,7 @@ class Checkpointer:
             stored: getattr(state.optimiser, name) for name, stored in _STORED_NAMES.items()
         }
         tree = vars(self._report.result(state)) | {"optimiser": optimiser, "models": models}
+        tree |= {"freed": " ".join(state.model.cells.freed), "added": " ".join(state.added)}
         label = f"{len(state.history.get('misfit', [])):06}"
         if path := self._checkpoints.save(label, tree, self._fingerprint(state.band + 1)):
             self._checkpoints.remove(but=(path, self._saved))
@@ -107,9 +113,14 @@ class Checkpointer:
         if is_migrated := is_of_another_version(tree, settings):
             tree = migrated(self._saved, tree, settings, fresh.model)
         require_same(self._saved, tree, settings)
-        models = {name: fresh.model.with_values(values) for name, values in tree["models"].items()}
-        stored = {name: tree["optimiser"][key] for name, key in _STORED_NAMES.items()}
-        within = optimiser.restore(OptimiserState(**stored))
+        added = tree.get("added", "").split()
+        start, self._report = fresh.model, self._report.freeing(added)
+        start = start.freeing([*start.cells.freed, *added])
+        # A band that was not yet begun may have freed other parameters than it does now.
+        stored = start.freeing(tree["freed"].split()) if "freed" in tree else start
+        models = {name: start.taking(stored.with_values(v)) for name, v in tree["models"].items()}
+        saved = {name: tree["optimiser"][key] for name, key in _STORED_NAMES.items()}
+        within = optimiser.restore(OptimiserState(**saved))
         tree["bands"]["stop"][-1] = within.stop_reason
         log.info(
             f"Resuming from {self._saved}: band {band + 1}, after iteration {within.iteration}"
@@ -123,6 +134,7 @@ class Checkpointer:
             history=tree["history"],
             bands=tree["bands"],
             is_migrated=is_migrated,
+            added=added,
         )
 
     def _require_no_lost_work(self) -> None:
@@ -141,7 +153,9 @@ def fingerprint_of(inversion: Inversion, report: Report, begun: Sequence[Band]) 
         "[model]", report.start
     )
     if isinstance(inversion.start.rock, Departing):
-        keys["[inversion] start's departures"] = fingerprints.of_array(inversion.start.values)
+        keys["[inversion] start's departures"] = fingerprints.of_array(
+            inversion.start.rock_values()
+        )
     if report.truth:
         keys |= fingerprints.of_model("[truth]", report.truth)
     keys["[inversion] frozen"] = fingerprints.of_array(inversion.unknowns.active * 1)

@@ -12,6 +12,7 @@ from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.quality import assess
 from hpcfwi.fwi.report import describe_fit
 from hpcfwi.fwi.seismograms import compared_shots
+from hpcfwi.fwi.two_step import rock_behind
 from hpcfwi.fwi.uncertainty import (
     UNASKED,
     UncertaintyOptions,
@@ -19,7 +20,9 @@ from hpcfwi.fwi.uncertainty import (
     sampled_covariance,
     with_reading,
 )
+from hpcfwi.inverse.priors.adaptive import is_clean
 from hpcfwi.io.hdf5 import Tree
+from hpcfwi.rock import Elastic, Han
 from hpcfwi.rock.departures import DEPARTURES, OF_GAS
 from hpcfwi.survey import Data
 from hpcfwi.wells.reading import RockReading
@@ -58,12 +61,13 @@ def conclude(
         reading = read_by_wells(inversion, model, beds)
     unread = {*names} - {*DEPARTURES} - {*(reading.means if reading else ())}
     own_prior = bool(uncertainty and uncertainty.correlation_length is not None)
-    unasked = is_final and bool(unread) and (reading is not None or OF_GAS in names)
+    on_grid = not (model.tops or objective.method.has_dense_jacobian)
+    unasked = is_final and bool(unread) and on_grid and (uncertainty is None or OF_GAS in names)
     samples = not own_prior and (unasked or bool(uncertainty and (objective.geological or reading)))
     if samples:
         if names != list(objective.parameterisation.names) or not objective.probes:
             local = _again(objective, objective.inversion, model, names).begin()
-        errors = sampled_covariance(local, uncertainty or UNASKED)
+        errors = sampled_covariance(local, uncertainty or UNASKED[OF_GAS in names])
     else:
         errors = posterior_covariance(local, uncertainty)
     if reading:
@@ -71,15 +75,33 @@ def conclude(
         errors = with_reading(errors, local, reading, [*done.rock])
         before = {"model_before": model.without_departures().with_sea()}
         done.groups["facies"] = facies_with_wells(reading, unknowns.active) | before
-    elif "saturation" in errors.get("deviation", ()) and not model.tops:
+    elif (
+        "saturation" in errors.get("deviation", ())
+        and not model.tops
+        and (uncertainty or OF_GAS in names)
+    ):
         driest = unknowns.bounds["saturation"][0]
         done.groups["facies"] = facies_without_wells(model, errors["deviation"], driest)
+    judged = model
+    if isinstance(model.rock, Elastic) and isinstance(inversion.reported_start.rock, Han):
+        noisy = 1 - is_clean(local.context)
+        first = inversion.reported_start.freeing(model.cells.freed)
+        rock, deviations = rock_behind(model, first, unknowns.active, errors, noisy)
+        done.rock = {name: rock[name].copy() for name in rock.rock.names}
+        judged = model.with_values(np.array([*rock.as_elastic().values[:3], *model.values[3:]]))
+        if errors:
+            errors["deviation"] |= {name: deviations[name] for name in done.rock}
     done.groups["uncertainty"] = errors
     if samples or len(inversion.kept_out):
         every = _again(objective, objective.inversion.with_all_shots(), model, names)
         local = BandLinearisation(every, every.parameterisation.start, model)
     done.groups["fit"] = describe_fit(local, used, dense=dense)
-    done.groups["quality"] = assess(inversion, data, start, local, begun, done.rock)
+    if judged is not model:
+        local = BandLinearisation(
+            local.objective, local.objective.parameterisation.field(judged), judged
+        )
+    resolution = errors.get("resolved", {})
+    done.groups["quality"] = assess(inversion, data, start, local, begun, done.rock, resolution)
     if is_final:
         done.groups["seismograms"] = compared_shots(inversion, objective.band.pool, start, model)
     return done
@@ -92,7 +114,7 @@ def _read_values(reading: RockReading, model: EarthModel, inversion: Inversion) 
         if name not in own:
             values[name] = np.where(unknowns.active, read, float(name == "saturation"))
         elif name in unknowns.bounds:
-            bounds = unknowns.given_bounds.get(
+            bounds = unknowns.expected.bounds.get(
                 name, model.parameters[model.names.index(name)].limits
             )
             values[name] = np.where(unknowns.active, np.clip(read, bounds[0], bounds[1]), own[name])

@@ -32,6 +32,10 @@ class Fit:
         weights = weights * (abs(weights * (predicted - observed)) <= limits)
         return Fit(survey, weights * observed, weights * predicted)
 
+    def at(self, place: int) -> "Fit":
+        """Return the fit of one frequency."""
+        return Fit(self.survey, self.observed[[place]], self.predicted[[place]])
+
     def best_sources(self) -> Complex:
         """Return the factors that suit the predicted data best, (n_frequencies, n_sources)."""
         overlap, energy = (
@@ -44,6 +48,18 @@ class Fit:
         """Return the fit with each shot and frequency scaled by that factor."""
         factors = self.best_sources()[:, None, self.survey.traces[:, 0]]
         return Fit(self.survey, self.observed, factors * self.predicted)
+
+    def with_robust_sources(self) -> "Fit":
+        """Return the same, for factors that no wild trace sways: means of phases and logarithms."""
+        sizes = abs(self.predicted) * (self.observed != 0)
+        ratios = np.where(sizes > 0, ratio(self.observed, self.predicted), 1)
+        phase, logarithm, total = (
+            self._by_shot(np.sum(sizes * part, axis=1))
+            for part in (ratios / abs(ratios), np.log(abs(ratios)), 1)
+        )
+        factors = np.exp(ratio(logarithm, total) + 1j * np.angle(phase))
+        shots = self.survey.traces[:, 0]
+        return Fit(self.survey, self.observed, factors[:, None, shots] * self.predicted)
 
     def residual(self, shots: Mask | slice = slice(None)) -> float:
         """Return |predicted - observed| / |observed| of these shots; NaN if they have no data."""

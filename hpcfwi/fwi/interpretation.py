@@ -12,7 +12,7 @@ from hpcfwi.earth import EarthModel
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.inverse.priors.bedding import Beds
 from hpcfwi.io.hdf5 import Tree
-from hpcfwi.rock.departures import Departing
+from hpcfwi.rock.departures import OF_MODULI, Departing
 from hpcfwi.wells.kriging import tied_to_wells
 from hpcfwi.wells.reading import RockReading, Section, find_unseen, read_rock
 from hpcfwi.wells.rock_from_wells import rock_of
@@ -21,6 +21,8 @@ from hpcfwi.wells.statistics import varies
 from hpcfwi.wells.well import Well, logs_of
 
 log = logging.getLogger(__name__)
+
+_SEE_GAS = {"vp", "density", "saturation", OF_MODULI[0]}
 
 
 def unseen_rock(inversion: Inversion, model: EarthModel) -> Real | None:
@@ -32,7 +34,7 @@ def unseen_rock(inversion: Inversion, model: EarthModel) -> Real | None:
 def read_by_wells(inversion: Inversion, model: EarthModel, beds: Beds) -> RockReading | None:
     """Return the rock that the wells' samples suggest, or None if there are none to read it by.
 
-    It leaves out porosity or clay if no well tells of it.
+    It leaves out porosity or clay if no well tells of it, and the gas if no parameter can see any.
     """
     if not (wells := _seeing(inversion)):
         return None
@@ -45,16 +47,19 @@ def read_by_wells(inversion: Inversion, model: EarthModel, beds: Beds) -> RockRe
     told = (logged := _logged(wells)) | ({"porosity"} if "density" in logged else set())
     for name in (name for name in SOLID if name not in told):
         del reading.means[name], reading.variances[name]
+    if not inversion.unknowns.bounds.keys() & _SEE_GAS:
+        del reading.means["saturation"], reading.variances["saturation"]
+        del reading.chances["gas"], reading.chances["rich_gas"]
     return reading
 
 
 def facies_with_wells(reading: RockReading, active: Real) -> Tree:
     """Return the group `facies` of a result."""
     chances = {name: active * values for name, values in reading.chances.items()}
-    gas, sand = chances["gas"], np.maximum(chances.pop("sand"), chances["gas"])
-    return chances | {
-        "probability": {"shale": active - sand, "wet_sand": sand - gas, "gas_sand": gas}
-    }
+    gas = chances.get("gas", 0.0)
+    sand = np.maximum(chances.pop("sand"), gas)
+    sands = {"wet_sand": sand - gas, "gas_sand": gas} if "gas" in chances else {"sand": sand}
+    return chances | {"probability": {"shale": active - sand} | sands}
 
 
 def facies_without_wells(model: EarthModel, deviations: Mapping[str, Real], driest: float) -> Tree:

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Index, Mask
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context, named
 from hpcfwi.fwi.dead_traces import check_values, without_marks
-from hpcfwi.fwi.receiver_terms import receiver_gains
+from hpcfwi.fwi.receiver_terms import gains_scatter, receiver_gains
 from hpcfwi.fwi.stages import Band
 from hpcfwi.fwi.unknowns import Unknowns
 from hpcfwi.fwi.weighting import Weighting, outlier_thresholds
@@ -44,7 +45,7 @@ class Inversion:
     """Models here are in the parameters that the optimiser changes."""
 
     start: EarthModel
-    #: The same without any anisotropy that the wells have added.
+    #: The same in the result's rock, without any anisotropy that the wells or a test have added.
     reported_start: EarthModel
     #: What the priors draw the model to.
     reference: EarthModel
@@ -66,6 +67,8 @@ class Inversion:
     hessian_stride: int
     #: Whether each band's default prior is centred on its own start, and holds no step back.
     is_sequential: bool
+    #: Whether neither the user nor a well has given the spreads, so that the data may narrow them.
+    guesses_spreads: bool
     #: Whether much of the residual is what no model explains.
     field_data: bool
     #: The data with their seismograms, if they have any.
@@ -74,6 +77,11 @@ class Inversion:
     ambient: AmbientNoise | None
     #: The shots that were kept out, once they count again.
     judged: tuple[int, ...] = ()
+    #: Whether wild traces are muted, and whether missing physics is sought.
+    mutes_outliers: bool = False
+    adds_physics: bool = False
+    #: The parameters of the physics that it has found.
+    added: tuple[str, ...] = ()
 
     @property
     def never_fitted(self) -> list[int]:
@@ -82,7 +90,27 @@ class Inversion:
     def in_band(self, band: Band) -> "Inversion":
         """Return the inversion with what the band's stage sets for itself."""
         damping = self.simulation.damping if band.damping is None else band.damping
-        return replace(self, simulation=replace(self.simulation, damping=damping), **band.own)
+        simulation, mutes = replace(self.simulation, damping=damping), "misfit" not in band.own
+        return replace(
+            self, simulation=simulation, mutes_outliers=self.mutes_outliers and mutes, **band.own
+        )
+
+    def freeing(self, names: Sequence[str], *, inverted: bool = True) -> "Inversion":
+        """Return the inversion whose models have those of Q and the anisotropy that are named."""
+        if not names:
+            return self
+        start, reference = (
+            model.freeing([*model.cells.freed, *names]) for model in (self.start, self.reference)
+        )
+        return replace(
+            self,
+            start=start.fixing(~self.unknowns.active),
+            reference=reference,
+            simulation=replace(self.simulation, cells=start.cells),
+            bands=[band.freeing(start, names if inverted else ()) for band in self.bands],
+            unknowns=self.unknowns.freeing(start, names),
+            added=(*self.added, *names),
+        )
 
     def with_all_shots(self) -> "Inversion":
         """Return the inversion with no shot kept out."""
@@ -132,27 +160,33 @@ class Inversion:
         return plans
 
     def band_data(
-        self, plan: SolvePlan, data: Data, first: BandWavefields | None = None
+        self,
+        plan: SolvePlan,
+        data: Data,
+        first: BandWavefields | None = None,
+        wild: Mask | None = None,
     ) -> BandData:
         """Return a band's data with their weights.
 
         A robust loss is scaled by the data, or better by how a `first` model has fitted them. That
         fit also gives any receiver terms, by which the data are divided, and tells how much the
-        ambient noise matters.
+        ambient noise matters. Traces that are `wild` do not count.
         """
         fitted = first.predicted() if first and self.needs_first_fit else None
         observed = table_of(data, [data.index(frequency) for frequency in plan.frequencies])
         omegas = np.array([self.simulation.omega(frequency) for frequency in plan.frequencies])
         wavelet = data.wavelet.spectrum(omegas) if data.wavelet else np.ones_like(omegas)
         observed = without_marks(observed)
-        counted = self._counted(data) & (observed != 0)
+        counted = self._counted(data) & (observed != 0) & (True if wild is None else ~wild)
         gains = None
-        if self.weighting.receiver_terms and fitted is not None:
+        if self.weighting.receiver_terms is not False and fitted is not None:
             # Shots that are kept out have no say in the gains, also when they are judged.
             fitting = counted & ~np.isin(data.survey.traces[:, 0], self.never_fitted)
             weights = self.weighting.of_band(plan, observed, fitting, fitted)
-            gains = receiver_gains(data.survey, weights * observed, weights * fitted)
-            observed = observed / gains[:, data.survey.traces[:, 1]]
+            tables = data.survey, weights * observed, weights * fitted
+            if self.weighting.receiver_terms or gains_scatter(*tables):
+                gains = receiver_gains(*tables)
+                observed = observed / gains[:, data.survey.traces[:, 1]]
         weights = self.weighting.of_band(
             plan, observed, counted, fitted if self.is_robust else None
         )
@@ -173,12 +207,13 @@ class Inversion:
             self.source_by,
             gains,
             self.hessian_stride,
+            wild,
         )
 
     @property
     def needs_first_fit(self) -> bool:
         """Whether a band's weights need the data that its first model predicts."""
-        return self.is_robust or self.weighting.receiver_terms
+        return self.is_robust or self.weighting.receiver_terms is not False
 
     @property
     def is_robust(self) -> bool:
@@ -228,6 +263,14 @@ def source_grouping(estimate_source: object) -> Grouping | None:
             f'estimate_source must be True, False, "per_shot" or "shared", not {estimate_source!r}.'
         )
     return _SOURCES[estimate_source]
+
+
+def usual_source_estimation(observed: Data) -> bool | str:
+    """Return the `estimate_source` of data. A few traces cannot tell a source from the earth."""
+    shots = observed.survey.traces[np.nonzero(observed.trace_recorded)[1], 0]
+    if observed.wavelet or len(shots) < defaults.SHARING_TRACES:
+        return observed.imported and not observed.wavelet
+    return len(shots) >= defaults.SHARING_TRACES * len(np.unique(shots)) or "shared"
 
 
 _SOURCES: dict[bool | str, Grouping | None] = {

@@ -26,6 +26,7 @@ _BY_DEFAULT = (
     *(f"the argument {key}" for key in ("estimate_source", "weighting")),
     "[model] fluid_law",
 )
+_ANISOTROPY = "] epsilon", "] delta", "] tilt"  # which were stored even if they were 0
 _DAMPING, _WELL = "[modelling] damping", "[inversion] wells, well 1,"
 
 
@@ -42,6 +43,7 @@ def migrated(path: Path, tree: Tree, settings: Settings, start: EarthModel) -> T
     """
     then, now = json.loads(tree["settings"]), json.loads(json.dumps(settings))
     free = [*_BY_DEFAULT, *(["[model] constants"] if _WELL in now else [])]
+    free += [key for key in then if key.endswith(_ANISOTROPY) and key not in now]
     spectra = [key for key in {**then, **now} if "data at" in key]
     # A damping of 0 is what seismograms got when none was given.
     if not then.get(_DAMPING) and now.get(_DAMPING) and spectra:

@@ -9,9 +9,10 @@ from time import monotonic
 import numpy as np
 
 from hpcfwi.earth import EarthModel
-from hpcfwi.errors import error_context, named
+from hpcfwi.errors import counted, error_context, named
 from hpcfwi.fwi.checkpoint import Checkpointer
 from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.missing_physics import kinds_of, missing_physics
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.state import InversionState, Iteration
@@ -47,6 +48,13 @@ class Progression:
     #: Whether the callback has asked to stop.
     interrupted: bool = False
 
+    def begin_again(self, start: EarthModel, added: list[str]) -> None:
+        """Go back to a `start` that has these parameters too."""
+        self.state.begin_again(start, added)
+        self.report = self.report.freeing(added)
+        if self.checkpointer:
+            self.checkpointer.begin_again(self.report)
+
     def finish_checkpoint(self) -> None:
         if self.checkpointer:
             self.checkpointer.finish()
@@ -68,14 +76,34 @@ class Multiscale:
         first_band: int = 0,
         adjust: Callable[[BandSimulation], Data] | None = None,
     ) -> None:
-        self.inversion, self.data, self._adjust = inversion, data, adjust
+        added = [name for name in progression.state.added if name not in inversion.added]
+        self.inversion, self.data, self._adjust = inversion.freeing(added), data, adjust
+        progression.report = progression.report.freeing(added)
         self.progression, self._state = progression, progression.state
         self._first_band = first_band
         self._work = [plan.schedule.duration for plan in plans]
         self._last: BandLinearisation | None = None
 
     def run(self) -> None:
-        """Go on from where the state stands to the end of the last band."""
+        """Go on from where the state stands to the last band's end, with any missing physics."""
+        self._invert_bands()
+        while names := self._missing_physics():
+            log.warning(
+                f"The data show {' and '.join(kinds_of(names))}, which the model lacks. The"
+                f" inversion begins again, and is also for {', '.join(names)}."
+            )
+            self.inversion = self.inversion.freeing(names)
+            self.progression.begin_again(self.inversion.start, names)
+            self._invert_bands()
+
+    def _missing_physics(self) -> list[str]:
+        if self.progression.interrupted or self._state.baseline or not self.inversion.bands:
+            return []
+        with phase("optimiser"):
+            self._last = self.last_linearisation()
+            return missing_physics(self._last)
+
+    def _invert_bands(self) -> None:
         state, iterations = self._state, self.inversion.optimiser.iterations
         end = self._first_band + len(self.inversion.bands)
         left = self._work[max(state.band + state.band_has_ended - self._first_band, 0) :]
@@ -103,7 +131,10 @@ class Multiscale:
 
     def last_linearisation(self) -> BandLinearisation:
         """Return that of the last iteration. A run that was resumed at its end solves it again."""
-        return self._last or self._resumed(self._objective())
+        if self._last:
+            return self._last
+        (objective := self._objective()).begin(goes_on=False)
+        return self._resumed(objective)
 
     def objective_of(self, place: int, model: EarthModel) -> BandObjective:
         """Return that of this survey's band at `place`, which begins at `model`."""
@@ -178,6 +209,10 @@ class Multiscale:
             self.progression.checkpointer.save(state)
         used = np.mean(band.data.weights > 0)
         log.info(f"  start: misfit {first.misfit:.3e}, on {100 * used:.0f} % of the traces")
+        if (wild := band.data.wild) is not None and wild.any():
+            log.info(f"  {counted(int(wild.sum()), 'wild trace')} muted")
+        if band.data.receiver_gains is not None and not inversion.weighting.receiver_terms:
+            log.info("  the receivers' gains scatter, and are fitted")
         # A smooth start has no reflections to explain them with.
         excused = inversion.source_by or inversion.simulation.method.subtracts_direct_waves
         misfit = (

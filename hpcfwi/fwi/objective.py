@@ -1,7 +1,7 @@
 """A band's misfit and prior as functions of rock parameters: the chain rule from waves to rock."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,17 +9,21 @@ from hpcfwi import defaults
 from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
+from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.interpretation import unseen_rock
 from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.outliers import outliers
 from hpcfwi.fwi.parameterisation import Parameterisation
 from hpcfwi.hpc.slabs import Slabs
+from hpcfwi.inverse.evidence import narrowing
 from hpcfwi.inverse.noise import NoiseModel
 from hpcfwi.inverse.operators import Operator, as_matrix
 from hpcfwi.inverse.optimisers.base import free_variables
 from hpcfwi.inverse.optimisers.marquardt import marquardt_damping
 from hpcfwi.inverse.optimisers.preconditioner import exact_inverse, probing_preconditioner
-from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation
+from hpcfwi.inverse.priors.adaptive import AdaptiveTotalVariation, is_clean
 from hpcfwi.inverse.priors.base import LocalPrior, PriorContext, PriorSum
+from hpcfwi.inverse.priors.gaussian import data_variance
 from hpcfwi.inverse.priors.geological import GeologicalPrior
 from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.simulation.band import BandSimulation, BandWavefields
@@ -46,6 +50,7 @@ class BandObjective:
         self.parameterisation = parameterisation = Parameterisation(
             model, names, inversion.unknowns
         )
+        self.names = names
         self.lower, self.upper = parameterisation.lower, parameterisation.upper
         self.project_feasible = parameterisation.project_feasible
         self.prior = PriorSum(inversion.prior.terms)
@@ -60,10 +65,23 @@ class BandObjective:
         #: Random fields whose covariance is the waves' part of J^T J; see `begin`.
         self.probes: list[FloatArray] = []
         self.start_misfit, self.slabs = 0.0, Slabs(band.pool)
-        band.load(inversion.band_data(band.plan, data))
+        self._load()
+
+    def _load(self) -> None:
+        """Give the ranks the band's data, weighted by how its first model fits them."""
+        inversion, band, wild = self.inversion, self.band, None
+        of_band = partial(inversion.band_data, band.plan, self.data)
+        first = self.model.with_values(
+            self.parameterisation.values(self._first_field), checked=True
+        )
+        band.load(of_band())
+        if inversion.mutes_outliers:
+            observed, weights = band.data.observed, band.data.weights
+            fit = Fit(band.survey, weights * observed, weights * self.wavefields(first).predicted())
+            if (wild := outliers(fit, sources_unknown=bool(inversion.source_by))).any():
+                band.load(of_band(wild=wild))
         if inversion.needs_first_fit or inversion.ambient:
-            first = model.with_values(parameterisation.values(self._first_field), checked=True)
-            band.load(inversion.band_data(band.plan, data, self.wavefields(first)))
+            band.load(of_band(self.wavefields(first), wild))
 
     @property
     def _first_field(self) -> FloatArray:
@@ -201,7 +219,8 @@ class BandLinearisation:
 
     def prior(self) -> LocalPrior:
         """Return the prior in the misfit's units, with a Hessian that is damped for a safe step."""
-        prior = self.objective.prior.linearise(self.x, self.context).scaled(self.waves.curvature)
+        context = replace(self.context, narrowing=self._narrowing())
+        prior = self.objective.prior.linearise(self.x, context).scaled(self.waves.curvature)
         if not (self.objective.method.has_dense_jacobian and self.objective.start_misfit):
             return prior
         gradient = self.gradient() + prior.gradient
@@ -223,6 +242,19 @@ class BandLinearisation:
         windowed |= self.objective.geological is not None
         probes = self._probes() * self.waves.curvature**0.5
         return probing_preconditioner(probes, prior, self.context, free, windowed=windowed)
+
+    def _narrowing(self) -> FloatArray | None:
+        """Only once the residual is noise can the changes tell how large the true ones are."""
+        inversion, context = self.objective.inversion, self.context
+        change, geological = self.x - context.reference, self.objective.geological
+        is_noise = context.noise.is_white and is_clean(context) < 0.5
+        if not (geological and inversion.guesses_spreads and is_noise and change.any()):
+            return None
+        field = geological.field(self.x, context, data_variance(context, None))
+        free, probes = np.broadcast_to(context.active, change.shape), self._probes()
+        inverse = probing_preconditioner(probes, field, context, free, windowed=True)
+        of_rock = np.isin(context.parameters, self.model.rock.names)
+        return narrowing(field, change, probes, inverse, groups=of_rock.astype(int))
 
     def _probes(self) -> FloatArray:
         return np.stack([self._to_parameters(probe) for probe in self.objective.probes])

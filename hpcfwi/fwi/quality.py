@@ -7,11 +7,13 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
+from hpcfwi.earth.attenuation import RECIPROCAL
 from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.inversion import Inversion
+from hpcfwi.fwi.missing_physics import gain_of_free_speeds, kinds_of
 from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.trials import conventions, mesh_error
-from hpcfwi.fwi.verdict import Measures, judge, needs_explaining
+from hpcfwi.fwi.verdict import Measures, has_signal, judge, needs_explaining
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock.departures import DEPARTURES, base_of
 from hpcfwi.rock.granular import Granular
@@ -29,11 +31,12 @@ def assess(
     local: BandLinearisation,
     begun: int,
     read: Mapping[str, Real],
+    resolved: Mapping[str, float],
 ) -> Tree:
     """Return the group `quality` of a result. The ranks no longer hold `local` afterwards.
 
     `local` has all shots of the last of the bands that were `begun`, at the model found.
-    `read` has the parameters that the wells have read from that.
+    `read` has the parameters that were read from that, and `resolved` is the error bars' entry.
     """
     objective, model = local.objective, local.model
     band, survey = objective.band, objective.band.survey
@@ -41,8 +44,30 @@ def assess(
     kept_out = np.isin(np.arange(len(survey.sources)), inversion.kept_out)
     worse = float(np.fmax(fit.residual(~kept_out), fit.residual(kept_out)))
     unexplained = worse * fit.coherent_share(fit.predicted - fit.observed) ** 0.5
-    frequencies, out_of_step = np.array(band.plan.frequencies), fit.out_of_step()
+    frequencies, judging = (
+        np.array(band.plan.frequencies),
+        kept_out if kept_out.any() else ~kept_out,
+    )
     counted = np.flatnonzero(band.data.weights.any(axis=(1, 2)))
+    empty = [
+        k
+        for k in counted.tolist()
+        if not has_signal(before.at(k).coherent_share(fit.observed[[k]]))
+    ]
+    counted = counted if len(empty) == len(counted) else np.setdiff1d(counted, empty)
+    out_of_step = np.where(np.isin(range(len(frequencies)), counted), fit.out_of_step(), 0)
+    wild = np.zeros(1, bool) if band.data.wild is None else band.data.wild.any(axis=0)
+    muted = np.setdiff1d(
+        survey.traces[:, 0] * wild - ~wild, [-1, *np.flatnonzero(fit.by_shot() >= 0)]
+    )
+    by_shot = band.data.source_by == "shot"
+    n_data = np.count_nonzero(band.data.weights[..., judging[survey.traces[:, 0]]])
+    n_data -= by_shot * judging.sum() * len(counted)
+    of_rock = (
+        gain_of_free_speeds(local, inversion.in_band(inversion.bands[begun - 1]))
+        if needs_explaining(unexplained, worse)
+        else np.nan
+    )
     top = counted[frequencies[counted].argmax()]
     worst = out_of_step.argmax() if out_of_step.any() else top
     phase, at_start = _phases(fit, int(worst), frequencies[worst], "result"), np.nan
@@ -61,7 +86,6 @@ def assess(
         readings |= {cause: min(late[cause], readings.get(cause, np.inf)) for cause in late}
         if (at_start := early.out_of_step()[0]) > out_of_step.max():
             phase = _phases(early, 0, lowest, "start")
-    at_top = Fit(survey, fit.observed[[top]], fit.predicted[[top]])
     measures = Measures(
         fitted=fit.residual(~kept_out),
         fitted_at_start=before.residual(~kept_out),
@@ -69,20 +93,21 @@ def assess(
         kept_out_at_start=before.residual(kept_out),
         unexplained=unexplained,
         signal_share=before.coherent_share(fit.observed),
-        # A real record has frequencies that hold only what no 2D model explains.
-        out_of_step=float(
-            np.median(out_of_step[counted]) if inversion.field_data else out_of_step.max()
-        ),
+        empty_frequencies=frequencies[empty],
+        waves_at_start=before.residual(judging)
+        * before.coherent_share(before.predicted - before.observed) ** 0.5,
+        n_judging=int(n_data),
+        out_of_step=float(out_of_step.max()),
+        out_of_step_in_median=float(np.median(out_of_step[counted])),
         out_of_step_at_start=float(at_start),
         mesh_error=mesh_error(
             band.pool,
             band.plan.simulation,
             model,
             frequencies[top],
-            at_top,
+            fit.at(top),
             band.data.weights[[top]],
         ),
-        has_wells=any(not well.blind for well in inversion.wells),
         on_bound=_on_bound(inversion, model),
         other_readings=readings,
         blind_wells=_at_blind_wells(
@@ -91,6 +116,12 @@ def assess(
             model.without_departures().by_name() | dict(read),
         ),
         field_data=inversion.field_data,
+        muted_shots=muted + 1,
+        gain_of_free_speeds=of_rock,
+        added_physics=kinds_of(inversion.added),
+        resolved=dict(resolved),
+        needs_kept_out=not model.tops,
+        is_monitor=start is not inversion.start and inversion.reference is start,
     )
     shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
     return judge(measures) | asdict(measures) | {"shots": shots, "phase": phase}
@@ -129,6 +160,8 @@ def _on_bound(inversion: Inversion, model: EarthModel) -> dict[str, float]:
             bounds := inversion.unknowns.bounds.get(parameter.name)
         ):
             ends = [end for end in bounds if end not in parameter.limits]
+            # So is rock without any loss.
+            ends = ends[:1] if parameter.name in RECIPROCAL else ends
             if isinstance(rock := base_of(model.rock), Granular) and (law := rock.fluid_law):
                 ends = [
                     end

@@ -5,6 +5,7 @@ import numpy as np
 from hpcfwi import defaults
 from hpcfwi.arrays import Complex, Real
 from hpcfwi.fwi.fit import Fit
+from hpcfwi.inverse.noise import gather_order
 from hpcfwi.survey import Survey
 
 _ROUNDS = 4
@@ -31,3 +32,29 @@ def receiver_gains(survey: Survey, observed: Complex, predicted: Complex) -> Rea
                 gain[:] = (overlap + pull) / (energy + pull)
                 gain[heard] /= np.exp(np.mean(np.log(gain[heard])))
     return gains
+
+
+def gains_scatter(survey: Survey, observed: Complex, predicted: Complex) -> bool:
+    """Return whether the gains differ from one receiver to the next by more than modelling errs.
+
+    A model's errors change slowly along the line, and noise differs from shot to shot. So what
+    counts is the roughness of the gains on which two halves of the shots agree.
+    """
+    shots, receivers = survey.traces.T
+    heard = [
+        np.bincount(receivers, part, len(survey.receivers))
+        for part in abs(observed).sum(axis=0) > 0
+    ]
+    order = gather_order(np.zeros(len(survey.receivers), int), survey.receivers)
+    halves = [
+        receiver_gains(survey, (shots % 2 == k) * observed, (shots % 2 == k) * predicted)
+        for k in (0, 1)
+    ]
+    for count, *gains in zip(heard, *halves, strict=True):
+        often = order[count[order] >= defaults.SHARING_TRACES]
+        # The second differences of independent values have six times their variance.
+        products = np.prod(np.diff(np.log(gains)[:, often], 2), axis=0) / 6
+        by_chance = 2 * np.std(products) / np.sqrt(len(products)) if len(products) else 0
+        if np.sum(products) > len(products) * max(defaults.MODEL_ERROR**2, by_chance):
+            return True
+    return False

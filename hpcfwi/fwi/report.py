@@ -1,8 +1,9 @@
 """An inversion's state as a `Result`, and its errors against a known truth."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -34,6 +35,12 @@ class Report:
         for name, model in vars(self).items():
             if isinstance(model, EarthModel):
                 object.__setattr__(self, name, model.without_departures())
+
+    def freeing(self, names: Sequence[str]) -> Self:
+        """Return the report of a run that has added those of Q and the anisotropy."""
+        models = {key: m for key, m in vars(self).items() if isinstance(m, EarthModel)}
+        freed: Tree = {key: m.freeing([*m.cells.freed, *names]) for key, m in models.items()}
+        return replace(self, **freed)
 
     def errors(self, state: InversionState) -> dict[str, float]:
         """Return |found - true| / |start - true| in the rock, by parameter that starts wrong.

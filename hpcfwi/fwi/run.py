@@ -48,7 +48,7 @@ def run_inversion(
     parameters: Sequence[str] | None = None,
     *,
     stages: Sequence[Stage | Sequence[float]] | None = None,
-    misfit: Misfit | str = "least_squares",
+    misfit: Misfit | str | None = None,
     estimate_source: bool | str | None = None,
     weighting: Weighting | None = None,
     prior: Prior | Sequence[Prior] | None = None,
@@ -64,6 +64,7 @@ def run_inversion(
     wells: Sequence[Well] = (),
     validation_shots: float | Sequence[int] | None = None,
     field_data: bool = False,
+    add_physics: bool = True,
     truth: EarthModel | None = None,
     callback: Callback | None = None,
     out: str | PathLike[str] | None = None,
@@ -86,6 +87,10 @@ def run_inversion(
         Lists of frequencies in Hz, such as `[[2, 3], [2, 4, 6]]`, which are fitted in turn; or
         `Stage`s, which may each have their own parameters, weights, damping, misfit and prior. By
         default the bands rise through the data's frequencies that stand clear of the noise.
+    misfit
+        As for `InverseProblem`. The default is least squares, with wild traces and shots muted.
+    estimate_source
+        As for `InverseProblem`, but by default it is on for all data without a wavelet.
     prior
         A `Prior`, or a sum or a list of them; `[]` for none. The default is `GeologicalPrior()` on
         a grid, and a `GaussianPrior` for method "reflectivity".
@@ -99,10 +104,13 @@ def run_inversion(
         are read by them.
     validation_shots
         The share of the shots that is kept out to judge the result, or a list of their numbers from
-        1. By default it is a tenth, rounded down.
+        1. By default it is a tenth, and at least one from four shots on.
     field_data
         Whether the data are real records, much of which no 2D model explains. The noise model
         and the verdict then allow for that.
+    add_physics
+        Whether to test for anisotropy and Q that `start` leaves out, and to invert again with any
+        that are found.
     truth
         A known model, against which the errors are reported. It has no effect on the inversion.
     callback
@@ -137,6 +145,8 @@ def run_inversion(
         wells=wells,
         validation_shots=validation_shots,
         field_data=field_data,
+        mutes_outliers=misfit is None,
+        add_physics=add_physics,
     )
     given = None if stages is None else as_stages(stages)
 

@@ -1,6 +1,6 @@
 """The order of an inversion: which frequencies are fitted in turn, for what, and how."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
@@ -68,6 +68,10 @@ class Band:
     #: Its stage's damping in 1/s, and then the data with that damping.
     damping: float | None = None
     data: Data | None = None
+
+    def freeing(self, model: EarthModel, names: Collection[str]) -> "Band":
+        """Return the band with more of the `model`'s parameters."""
+        return replace(self, parameters=[n for n in model.names if n in {*self.parameters, *names}])
 
     def with_data(self, observed: Data | None, usual_damping: float) -> "Band":
         """Return the band with the data at its own damping, from the `observed` seismograms."""
@@ -141,10 +145,11 @@ def bands_of(
     return bands
 
 
-def as_misfit(given: Misfit | str) -> Replicated[Misfit]:
+def as_misfit(given: Misfit | str | None) -> Replicated[Misfit]:
     """Every rank must call this, so that each keeps the misfit that it has built."""
     if isinstance(given, Replicated):
         return given
+    given = "least_squares" if given is None else given
     if isinstance(given, str):
         if given not in MISFITS:
             raise InputError(f"misfit cannot be '{given}'. {suggest(given, MISFITS)}")

@@ -85,10 +85,16 @@ class InversionState:
     bands: Tree = field(default_factory=dict)
     #: Whether `optimiser` is another version's, whose variables need not be this one's.
     is_migrated: bool = False
+    #: The parameters of the missing physics with which the run has begun again.
+    added: list[str] = field(default_factory=list)
 
     @property
     def band_has_ended(self) -> bool:
         return bool(self.optimiser and self.optimiser.stop_reason)
+
+    def begin_again(self, start: EarthModel, added: list[str]) -> None:
+        """Forget all bands, for a `start` that has these parameters too."""
+        vars(self).update(vars(InversionState(start, start, added=self.added + added)))
 
     def next_band(self) -> None:
         self.band, self.band_start, self.optimiser = self.band + 1, self.model, None

@@ -62,7 +62,7 @@ def monitor_after_baseline(
     """
     state = progression.state
     state.baseline = state.baseline or state.model
-    monitor = replace(monitor, reference=state.baseline)
+    monitor = replace(monitor.freeing(state.added, inverted=False), reference=state.baseline)
     adjust = partial(_double_differences, monitor, baseline_data, data) if baseline_data else None
     return Multiscale(
         monitor, plans, data, progression, progression.n_bands - len(monitor.bands), adjust
@@ -80,6 +80,8 @@ def _double_differences(monitor: Inversion, old: Data, new: Data, band: BandSimu
     )
     fitted, before = objective.wavefields(baseline).predicted(), band.data
     after = np.array([at_frequency(new, frequency) for frequency in band.plan.frequencies])
+    if (gains := before.receiver_gains) is not None:
+        after = after / gains[:, band.survey.traces[:, 1]]
     if monitor.source_by:
         # Sources of unknown strength may differ between the surveys too.
         shots = (

@@ -66,6 +66,15 @@ def conventions(
             signs = np.where(np.arange(len(survey.components)) == k, -1, 1)[:, None]
             either = " or ".join(survey.components) if len(survey.components) == 2 else name
             yield f"the polarity of {either} reversed", signs * observed, predicted
+        with suppress(InputError):
+            method = replace(simulation.method, free_top=not simulation.method.free_top)
+            top = "a free surface" if method.free_top else "an absorbing top"
+            if not model.cells.relief:
+                yield (
+                    top,
+                    observed,
+                    _modelled(pool, replace(simulation, method=method), model, frequency),
+                )
         # Apart from its strength, a pressure source is an explosion.
         given = "explosion" if survey.kind == "pressure" else survey.kind
         for kind in (kind for kind in _KINDS if kind != given):

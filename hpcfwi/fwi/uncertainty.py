@@ -32,8 +32,8 @@ class UncertaintyOptions:
     correlation_length: float | None = None
 
 
-#: What the search for gas takes if no error bars are asked for.
-UNASKED = UncertaintyOptions(hessian_products=40)
+#: What is taken if no error bars are asked for, by whether they must also tell gas from water.
+UNASKED = {False: UncertaintyOptions(16), True: UncertaintyOptions(40)}
 _PRODUCTS_PER_DRAW = 75
 
 
@@ -86,12 +86,16 @@ def sampled_covariance(local: BandLinearisation, options: UncertaintyOptions) ->
         n_draws,
         options.hessian_products // n_draws,
     )
-    if not errors.complete and options is not UNASKED:
+    if not errors.complete and not any(options is usual for usual in UNASKED.values()):
         log.warning(
             f"The simulated inversions did not converge in {options.hessian_products} products, so"
             f" the deviations are upper bounds. Raise {named('hessian_products')}."
         )
     tree = _described(local) | {"eigenvalues": errors.eigenvalues, "complete": errors.complete}
+    before = np.sum(errors.roots**2, axis=3)[context.active]
+    removed = 1 - np.einsum("cpp->cp", errors.covariances[context.active]) / before
+    pairs = zip(context.parameters, np.quantile(removed, 0.75, axis=0).tolist(), strict=True)
+    tree["resolved"] = {name: share for name, share in pairs if name not in DEPARTURES}
     return _with_deviations(tree, local, np.moveaxis(errors.covariances, (2, 3), (0, 1)), noise)
 
 

@@ -1,12 +1,13 @@
 """What an inversion may change: which cells and parameters, within which bounds, and how far."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Mask, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.earth.attenuation import RECIPROCAL
@@ -34,9 +35,9 @@ class Unknowns:
     #: Of the changes of all the rock's parameters in a cell, or of those logarithms.
     covariance: Real
     #: The least and the most vp/vs.
-    speed_ratio: tuple[float, float] | None = None
-    #: Those of the `bounds` that the user has set.
-    given_bounds: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    speed_ratio: tuple[float, float] | None
+    #: What the user and the wells have set of all that.
+    expected: Expectations
 
     @staticmethod
     def of(
@@ -59,7 +60,14 @@ class Unknowns:
             # A default bound of 0 is never reached.
             limits[name] = max(limits[name][0], 1e-12 * limits[name][1]), limits[name][1]
         covariance = _covariance(start, logs, expected.spreads, expected.correlations)
-        return Unknowns(active, limits, logs, covariance, speed_ratio, expected.bounds)
+        return Unknowns(active, limits, logs, covariance, speed_ratio, expected)
+
+    def freeing(self, start: EarthModel, names: Collection[str]) -> "Unknowns":
+        """Return them with those of Q and the anisotropy that are named, and that `start` frees."""
+        pairs = defaults.CORRELATIONS_OF_EXTRAS
+        added = {pair: value for pair, value in pairs.items() if {*pair.split("-")} <= {*names}}
+        expected = replace(self.expected, correlations={**self.expected.correlations, **added})
+        return Unknowns.of(start, [*self.bounds, *names], self.active, expected)
 
 
 def beyond_limits(model: EarthModel, active: Mask) -> str:

@@ -10,17 +10,17 @@ from hpcfwi.arrays import Index
 from hpcfwi.errors import InputError
 from hpcfwi.survey import Survey
 
-_USUAL_SHARE = 0.1
+_USUAL_SHARE, _FEWEST_SHOTS = 0.1, 4
 
 
 def kept_out_shots(given: float | Sequence[int] | None, survey: Survey) -> Index:
     """Return their indices from 0, for a user's `validation_shots`: a share, or numbers from 1.
 
-    A share is spread evenly along the line. By default it is a tenth, rounded down.
+    A share is spread evenly along the line. By default it is a tenth, and one of four or more.
     """
     live = np.unique(survey.traces[:, 0])
     if given is None:
-        count = int(_USUAL_SHARE * len(live) + 1e-9)
+        count = max(int(_USUAL_SHARE * len(live) + 1e-9), int(len(live) >= _FEWEST_SHOTS))
     elif isinstance(given, float | int | np.floating | np.integer) and not isinstance(given, bool):
         if not 0 <= float(given) <= 0.5:
             raise InputError(

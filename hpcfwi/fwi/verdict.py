@@ -1,12 +1,12 @@
 """The verdict on an inversion, and its reasons in plain words. No truth is needed for it."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
+from hpcfwi import defaults
 from hpcfwi.io.hdf5 import Tree
 
 log = logging.getLogger(__name__)
@@ -14,28 +14,16 @@ log = logging.getLogger(__name__)
 _VERDICTS = "good", "doubtful", "failed"
 # Residuals are |predicted - observed| / |observed|.
 _HOPELESS, _WRONG_SCALE = 0.85, 1.2
-_UNEXPLAINED = 0.15  # of waves: more is a poor fit of clean data
-_FOR_FACIES = 0.08  # of waves, beyond which the facies are in doubt
+_UNEXPLAINED = 0.1  # of waves: more is a poor fit, and may hide gas
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
 _OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
-_NO_GAIN = 0.95  # a residual or an error over that of the start
+_CLEAR_GAIN = 0.5  # of the energy of the waves that the start leaves
+_FAINT = 0.2  # the share of signal in data, or of a parameter's variance that the data remove
+_NO_GAIN = 0.95  # an error at a blind well, over that of the start
 _BETTER = 0.85  # the residual of another reading of the data, over that of the given one
-_STUCK = 0.1  # unexplained waves, which show that a start that was out of step has not recovered
-_ON_BOUND = 0.05  # a share of the cells
+_FEW = 0.05  # a share of the cells on a bound, of the traces out of step, or of the data
+_LOST = 0.25  # the share of the traces out of step that is more than any real record's misfit
 _REMEDY = "Begin at a lower frequency or with shorter offsets, or improve the start."
-
-
-class _Limits(NamedTuple):
-    #: The waves that may stay unexplained, and the error that the mesh may have.
-    unexplained: float
-    mesh_error: float
-    #: The shares of the traces out of step that show a cycle may have been skipped, and was.
-    may_skip: float
-    skips: float
-
-
-# The best model of a real record leaves half of it, and a tenth of its traces out of step.
-_USUAL, _IN_FIELD = _Limits(_UNEXPLAINED, 0.05, 0.02, 0.05), _Limits(0.5, 0.15, 0.15, 0.25)
 
 
 @dataclass(frozen=True)
@@ -50,12 +38,18 @@ class Measures:
     unexplained: float
     #: The share of the data's own energy that is waves.
     signal_share: float
+    #: Those of the last band that hold no signal, in Hz.
+    empty_frequencies: Collection[float]
+    #: What `unexplained` is at the start, in the shots that judge: any kept-out ones, or else all.
+    waves_at_start: float
+    #: How many complex data those shots have, less their estimated sources.
+    n_judging: int
+    #: At the worst frequency, and at the median one.
     out_of_step: float
+    out_of_step_in_median: float
     #: At the lowest frequency; NaN if the fit is so good that it was not measured.
     out_of_step_at_start: float
     mesh_error: float
-    #: Whether there are wells that are not blind.
-    has_wells: bool
     #: By parameter, the share of the cells.
     on_bound: Mapping[str, float] = field(default_factory=dict)
     #: By cause, the residual of that reading of the data over the residual of the given one.
@@ -63,10 +57,34 @@ class Measures:
     #: By the well's number and the parameter, the model's error over that of the start.
     blind_wells: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     field_data: bool = False
+    #: The numbers of those that fit far worse than the others.
+    muted_shots: Collection[int] = ()
+    #: The share of the unexplained waves that vp, vs and density would explain; NaN if not tested.
+    gain_of_free_speeds: float = np.nan
+    added_physics: Sequence[str] = ()
+    #: By parameter, the share of its prior variance that the data remove where they see it well.
+    resolved: Mapping[str, float] = field(default_factory=dict)
+    #: Whether the model has enough unknowns to fit noise, as a grid has.
+    needs_kept_out: bool = True
+    #: Whether it is the second survey of a time lapse, whose start is the first one's result.
+    is_monitor: bool = False
 
     @property
-    def limits(self) -> _Limits:
-        return _IN_FIELD if self.field_data else _USUAL
+    def judging(self) -> tuple[float, float]:
+        """The residual of the shots that judge, at the start and in the result."""
+        if np.isnan(self.kept_out):
+            return self.fitted_at_start, self.fitted
+        return self.kept_out_at_start, self.kept_out
+
+    @property
+    def chance(self) -> float:
+        """The gain in the squared residual that another draw of the noise might give."""
+        return 2 * self.judging[1] ** 2 / max(self.n_judging, 1) ** 0.5
+
+
+def has_signal(share: float) -> bool:
+    """Return whether data with this share of waves are more than noise."""
+    return share >= _FAINT
 
 
 def needs_explaining(unexplained: float, residual: float) -> bool:
@@ -78,7 +96,9 @@ def judge(measures: Measures) -> Tree:
     """Return the "verdict" and its "reasons"."""
     failures, doubts = [*_failures(measures)], [*_doubts(measures)]
     verdict = "failed" if failures else "doubtful" if doubts else "good"
-    return {"verdict": verdict, "reasons": failures + doubts or [*_merits(measures)]}
+    return {"verdict": verdict, "reasons": failures + doubts or [*_merits(measures)]} | {
+        "unresolved": _unresolved(measures)
+    }
 
 
 def with_baseline(quality: Tree, baseline: Tree) -> Tree:
@@ -100,72 +120,92 @@ def announce(quality: Tree) -> None:
 
 
 def _failures(m: Measures) -> Iterator[str]:
-    if m.signal_share < 0.2:
+    if not has_signal(m.signal_share):
         yield "The data look like noise: neighbouring traces are not alike."
         return
-    stuck = m.limits.unexplained if m.field_data else _STUCK
     cause = min(m.other_readings, key=m.other_readings.__getitem__, default="")
-    if misread := cause and m.other_readings[cause] < _BETTER:
+    worst, is_poor = np.fmax(m.fitted, m.kept_out), m.unexplained > _UNEXPLAINED
+    if cause and m.other_readings[cause] < _BETTER:
         yield (
             f"The data are fitted better with {cause}, which leaves"
             f" {_percent(m.other_readings[cause])} of the residual. Check how they were described."
         )
-    if (worst := np.fmax(m.fitted, m.kept_out)) > _HOPELESS:
-        advice = (
-            ""
-            if misread
-            else " Check the positions and the order of the shots; or cycles were skipped."
-        )
+    elif worst > _HOPELESS and not len(m.empty_frequencies):
+        advice = "Check the positions and the order of the shots; or cycles were skipped."
         # A source that is estimated can always bring the residual down to 1.
-        if worst > _WRONG_SCALE and not misread:
-            advice = f" If the wavelet or the data's scale is unknown, set estimate_source.{advice}"
-        yield f"The model explains almost nothing: the residual is {_percent(worst)}.{advice}"
-    elif misread:
-        return
-    elif m.out_of_step > m.limits.skips:
-        yield f"{_out_of_step(m)}, so cycles were skipped, or stations are misplaced. {_REMEDY}"
-    elif m.out_of_step_at_start > m.limits.may_skip and m.unexplained > stuck:
+        if worst > _WRONG_SCALE:
+            advice = f"If the wavelet or the data's scale is unknown, set estimate_source. {advice}"
+        yield f"The model explains almost nothing: the residual is {_percent(worst)}. {advice}"
+    # No 2D model puts all of a real record in step.
+    elif (
+        (skipped := _skipped(m))
+        and is_poor
+        and (not m.field_data or m.out_of_step_in_median > _LOST)
+    ):
+        yield skipped
+    elif m.kept_out > m.kept_out_at_start and is_poor:
+        yield f"{_kept_out(m)}: the model has not learnt the earth."
+
+
+def _skipped(m: Measures) -> str:
+    if m.out_of_step > _FEW:
+        return (
+            f"{_percent(m.out_of_step)} of the traces are over a quarter of a period out of step,"
+            f" so cycles were skipped, or stations are misplaced. {_REMEDY}"
+        )
+    if m.out_of_step_at_start > _FEW / 2 and m.unexplained > _UNEXPLAINED:
         # A wrong model can bring the strongest wave back into step, but not the others with it.
-        yield (
+        return (
             f"Cycles were skipped: at the lowest frequency the start was out of step on"
             f" {_percent(m.out_of_step_at_start)} of the traces, and waves of"
             f" {_percent(m.unexplained)} are still not explained. {_REMEDY}"
         )
-    elif m.kept_out > m.kept_out_at_start and m.unexplained > _UNEXPLAINED:
-        yield f"{_kept_out(m)}: the model has not learnt the earth."
+    return ""
 
 
 def _doubts(m: Measures) -> Iterator[str]:
-    if m.unexplained > m.limits.unexplained and m.fitted <= _HOPELESS:
+    """Causes come before the symptoms that they explain."""
+    if len(m.empty_frequencies) and has_signal(m.signal_share):
+        listed = _listed([f"{frequency:g}" for frequency in m.empty_frequencies])
+        yield f"The data at {listed} Hz hold only noise. Leave those frequencies out of the bands."
+    if len(m.muted_shots):
         yield (
-            f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained. More"
-            " iterations may help; or the wavelet, Q or the rock model is wrong."
+            f"Shot no. {_listed([*map(str, m.muted_shots)])} fits far worse than the others, and"
+            " was muted. Check its position."
         )
-    elif m.has_wells and m.unexplained > _FOR_FACIES and m.fitted <= _HOPELESS:
+    if m.gain_of_free_speeds > defaults.PHYSICS_GAIN:
         yield (
-            f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained, which"
-            " is enough to hide gas. Do not trust the facies; raise the effort."
+            "The rock cannot fit the data: free speeds and density would explain"
+            f" {_percent(min(m.gain_of_free_speeds, 1))} of the waves that are left. Check the rock"
+            " model and its constants, or invert for more parameters."
         )
-    if m.limits.may_skip < m.out_of_step <= m.limits.skips:
-        yield f"{_out_of_step(m)}, so some cycles may have been skipped."
-    if m.kept_out > max(_OVERFITTED * m.fitted, _NEGLIGIBLE):
-        yield (
-            f"The kept-out shots have a residual of {_percent(m.kept_out)}, and the fitted ones"
-            f" {_percent(m.fitted)}: the model fits its own shots better than it fits the earth."
-        )
-    elif (
-        m.kept_out > _NO_GAIN * m.kept_out_at_start
-        and m.limits.unexplained >= m.unexplained > _NEGLIGIBLE
-    ):
-        yield f"{_kept_out(m)}, which is no gain."
     for name, share in m.on_bound.items():
-        if share > _ON_BOUND:
+        if share > _FEW:
             yield f"In {_percent(share)} of the cells, {name} lies on a bound."
-    if m.mesh_error > m.limits.mesh_error:
+    if not m.mesh_error <= _FEW:
         yield (
-            f"A finer mesh changes the predicted data by {_percent(m.mesh_error)}. Raise the effort"
-            " or points_per_wavelength."
+            "A finer mesh does not fit the memory, so the error of this one is unknown."
+            if np.isnan(m.mesh_error)
+            else f"A finer mesh changes the predicted data by {_percent(m.mesh_error)}. Raise the"
+            " effort or points_per_wavelength."
         )
+    if m.unexplained > _UNEXPLAINED:
+        yield (
+            f"Waves with {_percent(m.unexplained)} of the data's amplitude are not explained. "
+            + (
+                "That is usual for real records, but leaves the model unproven."
+                if m.field_data
+                else "More iterations may help; or the wavelet or the physics is wrong."
+            )
+        )
+    if m.out_of_step > _FEW / 2 and m.unexplained > _NEGLIGIBLE:
+        yield (
+            f"{_percent(m.out_of_step)} of the traces are over a quarter of a period out of step,"
+            " so some cycles may have been skipped."
+        )
+    yield from _doubts_of_gain(m)
+    if m.resolved and len(_unresolved(m)) == len(m.resolved):
+        yield f"The data do not resolve {_listed(_unresolved(m))}."
     for number, errors in m.blind_wells.items():
         if worse := [name for name, error in errors.items() if error > _NO_GAIN]:
             yield (
@@ -174,14 +214,43 @@ def _doubts(m: Measures) -> Iterator[str]:
             )
 
 
+def _doubts_of_gain(m: Measures) -> Iterator[str]:
+    before, after = m.judging
+    if m.n_judging < 1:
+        yield "The data are too few: the estimated sources alone fit them, in any model."
+    elif np.isnan(m.kept_out) and m.needs_kept_out:
+        yield "No shot was kept out to check the fit. That needs four, or validation_shots."
+    elif m.kept_out > max(_OVERFITTED * m.fitted, _NEGLIGIBLE):
+        yield (
+            f"The kept-out shots have a residual of {_percent(m.kept_out)}, and the fitted ones"
+            f" {_percent(m.fitted)}: the shots are too few for so free a model."
+        )
+    elif m.waves_at_start**2 <= m.chance:
+        if not m.is_monitor:
+            yield "The start already fits the data to within their noise, so they add nothing."
+    elif before**2 - after**2 < max(_CLEAR_GAIN * m.waves_at_start**2, m.chance):
+        what = "the surveys' difference" if m.is_monitor else "the waves that the start left"
+        yield (
+            f"The residual went from {_percent(before)} to {_percent(after)}, which is no clear"
+            f" gain: most of {what} is not explained."
+        )
+
+
+def _unresolved(m: Measures) -> list[str]:
+    return [name for name, share in m.resolved.items() if share < _FAINT]
+
+
 def _merits(m: Measures) -> Iterator[str]:
+    if m.added_physics:
+        yield f"The data show {_listed([*m.added_physics])}, which was inverted for too."
+    if names := _unresolved(m):
+        yield f"The data hardly resolve {_listed(names)}, for which this verdict does not hold."
     yield (
         f"The residual of the fitted shots went from {_percent(m.fitted_at_start)} to"
         f" {_percent(m.fitted)}."
     )
-    yield "No shot was kept out to check that." if np.isnan(m.kept_out) else f"{_kept_out(m)}."
-    if m.field_data:
-        yield "It is judged as field data, much of which no 2D model explains."
+    if not np.isnan(m.kept_out):
+        yield f"{_kept_out(m)}."
     for number, errors in m.blind_wells.items():
         if listed := _listed([f"{error:.2f} in {name}" for name, error in errors.items()]):
             yield f"At blind well {number}, the error over that of the start is {listed}."
@@ -192,10 +261,6 @@ def _kept_out(m: Measures) -> str:
         f"The residual of the kept-out shots went from {_percent(m.kept_out_at_start)} to"
         f" {_percent(m.kept_out)}"
     )
-
-
-def _out_of_step(m: Measures) -> str:
-    return f"{_percent(m.out_of_step)} of the traces are over a quarter of a period out of step"
 
 
 def _listed(words: list[str]) -> str:

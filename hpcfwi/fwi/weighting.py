@@ -39,7 +39,8 @@ class Weighting:
         traces count as much as near ones. By default that is done for imported seismograms, unless
         there are `offset_weights`.
     receiver_terms
-        Whether a gain is fitted to each receiver, for its coupling to the ground.
+        Whether a gain is fitted to each receiver, for its coupling to the ground. By default that
+        is done in each band whose first model shows that the gains scatter.
     """
 
     min_offset: float = 0.0
@@ -48,7 +49,7 @@ class Weighting:
     frequency_weights: Sequence[Sequence[float]] | None = None
     balance_frequencies: bool = True
     balance_offsets: bool | None = None
-    receiver_terms: bool = False
+    receiver_terms: bool | None = None
 
     def __post_init__(self) -> None:
         require_number("min_offset", self.min_offset, at_least=0)

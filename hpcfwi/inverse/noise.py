@@ -48,14 +48,17 @@ class NoiseModel:
         return self.misfit - self.coherent
 
     @property
+    def is_white(self) -> bool:
+        """Whether neighbouring traces hardly share the residual."""
+        return self.coherence - 1 < LEAST_LIKENESS
+
+    @property
     def variance(self) -> float:
         """That of the real or the imaginary part of independent data that would tell as much.
 
         Traces that share an error tell no more than one of them, and neither do shots.
         """
-        traces = 1 + self.coherent / (self.misfit or 1) * (self.coherence_of_waves - 1)
-        traces = max(traces, self.coherence)
-        sharing = traces * min(traces, self.shots)
+        sharing = self.coherence * min(self.coherence, self.shots)
         return sharing * white_variance(np.sqrt(2 * self.misfit), self.n_data)
 
     def least_gain(self, tolerance: float) -> float:

@@ -26,7 +26,7 @@ def verdict(result: Result) -> Figure:
     mesh = quality["mesh_error"]
     measures = (
         f"Unexplained waves: {100 * quality['unexplained']:.1f} %."
-        f" Traces out of step{' at the median frequency' if quality.get('field_data') else ''}:"
+        " Traces out of step:"
         f" {100 * quality['out_of_step']:.1f} %."
         f" Mesh error: {'not measured' if np.isnan(mesh) else f'{100 * mesh:.1f} %'}."
         f" Cells on a bound: {on_bound}."

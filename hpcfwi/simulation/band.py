@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray, FloatArray
+from hpcfwi.arrays import BoolArray, ComplexArray, FloatArray
 from hpcfwi.hpc.ranks import Replicated, WorkerPool
 from hpcfwi.inverse.misfits import Grouping, Misfit
 from hpcfwi.inverse.noise import NoiseModel
@@ -31,6 +31,8 @@ class BandData:
     receiver_gains: FloatArray | None = None
     #: The Hessian and its probes take rough products of one shot in so many; 0 for the exact ones.
     hessian_stride: int = 0
+    #: The traces that have no weight since they are wild, (n_components, n_traces).
+    wild: BoolArray | None = None
 
 
 class BandSimulation:
@@ -43,7 +45,16 @@ class BandSimulation:
         self.pool, self.plan, self.survey = pool, plan, plan.simulation.survey
         #: The token of the wavefields that the ranks hold.
         self.current: object = None
-        pool.gather(ShotWorker.begin, plan.simulation, plan.jobs(plan.schedule), plan.schedule)
+        self._build()
+
+    def reopen(self) -> None:
+        """Build the solvers and send the data again, after the ranks have served another band."""
+        self._build()
+        self.load(self.data)
+
+    def _build(self) -> None:
+        plan = self.plan
+        self.pool.gather(ShotWorker.begin, plan.simulation, plan.jobs(plan.schedule), plan.schedule)
 
     def load(self, data: BandData) -> None:
         """Send each rank the data of its own shots."""

@@ -74,7 +74,9 @@ def of_model(section: str, model: EarthModel) -> Fingerprint:
         keys |= {"qp": of_array(losses.qp), "qs": of_array(losses.qs)}
         keys |= {"reference_frequency": losses.reference_frequency}
     if anisotropy := model.cells.anisotropy:
-        keys |= {name: of_array(values) for name, values in vars(anisotropy).items()}
+        keys |= {
+            name: of_array(values) for name, values in vars(anisotropy).items() if values.any()
+        }
     if relief := model.cells.relief:
         keys["surface"] = of_array(np.r_[relief.x, relief.z])
     of_grid = {

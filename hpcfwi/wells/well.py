@@ -12,7 +12,9 @@ from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import median_abs_deviation, siegelslopes
 
+from hpcfwi import defaults
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.earth.beds import Beds
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 
 File = str | PathLike[str]
 _FEWEST_CELLS = 4  # from which a well's statistics are taken
+_TREND_SAMPLES = 300  # a robust line costs their square
 _LIMITS = {p.name: p.limits for p in Elastic.parameters}
 
 
@@ -132,14 +135,28 @@ def as_fields(values: Mapping[str, Real], names: Sequence[str], logs: Collection
 
 
 def _wet_elsewhere(logs: dict[str, Real], number: int) -> dict[str, Real]:
-    """Saturation is often interpreted only where there is some pay."""
-    missing = np.isnan(logs["saturation"])
-    if (share := missing.mean()) > 0.2:
+    """Saturation is often interpreted only where there is some pay.
+
+    Gas that was learnt as wet rock would never be found. So depths without a saturation are left
+    out where vp lies far below the well's own trend with vs.
+    """
+    missing, both = np.isnan(logs["saturation"]), np.isfinite(logs["vp"] + logs["vs"])
+    suspect = np.zeros_like(missing)
+    if missing.any() and np.unique(logs["vs"][both]).size > 1:
+        vp, vs = (np.log(logs[name][both]) for name in ("vp", "vs"))
+        some = np.s_[:: len(vp) // _TREND_SAMPLES + 1]
+        left = vp - siegelslopes(vp[some], vs[some]).slope * vs
+        limit = max(3 * median_abs_deviation(left, scale="normal"), defaults.GAS_SLOWING)
+        suspect[both] = missing[both] & (left < np.median(left) - limit)
+    elif (share := missing.mean()) > 0.2:
         log.warning(
-            f"Well {number} has no saturation at {100 * share:.0f} % of its depths, which are taken"
-            " as wet. Any gas there will be learnt as wet rock, and then not be found."
+            f"Well {number} has no saturation at {100 * share:.0f} % of its depths, nor the vp and"
+            " vs that would show gas there. They are taken as wet."
         )
-    return logs | {"saturation": np.where(missing, 1.0, logs["saturation"])}
+    if suspect.any():
+        log.info(f"Well {number}: {suspect.sum()} depths look like gas, but have no saturation")
+    wet = logs | {"saturation": np.where(missing, 1.0, logs["saturation"])}
+    return logs | {name: np.where(suspect, np.nan, wet[name]) for name in KINDS}
 
 
 def _from_arrays(given: Mapping[str, ArrayLike]) -> dict[str, Real]:

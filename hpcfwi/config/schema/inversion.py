@@ -117,7 +117,11 @@ class InversionSection(Section):
     validation_shots: Any = None
     """The shots that are kept out of the fit to [judge the
     result](../how-to/verdict.md#shots-that-are-kept-out): their share, up to 0.5, or a list of
-    their numbers from 1. Default: a tenth, rounded down.
+    their numbers from 1. Default: a tenth, and at least one from four shots on.
+    """
+    add_physics: bool = True
+    """Whether the run [tests for anisotropy and Q](../how-to/inversion.md#missing-physics) that
+    `[model]` leaves out, and inverts again with any that it finds.
     """
     parameters: Names | None = None
     """The names of the parameters to invert for. `qp`, `qs`, `epsilon` and `delta` may be among
@@ -180,15 +184,16 @@ class InversionSection(Section):
     quadratic model. Default: `"cg"`.
     """
 
-    misfit: MisfitName = "least_squares"
+    misfit: MisfitName | None = None
     """How predicted and observed data are [compared](../how-to/inversion.md#data). `"huber"` and
     `"student"` (Student's t) give large residuals less weight, which suits noisy or wrong traces.
-    `"normalised"` ignores each trace's size, and `"phase"` ignores all amplitudes.
+    `"normalised"` ignores each trace's size, and `"phase"` ignores all amplitudes. Default:
+    least squares, with wild traces and shots muted.
     """
     estimate_source: bool | str | None = None
     """Whether the source wavelet is estimated from the data. `true` or `"per_shot"` fits one to
-    each shot, and `"shared"` fits one to all shots. Default: `true` for imported data without a
-    wavelet, and otherwise `false`.
+    each shot, and `"shared"` fits one to all shots. Default: `true` for data without a wavelet,
+    or `"shared"` if a shot has under eight traces; `false` for data that are modelled in `[truth]`.
     """
     min_offset: NotNegative = 0.0
     """Traces at a shorter offset than this, in m, are muted. Those too close to their source for
@@ -209,8 +214,10 @@ class InversionSection(Section):
     count as much as near ones. Default: `true` for imported seismograms, unless there are
     `offset_weights`.
     """
-    receiver_terms: bool = False
-    """Whether a gain is fitted to each receiver, for its coupling to the ground."""
+    receiver_terms: bool | None = None
+    """Whether a gain is fitted to each receiver, for its coupling to the ground. Default: in each
+    band whose first model shows that the gains scatter.
+    """
 
     length_across_beds: Positive | None = None
     """The correlation length in m of the [default prior](../how-to/inversion.md#the-default-prior)
@@ -277,7 +284,7 @@ class TimeLapseSection(Section):
     """The names of the parameters that may change between the two surveys."""
     bands: Bands | None = None
     """The frequency bands of the monitor's inversion, as lists of frequencies in Hz. Default: those
-    of `[inversion]`; or if only its stages have any, the last of those.
+    of the baseline, each with its stage's weights and misfit, but for stages with a damping.
     """
     double_differences: bool = True
     """Whether the [difference between the surveys](../how-to/time-lapse.md#double-differences) is

@@ -58,6 +58,9 @@ class PriorContext:
         The shortest S wavelength of the band in the median rock, in m.
     wavelengths : (nz, nx)
         The same in each cell of the reference model, or None if only the median is known.
+    narrowing : (n_parameters,)
+        A factor on each column of `covariance_factor`, below 1 if the data show that the changes
+        are far smaller than that expects; or None.
     centre : (n_parameters, nz, nx)
         What the default prior draws to in place of `reference`, if the bands do not share their
         data and each must keep what the earlier ones found; or None.
@@ -81,6 +84,7 @@ class PriorContext:
     least_misfit: float
     wavelength: float
     wavelengths: FloatArray | None = None
+    narrowing: FloatArray | None = None
     centre: FloatArray | None = None
     slabs: Slabs = ALONE
     unseen: FloatArray | None = None

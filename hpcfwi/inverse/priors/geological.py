@@ -85,6 +85,8 @@ class GeologicalPrior(Prior):
     def field(self, x: FloatArray, context: PriorContext, variance: float) -> BeddedField:
         """Return the Gaussian term near x, for weighted data that have this `variance`."""
         change, scales = _whitened(x, context), np.ones_like(x)
+        if context.narrowing is not None:
+            scales *= context.narrowing[:, None, None]
         # In rock that no well has met, gas would only make up for the errors of the prior.
         known = 1 if context.unseen is None else 1 - context.unseen
         for k in np.flatnonzero(np.isin(context.parameters, FLUID_PARAMETERS)):
