@@ -7,10 +7,10 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError
+from hpcfwi.fwi.arrivals import slowness_of
 from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.weighting import Weighting
 from hpcfwi.hpc.ranks import WorkerPool
-from hpcfwi.rock import velocities
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.shot_worker import ShotWorker, unit_data
 from hpcfwi.survey import Data, Survey
@@ -47,6 +47,5 @@ def residuals_by_frequency(
 
 def error_at_picks(model: EarthModel, survey: Survey, picks: Real) -> float:
     """Return the RMS in s of the first arrivals through the model, less each trace's pick."""
-    vp = model.on_grid(velocities(model.medium())[0][None])[0]
-    times = ShortestPaths(model.grid, survey, model.in_air()).times(1 / vp)
+    times = ShortestPaths(model.grid, survey, model.in_air()).times(*slowness_of(model))
     return float(np.sqrt(np.nanmean((times - picks) ** 2)))

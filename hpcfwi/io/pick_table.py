@@ -73,6 +73,12 @@ def _of_table(path: Path) -> dict[str, Real]:
             f"{path} needs the columns shot, receiver and time; or source_x, receiver_x and time."
         )
     columns = table.numbers({name: found[name] for name in names}, gaps=True)
+    for name in names[:2]:
+        for row in np.flatnonzero(np.isnan(columns[name]) & (columns["time"] > 0)):
+            raise InputError(
+                f"{path}, line {table.rows[row][0]}: it has a time, but its {name} is blank or is"
+                " not a number."
+            )
     units = {"time": "s", "source_x": "m", "receiver_x": "m"}
     return {
         name: values.clip(-1e12, 1e12)

@@ -1,5 +1,7 @@
 """The two quick solvers of a start, against exact solutions and the other solvers."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,9 +9,11 @@ from hypothesis import strategies as st
 from support import relative_error
 
 import hpcfwi as hf
+from hpcfwi.earth.anisotropy import stiffnesses
 from hpcfwi.starting.layered_waves import Window
 from hpcfwi.starting.setting import Setting
 from hpcfwi.starting.tomography import Tomography
+from hpcfwi.waves import travel_times
 from hpcfwi.waves.travel_times import ShortestPaths
 
 GRID = hf.Grid((41, 101), 1.0)
@@ -39,6 +43,41 @@ def test_a_ray_is_the_derivative_of_its_time():
     change = 1e-6 * slowness * rng.standard_normal(GRID.shape)
     difference = paths.times(slowness + change) - paths.times(slowness)
     np.testing.assert_allclose(paths.rays(slowness) @ change.ravel(), difference, rtol=1e-5)
+
+
+@pytest.mark.parametrize(("delta", "tilt"), [(0.2, 0), (0.05, 0), (-0.1, 30)])
+def test_anisotropic_rays_follow_the_wavefront_of_christoffels_equation(delta, tilt):
+    c11, c13 = stiffnesses(1, 0.25, 0.2, delta)
+    normal = np.linspace(-np.pi, np.pi, 3601)
+    across, along = np.sin(normal) ** 2, np.cos(normal) ** 2
+    gap = (c11 - 0.25) * across - 0.75 * along
+    root = np.sqrt(gap**2 + 4 * (c13 + 0.25) ** 2 * across * along)
+    phase_speed = np.sqrt((c11 * across + along + 0.25 + root) / 2)
+    angles = np.radians(np.arange(-90, 91, 15))
+    receivers = [50, 0] + 38 * np.c_[np.sin(angles), np.cos(angles)]
+    # The front is the envelope of the plane waves, so the last of them to arrive gives its time.
+    planes = np.cos(angles[:, None] - np.radians(tilt) - normal) / phase_speed
+    thomsen = {"epsilon": 0.2 + NO_AIR, "delta": delta + NO_AIR, "tilt": 1.0 * tilt + NO_AIR}
+    times = ShortestPaths(GRID, hf.Survey([[50, 0]], receivers), NO_AIR).times(
+        1.0 + NO_AIR, thomsen
+    )
+    np.testing.assert_allclose(times, 38 * planes.max(axis=1), rtol=0.012)
+
+
+def test_the_work_of_tracing_grows_as_the_length_of_the_line():
+    def nodes_visited(n_shots):
+        shots, stations = 20 + 4.0 * np.arange(n_shots), np.arange(1.0, 40 + 4 * n_shots, 2)
+        traces = np.argwhere(abs(shots[:, None] - stations) < 18)
+        survey = hf.Survey(np.c_[shots, 0 * shots], np.c_[stations, 0 * stations], traces=traces)
+        grid = hf.Grid((8, 41 + 4 * n_shots), 1.0)
+        with mock.patch.object(travel_times, "dijkstra", wraps=travel_times.dijkstra) as search:
+            times = ShortestPaths(grid, survey, np.zeros(grid.shape, bool)).times(
+                np.ones(grid.shape)
+            )
+        np.testing.assert_allclose(times, survey.trace_offsets(), atol=1e-6)
+        return sum(c.args[0].shape[0] * len(c.kwargs["indices"]) for c in search.call_args_list)
+
+    assert nodes_visited(300) < 12 * nodes_visited(30)
 
 
 def test_tomography_finds_a_refractor_in_spite_of_wild_picks():
