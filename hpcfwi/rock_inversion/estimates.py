@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 _ADVICE = {
     "bad": "There is no estimate for them.",
     "undetermined": "The data cannot determine these unknowns, so the estimate is one of many that"
-    " fit. Add attributes, or fix an unknown.",
+    " fit. Add attributes, fix an unknown, or state smaller deviations if the data merit them.",
     "ambiguous": "The solution is not unique. All that were found are in solutions.csv.",
     "poor fit": "No rock within the bounds explains their data. Check the [model] and the bounds.",
     "unconverged": "Their uncertainties are rough. Raise [attributes] resamples.",

@@ -50,7 +50,7 @@ class RockInversion:
             self.cells.observed, np.median(self.deviations[self.sound], axis=0), strict=True
         )
         deviations = ", ".join(f"{name} {100 * deviation:.2g} %" for name, deviation in typical)
-        assumed = "" if self.stated else " (assumed, for the uncertainties)"
+        assumed = "" if self.stated else " (assumed)"
         return [
             f"Cells:      {len(self.sound):,} of {len(self.faults):,}, on {counted(ranks, 'rank')}",
             f"Unknowns:   {', '.join(ranges)} of rock '{self.cells.rock.name}'",

@@ -29,8 +29,8 @@ _SEARCH, _WALK = range(2)
 _WALKERS, _PEAKS = 32, 8
 # Besides its best model, so many of a search's first, uniform ones start a local minimisation.
 _SPARE_STARTS = 3
-# Data without stated deviations count as this precise when solutions are told apart.
-_PRECISION = 1e-4
+# 1 / variance of a uniform prior in the unit cube. Data that add less leave a direction free.
+_OF_BOUNDS = 12.0
 # In the unit cube, minima nearer than this are one.
 _APART = 1e-3
 _QUANTILES = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
@@ -109,20 +109,20 @@ class CellWorker(Worker):
         return descend(np.hstack([best.reshape(len(cells), -1, self._axes), spare]), False)
 
     def _conclude(self, cells: Index, models: Real, residuals: Real) -> Tree:
-        problem = self._problem
         box = self._problem.box
         minima = self._minimise(cells, models, residuals)
-        # In these units of misfit, differences of 2 are within two standard deviations.
-        unit = 1 if problem.stated else _PRECISION**2
-        chosen = [_distinct(Minima(*parts), 2 * unit) for parts in zip(*minima, strict=True)]
+        whitened = misfit(self._relative(minima.points, cells) * self._sharpness[cells, None])
+        chosen = [
+            _distinct(Minima(*parts), own) for *parts, own in zip(*minima, whitened, strict=True)
+        ]
         rows = np.arange(len(cells))[:, None]
         peaks = minima.points[rows, [np.resize(indices, _PEAKS) for indices in chosen]]
         owners = np.repeat(cells, _PEAKS)
         fits, slopes = linearise(self._relative, peaks.reshape(len(owners), -1), owners)
         _, weakest, directions = np.linalg.svd(
-            self._weighted(slopes, owners)[::_PEAKS].swapaxes(1, 2)
+            (slopes * self._sharpness[owners, None])[::_PEAKS].swapaxes(1, 2)
         )
-        weakest = np.pad(weakest, [(0, 0), (0, self._axes - weakest.shape[1])]) ** 2 < unit
+        weakest = np.pad(weakest, [(0, 0), (0, self._axes - weakest.shape[1])]) ** 2 < _OF_BOUNDS
         free = np.einsum("ck,cka->ca", weakest, directions**2) > 0.01
         best = minima.misfits[rows[:, 0], [indices[0] for indices in chosen]]
         columns = box.values(peaks[:, 0]) | {"misfit": best}
@@ -196,10 +196,13 @@ class CellWorker(Worker):
         return metropolis.refine(lambda points: -misfit(whitened(points, cells)), *rest)
 
 
-def _distinct(minima: Minima, tolerance: float) -> list[int]:
-    """The best minimum, and all others that fit as well and lie apart, best first."""
+def _distinct(minima: Minima, whitened: Real) -> list[int]:
+    """The best minimum, and all others that fit as well and lie apart, best first.
+
+    Their `whitened` misfits are in units of the deviations: within 2 is within two of those.
+    """
     order = np.argsort(minima.misfits, kind="stable")
-    good = order[(minima.misfits <= minima.misfits[order[0]] + tolerance)[order]]
+    good = order[(whitened <= whitened[order[0]] + 2)[order]]
     apart = abs(minima.points[:, None] - minima.points).max(axis=-1) > _APART
     chosen = [int(order[0])]
     for k in good[minima.converged[good] & apart[order[0], good]].tolist():
