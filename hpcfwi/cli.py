@@ -16,7 +16,7 @@ from hpcfwi.errors import WriteError
 from hpcfwi.hpc import signals
 from hpcfwi.hpc.communicator import launched_rank
 
-_FAILED, _BAD_INPUT, _STOPPED = 1, 2, 75
+_ERROR, _BAD_INPUT, _JUDGED_FAILED, _STOPPED = 1, 2, 3, 75
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,19 +46,34 @@ def _run(argv: Sequence[str] | None) -> int:
     except (hpcfwi.InputError, WriteError) as error:
         if speaks:
             _say(f"hpcfwi: error: {error}", sys.stderr)
-        return _FAILED if isinstance(error, WriteError) else _BAD_INPUT
+        return _ERROR if isinstance(error, WriteError) else _BAD_INPUT
     except hpcfwi.Stopped as reason:
         if speaks:
-            _say(f"hpcfwi: {reason}. Give --resume to go on.", sys.stderr)
+            _say(f"hpcfwi: {reason}. {_how_to_go_on(arguments)}", sys.stderr)
         return _STOPPED
     except MemoryError as error:
         _say(f"hpcfwi: error: out of memory. {error}".rstrip(), sys.stderr)
-        return _FAILED
+        return _ERROR
     except KeyboardInterrupt:
         _say("hpcfwi: interrupted", sys.stderr)
-        return _FAILED
+        return _ERROR
+    if _has_failed(outcome):
+        return _JUDGED_FAILED
     # Here the text is all the result.
-    return _FAILED if isinstance(outcome, str) and speaks and _say(outcome, sys.stdout) else 0
+    return _ERROR if isinstance(outcome, str) and speaks and _say(outcome, sys.stdout) else 0
+
+
+def _has_failed(outcome: object) -> bool:
+    """An example that compares inversions may show that some fail. It fails if all of them do."""
+    parts = outcome.values() if isinstance(outcome, dict) else [outcome]
+    results = [part for part in parts if isinstance(part, hpcfwi.Result)]
+    return bool(results) and all(result.has_failed for result in results)
+
+
+def _how_to_go_on(arguments: dict[str, Any]) -> str:
+    if "resume" not in arguments:
+        return "It keeps no checkpoints: run it again."
+    return f"Give --resume{' in place of --overwrite' if arguments['overwrite'] else ''} to go on."
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -100,6 +115,9 @@ def _parser() -> argparse.ArgumentParser:
     example.add_argument("--out", metavar="DIR", help="the folder for the result (default: NAME)")
     export.add_argument("source", metavar="SOURCE", help="a folder with a result, or a config")
     export.add_argument("--out", metavar="DIR", help="the folder for the files (default: SOURCE's)")
+    export.add_argument(
+        "--allow-failed", action="store_true", help="export a result that was judged failed"
+    )
     for writer in (*of_configs, example, imports, export, start):
         writer.add_argument("--overwrite", action="store_true", help="replace an earlier result")
     for writer in (model, invert, attributes, example):

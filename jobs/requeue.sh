@@ -26,7 +26,8 @@ run_hpcfwi() {
         status=$?
     fi
     # Not status 75 alone: ranks that are warned while Python still starts die of the signal.
-    if [ -n "$deadline" ] && [ $status != 0 ] && [ $status != 2 ]; then
+    # Done (0), bad input (2) and a result that is judged failed (3) would only come out the same.
+    if [ -n "$deadline" ] && [[ $status != [023] ]]; then
         if [ "${SLURM_RESTART_COUNT:-0}" -lt "$HPCFWI_REQUEUES" ]; then
             echo "Near the wall time: requeueing job $job"
             scontrol requeue "$job"

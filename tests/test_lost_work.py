@@ -49,20 +49,20 @@ def stop(_):
 
 def test_an_earlier_result_is_not_passed_off_as_the_newest(tmp_path, caplog):
     hf.invert(SHORT, tmp_path)
-    hf.export(tmp_path)
-    assert "not finished" not in caplog.text
+    exported = hf.export(tmp_path)
     with pytest.raises(hf.Stopped):
         hf.invert(changed(SHORT, inversion={"iterations": 3}), tmp_path, resume=True, callback=stop)
-    hf.export(tmp_path, overwrite=True)
-    assert "the inversion has gone on since" in caplog.text
+    assert "the inversion has gone on since" in refusal(hf.export, tmp_path, overwrite=True)
 
     with pytest.raises(hf.Stopped):
         hf.invert(SHORT, tmp_path, overwrite=True, callback=stop)
     assert "result.h5 is superseded" in refusal(hf.export, tmp_path, overwrite=True)
+    scored = changed(SHORT, inversion={"data": tmp_path / "data.h5"})
+    assert "result.h5 is superseded" in refusal(hf.score, scored, result=tmp_path)
     hf.read_result(tmp_path / "result.h5")
     assert "result.h5 is an earlier run's" in caplog.text
     hf.invert(SHORT, tmp_path, resume=True)
-    assert len(hf.export(tmp_path, overwrite=True)) == 3
+    assert hf.export(tmp_path) == exported
 
 
 @pytest.mark.system

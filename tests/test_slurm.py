@@ -127,6 +127,19 @@ def test_a_task_of_an_array_requeues_itself_alone(tmp_path):
     assert {"CPUs 4", "scontrol requeue 7_3"} <= set(done.stdout.splitlines())
 
 
+def test_a_failed_inversion_keeps_its_status_and_is_not_requeued_near_the_wall_time(tmp_path):
+    (tmp_path / "site.sh").write_text(
+        "HPCFWI_REQUEUES=1\n"
+        'scontrol() { echo "scontrol $*"; }\n'
+        'hpcfwi() { trap "exit 3" USR1; while sleep 0.1; do kill -USR1 $$; done; }\n'
+    )
+    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
+    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
+    command = "bash", ROOT / "jobs/invert.sbatch", "a.toml", "out"
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout) == (3, "")
+
+
 @pytest.mark.parametrize("limit", ["HPCFWI_PATIENCE=1", "SLURM_JOB_END_TIME=$(($(date +%s) + 3))"])
 def test_a_job_is_requeued_while_its_ranks_are_still_in_a_long_step(tmp_path, limit):
     # These ranks end only once the job has been requeued.

@@ -1,9 +1,11 @@
 """hpcfwi plot"""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from hpcfwi.io.data_file import read_data
 from hpcfwi.io.ensemble_file import read_estimates
 from hpcfwi.io.output import later_checkpoint
 from hpcfwi.io.result_file import Result, read_result
+from hpcfwi.io.side_files import record_side_files
 from hpcfwi.io.snapshot_file import read_snapshots
 from hpcfwi.io.well_file import read_calibration
 from hpcfwi.plots.save import write_figures
@@ -33,16 +36,21 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
     from hpcfwi.plots import seismograms, snapshots
 
     folder = Path(folder)
-    figures = dict(result.plot()) if (result := _latest_result(folder)) else {}
+    by_source: dict[str, Mapping[str, Any]] = {}
+    if result := _latest_result(folder):
+        by_source["result.h5"] = result.plot()
     if (folder / "data.h5").exists():
-        figures |= read_data(folder / "data.h5").plot()
+        by_source["data.h5"] = read_data(folder / "data.h5").plot()
     if (folder / "snapshots.h5").exists():
         saved = read_snapshots(folder / "snapshots.h5")
-        figures |= {f"snapshots-{name}": snapshots.slices(saved, name) for name in saved["fields"]}
+        by_source["snapshots.h5"] = {
+            f"snapshots-{name}": snapshots.slices(saved, name) for name in saved["fields"]
+        }
     if (folder / "ensemble.h5").exists():
-        figures |= read_estimates(folder / "ensemble.h5").plot()
+        by_source["ensemble.h5"] = read_estimates(folder / "ensemble.h5").plot()
     if (folder / "well.h5").exists():
-        figures |= read_calibration(folder / "well.h5").plot()
+        by_source["well.h5"] = read_calibration(folder / "well.h5").plot()
+    figures = {name: figure for part in by_source.values() for name, figure in part.items()}
     if not figures and (runs := _alike_runs(folder)):
         figures["comparison"] = seismograms.overlaid(runs)
     if not figures:
@@ -52,7 +60,10 @@ def plot(folder: str | PathLike[str]) -> list[Path]:
             else "is not a folder"
         )
         raise InputError(f"{folder} {cause}.")
-    return write_figures(folder, figures)
+    paths = write_figures(folder, figures)
+    for source, part in by_source.items():
+        record_side_files(folder / source, [path for path in paths if path.stem in part])
+    return paths
 
 
 def _alike_runs(folder: Path) -> dict[str, Data]:

@@ -15,14 +15,14 @@ from hpcfwi.config.load import ConfigSource, load_config
 from hpcfwi.config.methods import build_solver_options
 from hpcfwi.config.models import build_models
 from hpcfwi.config.surveys import observed_data
-from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, error_context
 from hpcfwi.fwi.scoring import error_at_picks, residuals_by_frequency
+from hpcfwi.fwi.stored_model import model_of, with_physics_of
 from hpcfwi.hpc.run import Run
 from hpcfwi.io.data_file import read_data
+from hpcfwi.io.output import read_final_result
 from hpcfwi.io.pick_table import read_picks
-from hpcfwi.io.result_file import Result, read_result
-from hpcfwi.rock.departures import Departing
+from hpcfwi.io.result_file import Result
 from hpcfwi.simulation.frequency_domain import Simulation
 from hpcfwi.simulation.simulate import as_frequencies
 from hpcfwi.survey import Data
@@ -54,11 +54,12 @@ def score(
     config
         It gives the model, the solver, the damping, the offsets that count, and the data.
     result
-        An inversion's result, or its folder, whose model takes the place of the config's.
+        An inversion's result, or its folder, whose model takes the place of the config's, with its
+        own grid, rock, sea and top. That of a time lapse is scored on the monitor's data.
     data
         Other data, or their data.h5.
     picks
-        A table of first arrivals, to compare with the times through the model's vp.
+        A table of first arrivals, to compare with the times through the model.
     frequencies
         The frequencies to score, in Hz. By default they are those of the config's bands.
     shots
@@ -70,12 +71,22 @@ def score(
     with error_context(f"{loaded.name}:"):
         if (section := loaded.sections.inversion) is None or section.data is None:
             raise InputError("[inversion] data is missing. Give that, or --data.")
-        model = _with_result(build_models(loaded).model, result)
+        model, scored, key = build_models(loaded).model, section.data, "[inversion]"
         if frequencies is None:
             frequencies = band_frequencies(with_default_bands(loaded, model))
         listed = as_frequencies("frequencies", frequencies)
-        observed, whole = observed_data(loaded, model.grid, section.data, listed, "[inversion]")
         options, capacity = build_solver_options(loaded, model), Run().capacity
+        with error_context("result:"):
+            if found := _read(result):
+                model, options = model_of(found, model), with_physics_of(found, options)
+        if found and found.time_lapse and data is None:
+            if not ((lapse := loaded.sections.time_lapse) and lapse.data):
+                raise InputError(
+                    "result: its model is that of a monitor survey. Give that survey's data, as"
+                    " [time_lapse] data or --data."
+                )
+            scored, key = lapse.data, "[time_lapse]"
+        observed, whole = observed_data(loaded, model.grid, scored, listed, key)
         simulation = Simulation.of(model, observed.survey, observed.damping, options, capacity)
         times = read_picks(Path(picks), whole.survey) if picks else None
         weighting = replace(build_weighting(section), balance_offsets=True, offset_weights=None)
@@ -89,17 +100,8 @@ def score(
     return scores
 
 
-def _with_result(model: EarthModel, given: File | Result | None) -> EarthModel:
-    if given is None:
-        return model
-    result = given if isinstance(given, Result) else read_result(Path(given) / "result.h5")
-    with error_context("result:"):
-        departs = result.facies or isinstance(model.rock, Departing) or "delta" in result.elastic
-        if result.elastic and departs:
-            # Its rock has departed from any model, so only its speeds give its fit.
-            extras = {name: result.model[name] for name in model.extras()}
-            return model.as_elastic().replace(**result.elastic | extras)
-        if lacking := [name for name in model.rock.names if name not in result.model]:
-            raise InputError(f"it has no {lacking[0]}, and so is not of this config's rock.")
-        names = result.model.keys() - ({"vp", "vs", "density"} - {*model})
-        return model.replace(**{name: result.model[name] for name in names})
+def _read(given: File | Result | None) -> Result | None:
+    if given is None or isinstance(given, Result):
+        return given
+    path = Path(given)
+    return read_final_result(path if path.is_file() else path / "result.h5")

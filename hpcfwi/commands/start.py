@@ -1,6 +1,7 @@
 """hpcfwi start"""
 
 import os
+import re
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +18,7 @@ from hpcfwi.io.files import whole_or_absent
 from hpcfwi.io.hdf5 import write_tree
 from hpcfwi.io.output import Output
 from hpcfwi.io.pick_table import read_picks, write_picks
+from hpcfwi.io.side_files import record_side_files
 from hpcfwi.io.table_writer import write_columns
 from hpcfwi.io.tables import read_columns
 from hpcfwi.plots.save import write_figures
@@ -27,6 +29,17 @@ if TYPE_CHECKING:
 
 File = str | PathLike[str]
 _UNITS = {"*/vp": "m/s", "*/vs": "m/s", "model/density": "kg/m3", "geometry/*": "m"}
+_FILES = (
+    "invert.toml",
+    "model.h5",
+    "picks.csv",
+    "top.csv",
+    "model.png",
+    "arrivals.png",
+    "layers.png",
+)
+# Control characters, bytes that are not UTF-8, and what a config takes for a variable.
+_NOT_IN_A_CONFIG = re.compile(r"[\x00-\x1f\x7f\ufeff\ud800-\udfff]|\$\{\w+\}")
 
 
 @command
@@ -67,14 +80,23 @@ def start(
     with error_context("sea_floor:"):
         floor = _floor(sea_floor)
     if output:
-        output.claim("invert.toml", "model.h5", "picks.csv")
+        data_path = _as_seen_from(output.folder, Path(data))
+        output.claim(*_FILES)
     with error_context(f"{data}:"):
         found = make_start(observed, times, floor, run.capacity)
     if output:
-        _write(
-            output, found, observed, os.path.relpath(Path(data).resolve(), output.folder.resolve())
-        )
+        _write(output, found, observed, data_path)
     return found.model
+
+
+def _as_seen_from(folder: Path, data: Path) -> str:
+    """Return the path by which a config in the `folder` names the data."""
+    path = os.path.relpath(data.resolve(), folder.resolve())
+    if wrong := _NOT_IN_A_CONFIG.search(path):
+        raise InputError(
+            f"{path!r}: invert.toml cannot name a path that holds {wrong[0]!r}. Rename it."
+        )
+    return f"./{path}" if path.startswith("~") else path
 
 
 def _floor(given: float | File | None) -> Real | None:
@@ -99,9 +121,11 @@ def _write(output: Output, found: "Start", data: Data, data_path: str) -> None:
     write_tree(folder / "model.h5", tree, "", _UNITS)
     output.wrote("model.h5")
     write_picks(folder / "picks.csv", data.survey, found.picks)
+    beside = write_figures(folder, figures_of_start(found, data))
     if found.setting.at_sea or found.setting.has_relief:
         write_columns(folder / "top.csv", dict(zip("xz", found.setting.top.T, strict=True)))
-    write_figures(folder, figures_of_start(found, data))
+        beside.append(folder / "top.csv")
+    record_side_files(folder / "model.h5", beside)
     with whole_or_absent(folder / "invert.toml") as partial:
         partial.write_text(config_text(found, data, data_path), "utf-8")
     output.wrote("invert.toml")

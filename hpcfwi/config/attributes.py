@@ -7,6 +7,7 @@ import numpy as np
 from hpcfwi.arrays import Real
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
+from hpcfwi.config.results import with_rock_of_result
 from hpcfwi.config.rocks import build_rock, units_of_keys
 from hpcfwi.config.schema.rock_physics import AttributesSection
 from hpcfwi.earth import EarthModel, Grid
@@ -15,6 +16,7 @@ from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.inverse.sampling.box import ParameterBox
 from hpcfwi.io import attribute_data
 from hpcfwi.io.attribute_data import ATTRIBUTES, Observations
+from hpcfwi.io.result_file import grid_of
 from hpcfwi.rock import Biot, Elastic, RockModel
 from hpcfwi.rock.biot import SPAN_DECADES
 from hpcfwi.rock_inversion.problem import RockInversion, SearchOptions
@@ -46,6 +48,7 @@ def build_rock_inversion(config: Config) -> tuple[RockInversion, Observations]:
         observed = _observed(section, rock, data)
         deviations, stated = _deviations(section, data, observed)
     with error_context("[model]"):
+        rock = build_rock(config, with_rock_of_result(model, data.rock), also=section.bounds)
         known = _known(config, given, rock, data) | data.others
         known = {name: known[name] for name in rock.names if name in known}
         for name in lacking.keys() - known.keys():
@@ -98,7 +101,7 @@ def _observations(config: Config, section: AttributesSection, more: dict[str, st
     if not isinstance(section.data, str):
         raise InputError("must be a file, or a table such as { vp = 2570.0, vs = 862.0 }.")
     if (path := config.path(section.data)).suffix.lower() in (".h5", ".hdf5"):
-        return attribute_data.inverted(path)
+        return attribute_data.inverted(path, section.frequency, section.allow_failed)
     return attribute_data.tabled(path, more)
 
 
@@ -106,7 +109,8 @@ def _observed(section: AttributesSection, rock: RockModel, data: Observations) -
     source = section.data if isinstance(section.data, str) else "data"
     held = [n for n in ATTRIBUTES if n in data.values and not np.isnan(data.values[n]).all()]
     if absent := [name for name in section.use or () if name not in held]:
-        raise InputError(f"use: {source} has no values of {absent[0]}.")
+        why = " that were inverted for" if data.geometry else ""
+        raise InputError(f"use: {source} has no values of {absent[0]}{why}.")
     names = [name for name in held if name in (section.use or held)]
     if isinstance(rock, Biot):
         if section.frequency is None:
@@ -146,19 +150,21 @@ def _deviations(
         absolute = section.deviations.get(name, np.ravel(data.deviations.get(name, np.nan)))
         columns.append(0 * sizes + section.relative_deviations.get(name, absolute / sizes))
         usual = np.median(given) if (given := columns[-1][columns[-1] > 0]).size else _TIGHTEST
-        if not _TIGHTEST <= usual < 1 and not (usual >= 1 and name.startswith("q")):
-            log.warning(
-                f"[attributes] the deviation of {name} is {usual:.2g} times its value. Is it in"
-                f" {ATTRIBUTES[name]}, or as a relative one a fraction?"
+        # An inversion's own deviations, and relative ones, cannot be in another unit.
+        has_unit = name in section.deviations or not (
+            data.geometry or name in section.relative_deviations
+        )
+        if has_unit and (usual < _TIGHTEST or (usual >= 1 and not name.startswith("q"))):
+            raise InputError(
+                f"the deviation of {name} is {usual:.2g} times its value. Give it in"
+                f" {ATTRIBUTES[name]}; or if that is meant, in relative_deviations."
             )
     stated = np.column_stack(columns)
     return np.where(stated > 0, stated, [ASSUMED[n] for n in observed]), bool((stated > 0).any())
 
 
 def _known(config: Config, given: dict, rock: RockModel, data: Observations) -> dict[str, Real]:
-    grid, x, z = None, data.geometry.get("x"), data.geometry.get("z")
-    if x is not None and z is not None and "tops" not in data.geometry:
-        grid = Grid((len(z), len(x)), float(x[1] - x[0]), (float(x[0]), float(z[0])))
+    grid = grid_of(data.geometry) if data.geometry and "tops" not in data.geometry else None
     for name in given.keys() - set(rock.names):
         raise InputError(f"{name} has no meaning beside [attributes], whose data hold Q.")
     for name in (name for name, value in given.items() if file_name(value) and not grid):
@@ -204,5 +210,5 @@ def _faults(cells: RockCells, box: ParameterBox) -> list[str]:
         else:
             wrong = ~((values >= low) & (values <= high)) & bool(values.ndim)
         for cell in np.flatnonzero(wrong):
-            faults[cell] = f"{name} is {values[cell]:g}"
+            faults[cell] = "no data" if missing[:, cell].all() else f"{name} is {values[cell]:g}"
     return faults

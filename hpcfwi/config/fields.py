@@ -9,14 +9,17 @@ import numpy as np
 
 from hpcfwi.arrays import Real
 from hpcfwi.config.load import Config, validate
-from hpcfwi.config.schema.earth import FieldFile
+from hpcfwi.config.schema.earth import FieldFile, ModelSection
 from hpcfwi.earth import Grid
 from hpcfwi.earth.beds import Beds
+from hpcfwi.earth.model import layers_on_grid
 from hpcfwi.earth.resampling import Samples
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.io.curves import KINDS
-from hpcfwi.io.fields import HDF5_SUFFIXES, read_field, read_raw
+from hpcfwi.io.fields import HDF5_SUFFIXES, read_field, read_geometry, read_raw
+from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.logs import Reading, read_logs
+from hpcfwi.io.result_file import grid_of
 from hpcfwi.units import UNITS, factor
 
 log = logging.getLogger(__name__)
@@ -41,7 +44,7 @@ def read_values(
         with error_context(f"{name}: {file_name(given[name])}"):
             if not isinstance(value, Samples):
                 values[name] = value
-            elif given[name].get("resampling") == "mean":
+            elif isinstance(given[name], dict) and given[name].get("resampling") == "mean":
                 values[name] = value.mean(grid, water)
             else:
                 values[name] = value.nearest(grid)
@@ -68,7 +71,10 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
     if (size := 1.0 if field.unit is None else factor(field.unit, unit)) is None:
         hint = suggest(field.unit or "", UNITS.get(unit, [unit]))
         raise InputError(f"unit cannot be '{field.unit}'. {hint}")
-    if field.spacing is None and (field.origin or field.shape or field.resampling):
+    geometry = {} if field.dtype else read_geometry(path)
+    if field.spacing is None and (
+        field.origin or field.shape or (field.resampling and not geometry)
+    ):
         raise InputError("origin, shape and resampling need the file's own spacing too.")
     if field.spacing and grid.ny:
         raise InputError("a file with its own spacing needs a grid in 2D.")
@@ -85,6 +91,8 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
     if values.dtype.kind not in "fiub":
         raise InputError(f"{path} must hold real numbers, not {values.dtype}.")
     values = values.astype(float) * size
+    if geometry:
+        return _placed(_section(config, name, given), path, values, geometry, field, grid)
     if field.spacing is None:
         return values
     if (
@@ -95,6 +103,41 @@ def _read(config: Config, name: str, given: Any, unit: str, grid: Grid) -> Real 
         raise InputError(f"{path} has shape {list(values.shape)}, not {field.shape or '[nz, nx]'}.")
     (x, z), (dx, dz) = field.origin or (0, 0), field.spacing
     return Samples(values, z + dz * np.arange(len(values)), x + dx * np.arange(values.shape[1]))
+
+
+def _section(config: Config, name: str, given: Any) -> ModelSection:
+    """Return the section whose layers a value must suit: only a [truth] can have its own."""
+    truth = config.sections.truth
+    is_true = truth and truth.tops and (truth.model_extra or {}).get(name) is given
+    return truth if truth and is_true else config.sections.model
+
+
+def _placed(
+    model: ModelSection, path: Path, values: Real, geometry: Tree, field: FieldFile, grid: Grid
+) -> Real | Samples:
+    """Return the values of a file that says where they lie."""
+    own = grid_of(geometry)
+    for key, stored in (("spacing", own.spacing), ("origin", own.origin)):
+        if (stated := getattr(field, key)) and not np.allclose(stated, stored):
+            raise InputError(f"{path} has its own {key}, {stored}. Leave that key out.")
+    tops = geometry.get("truth_tops" if "truth/" in (field.dataset or "") else "tops")
+    if tops is not None and values.shape == tops.shape:
+        if geometry.get("regions") != model.regions:
+            raise InputError(
+                f"{path} has the regions {geometry.get('regions', [])}, and no others."
+            )
+        if model.regions or model.tops == tops.tolist():
+            return values
+        if model.tops:
+            raise InputError(f"{path} has the tops {tops.tolist()}. Give those, or none.")
+        # The first layer goes on upwards.
+        values = layers_on_grid(values, tops, np.maximum(grid.z, tops[0]), 1)
+        return np.broadcast_to(values.ravel(), grid.samples[::-1]).T
+    if values.shape != own.shape:
+        return values
+    if grid.ny:
+        raise InputError(f"{path} is a section, and needs a grid in 2D.")
+    return Samples(values, own.z, own.x)
 
 
 def _from_log(path: Path, name: str, field: FieldFile, grid: Grid, sea_floor: Any) -> Real:

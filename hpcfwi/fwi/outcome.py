@@ -7,14 +7,15 @@ from hpcfwi.fwi.conclusion import conclude
 from hpcfwi.fwi.multiscale import Multiscale
 from hpcfwi.fwi.objective import BandLinearisation
 from hpcfwi.fwi.quality import describe_wells
+from hpcfwi.fwi.stored_model import describe_setup
 from hpcfwi.fwi.uncertainty import UncertaintyOptions
 from hpcfwi.fwi.verdict import announce, with_baseline
 from hpcfwi.hpc.run import Run
 from hpcfwi.hpc.timing import phase
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
-from hpcfwi.io.result_file import Result, write_result
-from hpcfwi.io.rock_file import write_rock
+from hpcfwi.io.result_file import Result
+from hpcfwi.io.rock_file import describe_rock
 from hpcfwi.rock import Elastic
 from hpcfwi.rock.shaly_sand import ShalySand
 
@@ -71,12 +72,12 @@ def result_of(
     units = dict.fromkeys(conclusion.rock, "fraction")
     units |= {p.name: p.unit for p in (*Elastic.parameters, *THOMSEN, TILT) if p.name in elastic}
     groups["model"], groups["units"] = result.model | conclusion.rock, units | result.units
+    rock = report.start.rock
+    groups["rock"] = describe_rock(rock)
+    groups["setup"] = describe_setup(state.model, inversion.simulation.method)
     result = replace(result, elastic=elastic, timing=run.timing(), **groups)
     if output:
-        rock, blind = report.start.rock, all(well.blind for well in inversion.wells)
-        if isinstance(rock, ShalySand) and not blind:
-            write_rock(output.folder / "calibrated-rock.toml", rock)
-        write_result(output.folder / "result.h5", result, output.config)
-        output.wrote("result.h5")
+        blind = all(well.blind for well in inversion.wells)
+        output.write_result(result, rock if isinstance(rock, ShalySand) and not blind else None)
     announce(result.quality)
     return result

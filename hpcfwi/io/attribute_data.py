@@ -12,7 +12,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, suggest
 from hpcfwi.io.columns import Column, Columns, without_nulls
 from hpcfwi.io.curves import KINDS
-from hpcfwi.io.result_file import read_result
+from hpcfwi.io.output import read_final_result, require_not_failed
 from hpcfwi.io.tables import read_table
 from hpcfwi.units import standard
 
@@ -32,6 +32,7 @@ class Observations:
     others: dict[str, Real] = field(default_factory=dict)  # the rock's known parameters
     places: dict[str, Real] = field(default_factory=dict)
     geometry: dict[str, Real] = field(default_factory=dict)  # of an inversion's result
+    rock: dict[str, Any] = field(default_factory=dict)  # likewise
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,8 +64,6 @@ def tabled(path: Path, others: Mapping[str, str]) -> Observations:
     columns = {name: column for name in names if table and (column := table.find(names[name]))}
     if table is None or not columns.keys() & ATTRIBUTES:
         raise InputError(f"{path} has no header row with any of {', '.join(ATTRIBUTES)}.")
-    if table.hollow:
-        log.warning(f"{path}, line {table.hollow[0]}: empty rows get no row of estimates.")
     read: dict[str, Real] = {}
     for name, values in table.numbers(columns, gaps=True).items():
         values = values if name in _PLACES else without_nulls(values, positive=False)
@@ -72,6 +71,9 @@ def tabled(path: Path, others: Mapping[str, str]) -> Observations:
             read[name] = _deviation(table, values, columns[name], columns[of], read[of], units[of])
         else:
             read[name] = values * table.scale(columns[name], units[name])
+    # An empty row keeps its place, so that the estimates line up with the table.
+    gaps = np.searchsorted([line for line, _ in table.rows], table.hollow)
+    read = {name: np.insert(values, gaps, np.nan) for name, values in read.items()}
     return Observations(
         {name: read[name] for name in ATTRIBUTES if name in read},
         {name: read[key] for name in ATTRIBUTES if (key := f"{name}_deviation") in read},
@@ -97,9 +99,15 @@ def _deviation(
     return values * (scale if alike else 1)
 
 
-def inverted(path: Path) -> Observations:
-    """From a result.h5, with its posterior deviations if it has them. Water is missing."""
-    result = read_result(path)
+def inverted(path: Path, frequency: float | None, allow_failed: bool) -> Observations:
+    """From a result.h5, with its posterior deviations if it has them.
+
+    Only what the inversion has changed is an observation. The rest was assumed, and is missing, as
+    are the water and the air. With Q, the speeds are those at the `frequency` in Hz.
+    """
+    result = read_final_result(path)
+    if not allow_failed:
+        require_not_failed(path, result, "allow_failed = true")
     if not {"vp", "vs"} <= result.model.keys():
         raise InputError(
             f"{path} holds {', '.join(result.model)}, not vp, vs and density. Invert with"
@@ -113,16 +121,20 @@ def inverted(path: Path) -> Observations:
     elif "water" in result.geometry:
         water = water | result.geometry["water"]
     water = water | result.geometry.get("air", False) if "tops" not in geometry else water
-    # A Q that was only assumed is no observation.
-    assumed = [
-        q for q in ("qp", "qs") if np.array_equal(result.model.get(q, 0), result.start.get(q, 0))
-    ]
-    names = [name for name in ATTRIBUTES if name in result.model and name not in assumed]
+    values = {}
+    for name in (name for name in ATTRIBUTES if name in result.model):
+        assumed = np.isclose(result.model[name], result.start.get(name, np.nan), 1e-12, 0)
+        values[name] = np.where(water | assumed, np.nan, result.model[name])
+    if frequency and (reference := result.setup.get("reference_frequency")):
+        # Kjartansson's (1979) dispersion, which the inversion has modelled.
+        for speed, q in (("vp", "qp"), ("vs", "qs")):
+            values[speed] *= (frequency / reference) ** (np.arctan(1 / result.model[q]) / np.pi)
     deviations = result.uncertainty.get("deviation", {})
     x, z = np.meshgrid(geometry["x"], geometry["z"])
     return Observations(
-        {name: np.where(water, np.nan, result.model[name]) for name in names},
-        {name: deviations[name] for name in names if name in deviations},
+        values,
+        {name: deviations[name] for name in values if name in deviations},
         places={"z": geometry["tops"]} if "tops" in geometry else {"x": x, "z": z},
         geometry=geometry,
+        rock=result.rock,
     )

@@ -1,4 +1,4 @@
-"""Keeping two jobs from writing one result.
+"""Keeping two jobs from writing one result, and a job from replacing what it has read.
 
 A claim is a lock on a hidden file beside the result. The system lifts it when its process ends,
 however that happens, so a job that was killed never blocks the one that resumes it.
@@ -18,15 +18,29 @@ from hpcfwi.errors import InputError
 _PATIENCE = 3.0  # s, for the ranks of a job that is being killed
 _scopes: list[ExitStack] = []
 _held: set[Path] = set()
+_inputs: list[set[Path]] = []  # of each scope
 
 
 @contextmanager
 def claiming() -> Iterator[None]:
-    """Hold every `claim` that is made inside, until the end."""
+    """Hold every `claim` that is made inside, and remember each input, until the end."""
     with ExitStack() as scope:
         _scopes.append(scope)
         scope.callback(_scopes.pop)
+        _inputs.append(set())
+        scope.callback(_inputs.pop)
         yield
+
+
+def note_input(path: Path) -> None:
+    """Remember that the running command reads this file."""
+    if _inputs:
+        _inputs[-1].add(path.resolve())
+
+
+def is_input(path: Path) -> bool:
+    """Return whether the running command has read this file, by any name."""
+    return bool(_inputs) and path.exists() and path.resolve() in _inputs[-1]
 
 
 def claim(result: Path) -> None:

@@ -11,7 +11,7 @@ from hpcfwi.arrays import Real
 from hpcfwi.errors import InputError, error_context, suggest
 from hpcfwi.hpc.machine import require_memory
 from hpcfwi.io.files import require_file
-from hpcfwi.io.hdf5 import member, open_hdf5
+from hpcfwi.io.hdf5 import Tree, member, open_hdf5, read_tree
 from hpcfwi.io.segy import TraceFile
 
 RAW_TYPES = {"float32": "<f4", "float64": "<f8", "float32-big": ">f4", "float64-big": ">f8"}
@@ -33,6 +33,16 @@ def read_field(path: Path, name: str, dataset: str | None = None) -> Real:
         f"{path} is not named .npy, .h5 or .segy. For raw numbers, state their layout:"
         f' {name} = {{ file = "{path.name}", dtype = "float32", fastest = "z" }}.'
     )
+
+
+def read_geometry(path: Path) -> Tree:
+    """Return where the values of a result.h5 or a model.h5 lie; nothing for any other file."""
+    if path.suffix.lower() not in HDF5_SUFFIXES:
+        return {}
+    with open_hdf5(path) as file:
+        if "hpcfwi_version" not in file.attrs or "geometry/x" not in file:
+            return {}
+    return read_tree(path, only=["geometry"])["geometry"]
 
 
 def read_raw(path: Path, shape: tuple[int, ...], dtype: str, fastest: str) -> Real:
@@ -88,7 +98,9 @@ def _read_hdf5(path: Path, name: str, dataset: str | None) -> Real:
         held: list[str] = []
         file.visit(lambda key: held.append(key) if isinstance(file[key], h5py.Dataset) else None)
         only = held if len(held) == 1 else []
-        wanted = [dataset.strip("/")] if dataset else [f"model/{name}", name, *only]
+        wanted = (
+            [dataset.strip("/")] if dataset else [f"model/{name}", f"elastic/{name}", name, *only]
+        )
         for key in wanted:
             with error_context(f"{path}:"):
                 is_dataset = isinstance(member(file, key), h5py.Dataset)

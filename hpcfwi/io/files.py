@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpcfwi.errors import InputError, WriteError
+from hpcfwi.io.claims import is_input, note_input
 
 _MARKS = {  # UTF-32's first, since it begins as UTF-16's does
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,6 +30,7 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     if not os.access(path, os.R_OK):
         raise InputError(f"{path} may not be read.")
+    note_input(path)
 
 
 def read_text(path: Path, megabytes: int = 100) -> str:
@@ -68,6 +70,11 @@ def reserve_output(path: Path, overwrite: bool) -> None:
     """Make sure, before the work, that its result can be written and will replace nothing."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, where the result should go.")
+    if is_input(path):
+        raise InputError(
+            f"{path} is an input, and the result would replace it. Rename it, or choose another"
+            " folder for the result."
+        )
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another folder, or give --overwrite.")
     try:

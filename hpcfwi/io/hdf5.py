@@ -3,7 +3,7 @@
 import io
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from itertools import accumulate
@@ -78,8 +78,8 @@ def write_tree(
         partial.write_bytes(image.getvalue())
 
 
-def read_tree(path: Path, skip: str = "", leave: str = "") -> Tree:
-    """Return all but the groups named `skip`.
+def read_tree(path: Path, skip: str = "", leave: str = "", only: Collection[str] = ()) -> Tree:
+    """Return all but the groups named `skip`; or `only` those of these groups that it has.
 
     In groups named `leave`, a large array is not read, and a `LeftInFile` stands in for it.
     """
@@ -91,7 +91,7 @@ def read_tree(path: Path, skip: str = "", leave: str = "") -> Tree:
                 f" {FORMAT_VERSION}. Upgrade hpcfwi."
             )
         with error_context(f"{path}:"):
-            return _read_group(file, skip, leave)
+            return _read_group(file, skip, leave, only)
 
 
 def require_groups(path: Path, tree: Tree, names: list[str], maker: str) -> Tree:
@@ -148,10 +148,10 @@ def _write_group(group: h5py.Group, tree: Tree, units: Mapping[str, str]) -> Non
                 group[name].attrs["units"] = unit
 
 
-def _read_group(group: h5py.Group, skip: str, leave: str) -> Tree:
+def _read_group(group: h5py.Group, skip: str, leave: str, only: Collection[str] = ()) -> Tree:
     tree: Tree = {}
     for name in group:
-        if name == skip:
+        if name == skip or (only and name not in only):
             continue
         if isinstance(item := member(group, name), h5py.Group):
             tree[name] = _read_group(item, skip, leave)

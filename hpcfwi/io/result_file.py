@@ -9,8 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hpcfwi.arrays import Real
 from hpcfwi.drawable import Drawable
+from hpcfwi.earth import Grid
 from hpcfwi.earth.model import layers_on_grid
 from hpcfwi.errors import counted
 from hpcfwi.io.hdf5 import TIMING_UNITS, Tree, read_tree, require_groups, write_tree
@@ -19,6 +22,8 @@ from hpcfwi.survey import Survey
 _UNITS = {"uncertainty/correlation_length": "m", "*frequenc*": "Hz", "history/seconds": "s"}
 _UNITS |= {"fit/table/sources": "m", "fit/table/receivers": "m", "wells/*/x": "m"}
 _UNITS |= {"seismograms/times": "s", "seismograms/shots/*/offsets": "m"}
+_UNITS |= {"setup/surface": "m", "setup/sea_floor": "m", "rock/fluid_law/bulk_modulus": "Pa"}
+_UNITS |= {"setup/water/vp": "m/s", "setup/water/density": "kg/m3"}
 _FIT_ARRAYS = "observed", "predicted", "used"
 
 
@@ -68,6 +73,12 @@ class Result(Drawable):
     seismograms
         For imported seismograms, a few shots in the inverted band: their "times", and by each one's
         number its "offsets", its "observed", "initial" and "final" traces, and its "wavelet".
+    rock
+        The rock model as the inversion used it, under the keys of a config's [model]: its name,
+        "rock"; its "constants"; any "fluid_law"; and the options of Biot's rock.
+    setup
+        What else its waves depend on: "free_surface", "sealed_pores" and "equivalent_elastic"; with
+        Q the "reference_frequency" in Hz; and any "surface", "sea_floor" and "water".
     """
 
     model: dict[str, Real]
@@ -86,6 +97,8 @@ class Result(Drawable):
     wells: dict[str, Any] = field(default_factory=dict)
     seismograms: dict[str, Any] = field(default_factory=dict)
     elastic: dict[str, Real] = field(default_factory=dict)
+    rock: dict[str, Any] = field(default_factory=dict)
+    setup: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if "table" in self.fit:
@@ -98,6 +111,11 @@ class Result(Drawable):
         return (
             f"<Result for {', '.join(self.model)} after {counted(len(misfits), 'iteration')}{last}>"
         )
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether its verdict is "failed"."""
+        return self.quality.get("verdict") == "failed"
 
     def on_grid(self, group: str = "model") -> dict[str, Real]:
         """Return a group such as "uncertainty/deviation" as (nz, nx), also if it is by layer."""
@@ -117,6 +135,13 @@ class _TableFit(dict[str, Any]):
         if name not in _FIT_ARRAYS:
             raise KeyError(name)
         return survey_of(self).to_dense(self["table"][name])
+
+
+def grid_of(geometry: Tree) -> Grid:
+    """Return the grid whose samples a group `geometry` lists."""
+    x, z = geometry["x"], geometry["z"]
+    spacing = float(f"{np.ptp(x) / (len(x) - 1):.12g}")
+    return Grid((len(z), len(x)), spacing, (float(x[0]), float(z[0])))
 
 
 def survey_of(fit: Tree) -> Survey:

@@ -38,6 +38,12 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
     )
     recorded = data.trace_recorded[survey.components.index(component)]
 
+    delay = 1e3 * data.times[0]  # ms
+    if not (fitting := [s for s in (1, 10, 100, 1000) if abs(s * delay) <= _LARGEST]):
+        raise InputError(f"{path}: SEG-Y cannot hold a first sample at {data.times[0]:g} s.")
+    # Many programs ignore the scalar of times, so it is 1 wherever that is exact.
+    per_ms = min(fitting, key=lambda s: round(abs(delay - round(s * delay) / s), 6))
+
     def traces() -> Iterator[_Trace]:
         for shot, (source_x, source_y, source_z) in enumerate(sources.tolist()):
             rows = survey.rows(range(shot, shot + 1))
@@ -58,6 +64,8 @@ def write_seismograms(path: Path, data: Data, component: str) -> None:
                     TraceField.ReceiverGroupElevation: -z,
                     TraceField.ElevationScalar: -scale,
                     TraceField.SourceGroupScalar: -scale,
+                    TraceField.DelayRecordingTime: round(per_ms * delay),
+                    TraceField.ScalarTraceHeader: -per_ms if per_ms > 1 else 1,
                 }
                 yield header, samples
 

@@ -49,6 +49,12 @@ def published(name, **keys):
     return changed(config, attributes=keys), truth
 
 
+def exact(config):
+    """The same, for data that are stated to be almost exact."""
+    deviations = dict.fromkeys(config["attributes"]["data"], 3e-5)
+    return changed(config, attributes={"relative_deviations": deviations})
+
+
 def han_table(folder, rows):
     porosity = np.linspace(0.1, 0.3, rows)
     medium = Han().medium(np.array([porosity, 0 * porosity + 0.4, 0 * porosity + 0.5]))
@@ -68,7 +74,7 @@ def table(path):
 )
 def test_published_inversion(name):
     (config, truth), case = published(name), CASES[name]
-    found = hpcfwi.attributes(config)
+    found = hpcfwi.attributes(exact(config) if case["variant"] == "exact" else config)
     assert DUPUY["agrees"](found, case, "optimum" if case["optimum"].size else "printed")
     if case["variant"] == "exact":
         solutions, true = DUPUY["solutions"](found), [truth[key] for key in found.model]
@@ -91,9 +97,20 @@ def test_too_few_data_give_a_fit_and_a_plain_warning(caplog):
 
 def test_only_the_unknown_that_the_data_do_not_sense_is_named():
     config, _ = published("oil, exact, F", use=["vp", "vs", "density"])
-    found = hpcfwi.attributes(config)
+    found = hpcfwi.attributes(exact(config))
     assert found.estimates["status"] == ["undetermined: viscosity"]
     assert found.model["fluid_bulk_modulus"] == pytest.approx(1.7e9, rel=1e-6)
+
+
+@pytest.mark.parametrize(("deviation", "is_known"), [(None, False), (0.03, False), (0.002, True)])
+def test_a_saturation_that_could_be_anything_is_undetermined(deviation, is_known):
+    keys = {"bounds": HAN["attributes"]["bounds"] | {"saturation": [0.0, 1.0]}}
+    keys["relative_deviations"] = dict.fromkeys(
+        HAN["attributes"]["data"] if deviation else (), deviation
+    )
+    found = hpcfwi.attributes(changed(HAN, attributes=keys)).estimates
+    assert (found["saturation_p95"] - found["saturation_p05"] < 0.7) == is_known
+    assert (found["status"] == ["ok"]) == is_known
 
 
 @pytest.mark.parametrize(("appraisal", "tolerance"), [("refined", 0.08), ("voronoi", 0.2)])
@@ -151,17 +168,17 @@ def test_logarithmic_residuals_have_their_own_optimum():
 
 def test_bad_cells_are_flagged_and_stop_nothing(tmp_path):
     rows = ["3,6;2050;2,19;0,5", "-3;2050;2,19;0,5", ";;2,19;0,5", "3,6;-999,25;2,19;0,5"]
-    rows += ["3,6;2050;2,19;7", "9,0;500;2,19;0,5", "3,6;2050;2,19;0,5"]
+    rows += ["3,6;2050;2,19;7", "9,0;500;2,19;0,5", ";;;", "3,6;2050;2,19;0,5"]
     text = "\n".join(["Cells", "Vp (km/s);VS;Rho;Sw", ";m/s;g/cc;", *rows])
     (tmp_path / "cells.csv").write_text(text, "utf-16")
-    config = changed(
-        HAN, model={"saturation": None}, attributes={"data": str(tmp_path / "cells.csv")}
-    )
+    keys = {"data": str(tmp_path / "cells.csv")}
+    keys["relative_deviations"] = dict.fromkeys(HAN["attributes"]["data"], 0.002)
+    config = changed(HAN, model={"saturation": None}, attributes=keys)
     hpcfwi.attributes(config, tmp_path)
     found = table(tmp_path / "estimates.csv")
     assert [row["status"].split(" /")[0] for row in found] == [
         *("ok", "bad: vp is -3000", "bad: lacks vp and vs", "incomplete: lacks vs"),
-        *("bad: saturation is 7", "poor fit", "ok"),
+        *("bad: saturation is 7", "poor fit", "bad: no data", "ok"),
     ]
     assert [row["porosity"] for row in found[:5]] == ["0.2", "", "", "0.2", ""]
     # Equal rows draw different random numbers.
@@ -252,6 +269,7 @@ def test_an_elastic_result_gives_sections_with_its_deviations(tmp_path):
         ({"attributes": {"logarithmic": ["clay"]}}, "both above 0"),
         ({"attributes": {"best_cells": 30}}, "at most new_models"),
         ({"attributes": {"deviations": {"rho": 5}}}, "'rho' is no attribute"),
+        ({"attributes": {"deviations": {"vp": 0.02}}}, "Give it in m/s"),
         ({"model": {"saturation": 50}}, "saturation is 50, outside 0 to 1"),
         ({"model": {"tops": [0]}}, "tops has no meaning"),
     ],

@@ -24,7 +24,11 @@ class AttributesSection(Section):
     """The frequency in Hz at which the attributes were measured. Only the rock `"biot"` needs it.
     """
     use: Annotated[list[Attribute], Field(min_length=1)] | None = None
-    """The attributes to fit. Default: all that the data hold."""
+    """The attributes to fit. Default: all that the data hold. Of a `result.h5`, that is only what
+    the inversion has changed.
+    """
+    allow_failed: bool = False
+    """Whether `data` may be a `result.h5` that was judged failed."""
     deviations: dict[str, Positive] = {}
     """The standard deviation of each attribute, in its own unit, such as `{ vp = 20.0 }`. Default:
     the data's; or else 5 % of a speed or a density, and 12 % of a Q.
