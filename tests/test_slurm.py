@@ -107,6 +107,18 @@ def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, unbrok
     np.testing.assert_allclose(found.model["clay"], unbroken.model["clay"], atol=1e-8)
 
 
+def test_a_failed_inversion_fails_its_job_with_status_3(cluster, tmp_path):
+    data = hpcfwi.model(SMALL_MODELLING)
+    hpcfwi.write_data(tmp_path / "data.h5", data.replace(values=-0.01 * data.values))
+    keys = {"data": "data.h5", "bands": [[25.0]], "iterations": 1, "estimate_source": False}
+    config = write_config(tmp_path / "a.toml", changed(SMALL, truth=None, inversion=keys))
+    job = cluster.submit(tmp_path, "srun", "invert.sbatch", config, "out")
+    wait_for(lambda: cluster.state(job) not in ("PENDING", "RUNNING", "COMPLETING"), tmp_path)
+    shown = {*cluster.call("scontrol", "show", "job", job).split()}
+    assert {"JobState=FAILED", "ExitCode=3:0", "Restarts=0"} <= shown
+    assert hpcfwi.read_result(tmp_path / "out/result.h5").has_failed
+
+
 def test_one_process_runs_in_a_step_without_mpi(cluster, real_mumps):
     assert "MUMPS (" in cluster.call("srun", "--mpi=none", sys.executable, "-m", "hpcfwi", "info")
 
