@@ -1,5 +1,8 @@
 """What a [model] takes from the result of an earlier inversion."""
 
+import numpy as np
+
+from hpcfwi.config.extent import build_grid
 from hpcfwi.config.fields import file_name
 from hpcfwi.config.load import Config, plain, validate
 from hpcfwi.config.schema.earth import ModelSection
@@ -7,8 +10,10 @@ from hpcfwi.earth.anisotropy import THOMSEN, TILT
 from hpcfwi.earth.attenuation import QUALITIES
 from hpcfwi.io.fields import read_geometry
 from hpcfwi.io.hdf5 import Tree, read_tree
+from hpcfwi.rock import Acoustic, Biot
 
 _EXTRAS = [parameter.name for parameter in (*QUALITIES, *THOMSEN, TILT)]
+_WITHOUT_EXTRAS = Biot.name, Acoustic.name  # which cannot take all of another rock's
 
 
 def completed_model(config: Config) -> ModelSection:
@@ -30,8 +35,12 @@ def completed_model(config: Config) -> ModelSection:
     ):
         return section
     ((name, tree),) = results
-    keys = dict.fromkeys(tree["model"].keys() & _EXTRAS, name)
+    takes_extras = section.rock == tree["rock"]["rock"] or section.rock not in _WITHOUT_EXTRAS
+    keys = dict.fromkeys(tree["model"].keys() & _EXTRAS if takes_extras else (), name)
     keys |= {k: v for k, v in plain(tree["setup"]).items() if k in ModelSection.model_fields}
+    grid = build_grid(config)
+    if "sea_floor" in keys and np.max(np.atleast_2d(keys["sea_floor"])[:, -1]) < grid.z[:2].mean():
+        del keys["sea_floor"], keys["water"]  # the new grid lies below the sea
     lacking = validate(ModelSection, {k: keys[k] for k in keys.keys() - section.model_fields_set})
     update = {key: getattr(lacking, key) for key in sorted(lacking.model_fields_set)}
     return with_rock_of_result(section.model_copy(update=update), tree["rock"])

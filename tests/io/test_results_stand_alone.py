@@ -155,12 +155,14 @@ def test_layers_are_not_moved_to_other_tops():
 
 
 def test_a_start_takes_what_it_leaves_out_from_its_result():
-    config = load_config({"model": SAND | {"porosity": "sand/result.h5"}})
+    config = load_config({"grid": PLAIN["grid"], "model": SAND | {"porosity": "sand/result.h5"}})
     rock = build_rock(config, completed_model(config))
     assert rock.pressure == 8e6 and rock.fluid_law
     calibrated = load_config({"model": {"rock": "sand/calibrated-rock.toml"}})
     assert rock == build_rock(calibrated, calibrated.sections.model)
-    model = completed_model(load_config({"model": SOLID | {"vp": "lossy/result.h5", "qs": 15.0}}))
+    model = completed_model(
+        load_config({"grid": PLAIN["grid"], "model": SOLID | {"vp": "lossy/result.h5", "qs": 15.0}})
+    )
     assert (model.qp, model.qs) == ("lossy/result.h5", 15)
     assert (model.reference_frequency, model.sea_floor) == (40, 15)
 
