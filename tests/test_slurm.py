@@ -107,6 +107,18 @@ def test_inversion_job_is_warned_requeues_and_finishes(cluster, tmp_path, unbrok
     np.testing.assert_allclose(found.model["clay"], unbroken.model["clay"], atol=1e-8)
 
 
+def test_a_failed_inversion_fails_its_job_with_status_3(cluster, tmp_path):
+    data = hpcfwi.model(SMALL_MODELLING)
+    hpcfwi.write_data(tmp_path / "data.h5", data.replace(values=-0.01 * data.values))
+    keys = {"data": "data.h5", "bands": [[25.0]], "iterations": 1, "estimate_source": False}
+    config = write_config(tmp_path / "a.toml", changed(SMALL, truth=None, inversion=keys))
+    job = cluster.submit(tmp_path, "srun", "invert.sbatch", config, "out")
+    wait_for(lambda: cluster.state(job) not in ("PENDING", "RUNNING", "COMPLETING"), tmp_path)
+    shown = {*cluster.call("scontrol", "show", "job", job).split()}
+    assert {"JobState=FAILED", "ExitCode=3:0", "Restarts=0"} <= shown
+    assert hpcfwi.read_result(tmp_path / "out/result.h5").has_failed
+
+
 def test_one_process_runs_in_a_step_without_mpi(cluster, real_mumps):
     assert "MUMPS (" in cluster.call("srun", "--mpi=none", sys.executable, "-m", "hpcfwi", "info")
 
@@ -125,6 +137,19 @@ def test_a_task_of_an_array_requeues_itself_alone(tmp_path):
     done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
     assert done.returncode == 75
     assert {"CPUs 4", "scontrol requeue 7_3"} <= set(done.stdout.splitlines())
+
+
+def test_a_failed_inversion_keeps_its_status_and_is_not_requeued_near_the_wall_time(tmp_path):
+    (tmp_path / "site.sh").write_text(
+        "HPCFWI_REQUEUES=1\n"
+        'scontrol() { echo "scontrol $*"; }\n'
+        'hpcfwi() { trap "exit 3" USR1; while sleep 0.1; do kill -USR1 $$; done; }\n'
+    )
+    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
+    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
+    command = "bash", ROOT / "jobs/invert.sbatch", "a.toml", "out"
+    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout) == (3, "")
 
 
 @pytest.mark.parametrize("limit", ["HPCFWI_PATIENCE=1", "SLURM_JOB_END_TIME=$(($(date +%s) + 3))"])
