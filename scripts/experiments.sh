@@ -11,7 +11,7 @@ echo "| example | E | verdict |"
 echo "|---|---|---|"
 for name; do
     mpiexec -n "${RANKS:-2}" hpcfwi example "$name" --out "runs/$name" --resume \
-        </dev/null >"runs/$name.log"
+        </dev/null >"runs/$name.log" || [ $? = 3 ]  # a failed inversion gets its row too
     python - "$name" <<'END'
 import sys
 from pathlib import Path

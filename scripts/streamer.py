@@ -82,7 +82,7 @@ def command(*words: object, ranks: int = 1) -> tuple[float, float]:
     start, words = perf_counter(), [*launcher, sys.executable, "-m", "hpcfwi", *map(str, words)]
     process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=sys.stderr, env=os.environ)
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in (0, 3):  # a poor fit costs as much as a good one
         sys.exit(f"{' '.join(words)} failed.")
     return perf_counter() - start, usage.ru_maxrss / 1e3
 

@@ -10,6 +10,7 @@ from hpcfwi.config import presets
 from hpcfwi.config.extent import build_grid, require_room
 from hpcfwi.config.fields import file_name, read_values
 from hpcfwi.config.load import Config
+from hpcfwi.config.results import completed_model
 from hpcfwi.config.rocks import build_rock, rock_options, units_of_keys
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.config.surveys import read_points, stations_of
@@ -49,7 +50,7 @@ def build_models(config: Config) -> Models:
     sections, truth, prior, monitor = config.sections, None, None, None
     grid = build_grid(config)
     with error_context("[model]"):
-        rock = build_rock(config, section := sections.model)
+        rock = build_rock(config, section := completed_model(config))
     for name in ("truth", "prior", "monitor"):
         other = getattr(sections, name)
         if other and (other.rock or other.constants or other.fluid_law or rock_options(other)):

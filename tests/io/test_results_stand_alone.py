@@ -11,9 +11,6 @@ from support import changed, refusal, write_config
 
 import hpcfwi as hf
 from hpcfwi import cli
-from hpcfwi.config.load import load_config
-from hpcfwi.config.results import completed_model
-from hpcfwi.config.rocks import build_rock
 from hpcfwi.fwi.stored_model import model_of
 from hpcfwi.io.result_file import write_result
 from hpcfwi.io.rock_file import describe_rock
@@ -155,16 +152,15 @@ def test_layers_are_not_moved_to_other_tops():
 
 
 def test_a_start_takes_what_it_leaves_out_from_its_result():
-    config = load_config({"grid": PLAIN["grid"], "model": SAND | {"porosity": "sand/result.h5"}})
-    rock = build_rock(config, completed_model(config))
+    def start(keys):
+        return hf.read_config({"grid": PLAIN["grid"], "model": keys}).model
+
+    rock = start(SAND | {"porosity": "sand/result.h5"}).rock
     assert rock.pressure == 8e6 and rock.fluid_law
-    calibrated = load_config({"model": {"rock": "sand/calibrated-rock.toml"}})
-    assert rock == build_rock(calibrated, calibrated.sections.model)
-    model = completed_model(
-        load_config({"grid": PLAIN["grid"], "model": SOLID | {"vp": "lossy/result.h5", "qs": 15.0}})
-    )
-    assert (model.qp, model.qs) == ("lossy/result.h5", 15)
-    assert (model.reference_frequency, model.sea_floor) == (40, 15)
+    assert rock == start(SAND | {"rock": "sand/calibrated-rock.toml"}).rock
+    model = start(SOLID | {"vp": "lossy/result.h5", "vs": "lossy/result.h5", "qs": 15.0})
+    assert (model["qp"][5, 5], model["qs"][5, 5]) == (20, 15)
+    assert model.cells.attenuation.reference_frequency == 40 and model.sea.floor[0] == 15
 
 
 def test_attributes_are_only_what_was_inverted_for():

@@ -82,7 +82,8 @@ class FieldFile(Section):
     """
     spacing: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
     """The distance in m between the file's own samples, as a number or `[dx, dz]`. The file is then
-    cropped and resampled to the grid, which must be in 2D. Default: the grid's.
+    cropped and resampled to the grid, which must be in 2D. Default: the grid's; a `result.h5` or a
+    `model.h5` gives its own.
     """
     origin: Pair | None = None
     """The position `[x, z]` in m of the first sample of a file that has its own `spacing`. Default:
