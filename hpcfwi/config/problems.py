@@ -150,7 +150,8 @@ class _Builder:
         if lapse:
             # The picks are those of the baseline.
             terms = tuple(t for t in inversion.prior.terms if not isinstance(t, FirstArrivals))
-            later = replace(inversion, bands=later_bands, prior=PriorSum(terms))
+            later = replace(inversion, bands=later_bands, prior=PriorSum(terms), survey="monitor")
+            inversion = replace(inversion, survey="baseline")
             monitor = self._monitor(lapse, later, observed)
         report = (
             TimeLapseReport(*about, later_bands[-1].parameters, self._later_truth)

@@ -84,27 +84,32 @@ def conclude(
         done.groups["facies"] = facies_without_wells(model, errors["deviation"], driest)
     judged = model
     if isinstance(model.rock, Elastic) and isinstance(inversion.reported_start.rock, Han):
-        noisy = 1 - is_clean(local.context)
-        first = inversion.reported_start.freeing(model.cells.freed)
-        rock, deviations = rock_behind(model, first, unknowns.active, errors, noisy)
-        done.rock = {name: rock[name].copy() for name in rock.rock.names}
-        judged = model.with_values(np.array([*rock.as_elastic().values[:3], *model.values[3:]]))
-        if errors:
-            errors["deviation"] |= {name: deviations[name] for name in done.rock}
+        judged = _second_step(local, inversion, errors, done)
     done.groups["uncertainty"] = errors
     if samples or len(inversion.kept_out):
         every = _again(objective, objective.inversion.with_all_shots(), model, names)
         local = BandLinearisation(every, every.parameterisation.start, model)
     done.groups["fit"] = describe_fit(local, used, dense=dense)
     if judged is not model:
-        local = BandLinearisation(
-            local.objective, local.objective.parameterisation.field(judged), judged
-        )
+        local = local.objective.at(local.objective.parameterisation.field(judged))
     resolution = errors.get("resolved", {})
     done.groups["quality"] = assess(inversion, data, start, local, begun, done.rock, resolution)
     if is_final:
         done.groups["seismograms"] = compared_shots(inversion, objective.band.pool, start, model)
     return done
+
+
+def _second_step(
+    local: BandLinearisation, inversion: Inversion, errors: Tree, done: Conclusion
+) -> EarthModel:
+    """Add the two-step route's rock and its deviations, and return the speeds that it has."""
+    model, start = local.model, inversion.reported_start
+    noisy = 1 - is_clean(local.context)
+    rock, deviations = rock_behind(model, start, inversion.unknowns.active, errors, noisy)
+    done.rock = {name: rock[name].copy() for name in rock.rock.names}
+    if errors:
+        errors["deviation"] |= {name: deviations[name] for name in done.rock}
+    return model.taking(rock.as_elastic())
 
 
 def _read_values(reading: RockReading, model: EarthModel, inversion: Inversion) -> dict[str, Real]:

@@ -66,6 +66,14 @@ class Fit:
         left, whole = self._energies[:, shots].sum(axis=1)
         return float(np.sqrt(left / whole)) if whole else np.nan
 
+    def unexplained(self, shots: Mask) -> float:
+        """Return the part of that residual which is waves, and not noise."""
+        return self.residual(shots) * self._coherent_residual**0.5
+
+    @cached_property
+    def _coherent_residual(self) -> float:
+        return self.coherent_share(self.predicted - self.observed)
+
     def by_shot(self) -> Real:
         """Return that residual for each shot."""
         left, whole = self._energies

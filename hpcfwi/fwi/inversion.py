@@ -82,6 +82,8 @@ class Inversion:
     adds_physics: bool = False
     #: The parameters of the physics that it has found.
     added: tuple[str, ...] = ()
+    #: In a time lapse, "baseline" or "monitor".
+    survey: str = ""
 
     @property
     def never_fitted(self) -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from hpcfwi.arrays import Real
+from hpcfwi.arrays import Index, Mask, Real
 from hpcfwi.earth import EarthModel
 from hpcfwi.earth.attenuation import RECIPROCAL
 from hpcfwi.fwi.fit import Fit
@@ -43,31 +43,15 @@ def assess(
     fit, before = _fit(band, local.waves), _fit(band, objective.wavefields(start))
     kept_out = np.isin(np.arange(len(survey.sources)), inversion.kept_out)
     worse = float(np.fmax(fit.residual(~kept_out), fit.residual(kept_out)))
-    unexplained = worse * fit.coherent_share(fit.predicted - fit.observed) ** 0.5
-    frequencies, judging = (
+    unexplained = float(np.fmax(fit.unexplained(~kept_out), fit.unexplained(kept_out)))
+    judging = kept_out if kept_out.any() else ~kept_out
+    frequencies, (counted, empty) = (
         np.array(band.plan.frequencies),
-        kept_out if kept_out.any() else ~kept_out,
+        _with_and_without_signal(before),
     )
-    counted = np.flatnonzero(band.data.weights.any(axis=(1, 2)))
-    empty = [
-        k
-        for k in counted.tolist()
-        if not has_signal(before.at(k).coherent_share(fit.observed[[k]]))
-    ]
-    counted = counted if len(empty) == len(counted) else np.setdiff1d(counted, empty)
-    out_of_step = np.where(np.isin(range(len(frequencies)), counted), fit.out_of_step(), 0)
-    wild = np.zeros(1, bool) if band.data.wild is None else band.data.wild.any(axis=0)
-    muted = np.setdiff1d(
-        survey.traces[:, 0] * wild - ~wild, [-1, *np.flatnonzero(fit.by_shot() >= 0)]
-    )
-    by_shot = band.data.source_by == "shot"
-    n_data = np.count_nonzero(band.data.weights[..., judging[survey.traces[:, 0]]])
-    n_data -= by_shot * judging.sum() * len(counted)
-    of_rock = (
-        gain_of_free_speeds(local, inversion.in_band(inversion.bands[begun - 1]))
-        if needs_explaining(unexplained, worse)
-        else np.nan
-    )
+    out_of_step = np.zeros(len(frequencies))
+    out_of_step[counted] = fit.out_of_step()[counted]
+    first, last, of_rock = inversion.bands[0], inversion.bands[begun - 1], np.nan
     top = counted[frequencies[counted].argmax()]
     worst = out_of_step.argmax() if out_of_step.any() else top
     phase, at_start = _phases(fit, int(worst), frequencies[worst], "result"), np.nan
@@ -75,8 +59,9 @@ def assess(
     # Other meshes need the room of the band's factors.
     band.pool.gather(ShotWorker.close)
     if needs_explaining(unexplained, worse):
+        of_rock = gain_of_free_speeds(local, inversion.in_band(last))
+        band.pool.gather(ShotWorker.close)
         # The start favours no reading of the data, but may fit only their longest waves.
-        first, last = inversion.bands[0], inversion.bands[begun - 1]
         weights = inversion.in_band(first).weighting.by_frequency(first.frequencies)
         lowest = np.compress(weights, first.frequencies).min()
         (early, readings), (_, late) = (
@@ -94,9 +79,8 @@ def assess(
         unexplained=unexplained,
         signal_share=before.coherent_share(fit.observed),
         empty_frequencies=frequencies[empty],
-        waves_at_start=before.residual(judging)
-        * before.coherent_share(before.predicted - before.observed) ** 0.5,
-        n_judging=int(n_data),
+        waves_at_start=before.unexplained(judging),
+        n_judging=_n_data(band, judging),
         out_of_step=float(out_of_step.max()),
         out_of_step_in_median=float(np.median(out_of_step[counted])),
         out_of_step_at_start=float(at_start),
@@ -116,12 +100,12 @@ def assess(
             model.without_departures().by_name() | dict(read),
         ),
         field_data=inversion.field_data,
-        muted_shots=muted + 1,
+        muted_shots=_muted_shots(band) + 1,
         gain_of_free_speeds=of_rock,
         added_physics=kinds_of(inversion.added),
         resolved=dict(resolved),
         needs_kept_out=not model.tops,
-        is_monitor=start is not inversion.start and inversion.reference is start,
+        survey=inversion.survey,
     )
     shots = {"kept_out": kept_out, "residual": fit.by_shot(), "residual_at_start": before.by_shot()}
     return judge(measures) | asdict(measures) | {"shots": shots, "phase": phase}
@@ -142,6 +126,26 @@ def describe_wells(wells: Sequence[Well], model: EarthModel) -> Tree:
 def _fit(band: BandSimulation, waves: BandWavefields) -> Fit:
     data = band.data
     return Fit.of(band.survey, data.observed, waves.predicted(), data.weights, data.thresholds)
+
+
+def _with_and_without_signal(fit: Fit) -> tuple[list[int], list[int]]:
+    """Return the places of the frequencies by which to judge, and of those that are only noise."""
+    counted = np.flatnonzero(fit.observed.any(axis=(1, 2))).tolist()
+    empty = [k for k in counted if not has_signal(fit.at(k).coherent_share(fit.observed[[k]]))]
+    return [k for k in counted if k not in empty] or counted, empty
+
+
+def _n_data(band: BandSimulation, shots: Mask) -> int:
+    """Return how many data these shots have, less the sources that are fitted to them."""
+    counted = band.data.weights[..., shots[band.survey.traces[:, 0]]] > 0
+    n_sources = {"shot": shots.sum(), "frequency": 1}.get(band.data.source_by or "", 0)
+    return int(counted.sum() - n_sources * counted.any(axis=(1, 2)).sum())
+
+
+def _muted_shots(band: BandSimulation) -> Index:
+    data, shots = band.data, band.survey.traces[:, 0]
+    wild = shots[:0] if data.wild is None else shots[np.any(data.wild, axis=0)]
+    return np.setdiff1d(wild, shots[np.any(data.weights, axis=(0, 1))])
 
 
 def _phases(fit: Fit, place: int, frequency: float, model: str) -> Tree:

@@ -73,7 +73,7 @@ class Report:
             errors = relative_errors(
                 self.start, values, self.start.values, self.truth, self.truth.values
             )
-            log.info(f"As the wells read it: {listed_errors(errors)}")
+            log.info(f"As the rock is read from the speeds: {listed_errors(errors)}")
         if isinstance(state.model.rock, Han) and (errors := self.elastic_errors(state.model)):
             log.info(f"To compare with the two-step route: {listed_errors(errors)}")
 

@@ -66,8 +66,8 @@ class Measures:
     resolved: Mapping[str, float] = field(default_factory=dict)
     #: Whether the model has enough unknowns to fit noise, as a grid has.
     needs_kept_out: bool = True
-    #: Whether it is the second survey of a time lapse, whose start is the first one's result.
-    is_monitor: bool = False
+    #: In a time lapse, "baseline" or "monitor". The start of the second is the first one's result.
+    survey: str = ""
 
     @property
     def judging(self) -> tuple[float, float]:
@@ -225,11 +225,16 @@ def _doubts_of_gain(m: Measures) -> Iterator[str]:
             f"The kept-out shots have a residual of {_percent(m.kept_out)}, and the fitted ones"
             f" {_percent(m.fitted)}: the shots are too few for so free a model."
         )
-    elif m.waves_at_start**2 <= m.chance:
-        if not m.is_monitor:
+    # Double differences cancel the mesh's error.
+    elif m.waves_at_start <= max(
+        m.chance**0.5, 0 if m.survey == "monitor" else defaults.LEAST_PHYSICS
+    ):
+        if not m.survey:
             yield "The start already fits the data to within their noise, so they add nothing."
     elif before**2 - after**2 < max(_CLEAR_GAIN * m.waves_at_start**2, m.chance):
-        what = "the surveys' difference" if m.is_monitor else "the waves that the start left"
+        what = (
+            "the surveys' difference" if m.survey == "monitor" else "the waves that the start left"
+        )
         yield (
             f"The residual went from {_percent(before)} to {_percent(after)}, which is no clear"
             f" gain: most of {what} is not explained."
