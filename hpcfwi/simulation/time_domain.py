@@ -24,6 +24,7 @@ from hpcfwi.waves.fd3d.volume import Volume
 from hpcfwi.waves.method import require_pores
 
 _NEAREST = 4  # cells between a source and a receiver
+_CLEARANCE = 2  # cells between a station and the sea floor
 _DEAD = 7  # e-foldings of the damping
 _MOST_STEPS = 10_000_000
 
@@ -89,6 +90,7 @@ class TimeDomainSimulation:
             model, survey, recording, snapshots, volume, speeds, fd_grid, timeline, capacity
         )
         simulation._require_feasible()
+        simulation._require_clear_of_sea_floor()
         return simulation
 
     @property
@@ -140,19 +142,34 @@ class TimeDomainSimulation:
         ]
 
     def warnings(self) -> list[str]:
-        found, medium, nearest = [], self.volume.medium, _NEAREST * self.fd_grid.spacing
+        found, nearest = [], _NEAREST * self.fd_grid.spacing
         found += doubts_of_scale(self.model, self.survey, max(self.recording.frequencies))
         if (near := self.survey.trace_offsets() < nearest).any():
             found.append(
                 f"{near.sum():,} of {near.size:,} source-receiver pairs are within {nearest:.3g} m,"
                 " too close for the nodes, and are less accurate."
             )
-        if medium.is_water.any() and not medium.is_water.all():
-            found.append(
-                'Method "fd3d" is rough at a sea floor, most of all on the rotated grid, and seals'
-                " the pores there. Check it with more points_per_wavelength."
-            )
         return found
+
+    def _require_clear_of_sea_floor(self) -> None:
+        """Stations interpolate across a sea floor, at which the motion and the pressure jump."""
+        water, reach = self.volume.medium.is_water, _CLEARANCE * self.fd_grid.spacing
+        if not water.any() or water.all():
+            return
+        if self.fd_grid.rotated:
+            raise InputError(
+                f'{named("staggering")} "rotated" cannot model a sea floor. Take "standard".'
+            )
+        shifts = np.kron(np.linspace(-reach, reach, 5)[:, None], np.eye(3))
+        for name in ("sources", "receivers"):
+            positions = getattr(self.survey, name)
+            wet = np.array([water[self.volume.cells(positions + shift)] for shift in shifts])
+            if (near := wet.any(axis=0) & ~wet.all(axis=0)).any():
+                raise InputError(
+                    f"{named(name)} position {near.argmax() + 1} lies within {reach:.3g} m of the"
+                    ' sea floor, where method "fd3d" is wrong. Move it away, or give more'
+                    ' points_per_wavelength; or for flat layers take "reflectivity".'
+                )
 
     def _require_feasible(self) -> None:
         size, limit = " x ".join(f"{n:,}" for n in self.fd_grid.shape), self.capacity.memory

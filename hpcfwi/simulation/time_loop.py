@@ -133,11 +133,10 @@ class _TimeLoop:
             if self._sensors.change(spectra * distances, before * distances) < _SETTLED:
                 return spectra
             sums, before = sums + whole, spectra
-        log.warning(
-            f"Shot {self._shot + 1} still rings after {steps.stop * timeline.step:.3g} s, which"
+        raise InputError(
+            f"shot {self._shot + 1} still rings after {steps.stop * timeline.step:.3g} s, which"
             f" spoils its spectra. Give some {named('damping')}."
         )
-        return spectra
 
     def _stretch(self, steps: range, *fading: float) -> Complex:
         """The spectra of these steps as they are, and as they fade out between two times."""

@@ -119,3 +119,15 @@ def test_a_wrapper_without_its_compiler_is_refused_with_its_own_words(tmp_path, 
 def test_indices_of_64_bits_give_the_same_waves(monkeypatch):
     monkeypatch.setattr("hpcfwi.waves.fd3d.kernel._MOST_INT32", 0)
     assert max(VOLUME["CASES"]["slow_wave"]("standard").values()) < VOLUME["accepted"]("slow_wave")
+
+
+def test_a_sea_floor_is_refused_near_a_station_and_on_the_rotated_grid():
+    rock = {"rock": "elastic", "vp": 2400.0, "vs": 1200.0, "density": 2100.0}
+    rock |= {"tops": [0, 57.0], "sea_floor": 57.0}
+    sea = VOLUME["config"](rock, "pressure", [0, 0, 15.0], [[90, 5, 25.0]], ["p"])
+    sea["solver"] = {"method": "fd3d"}
+    assert "is valid" in hpcfwi.check(sea)
+    on_floor = changed(sea, receivers={"positions": [[90, 5, 25.0], [90, 5, 57.0]]})
+    assert "position 2 lies within" in refusal(hpcfwi.check, on_floor)
+    rotated = changed(sea, solver={"staggering": "rotated"})
+    assert "cannot model a sea floor" in refusal(hpcfwi.check, rotated)
