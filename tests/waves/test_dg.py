@@ -183,3 +183,15 @@ def test_water_over_an_inviscid_rock_gives_the_published_traces(public_data, met
     }
     folder = public_data / "reference/poro_acoustic_2d"
     assert max(trace_errors("water over inviscid porous rock", config, folder, 0.08)) < 0.03
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_sea_a_thousand_times_as_large_gives_the_same_pressure_without_overflow():
+    def pressure(scale):
+        rock = {"vp": 2400.0, "vs": 1200.0, "density": 2100.0, "sea_floor": 55.0 * scale}
+        model = hpcfwi.EarthModel(hpcfwi.Grid((13, 25), 10.0 * scale), "elastic", **rock)
+        survey = hpcfwi.Survey([[30 * scale, 20 * scale]], [[200 * scale, 0]], "pressure", ["p"])
+        solver = hpcfwi.SolverOptions(method="dg")
+        return hpcfwi.simulate(model, survey, [5 / scale], solver=solver).values
+
+    np.testing.assert_allclose(pressure(1000), pressure(1), rtol=1e-3)

@@ -72,8 +72,9 @@ class Skins:
         lengths = np.linalg.norm(np.diff(triangles.points[ends], axis=1), axis=2)
         loading = np.bincount(sides.ravel(), np.repeat(self._loading.flat[cells], 3))[sides]
         jumps = abs(loading - 2 * self._loading.flat[cells][:, None]) > 0.01
-        jumps &= ~(triangles.border[sides] & mesh.sealed) & (lengths[sides, 0] > 0)
-        heights = abs(np.linalg.det(triangles.spans().real))[:, None] / (lengths[sides, 0] + 1e-300)
+        jumps &= ~(triangles.border[sides] & mesh.sealed)
+        bases = np.where(lengths[sides, 0] > 0, lengths[sides, 0], np.inf)  # 0 in absorbing layers
+        heights = abs(np.linalg.det(triangles.spans().real))[:, None] / bases
         everywhere = self.travels.flat[cells] | (mesh.materials < 0)
         everywhere[sources] = True
         sizes = np.where(
