@@ -28,8 +28,9 @@ def build_forward(config: Config, capacity: Capacity) -> ForwardProblem | TimeDo
         models = build_models(config)
         model = models.truth or models.model
         options, survey = build_solver_options(config, model), build_survey(config, model.grid)
-        recording = _recording(config, survey, seismograms=True)
-        if not options.steps_in_time(model.grid):
+        in_time = options.steps_in_time(model.grid)
+        recording = _recording(config, survey, None if in_time else model, seismograms=True)
+        if not in_time:
             simulation = Simulation.of(model, survey, recording.damping, options, capacity)
             return ForwardProblem.of(model, simulation, recording)
         if section.snapshots and max(section.snapshots) > (section.record_length or -1):
@@ -44,7 +45,7 @@ def build_synthetic(config: Config, truth: EarthModel, simulation: Simulation) -
     """Plan the data that an inversion with this `simulation` makes for itself."""
     finer = replace(simulation, cells=truth.cells, method=simulation.method.finer(_FINER))
     return ForwardProblem.of(
-        truth, finer, _recording(config, simulation.survey, seismograms=False), SYNTHETIC
+        truth, finer, _recording(config, simulation.survey, truth, seismograms=False), SYNTHETIC
     )
 
 
@@ -57,7 +58,9 @@ def band_frequencies(config: Config) -> list[float]:
     return sorted({frequency for bands in stages for band in bands or () for frequency in band})
 
 
-def _recording(config: Config, survey: Survey, *, seismograms: bool) -> Recording:
+def _recording(
+    config: Config, survey: Survey, model: EarthModel | None, *, seismograms: bool
+) -> Recording:
     section, wavelet = config.sections.modelling, build_wavelet(config)
     keys = section.model_dump(include={"frequencies", "damping", "noise", "seed"})
     if seismograms and (
@@ -67,4 +70,4 @@ def _recording(config: Config, survey: Survey, *, seismograms: bool) -> Recordin
     else:
         keys["frequencies"] = section.frequencies or band_frequencies(config)
     with error_context("[modelling]"):
-        return Recording.plan(survey, wavelet, **keys)
+        return Recording.plan(survey, wavelet, model=model, **keys)

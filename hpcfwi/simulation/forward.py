@@ -1,7 +1,7 @@
 """Forward modelling frequency by frequency, with a checkpoint after each."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hpcfwi.hpc.run import Run
 from hpcfwi.io.checkpoints import Settings, Units, resumable
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.io.output import Output
-from hpcfwi.simulation.accuracy import refine
+from hpcfwi.simulation.accuracy import is_trusted, probes, refine
 from hpcfwi.simulation.frequency_domain import Simulation, SolvePlan
 from hpcfwi.simulation.plausibility import doubts_of_scale
 from hpcfwi.simulation.recording import Recording
@@ -38,6 +38,8 @@ class ForwardProblem:
     recording: Recording
     plan: SolvePlan
     medium: Medium
+    #: The data of unit sources that the refinement of the meshes has solved already.
+    solved: Spectra = field(default_factory=dict)
 
     @staticmethod
     def of(
@@ -54,6 +56,15 @@ class ForwardProblem:
     @property
     def survey(self) -> Survey:
         return self.plan.simulation.survey
+
+    @property
+    def measures_error(self) -> bool:
+        """Whether the run will try finer meshes. A resolution that was asked for stays as it is."""
+        plan, simulation = self.plan, self.plan.simulation
+        if simulation.method.order or simulation.method.points_per_wavelength:
+            return bool(simulation.accuracy)
+        highest = probes(plan.frequencies, self.recording.amplitudes)[-1]
+        return not is_trusted(simulation, plan.meshes[plan.frequencies.index(highest)])
 
     def warnings(self) -> list[str]:
         """Return a sentence about each thing that the meshes cannot resolve, or that is odd."""
@@ -100,18 +111,16 @@ class ForwardProblem:
         return data
 
     def _refined(self) -> tuple["ForwardProblem", Tree]:
-        """Return the problem with meshes that meet any `accuracy`, and a note of their error."""
-        plan, wavelet, amplitudes = self.plan, self.recording.wavelet, None
-        if not plan.simulation.accuracy:
+        """Return the problem with meshes that are accurate enough, and a note of their error."""
+        plan, amplitudes = self.plan, self.recording.amplitudes
+        if not self.measures_error:
             return self, {}
-        if wavelet and self.recording.record:
-            amplitudes = abs(wavelet.spectrum(2 * np.pi * np.array(plan.frequencies)))
         with WorkerPool(ShotWorker) as pool:
             refined = refine(
                 pool, plan.simulation, self.medium, plan.frequencies, plan.policy, amplitudes
             )
         plan = SolvePlan(refined.simulation, self.medium, plan.frequencies, plan.policy)
-        return replace(self, plan=plan), {"estimated_error": refined.error}
+        return replace(self, plan=plan, solved=refined.solved), {"estimated_error": refined.error}
 
     def _solve_missing(self, saved: list[Tree], written: Spectra) -> Units:
         plan, done = self.plan, {*written, *(tree["frequency"] for tree in saved)}
@@ -142,8 +151,11 @@ class ForwardProblem:
 
     def _solve_round(self, pool: WorkerPool[ShotWorker], schedule: Schedule) -> Spectra:
         simulation, jobs = self.plan.simulation, self.plan.jobs(schedule)
-        values = unit_data(pool, self.plan, self.medium, schedule)
         frequencies = [frequency for frequency, _ in jobs.values()]
+        if {*frequencies} <= {*self.solved}:
+            values = np.array([self.solved[frequency] for frequency in frequencies])
+        else:
+            values = unit_data(pool, self.plan, self.medium, schedule)
         if wavelet := self.recording.wavelet:
             omegas = np.array([simulation.omega(frequency) for frequency in frequencies])
             values *= wavelet.spectrum(omegas)[:, None, None]

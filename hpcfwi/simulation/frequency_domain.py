@@ -13,6 +13,7 @@ from hpcfwi.errors import InputError, counted, error_context, named
 from hpcfwi.hpc.communicator import Communicator
 from hpcfwi.hpc.direct import DirectSolver, direct_solver
 from hpcfwi.hpc.run import Capacity, Run
+from hpcfwi.simulation.absorbing import absorbing_slopes
 from hpcfwi.simulation.options import SolverOptions, choose_method, require_suitable
 from hpcfwi.simulation.plausibility import require_sound, silent_traces
 from hpcfwi.simulation.schedule import Overhead, Schedule, Scheduler
@@ -121,6 +122,11 @@ class Simulation:
         if level:
             method, policy = method.finer(FINER**level), policy.refined(level)
         omega = self.omega(frequency)
+        # A mesh's regions are no rows and columns.
+        if policy.seeks_backward_waves and method.factorises and not getattr(medium, "regions", 0):
+            moduli = medium[:3] if isinstance(medium, np.ndarray) else medium.medium()
+            slopes = absorbing_slopes(self.cells, moduli, omega, free_top=method.free_top)
+            policy = replace(policy, absorbing_slopes=slopes)
         if not (policy.in_segments and isinstance(medium, np.ndarray) and self.segments):
             return method.mesh(self.cells, medium, self.points, omega, policy)
         parts = []

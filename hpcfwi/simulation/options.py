@@ -50,7 +50,8 @@ class SolverOptions:
         Of the slowest wave. By default it is about 6 at high orders, and more at low ones.
     accuracy
         In place of that, the relative error of the data that the meshes aim for, such as 0.01. They
-        are refined until a finer one changes little, and the error that is left is logged.
+        are refined until a finer one changes little, and the error that is left is logged. By
+        default `simulate` aims for 0.01, unless the order or the points are given.
     sealed_pores
         Whether the pores are closed at a free surface. By default they drain.
     equivalent_elastic

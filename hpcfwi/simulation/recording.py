@@ -6,15 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcfwi.arrays import ComplexArray, FloatArray
+from hpcfwi.arrays import ComplexArray, FloatArray, Real
+from hpcfwi.earth import EarthModel
 from hpcfwi.errors import InputError, named
 from hpcfwi.hpc.machine import require_memory
+from hpcfwi.rock.base import slowest_speeds
 from hpcfwi.survey import Data, Record, Survey, Wavelet
 from hpcfwi.survey.wavelet import require_wave
 
 log = logging.getLogger(__name__)
 
 _MOST_PERIODS, _MOST_FREQUENCIES = 20_000, 30_000
+_GROUP_SPEED = 0.7  # of dispersed surface waves, over the slowest S wave's speed
+_REFLECTING = (
+    0.1  # the least difference over sum of a modulus or the density, at a strong reflector
+)
+_TRAPPING = 6  # the ratio of shear moduli at which soft rock on stiff rock rings on without end
 _LONG, _MANY_PERIODS = 100, 1000  # s: a record beyond both is likelier to be given in ms
 
 
@@ -41,8 +48,12 @@ class Recording:
         record_length: float | None = None,
         time_step: float | None = None,
         highest_frequency: float | None = None,
+        model: EarthModel | None = None,
     ) -> "Recording":
-        """Take the listed frequencies, or those that seismograms of a `record_length` (s) need."""
+        """Take the listed frequencies, or those that seismograms of a `record_length` (s) need.
+
+        Give the `model` if it is solved frequency by frequency, for its late waves may wrap around.
+        """
         if record_length is None and time_step is None and highest_frequency is None:
             listed = _listed(frequencies, survey)
             for frequency in listed:
@@ -55,10 +66,18 @@ class Recording:
         if frequencies is not None or damping is not None:
             raise InputError("record_length chooses its own frequencies and damping: remove those.")
         highest = highest_frequency or wavelet.highest_frequency()
-        record = _record(record_length, time_step, highest, wavelet, survey)
+        travel = _longest_travel(model, survey) if model else 0.0
+        record = _record(record_length, time_step, highest, wavelet, survey, travel)
         return Recording(
             tuple(record.frequencies.tolist()), record.damping, wavelet, record, noise, seed
         )
+
+    @property
+    def amplitudes(self) -> Real | None:
+        """The weight of each frequency in the seismograms, if there are any."""
+        if not (self.wavelet and self.record):
+            return None
+        return abs(self.wavelet.spectrum(2 * np.pi * self.record.frequencies))
 
     def data(self, survey: Survey, frequencies: Sequence[float], values: ComplexArray) -> Data:
         """Return spectra [frequency, component, trace] as data, without noise."""
@@ -103,7 +122,22 @@ def warn_of_delay(wavelet: Wavelet) -> None:
         log.warning(f"{named('wavelet')} begins {first:.4g} s after the shot. Is its delay in ms?")
 
 
-def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey: Survey) -> Record:
+def _longest_travel(model: EarthModel, survey: Survey) -> float:
+    """Return the slowest wave's time in s to the farthest receiver, with two reverberations."""
+    cells, medium = model.cells, model.medium()
+    speeds = np.where(cells.air, np.inf, slowest_speeds(medium)).min(axis=1)
+    upper, lower = medium[:, :-1], medium[:, 1:]
+    if ((upper[1] > 0) & (lower[1] > _TRAPPING * upper[1])).any():
+        return np.inf
+    reflects = (abs(lower - upper) > _REFLECTING * (lower + upper)).any(axis=(0, 2))
+    deepest = cells.z[1:-1][reflects].max(initial=survey.sources[:, -1].max())
+    down = np.sum(np.diff(np.minimum(cells.z, deepest)) / speeds)
+    return survey.trace_offsets().max() / (_GROUP_SPEED * speeds.min()) + 4 * down
+
+
+def _record(
+    length: float, step: float, highest: float, wavelet: Wavelet, survey: Survey, travel: float
+) -> Record:
     if step > min(0.5 / highest, length):
         raise InputError(
             f"time_step is {step:g} s, but frequencies up to {highest:.3g} Hz need"
@@ -136,4 +170,4 @@ def _record(length: float, step: float, highest: float, wavelet: Wavelet, survey
         f"record_length of {length:g} s at a time_step of {step:g} s",
         "Raise time_step, or model fewer shots at a time.",
     )
-    return Record.plan(length, step, highest, lead)
+    return Record.plan(length, step, highest, lead, strong[-1] + travel if travel else 0.0)

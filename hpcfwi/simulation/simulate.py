@@ -71,6 +71,7 @@ def simulate(
         require_number("damping", damping or 0, at_least=0)
         for name, seconds in (("record_length", record_length), ("time_step", time_step)):
             require_number(name, 1 if seconds is None else seconds, above=0)
+        run, options = Run(), as_options(solver)
         recording = Recording.plan(
             survey,
             wavelet,
@@ -80,8 +81,8 @@ def simulate(
             seed=seed,
             record_length=record_length,
             time_step=time_step,
+            model=None if options.steps_in_time(model.grid) else model,
         )
-        run, options = Run(), as_options(solver)
         if options.steps_in_time(model.grid):
             stepping = TimeDomainSimulation.of(
                 model, survey, recording, options, run.capacity, model.grid.spacing

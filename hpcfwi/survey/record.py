@@ -11,6 +11,9 @@ from hpcfwi.arrays import Complex, Real
 # The sum repeats itself after a period, weaker by exp(-_DECAY). Undoing the damping magnifies late
 # errors, so the period is longer than the record.
 _PERIOD, _DECAY = 1.5, 3.5
+# If waves arrive later still, the damping takes exp(-_STRONG_DECAY) in each record length, and the
+# period grows until it holds them, or leaves 1e-4 of them.
+_LONGEST_PERIOD, _STRONG_DECAY = 3.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,12 +25,15 @@ class Record:
     damping: float
 
     @staticmethod
-    def plan(length: float, step: float, highest_frequency: float, lead: float) -> "Record":
-        """`lead` is how long (s) before t = 0 the wavelet begins."""
-        period = _PERIOD * length + lead
+    def plan(
+        length: float, step: float, highest_frequency: float, lead: float, last_arrival: float = 0.0
+    ) -> "Record":
+        """`lead` is how long (s) before t = 0 the wavelet begins; `last_arrival` is in s too."""
+        period = min(max(last_arrival, _PERIOD * length), _LONGEST_PERIOD * length) + lead
+        damping = _STRONG_DECAY / length if last_arrival > _PERIOD * length else _DECAY / period
         # Half steps leave out 0 Hz.
         frequencies = (np.arange(np.ceil(highest_frequency * period)) + 0.5) / period
-        return Record(step * np.arange(int(length / step + 1e-6) + 1), frequencies, _DECAY / period)
+        return Record(step * np.arange(int(length / step + 1e-6) + 1), frequencies, damping)
 
     @staticmethod
     def of_samples(times: Real, damping: float) -> "Record":
@@ -67,7 +73,8 @@ class Record:
         """
         numbers, rng = np.arange(len(self.frequencies)), np.random.default_rng(seed)
         # The damped spectrum of each undamped harmonic, over one period.
-        damped = 1 / (_DECAY - 2j * np.pi * (numbers[:, None] - numbers))
+        decay = max(self.damping / (2 * self.frequencies[0]), _DECAY)
+        damped = 1 / (decay - 2j * np.pi * (numbers[:, None] - numbers))
         for gather in gathers:
             white = rng.standard_normal((*gather.shape, 2)).view(complex)[..., 0]
             noise = damped @ (white * np.linalg.norm(gather, axis=1, keepdims=True))

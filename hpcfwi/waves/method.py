@@ -108,6 +108,13 @@ class Method(ABC, Generic[MeshT, MediumT]):
         """Return a sentence about each thing that these meshes cannot resolve."""
         return []
 
+    def forecast_error(self, mesh: MeshT) -> float:
+        """Return a pessimistic forecast of the relative error of a mesh that no user has sized.
+
+        Modelling measures the error of a mesh whose forecast is large, and refines it.
+        """
+        return 0.0
+
     def finer(self, factor: float) -> Self:
         """Return the method with so many times the points per wavelength."""
         return self

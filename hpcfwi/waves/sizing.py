@@ -10,14 +10,19 @@ from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.earth import Cells
 from hpcfwi.survey import Survey
 from hpcfwi.survey.survey import placed_as
-from hpcfwi.waves.axis import Axis
+from hpcfwi.waves.axis import SLACK, Axis
 from hpcfwi.waves.profile import Profile
 
 # No polynomial follows a source's singularity. Its error dies within the first number of
 # elements, and the mesh aims to put the second between a source and a receiver.
 _SEPARATION = {"monopole": (1.0, 1.5), "dipole": (2.5, 3.2)}
 FINER = 1.22  # the factor on the points per wavelength, from one level to the next
+_MORE_ELEMENTS = 1.9  # the further factor on the budget of elements
 _CLIFF = 3  # cells
+_SEES_STEPS = 3  # a level of refinement
+_DISPERSION = 2e-4  # the error that the usual points per wavelength add in each wavelength
+_CORNERS = 0.03  # the share of a jump's error that an edge leaves, where the model has corners
+_FLOOR = 100  # the contrast that a level sea floor counts as
 _GUIDING, _GENTLE = 2, 1.26 + 0.63j  # a ratio of wavelengths, and the stretch beyond it
 
 
@@ -32,6 +37,9 @@ class MeshPolicy:
     inverting: bool = False  # whether the mesh serves for derivatives
     level: int = 0  # of refinement, for the sake of an accuracy
     in_segments: bool = False  # whether each group of shots of a long line gets its own part
+    seeks_backward_waves: bool = False  # whether it sets the `absorbing_slopes` for each frequency
+    #: Along z and x, the most that an absorbing element's imaginary length may be of its real one.
+    absorbing_slopes: tuple[float, float] = (np.inf, np.inf)
 
     def refined(self, level: int) -> "MeshPolicy":
         """Return the policy of meshes that are `FINER` so many times.
@@ -41,16 +49,23 @@ class MeshPolicy:
         return replace(
             self,
             weakest_contrast=min(self.weakest_contrast, 0.08) / 2.5**level,
-            elements=round(self.elements * 1.9**level),
+            elements=round(self.elements * _MORE_ELEMENTS**level),
             factor=self.factor * 1.5**level,
             level=level,
         )
 
+    def idle_levels(self, elements: int) -> int:
+        """Return for how many levels, after the first, the budget has held so many elements."""
+        spare = self.elements * FINER ** (2 * self.level) / elements
+        return int(np.clip(np.log(spare) / np.log(_MORE_ELEMENTS * FINER**2), 0, self.level - 1))
+
 
 # An inversion solves hundreds of times, mutes the nearest offsets, and builds smooth models. The
 # synthetic data that it makes for itself need not resolve the offsets that it will mute.
-MODELLING = MeshPolicy(pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0)
-SYNTHETIC = MeshPolicy(pairs_given_up=0.02, weakest_contrast=0.04, elements=4000, factor=2.0)
+MODELLING = MeshPolicy(
+    pairs_given_up=0.0, weakest_contrast=0.04, elements=4000, factor=2.0, seeks_backward_waves=True
+)
+SYNTHETIC = replace(MODELLING, pairs_given_up=0.02)
 INVERSION = MeshPolicy(
     pairs_given_up=0.1,
     weakest_contrast=0.25,
@@ -61,18 +76,20 @@ INVERSION = MeshPolicy(
 )
 
 
-def contrasts(moduli: Real, water: Mask, axis: int) -> Real:
+def contrasts(moduli: Real, water: Mask, axis: int, level: int = 0) -> Real:
     """The largest RMS jump of the `moduli`, which are logarithms, along each edge between cells.
 
     Elements follow a sloping sea floor within themselves, and even out its small steps. Only its
-    cliffs count, whose corners are singular; and a level floor, which is cheaper on an edge.
+    cliffs count, whose corners are singular; and a level floor, which is cheaper on an edge. At a
+    high `level` of refinement the elements begin to see the steps; then all count, or the data
+    would not converge.
     """
     floor = np.diff(water, axis=axis)
     squares = np.mean((np.diff(moduli, axis=axis + 1) * ~floor) ** 2, axis=2 - axis).max(axis=0)
     walls = np.diff(water, axis=1)
-    walls &= walls.sum(axis=0) >= _CLIFF
+    walls &= walls.sum(axis=0) >= (_CLIFF if level < _SEES_STEPS else 1)
     cliffs = walls.any(axis=0) if axis else np.diff(walls, axis=0).any(axis=1)
-    return np.where(floor.mean(axis=1 - axis) > 0.5, 100, np.sqrt(np.maximum(squares, cliffs)))
+    return np.where(floor.mean(axis=1 - axis) > 0.5, _FLOOR, np.sqrt(np.maximum(squares, cliffs)))
 
 
 def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
@@ -89,7 +106,13 @@ def separation(cells: Cells, survey: Survey) -> tuple[float, float]:
 
 
 def absorbing_lengths(
-    first: float, longest: Real, shortest: Real, breadth: float, order: int, size: float
+    first: float,
+    longest: Real,
+    shortest: Real,
+    breadth: float,
+    order: int,
+    size: float,
+    slope: float,
 ) -> Complex:
     """The elements of a perfectly matched layer, outwards from one of length `first`.
 
@@ -98,9 +121,12 @@ def absorbing_lengths(
     for the `longest` waves, also for those that graze the whole `breadth`.
 
     Strong contrasts guide waves that fade while their phase runs backwards, as in a plate on soft
-    ground. At 45 degrees the layer would feed those, so it then turns less.
+    ground. At 45 degrees the layer would feed those, so it then turns less; and never by more than
+    the angle whose tangent is `slope`.
     """
     stretch = _GENTLE if shortest.max() > _GUIDING * shortest.min() else 1 + 1j
+    if stretch.imag > slope * stretch.real:
+        stretch = np.exp(1j * np.arctan(slope))
     reach = max(0.7 * longest.max(), np.sqrt(0.28 * breadth * longest.max()))
     lengths: list[float] = []
     while (depth := sum(lengths)) * stretch.imag < reach:
@@ -188,10 +214,34 @@ class MeshDesigner:
         z, x = edges(contrast)
         return self._axis(0, z, order, size), self._axis(1, x, order, size)
 
+    def forecast_error(self, z: Axis, x: Axis, order: int) -> float:
+        """Return a pessimistic forecast of the data's relative error, without solving for waves.
+
+        Polynomials miss about a tenth of a jump's square, over one node spacing. Rock whose
+        log(modulus) has a variance v that they miss is too stiff by up to v, the gap between
+        Voigt's and Reuss's averages. That shifts the phase by pi v in each wavelength.
+        """
+        wavelength, variance = self._waves[1].min(), 0.0
+        for axis, cell_edges, jumps in zip((z, x), self._cell_edges, self._contrasts, strict=True):
+            places = cell_edges[1:-1]
+            elements, within = axis.locate(places)
+            spacing = axis.lengths[elements].real / order
+            # The jumps between two nodes may add up.
+            together = np.maximum(2 * spacing / (cell_edges[2:] - cell_edges[:-2]), 1)
+            on_edge = _CORNERS * (jumps < _FLOOR) * self._contrasts[1].any()
+            share = np.where(abs(within) < SLACK, on_edge, together)
+            missed = np.r_[0, np.cumsum(0.1 * share * np.minimum(jumps, _FLOOR) ** 2 * spacing)]
+            by_wavelength = missed[np.searchsorted(places, places + wavelength)] - missed[:-1]
+            variance += by_wavelength.max(initial=0) / wavelength
+        extent = np.hypot(*map(np.ptp, self._cell_edges))
+        dispersion = _DISPERSION / FINER ** (order * self._policy.level)
+        return float(max(extent / wavelength, 1) * (dispersion + np.pi * variance))
+
     def _axis(self, k: int, edges: Real, order: int, size: float) -> Axis:
         def layer(end: int) -> Complex:
             longest, shortest = (waves.take(end, axis=k) for waves in self._waves)
             first, breadth = np.diff(edges)[end], np.ptp(self._cell_edges[1 - k])
-            return absorbing_lengths(first, longest, shortest, breadth, order, size)
+            slope = self._policy.absorbing_slopes[k]
+            return absorbing_lengths(first, longest, shortest, breadth, order, size, slope)
 
         return Axis(edges, np.zeros(0) if k == 0 and self._free_top else layer(0)[::-1], layer(-1))

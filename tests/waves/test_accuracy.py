@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import changed, elastic_green, relative_error, ring
+from support import changed, elastic_green, refusal, relative_error, ring
 
 import hpcfwi
+from hpcfwi.waves.sem.solver import ElasticSolver
 
 VS, DENSITY = 1000.0, 2000.0
 
@@ -95,3 +96,41 @@ def test_a_blocky_model_is_as_accurate_as_a_uniform_one():
     )
     finer = changed(config, solver={"order": 6, "points_per_wavelength": 18})
     assert relative_error(hpcfwi.model(config).values, hpcfwi.model(finer).values) < 0.005
+
+
+def rough(kind):
+    rng, (row, column) = np.random.default_rng(4), np.indices((35, 141))
+    if kind == "random":
+        vs = VS * np.exp(0.15 * rng.standard_normal(row.shape))
+    else:
+        vs = VS * rng.uniform(0.75, 1.25, 200)[row + column]
+    config = uniform(1.9, "force_z", 8.0, [[50, 0]], [[x, 0] for x in range(400, 1400, 50)])
+    rock = {"vp": 1.9 * vs, "vs": vs}
+    return changed(config, grid={"shape": vs.shape}, model=rock, boundary={"top": "free"})
+
+
+@pytest.mark.parametrize("kind", [pytest.param("random", marks=pytest.mark.slow), "dipping beds"])
+def test_rough_rock_is_refined_unasked_unless_the_resolution_is_given(kind):
+    config = rough(kind)
+    expected = hpcfwi.model(changed(config, solver={"order": 5, "points_per_wavelength": 14}))
+    as_given = hpcfwi.model(changed(config, solver={"points_per_wavelength": 6}))
+    assert relative_error(hpcfwi.model(config).values, expected.values) < 0.01
+    assert relative_error(as_given.values, expected.values) > 0.02
+
+
+def test_smooth_rock_is_solved_only_once(monkeypatch):
+    factorise, calls = ElasticSolver.factorise, []
+    monkeypatch.setattr(
+        ElasticSolver,
+        "factorise",
+        lambda *given, **keys: calls.append(1) or factorise(*given, **keys),
+    )
+    vs = np.linspace(900, 1100, 35)[:, None] * np.ones(141)
+    hpcfwi.model(changed(rough("random"), model={"vp": 1.9 * vs, "vs": vs}))
+    assert len(calls) == 1
+
+
+def test_an_error_that_no_mesh_that_fits_can_mend_is_refused(monkeypatch):
+    monkeypatch.setattr("hpcfwi.simulation.accuracy._MOST_LEVELS", 1)
+    monkeypatch.setattr("hpcfwi.simulation.accuracy.DEFAULT_ACCURACY", 1e-4)
+    assert "leaves an error of about" in refusal(hpcfwi.model, rough("random"))

@@ -240,3 +240,15 @@ def test_a_well_gives_the_anisotropy_of_its_thin_beds(tmp_path):
     c11, c33 = (m1 + m2) ** 2 - (l1 - l2) ** 2, 4 * m1 * m2
     epsilon = hf.read_config(config).model["epsilon"]
     np.testing.assert_allclose(epsilon[2:], (c11 - c33) / (2 * c33), rtol=0.03)
+
+
+@pytest.mark.parametrize("level", [23.0, 26.5])
+def test_a_lake_between_two_rows_keeps_its_floor(level):
+    survey = hf.Survey([[32, level + 9]], [[x, level + 11] for x in (93, 222)], "pressure", ["p"])
+    layers = {"tops": [level, 55.0], "sea_floor": 55.0}
+    flat = hf.EarthModel(hf.Grid((13, 25), 10.0, (0.0, level)), "elastic", **ROCK, **layers)
+    lake = hf.EarthModel(
+        hf.Grid((13, 25), 10.0), "elastic", **ROCK, surface=[[0, level]], sea_floor=55.0
+    )
+    exact = first_shot(flat, survey, solver=LAYERED)
+    assert relative_error(first_shot(lake, survey, solver=FREE), exact) < 0.005

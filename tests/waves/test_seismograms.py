@@ -165,3 +165,26 @@ def test_waves_have_the_given_q_and_at_the_reference_the_given_speed(frequency):
 )
 def test_bad_input_is_named(changes, words):
     assert words in refusal(hpcfwi.check, changed(UNIFORM, **changes))
+
+
+@pytest.mark.parametrize("length", [0.45, 0.7])
+@pytest.mark.parametrize(
+    "rock",
+    [{"vs": 400}, {"tops": [0, 20.0], "vp": [900, 3000], "vs": [400, 1600]}],
+    ids=["half-space", "soil"],
+)
+def test_a_short_record_is_the_start_of_a_long_one(rock, length):
+    """The surface waves arrive after its end, and must not wrap around to its start."""
+    config = changed(
+        UNIFORM,
+        model=rock,
+        boundary={"top": "free"},
+        sources={"positions": [[0, 0]]},
+        receivers={"positions": [[400, 0]]},
+        solver={"method": "reflectivity"},
+    )
+    short, long = (
+        hpcfwi.model(changed(config, modelling={"record_length": seconds})).seismograms("uz")
+        for seconds in (length, 2.5)
+    )
+    assert relative_error(short, long[..., : short.shape[-1]]) < 0.01

@@ -112,7 +112,7 @@ class ReceiversSection(Section):
 class SolverSection(Section):
     """How the waves are computed.
 
-    The defaults err by under 1 % in smooth or layered rock, and by several % in rough rock.
+    By default `hpcfwi model` [refines its meshes](../method/waves.md#accuracy) to an error of 1 %.
     """
 
     method: Literal["sem", "dg", "reflectivity", "fd3d"] | None = None
@@ -134,7 +134,8 @@ class SolverSection(Section):
     accuracy: Annotated[float, Field(gt=1e-5, le=0.5)] | None = None
     """The relative error of the data that the meshes [aim for](../method/waves.md#accuracy), such
     as 0.01. The error that is left is estimated and logged. It cannot go with
-    `points_per_wavelength` or a `[mesh]`.
+    `points_per_wavelength` or a `[mesh]`. Default: 0.01 in `hpcfwi model`, unless one of those or
+    the `order` is given; none in an inversion.
     """
     reflections_only: bool = False
     """Whether `"reflectivity"` leaves out the direct and the surface waves, which are the data of a
@@ -146,7 +147,7 @@ class SolverSection(Section):
     """
     staggering: Literal["standard", "rotated"] = "standard"
     """The staggered grid of `"fd3d"`. The rotated one takes its derivatives along the diagonals,
-    and needs more points.
+    needs more points, and cannot model a sea floor.
     """
     time_step: Positive | None = None
     """The step in s by which `"fd3d"` advances the waves. Default: 0.9 of the longest stable one,

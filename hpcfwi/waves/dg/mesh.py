@@ -140,6 +140,7 @@ class Mesh:
     clearance: float  # within so many elements of a source, the field is wrong
     shortfall: Shortfall | None = None
     points: float = 0  # per shortest wavelength, at the least
+    forecast_error: float = 0.0  # see `Method.forecast_error`
 
     @cached_property
     def numbers(self) -> Index:

@@ -72,9 +72,10 @@ class Mesher:
             _BOX, (x.before[::-1], x.after, z.before[::-1], z.after), strict=True
         ):
             triangles = triangles.extended(*side, lengths) if len(lengths) else triangles
-        return self._mesh(triangles, order)
+        forecast = designer.forecast_error(z, x, order)
+        return replace(self._mesh(triangles, order), forecast_error=forecast)
 
-    def around(self, given: Triangles, order: int, size: float) -> Mesh:
+    def around(self, given: Triangles, order: int, size: float, policy: MeshPolicy) -> Mesh:
         """A user's triangles, whose `cells` are the model's regions if it has any."""
         triangles = given = given if self._model.regions else self._in_cells(given)
         for axis, end in _BOX:
@@ -84,7 +85,8 @@ class Mesher:
                 longest, shortest = self._longest.flat[cells], self.shortest.flat[cells]
                 first = np.median(np.ptp(given.points[ends, 1 - axis], axis=1))
                 first = min(first, size * shortest.min())
-                lengths = absorbing_lengths(first, longest, shortest, breadth, order, size)
+                slope = policy.absorbing_slopes[1 - axis]
+                lengths = absorbing_lengths(first, longest, shortest, breadth, order, size, slope)
                 triangles = triangles.extended(axis, end, lengths)
         return self._mesh(triangles, order)
 

@@ -66,7 +66,7 @@ class HDG(PorousMethod[Mesh]):
             coarsest = mesher.coarsest(self.user_mesh)
             order = self.order or next((k for k in range(4, 10) if size(k) >= coarsest), 10)
             return replace(
-                mesher.around(self.user_mesh, order, size(order)), points=order / coarsest
+                mesher.around(self.user_mesh, order, size(order), policy), points=order / coarsest
             )
         # Two triangles with three fields cost far more than one spectral element.
         leaner = replace(policy, elements=policy.elements // 2, factor=policy.factor**0.5)
@@ -78,6 +78,9 @@ class HDG(PorousMethod[Mesh]):
             for k in ([self.order] if self.order else orders)
         )
         return min(meshes, key=lambda mesh: mesh.unknowns * mesh.order)
+
+    def forecast_error(self, mesh: Mesh) -> float:
+        return mesh.forecast_error
 
     def finer(self, factor: float) -> Self:
         points = self.points_per_wavelength or _POINTS.get(self.order or 0, _FEWEST_POINTS)

@@ -3,6 +3,7 @@
 The path runs just below the real axis until it has passed the slowest wave. There each cosine or
 Bessel function splits into its two travelling halves, and each half follows a ray along which it
 dies. So the integral needs no damping, and converges for sources and receivers at one depth.
+The poles of backward waves belong below the path. Where they lie above it, it also circles them.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from scipy.special import hankel1e, jv
 from hpcfwi.arrays import Complex, Mask, Real
 from hpcfwi.errors import InputError
 from hpcfwi.survey import Survey
+from hpcfwi.waves.reflectivity.backward import backward_modes, may_guide_backward_waves
 from hpcfwi.waves.reflectivity.layers import Layers
 
 _GROWTH = 4.0  # e-foldings of the farthest offset's kernel, below the axis
@@ -33,7 +35,9 @@ class Contour:
     nearness: float = np.inf  # `nearest`, in S wavelengths
 
     @staticmethod
-    def around(layers: Layers, nearest: float, farthest: float) -> "Contour":
+    def around(
+        layers: Layers, nearest: float, farthest: float, free_top: bool = True, sealed: bool = False
+    ) -> "Contour":
         """`farthest` is the largest horizontal offset."""
         waves = layers.wavenumbers[layers.waves.exists]
         last = _MARGIN * max(
@@ -42,22 +46,25 @@ class Contour:
             _guided(layers),
         )
         depth = min(_GROWTH / (farthest or 1e-300), last / 4)
-        shear = abs(layers.medium.shear)
-        if shear.max() > 6 * shear[shear > 0].min(initial=np.inf):
-            # Modes may then run backwards. Damping puts their poles this far below the axis.
-            depth = np.clip(
-                layers.omega.imag * last / _MARGIN / abs(layers.omega), depth / 8, depth
-            )
-        if (panels := int(np.ceil((last - depth) / (4 * depth)))) > _MOST_NODES / 16:
+        if last / (4 * depth) > _MOST_NODES / 16:
             raise InputError(
                 f"the offsets reach {last * farthest / _MARGIN / (2 * np.pi):,.0f} wavelengths."
                 " Frequencies are in Hz, and lengths in m."
             )
+        circles = np.zeros((2, 0))
+        if may_guide_backward_waves(layers):
+            # Damping puts their poles this far below the axis, or farther.
+            clear = layers.omega.imag * last / _MARGIN / abs(layers.omega)
+            if clear > depth / 4:
+                depth = min(clear, depth)
+            else:
+                depth, circles = _past(backward_modes(layers, free_top, sealed, 2 * depth), depth)
+        panels, shear = int(np.ceil((last - depth) / (4 * depth))), abs(layers.medium.shear)
         start = _panels((1 - 1j) * _doubling(min(abs(waves).min(), depth) / 2, depth), 10)
         level = _panels(np.linspace(depth, last, panels + 1) - 1j * depth, 16)
         ray = _doubling(min(2 * depth, last / 4), max(2 * _DEAD / nearest, depth))
         up, down = (_panels(last - 1j * depth + ray * np.exp(1j * s * _RAYS), 10) for s in (1, -1))
-        k, weights = np.hstack([start, level, up, down])
+        k, weights = np.hstack([circles, start, level, up, down])
         sides = np.repeat([0, 1, -1], [len(k) - 2 * up.shape[1], up.shape[1], up.shape[1]])
         nearness = nearest * abs(layers.wavenumbers[2, shear > 0]).min(initial=np.inf) / (2 * np.pi)
         return Contour(k, weights, sides, nearest, len(layers), nearness)
@@ -93,6 +100,21 @@ class Contour:
             kernels[2] = np.divide(kernels[1], phases, out=kernels[2] + 0.5, where=phases != 0)
             weights = weights * self.k / 2
         return kernels * weights[:, None]
+
+
+def _past(poles: Complex, deepest: float) -> tuple[float, Complex]:
+    """Return a depth of the path that keeps clear of the poles, and circles around those above it.
+
+    The circles are nodes and weights of the trapezoidal rule, and run clockwise.
+    """
+    depths = deepest * np.linspace(1, 0.2, 9)
+    # The path begins along the diagonal, and is level from there on.
+    gaps = poles.imag + np.minimum(poles.real, depths[:, None])
+    best = np.argmax(np.minimum(abs(gaps).min(axis=1, initial=np.inf) / depths, 0.7))
+    turns = 1e-3 * depths[best] * np.exp(2j * np.pi * (np.arange(8) + 0.5) / 8)
+    nodes = poles[gaps[best] > 0, None] + turns
+    weights = np.broadcast_to(-2j * np.pi * turns / len(turns), nodes.shape)
+    return float(depths[best]), np.array([nodes, weights]).reshape(2, -1)
 
 
 def _guided(layers: Layers) -> float:

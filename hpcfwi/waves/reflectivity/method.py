@@ -59,7 +59,9 @@ class Reflectivity(PorousMethod[Contour]):
                 f" above z = {geometry.layers.edges[1]:g} m."
             )
         require_pores(survey, geometry.layers.medium.has_pores[geometry.sources[1]])
-        return Contour.around(geometry.layers, *geometry.reach(self.free_top))
+        return Contour.around(
+            geometry.layers, *geometry.reach(self.free_top), self.free_top, self.sealed
+        )
 
     def cost(
         self, mesh: Contour, survey: Survey, damped: bool, direct: DirectSolver, ranks: int

@@ -61,6 +61,13 @@ class Stack:
                 by_layer[n] = (entering, returning) if step > 0 else (returning, entering)
         return by_layer
 
+    def secular_factors(self) -> Complex:
+        """Return factors [factor, k] whose product is 0 at the modes. All layers must be used."""
+        across, top, sides = self._across[0], self._above[0], [*self._below.values()][1:]
+        echo = _plus_one(-_product(top.reflection * across, self._below[0].reflection * across))
+        sides += [top] if top.transmission.any() else []
+        return np.array([_determinant(echo), *(1 / _determinant(s.transmission) for s in sides)])
+
     def _sweep(
         self, layers: range, beyond: tuple[Complex, Complex] | None
     ) -> Iterator[tuple[int, _Side]]:
@@ -106,6 +113,14 @@ def _inverse(matrix: Complex) -> Complex:
     """By Cramer's rule, which the scales of the rows and the columns cannot upset."""
     if len(matrix) == 1:
         return 1 / matrix
-    ring = matrix.take([1, 2, 0, 1], axis=0).take([1, 2, 0, 1], axis=1)
-    cofactors = ring[:3, :3] * ring[1:, 1:] - ring[:3, 1:] * ring[1:, :3]
+    cofactors = _cofactors(matrix)
     return cofactors.swapaxes(0, 1) * (1 / np.sum(matrix[0] * cofactors[0], axis=0))
+
+
+def _determinant(matrix: Complex) -> Complex:
+    return np.sum(matrix[0] * _cofactors(matrix)[0], axis=0)
+
+
+def _cofactors(matrix: Complex) -> Complex:
+    ring = matrix.take([1, 2, 0, 1], axis=0).take([1, 2, 0, 1], axis=1)
+    return ring[:3, :3] * ring[1:, 1:] - ring[:3, 1:] * ring[1:, :3]

@@ -43,7 +43,8 @@ class LayeredSolver:
         geometry = Geometry(model, synthesis.survey, synthesis.omega, merged=not keep_wavefields)
         if keep_wavefields:
             # The poles move as an inversion goes on, and the path must keep clear of them.
-            contour = Contour.around(geometry.layers, *geometry.reach(synthesis.free_top))
+            top = synthesis.free_top, synthesis.sealed
+            contour = Contour.around(geometry.layers, *geometry.reach(synthesis.free_top), *top)
             synthesis = replace(synthesis, contour=contour)
         return Factorisation(synthesis, self.reflections_only, geometry, model)
 

@@ -17,10 +17,12 @@ from hpcfwi.arrays import Index, Real
 from hpcfwi.earth import Cells
 from hpcfwi.earth.extras import extras_in, with_extras
 from hpcfwi.earth.relief import Relief
+from hpcfwi.hpc.machine import require_memory
 from hpcfwi.survey import Survey
 
 # In shortest wavelengths: the largest new cell, and the widest smoothing of the surface.
 _CELL, _SMOOTHING = 0.1, 0.3
+BYTES_PER_CELL = 1000  # of a frame, with the coefficients that are integrated over it
 _SHARP = 0.4  # a change of the slope, at which the error falls only as the cells' size does
 
 
@@ -31,12 +33,15 @@ class ReliefScale(NamedTuple):
     smoothing: float
 
     @staticmethod
-    def of(relief: Relief, wavelength: float, refinement: float) -> "ReliefScale":
-        """They go in powers of 2, so that neighbouring frequencies share a frame."""
+    def of(relief: Relief, wavelength: float, refinement: float, level: int) -> "ReliefScale":
+        """They go in powers of 2, so that neighbouring frequencies share a frame.
+
+        Each `level` of refinement halves the cells, or the ladder would not see their error.
+        """
         bend = abs(np.diff(np.diff(relief.z) / np.diff(relief.x))).max(initial=0)
         share = _CELL / (max(refinement, 1) * (2 if bend > _SHARP else 1))
         cell, smoothing = np.log2(np.array([share, _SMOOTHING]) * wavelength / relief.spacing)
-        powers = np.clip(np.floor(cell + 0.7), -3, 0), np.clip(np.round(smoothing), -1, 6)
+        powers = np.clip(np.floor(cell + 0.7), -3, 0) - level, np.clip(np.round(smoothing), -1, 6)
         return ReliefScale(*(float(relief.spacing * 2**power) for power in powers))
 
 
@@ -81,9 +86,13 @@ class BentFrame(Frame):
         self._relief, self._given = cells.relief, Frame(cells).cells
         x = _columns(cells.x, self._relief, scale.step)
         surface = self._relief.depth(x)
-        # If the surface is level and on a row of samples, the old and the new cells agree.
-        offset = scale.step / 2 if scale.step == self._relief.spacing else 0
+        offset = _row_offset(cells, self._relief, scale.step)
         count = int((cells.z[-1] - surface.min() + offset) / scale.step + 1 - 1e-6)
+        require_memory(
+            BYTES_PER_CELL * count * len(x),
+            f"following the relief with cells of {scale.step:.3g} m",
+            "Take a smaller grid or lower frequencies.",
+        )
         zeta = np.maximum(scale.step * np.arange(count + 1) - offset, 0)
         #: z at the corners of the cells.
         self._corners = zeta[:, None] + _smoothed(x, surface, zeta, scale)
@@ -154,6 +163,20 @@ def frame_of(cells: Cells, scale: ReliefScale | None) -> Frame:
 @lru_cache(4)
 def _shared(cells: Cells, scale: ReliefScale | None) -> Frame:
     return BentFrame(cells, scale) if scale else Frame(cells)
+
+
+def _row_offset(cells: Cells, relief: Relief, step: float) -> float:
+    """Return how far above the surface the rows begin, in m."""
+    wet = cells.water & ~cells.air
+    rows, columns = np.nonzero(wet[:-1] & ~cells.water[1:])
+    if not len(rows):
+        # If the surface is level and on a row of samples, the old and the new cells agree.
+        return step / 2 if step == relief.spacing else 0.0
+    # A cell is all water or all rock, so the floor must lie on an edge. The model's rows are whole
+    # steps apart, and water is level: if one depth of its floor does, all do.
+    depths = cells.z[rows + 1] - relief.depth((cells.x[columns] + cells.x[columns + 1]) / 2)
+    offset = -np.quantile(depths, 0.5, method="nearest") % step
+    return float(offset) if offset < 0.999 * step else 0.0
 
 
 def _columns(edges: Real, relief: Relief, step: float) -> Real:

@@ -46,6 +46,10 @@ class Mesh:
     relief_scale: ReliefScale | None = None
     #: the frame's cells whose rock is so soft in shear that div u must be smoothed, as flat indices
     soft_cells: Index = field(default_factory=lambda: np.zeros(0, int))
+    #: see `Method.forecast_error`
+    forecast_error: float = 0.0
+    #: the bytes that each rank needs for a frame that has been refined
+    frame_memory: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "fields", self.fields or (SOLID,) * len(self.z))

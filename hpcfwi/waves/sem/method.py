@@ -18,11 +18,11 @@ from hpcfwi.survey import Survey
 from hpcfwi.waves.cost import Cost
 from hpcfwi.waves.method import Method
 from hpcfwi.waves.sem.cost import cost, shot_work
-from hpcfwi.waves.sem.frame import BentFrame, Frame, ReliefScale, frame_of
+from hpcfwi.waves.sem.frame import BYTES_PER_CELL, BentFrame, Frame, ReliefScale, frame_of
 from hpcfwi.waves.sem.mesh import Mesh, row_fields
 from hpcfwi.waves.sem.solver import ElasticSolver
 from hpcfwi.waves.sem.stations import Stations
-from hpcfwi.waves.sizing import MODELLING, MeshDesigner, MeshPolicy, contrasts, separation
+from hpcfwi.waves.sizing import FINER, MODELLING, MeshDesigner, MeshPolicy, contrasts, separation
 
 # Points per S wavelength that give each order an error near 0.3 %. Order 1 takes the customary
 # 20, and is far less accurate.
@@ -59,11 +59,14 @@ class SpectralElements(Method[Mesh, Real]):
         usual = _usual_points(self.order)
         refinement = (self.points_per_wavelength or usual) / usual
         scale, frame = None, frame_of(cells, None)
-        p_waves, s_waves, jumps, soft = _demands(frame, medium, omega)
+        p_waves, s_waves, jumps, soft = _demands(frame, medium, omega, policy.level)
         if cells.relief:
             shortest = np.min(np.where(s_waves > 0, s_waves, p_waves))
-            scale = ReliefScale.of(cells.relief, shortest, refinement)
-            p_waves, s_waves, jumps, soft = _demands(frame := frame_of(cells, scale), medium, omega)
+            scale = ReliefScale.of(
+                cells.relief, shortest, refinement / FINER**policy.level, policy.level
+            )
+            frame = frame_of(cells, scale)
+            p_waves, s_waves, jumps, soft = _demands(frame, medium, omega, policy.level)
         seen, flat = frame.cells, frame.survey(survey)
         designer = MeshDesigner(seen, p_waves, s_waves, jumps, flat, policy, self.free_top)
         clearance = separation(seen, flat)[0]
@@ -73,9 +76,22 @@ class SpectralElements(Method[Mesh, Real]):
             z, x = designer.axes(order, size, max(refinement, 1))
             return Mesh(z, x, order, row_fields(z, seen), clearance, 0, cells.relief, scale, soft)
 
-        orders = (3, *_ORDERS) if policy.level else _ORDERS
+        orders: Sequence[int] = _ORDERS
+        if policy.level and not self.order:
+            # Once every contrast has an edge, the next level is finer only if its order is higher.
+            lowest = 3 + policy.idle_levels(mesh(_ORDERS[-1]).box.size)
+            orders = [lowest, *(order for order in _ORDERS if order > lowest)]
         cheapest = min(map(mesh, [self.order] if self.order else orders), key=shot_work)
-        return replace(cheapest, n_stations=len(Stations(cheapest, frame, survey)))
+        return replace(
+            cheapest,
+            n_stations=len(Stations(cheapest, frame, survey)),
+            frame_memory=BYTES_PER_CELL * seen.water.size if scale and policy.level else 0,
+            forecast_error=designer.forecast_error(cheapest.z, cheapest.x, cheapest.order),
+        )
+
+    def forecast_error(self, mesh: Mesh) -> float:
+        # The frame's own cells err too, at bends of the surface and at the interfaces they blur.
+        return np.inf if mesh.relief else mesh.forecast_error
 
     def finer(self, factor: float) -> Self:
         points = self.points_per_wavelength or _usual_points(self.order)
@@ -91,7 +107,7 @@ class SpectralElements(Method[Mesh, Real]):
         of_stations = 16 * mesh.n_stations * n_sources + 120 * n_components * n_receivers
         return replace(
             needs,
-            memory=needs.memory + of_stations,
+            memory=needs.memory + of_stations + mesh.frame_memory,
             field_memory=needs.field_memory + per_shot,
             solve_memory=needs.solve_memory + 3 * per_shot,
         )
@@ -116,7 +132,9 @@ class SpectralElements(Method[Mesh, Real]):
         )
 
 
-def _demands(frame: Frame, medium: Real, omega: complex) -> tuple[Real, Real, list[Real], Index]:
+def _demands(
+    frame: Frame, medium: Real, omega: complex, level: int
+) -> tuple[Real, Real, list[Real], Index]:
     """Return the P and S wavelengths in the frame's cells, the contrasts, and the soft cells."""
     cells, medium = frame.cells, np.array([frame.carry(part) for part in medium])
     freed = dict(zip(cells.freed, medium[3:], strict=True))
@@ -131,7 +149,7 @@ def _demands(frame: Frame, medium: Real, omega: complex) -> tuple[Real, Real, li
         moduli.append(moduli[1] * (1 + 2 * thomsen["epsilon"]))
     if cells.acoustic:
         moduli.append(medium[2])
-    jumps = [contrasts(np.log(moduli), cells.water, axis) for axis in (0, 1)]
+    jumps = [contrasts(np.log(moduli), cells.water, axis, level) for axis in (0, 1)]
     # Along a slope, and where cells are stretched, the frame's waves are shorter.
     shrinking = np.maximum(frame.stretch, np.hypot(1, frame.slope))
     if isinstance(frame, BentFrame):
