@@ -31,7 +31,7 @@ OUTLIER_THRESHOLD = 2.0
 PHASE_FLOOR = 0.1
 #: The pull of a receiver's gain towards 1, in usual receivers. A weak one would else run away.
 RECEIVER_PULL = 0.1
-#: A wild trace or shot has so many times the residual of its neighbours. Gaussian noise has that in
+#: A wild trace has so many times the residual of its neighbours. Gaussian noise has that in
 #: one datum of 65,000.
 WILD = 4
 #: The fewest traces that must share a source or a gain before it is fitted unasked.

@@ -25,6 +25,7 @@ result = hf.run_inversion(
     given.model,
     hf.read_data(arguments.found / "data.h5"),
     stages=given.stages,
+    estimate_source=False,
     optimiser=hf.GaussNewton(iterations),
     solver=given.solver,
     truth=given.truth,

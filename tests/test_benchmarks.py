@@ -11,7 +11,7 @@ import hpcfwi
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 BENCHMARKS = sorted((SCRIPTS / "benchmarks").glob("[!_]*.py"))
-SLOW = {"foresight", "ground", "neighbourhood", "porous", "stepping"}
+SLOW = {"foresight", "ground", "neighbourhood", "porous", "stepping", "verdicts"}
 #: Patterns that each benchmark must print. They say nothing of how long anything takes.
 OUTPUT = {
     "accuracy": [r"force_z .* 0\.\d+% \|$", r"explosion .* 0\.\d+% \|$", r"3 Hz: 0\.\d+%"],
@@ -53,6 +53,7 @@ OUTPUT = {
     "stepping": [r"^\| standard \| 1 \| \d+ \| \d+ \| \d+ \| \d+ % \|$"],
     "time_domain": [r"^\| 10 \| \d", r"it ran 2|Devito is left out", r"runs at .* GFlop"],
     "true_gradient": [r"Misfit and gradient: \d", r"over that foreseen: (0\.99|1\.00)"],
+    "verdicts": [r"^\| three shots \| 13 \| .* \| doubtful \| 1 of 1 \|$"],
 }
 
 

@@ -23,6 +23,7 @@ from hpcfwi.simulation.segmented import SegmentedMesh
 Part = tuple[list[str], float]
 
 _REFINED = "The run will refine these meshes to meet its accuracy, and may need more memory."
+_CHECKED = "The run will try a finer mesh, and may need more memory if it has to refine."
 
 
 @command
@@ -36,6 +37,9 @@ def check(config: ConfigSource) -> str:
         lines = _described(job.report.start, job.baseline.inversion.simulation, _inversion(job))
     elif isinstance(problem := build_forward(loaded, capacity), ForwardProblem):
         lines = _described(problem.model, problem.plan.simulation, [_modelling(problem)])
+        lines += (
+            [_CHECKED] if problem.measures_error and not problem.plan.simulation.accuracy else []
+        )
     else:
         lines = [*problem.describe(), *(f"Warning: {warning}" for warning in problem.warnings())]
     return "\n".join([f"{loaded.name} is valid.", *lines])

@@ -78,7 +78,10 @@ def score(
         options, capacity = build_solver_options(loaded, model), Run().capacity
         with error_context("result:"):
             if found := _read(result):
+                grid = model.grid
                 model, options = model_of(found, model), with_physics_of(found, options)
+                if model.grid != grid:
+                    log.warning("The result is scored on its own grid, which is not the config's.")
         if found and found.time_lapse and data is None:
             if not ((lapse := loaded.sections.time_lapse) and lapse.data):
                 raise InputError(

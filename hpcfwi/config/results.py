@@ -1,5 +1,7 @@
 """What a [model] takes from the result of an earlier inversion."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from hpcfwi.config.extent import build_grid
@@ -8,6 +10,7 @@ from hpcfwi.config.load import Config, plain, validate
 from hpcfwi.config.schema.earth import ModelSection
 from hpcfwi.earth.anisotropy import THOMSEN, TILT
 from hpcfwi.earth.attenuation import QUALITIES
+from hpcfwi.errors import InputError
 from hpcfwi.io.fields import read_geometry
 from hpcfwi.io.hdf5 import Tree, read_tree
 from hpcfwi.rock import Acoustic, Biot
@@ -24,11 +27,12 @@ def completed_model(config: Config) -> ModelSection:
     """
     sections, section = config.sections, config.sections.model
     names = {file_name(value) for value in (section.model_extra or {}).values()} - {""}
-    stored = {
-        name: read_tree(path, only=["model", "rock", "setup"])
-        for name in names
-        if (path := config.path(name)).is_file() and read_geometry(path)
-    }
+    stored = {}
+    for name in names:
+        # A file that cannot be read is refused later, by the key that names it.
+        with suppress(InputError):
+            if (path := config.path(name)).is_file() and read_geometry(path):
+                stored[name] = read_tree(path, only=["model", "rock", "setup"])
     results = [(name, tree) for name, tree in stored.items() if tree.get("setup")]
     if len(results) != 1 or (
         sections.truth and not (sections.inversion and sections.inversion.data)

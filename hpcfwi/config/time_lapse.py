@@ -21,15 +21,12 @@ def require_no_hidden_difference(config: Config) -> None:
             np.linalg.norm(one - other, axis=1).max() > lapse.station_tolerance + 1e-9
         )
 
-    # Seismograms are transformed anew, with whatever damping is asked for.
-    dampings = {round(data.damping, 9) for data in (old, new) if data.times is None}
     for section, key, differ in (
         ("sources", "positions", moved("sources")),
         ("receivers", "positions", moved("receivers")),
         ("sources", "kind", len({old.survey.source_kind, new.survey.source_kind} - {None}) > 1),
         ("sources", "phase", old.survey.source_phase != new.survey.source_phase),
         ("sources", "wavelet", _wavelets_differ(old, new)),
-        ("modelling", "damping", len(dampings) > 1),
     ):
         if differ and getattr(getattr(sections, section), key) is not None:
             raise InputError(

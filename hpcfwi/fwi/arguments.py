@@ -88,9 +88,8 @@ class Arguments:
                 observed = at_frequencies(observed, frequencies, damping)
             for frequency in frequencies:
                 observed.index(frequency)
-        simulation = Simulation.of(
-            start, observed.survey, observed.damping, as_options(self.solver), capacity
-        )
+        options = as_options(self.solver).for_data(whole, start)
+        simulation = Simulation.of(start, observed.survey, observed.damping, options, capacity)
         require_invertible(start, simulation.method)
         if self.reference is not None:
             start.require_alike("reference", self.reference)

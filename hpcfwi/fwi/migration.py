@@ -24,7 +24,7 @@ _BY_DEFAULT = (
     *(f"[inversion] {key}" for key in ("validation_shots", "estimate_source", "regularisation")),
     *(f"the argument {key}" for key in ("prior", "spreads", "logarithmic", "reference")),
     *(f"the argument {key}" for key in ("estimate_source", "weighting")),
-    "[model] fluid_law",
+    *("[model] fluid_law", "[boundary] top"),
 )
 _ANISOTROPY = "] epsilon", "] delta", "] tilt"  # which were stored even if they were 0
 _DAMPING, _WELL = "[modelling] damping", "[inversion] wells, well 1,"

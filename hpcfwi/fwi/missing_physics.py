@@ -123,7 +123,8 @@ class _Steps:
     ) -> None:
         before, names = last.objective, [name for name in model.names if name in names]
         every = sorted(before.band.plan.frequencies)
-        lower = [f for f in every if f <= defaults.TESTED_BAND * every[-1]][-2:] or every[:1]
+        # The highest cost the most, but a model can absorb almost anything at one frequency.
+        lower = every[: max(sum(f <= defaults.TESTED_BAND * every[-1] for f in every), 2)][-2:]
         band = BandSimulation(before.band.pool, inversion.plan(lower, model))
         inversion = replace(inversion, reference=model)
         self._kept_out = np.isin(band.survey.traces[:, 0], inversion.kept_out)

@@ -128,6 +128,18 @@ class BandObjective:
         self.probes = [first.waves.probe(seed) for seed in seeds]
         return first
 
+    def _reference(self) -> FloatArray:
+        """Added physics has no start worth the name, so it is drawn to its own mean at each depth."""
+        field, active = (
+            self.parameterisation.field(self.inversion.reference),
+            self.parameterisation.active,
+        )
+        added = np.isin(self.names, self.inversion.added)
+        sums = np.sum(active * self.parameterisation.start[added], axis=2, keepdims=True)
+        means = sums / np.maximum(active.sum(axis=1, keepdims=True), 1)
+        field[added] = np.where(active, means, field[added])
+        return field
+
     @cached_property
     def context(self) -> PriorContext:
         """What the priors may know, but for the current misfit."""
@@ -158,7 +170,7 @@ class BandObjective:
                 for name, values in zip(model.names, model.values, strict=True)
                 if name not in parameterisation.names
             },
-            reference=parameterisation.field(self.inversion.reference),
+            reference=self._reference(),
             covariance_factor=parameterisation.covariance_factor,
             active=parameterisation.active,
             z=z,

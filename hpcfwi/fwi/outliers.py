@@ -27,8 +27,12 @@ def outliers(fit: Fit, *, sources_unknown: bool) -> Mask:
         usual = np.max([defaults.WILD * _usual(left), predicted, _usual(observed)], axis=0)
         muted[counted] = left > usual
     by_shot = Fit(survey, ~wild * fit.observed, ~wild * fit.predicted).by_shot()
-    usual = max(defaults.WILD * float(np.median(by_shot[np.isfinite(by_shot)])), 0.5)
-    return wild | (by_shot > usual)[shots]
+    along = np.lexsort(survey.sources.T[::-1])
+    along, misplaced = along[np.isfinite(by_shot[along])], np.zeros(len(by_shot), bool)
+    # A shot's residual is a mean over many traces, so it varies far less than theirs.
+    usual = median_filter(by_shot[along], 5, mode="mirror")
+    misplaced[along] = by_shot[along] > np.maximum(defaults.OUTLIER_THRESHOLD * usual, 0.5)
+    return wild | misplaced[shots]
 
 
 def _usual(sizes: Real) -> Real:

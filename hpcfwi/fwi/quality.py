@@ -44,7 +44,7 @@ def assess(
     kept_out = np.isin(np.arange(len(survey.sources)), inversion.kept_out)
     worse = float(np.fmax(fit.residual(~kept_out), fit.residual(kept_out)))
     unexplained = float(np.fmax(fit.unexplained(~kept_out), fit.unexplained(kept_out)))
-    judging = kept_out if kept_out.any() else ~kept_out
+    judging = ~kept_out if np.isnan(fit.residual(kept_out)) else kept_out
     frequencies, (counted, empty) = (
         np.array(band.plan.frequencies),
         _with_and_without_signal(before),

@@ -69,6 +69,10 @@ def sampled_covariance(local: BandLinearisation, options: UncertaintyOptions) ->
     variance = data_variance(context, options.noise)
     noise = float(np.sqrt(2 * variance * context.n_data))
     variance = variance if options.noise else context.noise.variance
+    if is_unasked := any(options is usual for usual in UNASKED.values()):
+        # Under less noise, so few products would not come near the solution.
+        variance = max(variance, data_variance(context, defaults.MODEL_ERROR))
+        noise = max(noise, defaults.MODEL_ERROR)
     prior = objective.geological_or_default.field(local.x, context, variance)
     free = np.broadcast_to(context.active, local.x.shape)
     n_draws = max(options.hessian_products // _PRODUCTS_PER_DRAW, 2)
@@ -86,7 +90,7 @@ def sampled_covariance(local: BandLinearisation, options: UncertaintyOptions) ->
         n_draws,
         options.hessian_products // n_draws,
     )
-    if not errors.complete and not any(options is usual for usual in UNASKED.values()):
+    if not (errors.complete or is_unasked):
         log.warning(
             f"The simulated inversions did not converge in {options.hessian_products} products, so"
             f" the deviations are upper bounds. Raise {named('hessian_products')}."

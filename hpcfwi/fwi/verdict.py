@@ -17,10 +17,9 @@ _HOPELESS, _WRONG_SCALE = 0.85, 1.2
 _UNEXPLAINED = 0.1  # of waves: more is a poor fit, and may hide gas
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
 _OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
-_CLEAR_GAIN = 0.5  # of the energy of the waves that the start leaves
+_CLEAR_GAIN = 0.5  # of the energy of the waves that are left, or of a parameter's variance
 _FAINT = 0.2  # the share of signal in data, or of a parameter's variance that the data remove
 _NO_GAIN = 0.95  # an error at a blind well, over that of the start
-_BETTER = 0.85  # the residual of another reading of the data, over that of the given one
 _FEW = 0.05  # a share of the cells on a bound, of the traces out of step, or of the data
 _LOST = 0.25  # the share of the traces out of step that is more than any real record's misfit
 _REMEDY = "Begin at a lower frequency or with shorter offsets, or improve the start."
@@ -125,7 +124,7 @@ def _failures(m: Measures) -> Iterator[str]:
         return
     cause = min(m.other_readings, key=m.other_readings.__getitem__, default="")
     worst, is_poor = np.fmax(m.fitted, m.kept_out), m.unexplained > _UNEXPLAINED
-    if cause and m.other_readings[cause] < _BETTER:
+    if cause and m.other_readings[cause] ** 2 < 1 - _CLEAR_GAIN:
         yield (
             f"The data are fitted better with {cause}, which leaves"
             f" {_percent(m.other_readings[cause])} of the residual. Check how they were described."
@@ -204,7 +203,7 @@ def _doubts(m: Measures) -> Iterator[str]:
             " so some cycles may have been skipped."
         )
     yield from _doubts_of_gain(m)
-    if m.resolved and len(_unresolved(m)) == len(m.resolved):
+    if max(m.resolved.values(), default=1) < _FAINT:
         yield f"The data do not resolve {_listed(_unresolved(m))}."
     for number, errors in m.blind_wells.items():
         if worse := [name for name, error in errors.items() if error > _NO_GAIN]:
@@ -242,14 +241,14 @@ def _doubts_of_gain(m: Measures) -> Iterator[str]:
 
 
 def _unresolved(m: Measures) -> list[str]:
-    return [name for name, share in m.resolved.items() if share < _FAINT]
+    return [name for name, share in m.resolved.items() if share < _CLEAR_GAIN]
 
 
 def _merits(m: Measures) -> Iterator[str]:
     if m.added_physics:
         yield f"The data show {_listed([*m.added_physics])}, which was inverted for too."
     if names := _unresolved(m):
-        yield f"The data hardly resolve {_listed(names)}, for which this verdict does not hold."
+        yield f"Slight errors in the data would hide {_listed(names)}, so this verdict leaves it out."
     yield (
         f"The residual of the fitted shots went from {_percent(m.fitted_at_start)} to"
         f" {_percent(m.fitted)}."

@@ -59,6 +59,8 @@ def sample_errors(
     """
     inverse, complete = np.linalg.inv(prior.factor), True
     missed, found = np.zeros((2, *active.shape, len(inverse), len(inverse)))
+    widths = np.maximum(np.multiply(defaults.ERROR_WIDTHS, wavelength), _FEWEST_CELLS)
+    widths *= np.sqrt(2 / n_draws)
     for seed in range(_FIRST_SEED, _FIRST_SEED + n_draws):
         change, ritz = prior.draw(np.random.default_rng(seed)), _Ritz(hessian, prior)
         source = active * (hessian(change) + prior.weight**0.5 * probe(seed))
@@ -70,12 +72,14 @@ def sample_errors(
                 break
         else:
             complete = False
-        for total, field in ((missed, change - step), (found, step)):
-            white = np.moveaxis(active * mix(inverse, field) / prior.scales, 0, -1)
+        true, step = (active * mix(inverse, field) / prior.scales for field in (change, step))
+        if not complete:
+            # An early iterate overshoots in what the data hardly fix. That is not recovered.
+            overlap, size = gaussian_filter([step * true, step**2], 2 * widths, axes=(2, 3))
+            step *= np.clip(2 * overlap / (size + 1e-300), 0, 1)
+        for total, field in ((missed, true - step), (found, step)):
+            white = np.moveaxis(field, 0, -1)
             total += white[..., None] * white[..., None, :]
-    widths = np.maximum(np.multiply(defaults.ERROR_WIDTHS, wavelength), _FEWEST_CELLS) * np.sqrt(
-        2 / n_draws
-    )
     missed, found = (gaussian_filter(total, widths, axes=(0, 1)) for total in (missed, found))
     # The two add up to the prior, so their ratio is free of how large the draws happened to be.
     values, vectors = np.linalg.eigh(missed + found)

@@ -1,6 +1,6 @@
 """The choice of a wave solver, and of how it runs."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import cast
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from hpcfwi.earth import EarthModel, Grid
 from hpcfwi.errors import InputError, error_context, named, require_number, suggest
 from hpcfwi.rock import Biot
-from hpcfwi.survey import Survey
+from hpcfwi.survey import Data, Survey
 from hpcfwi.waves.dg.mesh import Triangles
 from hpcfwi.waves.dg.method import HDG
 from hpcfwi.waves.method import WaveMethod
@@ -39,7 +39,8 @@ class SolverOptions:
     ----------
     free_surface
         Whether the grid's first row, or the model's `surface`, is a free surface.
-        All other sides absorb.
+        All other sides absorb. By default it is free only in an inversion of imported records,
+        whose stations or sea reach up to it.
     method
         "sem" for spectral elements, "dg" for discontinuous Galerkin, "reflectivity" for flat
         layers, or "fd3d" for finite differences in 3D, which only models. The default is "sem",
@@ -73,7 +74,7 @@ class SolverOptions:
         Triangles for "dg", as `read_config` gives them from a config's [mesh].
     """
 
-    free_surface: bool = False
+    free_surface: bool | None = None
     method: str | None = None
     order: int | None = None
     points_per_wavelength: float | None = None
@@ -89,7 +90,8 @@ class SolverOptions:
     mesh: Triangles | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for key in (option.name for option in fields(self) if option.default is False):
+        switches = [option.name for option in fields(self) if option.default is False]
+        for key in switches + ([] if self.free_surface is None else ["free_surface"]):
             if not isinstance(value := getattr(self, key), bool | np.bool_):
                 raise InputError(f"{key} must be True or False, not {value!r:.60}.")
         given = self._given()
@@ -115,6 +117,14 @@ class SolverOptions:
         require_number("time_step", given.get("time_step", 1), above=0)
         if self.sealed_pores and not self.free_surface:
             raise InputError("sealed_pores needs free_surface.")
+
+    def for_data(self, data: Data, model: EarthModel) -> "SolverOptions":
+        """Return the options with the top that these data were recorded under, if none is given."""
+        if self.free_surface is not None or not data.imported:
+            return self
+        highest = min(data.sources[:, -1].min(), data.receivers[:, -1].min())
+        on_top = highest <= model.grid.z[0] + model.grid.spacing or model.cells.water[0].any()
+        return replace(self, free_surface=bool(on_top or model.cells.relief))
 
     def steps_in_time(self, grid: Grid) -> bool:
         """Return whether the method is "fd3d" on this grid."""
@@ -172,9 +182,9 @@ def choose_method(options: SolverOptions, model: EarthModel) -> WaveMethod:
             f'{named("grid")} is in 3D, which {named("method")} "{name}" cannot model.'
         )
     resolution = options.order, options.points_per_wavelength
-    top, elastic = (options.free_surface, options.sealed_pores), options.equivalent_elastic
+    top, elastic = (bool(options.free_surface), options.sealed_pores), options.equivalent_elastic
     methods = {
-        "sem": SpectralElements(*resolution, options.free_surface),
+        "sem": SpectralElements(*resolution, bool(options.free_surface)),
         "dg": HDG(*resolution, *top, options.mesh, equivalent_elastic=elastic),
         "reflectivity": Reflectivity(
             None, None, *top, options.reflections_only, equivalent_elastic=elastic

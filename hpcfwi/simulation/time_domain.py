@@ -76,7 +76,7 @@ class TimeDomainSimulation:
         require_pores(survey, volume.medium.has_pores[volume.cells(survey.sources)])
         grid_options = sizing.GridOptions(
             options.staggering == "rotated",
-            options.free_surface,
+            bool(options.free_surface),
             options.points_per_wavelength,
             options.time_step,
             spacing,

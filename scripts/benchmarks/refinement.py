@@ -74,13 +74,16 @@ parser = make_parser(__doc__)
 parser.add_argument("--accuracy", type=float, default=0.01)
 arguments = parser.parse_args()
 tiny = {"a sea": tiny_marine() | {"modelling": {"frequencies": [10.0]}}}
-print("| model | default: error | seconds | with accuracy: error | its estimate | seconds |")
+print("| model | unrefined: error | seconds | with accuracy: error | its estimate | seconds |")
 print("|---|---|---|---|---|---|")
 for title, config in (tiny if arguments.tiny else models()).items():
     exact = on_root(lambda config=config: reference(config))
     with tempfile.TemporaryDirectory() as folder:
         refined = config | {"solver": {"accuracy": arguments.accuracy}}
-        runs = timed(hf.model, config), timed(hf.model, refined, folder)
+        runs = (
+            timed(hf.model, config | {"solver": {"points_per_wavelength": 6}}),
+            timed(hf.model, refined, folder),
+        )
         with h5py.File(Path(folder) / "data.h5") as file:
             estimate = file["estimated_error"][()]
     (quick, plain), (slow, fine) = (

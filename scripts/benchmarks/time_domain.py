@@ -45,7 +45,7 @@ def our_seconds(frequency: float) -> tuple[float, float, float]:
 
 def hessian_operations(frequency: float) -> float:
     """Count the real additions and multiplications in the matrix products of J v and J^H r."""
-    method = SpectralElements(free_top=setup.solver.free_surface)
+    method = SpectralElements(free_top=bool(setup.solver.free_surface))
     medium, omega, count = model.medium(), 2 * np.pi * frequency, 0.0
     mesh = method.mesh(model.cells, medium, survey, omega, INVERSION)
     solver = method.solver(mesh, model.cells, survey, omega, direct_solver("auto"))

@@ -13,7 +13,6 @@ the sound runs are `good`, or if the first reason names the fault in under 80 % 
 Develop on the seeds below 100.
 """
 
-import argparse
 import logging
 import re
 import sys
@@ -24,6 +23,7 @@ from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
+from _shared import make_parser
 from scipy.ndimage import gaussian_filter
 
 import hpcfwi as hf
@@ -141,32 +141,6 @@ def judged(seed: int) -> dict[str, Any]:
     reason = quality["reasons"][0]
     row = {"seed": seed, "case": case.name, "errors": errors, "worst": max(claimed, default=0)}
     names_it = bool(re.search(CAUSES.get(case.name, "$^"), reason))
-    print(
-        seed,
-        case.name,
-        {k: round(float(v), 2) for k, v in errors.items()},
-        quality["verdict"],
-        {
-            k: (round(v, 3) if isinstance(v, float) else v)
-            for k, v in quality.items()
-            if k
-            in (
-                "unexplained",
-                "kept_out",
-                "kept_out_at_start",
-                "waves_at_start",
-                "gain_of_free_speeds",
-                "added_physics",
-                "mesh_error",
-                "out_of_step",
-            )
-        },
-        {k: round(v, 2) for k, v in quality["resolved"].items()},
-        round(result.timing["seconds"]),
-        [r[:70] for r in quality["reasons"][:3]] if quality["verdict"] != "good" else "",
-        file=sys.stderr,
-        flush=True,
-    )  # DEBUG
     return row | {"verdict": quality["verdict"], "names it": names_it}
 
 
@@ -199,11 +173,10 @@ def misses(rows: list[dict[str, Any]]) -> list[str]:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = make_parser(__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(100, 140))
     parser.add_argument("--processes", type=int, default=2)
     options = parser.parse_args()
+    seeds = [13] if options.tiny else options.seeds
     with ProcessPoolExecutor(options.processes, get_context("spawn")) as pool:
-        sys.exit(3 if misses([*pool.map(judged, options.seeds)]) else 0)
+        sys.exit(3 if misses([*pool.map(judged, seeds)]) else 0)

@@ -38,6 +38,10 @@ def said(caplog, config):
         return f"Refused: {error}"
 
 
+def test_a_damping_that_spectra_do_not_have_is_refused(data, caplog):
+    assert "Refused" in said(caplog, inversion(data, modelling={"damping": 4.0}))
+
+
 def test_a_config_that_repeats_its_data_is_not_warned_of(data, caplog):
     assert "arning" not in said(caplog, inversion(data, sources={"wavelet": {"ricker": 30.0}}))
     assert not caplog.text
@@ -46,7 +50,6 @@ def test_a_config_that_repeats_its_data_is_not_warned_of(data, caplog):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"modelling": {"damping": 4.0}}, "damping is 4 1/s, but the data's is 0"),
         ({"sources": {"kind": "explosion"}}, '[sources] kind is "explosion"'),
         ({"sources": {"wavelet": {"ricker": 20.0}}}, "[sources] wavelet differs"),
     ],
@@ -150,11 +153,11 @@ def test_ms_for_s_and_km_for_m_are_noticed(caplog, changes, words):
     assert re.search(words, said(caplog, changed(SMALL_MODELLING, **changes)))
 
 
-def test_a_deviation_in_km_per_s_is_noticed(caplog):
+def test_a_deviation_in_km_per_s_is_refused(caplog):
     section = {"data": {"vp": 4200.0, "vs": 2500.0}, "deviations": {"vp": 0.05, "vs": 40.0}}
     section["bounds"] = {"porosity": [0.0, 0.4], "clay": [0.0, 1.0]}
-    hf.check({"model": {"rock": "han", "saturation": 0.5}, "attributes": section})
-    assert ["deviation of vp" in message for message in caplog.messages] == [True]
+    config = {"model": {"rock": "han", "saturation": 0.5}, "attributes": section}
+    assert re.search("Refused.*deviation of vp", said(caplog, config))
 
 
 @pytest.mark.parametrize("air", [(340, 0, 1.2), (0, 0, 0), (np.nan,) * 3])

@@ -105,7 +105,7 @@ def test_a_changed_stage_or_dip_does_not_resume(tmp_path):
     for keys, cause in (
         ({"stages": [{"max_offset": 150.0}]}, "weighting of band 1 was"),
         ({"dip": 6}, "[inversion] dip was"),
-        ({"validation_shots": [2]}, "validation_shots was left out, and is [2]"),
+        ({"validation_shots": [2]}, "validation_shots was [3], and is [2]"),
     ):
         assert cause in refusal(hf.invert, changed(config, inversion=keys), tmp_path, resume=True)
 

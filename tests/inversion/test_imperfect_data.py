@@ -106,11 +106,13 @@ def test_a_stage_with_a_prior_of_its_own_keeps_the_picks(observed, tmp_path):
     assert priors == [[hf.GeologicalPrior, FirstArrivals], [hf.Tikhonov, FirstArrivals]]
 
 
-def test_field_data_may_leave_more_but_must_still_gain():
+def test_field_data_need_the_same_fit_to_be_good_but_fail_less_easily():
     residuals = {"fitted": 0.55, "fitted_at_start": 0.7, "kept_out": 0.6, "kept_out_at_start": 0.7}
-    rest = {"out_of_step_at_start": 0.1, "mesh_error": 0.02}
-    rest |= {"unexplained": 0.45, "signal_share": 0.9, "out_of_step": 0.1, "has_wells": False}
-    real = Measures(**residuals, **rest, field_data=True)
-    changes = {}, {"kept_out": 0.68}, {"kept_out": 0.75}, {"field_data": False}
+    rest = {"out_of_step_at_start": 0.1, "out_of_step": 0.1, "out_of_step_in_median": 0.1}
+    rest |= {"unexplained": 0.45, "waves_at_start": 0.6, "signal_share": 0.9, "mesh_error": 0.02}
+    real = Measures(**residuals, **rest, empty_frequencies=[], n_judging=900, field_data=True)
+    fitting = {"fitted": 0.3, "kept_out": 0.32, "unexplained": 0.05, "out_of_step": 0.0}
+    changes = {}, {"kept_out": 0.75}, {"field_data": False}, fitting
+    changes += fitting | {"kept_out_at_start": 0.35}, fitting | {"mesh_error": np.nan}
     verdicts = [judge(replace(real, **change))["verdict"] for change in changes]
-    assert verdicts == ["good", "doubtful", "failed", "failed"]
+    assert verdicts == ["doubtful", "failed", "failed", "good", "doubtful", "doubtful"]

@@ -49,12 +49,15 @@ def test_noise_is_left_unfitted():
     assert final_errors(result)["porosity"] < 0.7
 
 
-def test_two_step_route_converts_the_speeds_that_it_found():
-    result = hpcfwi.invert(changed(SMALL, inversion={"route": "two_step"}))
-    model = result.model
-    unclipped = (model["clay"] > 0) & (model["porosity"] > 0.01)
-    han = 6000 - 7000 * model["porosity"] - 2000 * model["clay"]
-    np.testing.assert_allclose(model["vp"][unclipped], han[unclipped])
+def test_two_step_route_does_not_magnify_the_noise_in_the_speeds_that_it_found():
+    noisy = changed(SMALL, inversion={"route": "two_step"}, modelling={"noise": 0.05})
+    result = hpcfwi.invert(noisy)
+    model, rock = result.model, hpcfwi.read_config(noisy).model.rock
+    exact = rock.inverse(model["vp"], model["vs"], model["density"])
+    for name, plain in zip(rock.names, exact, strict=True):
+        found, of_exact = (model[name] - result.truth[name], plain - result.truth[name])
+        assert np.linalg.norm(found) < np.linalg.norm(of_exact)
+        assert np.mean(abs(found) < 2 * result.uncertainty["deviation"][name]) > 0.7
     assert model["vs"].min() < 2450
 
 
@@ -118,7 +121,8 @@ def test_a_start_that_is_wrong_everywhere_is_not_held_back():
 
 
 def test_near_offsets_are_muted_on_request():
-    result = hpcfwi.invert(changed(SMALL, inversion={"min_offset": 100.0, "iterations": 1}))
+    keys = {"min_offset": 100.0, "iterations": 1, "validation_shots": 0}
+    result = hpcfwi.invert(changed(SMALL, inversion=keys))
     offsets = np.linalg.norm(
         result.geometry["sources"][:, None] - result.geometry["receivers"], axis=2
     )

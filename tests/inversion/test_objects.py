@@ -308,7 +308,7 @@ def test_a_start_that_is_true_to_rounding_has_the_colour_of_the_truth(reference,
 
 def test_results_draw_themselves(observed, reference):
     figures = reference.plot()
-    assert [*figures] == ["sections", "profiles", "convergence", "fit", "verdict"]
+    assert [*figures] == ["sections", "profiles", "convergence", "uncertainty", "fit", "verdict"]
     drawn = {axis.get_title(): axis.images[0].get_array() for axis in figures["sections"].axes[:3]}
     np.testing.assert_array_equal(drawn["Found"], reference.model["porosity"])
     np.testing.assert_array_equal(drawn["True"], TRUTH["porosity"])

@@ -17,7 +17,9 @@ from hpcfwi.fwi import checkpoint
 from hpcfwi.io.hdf5 import read_tree
 from hpcfwi.simulation.shot_worker import ShotWorker
 
-TWO_BANDS = changed(SMALL, inversion={"bands": [[25.0], [25.0, 40.0]]}, modelling={"noise": 0.001})
+# The test for missing physics would take a gradient too, and some of these tests count those.
+KEYS = {"bands": [[25.0], [25.0, 40.0]], "add_physics": False}
+TWO_BANDS = changed(SMALL, inversion=KEYS, modelling={"noise": 0.001})
 
 
 @pytest.fixture(scope="module")

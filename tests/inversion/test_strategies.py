@@ -55,7 +55,9 @@ def test_robust_misfits_pass_over_wild_traces(data, invert, misfit, how):
     wild = (rng.random(data.values.shape) < 0.04) * rng.standard_normal(data.values.shape)
     values = data.values + 30 * abs(data.values).mean() * wild
     robust = invert(values, misfit=misfit, estimate_source=how, iterations=5)
-    assert error(robust) < 0.6 < 1 < error(invert(values, estimate_source=how))
+    assert (
+        error(robust) < 0.6 < 1 < error(invert(values, misfit="least_squares", estimate_source=how))
+    )
 
 
 def test_weights_of_zero_leave_data_out(data, invert):
@@ -64,11 +66,13 @@ def test_weights_of_zero_leave_data_out(data, invert):
     weights = {
         "offset_weights": [[0, 1], [169, 2], [170, 0]],
         "frequency_weights": [[40, 1], [60, 0]],
+        "misfit": "least_squares",
     }
     clean, spoilt = invert(**weights), invert(values, **weights)
     np.testing.assert_allclose(spoilt.model["porosity"], clean.model["porosity"], atol=1e-9)
     assert error(clean) < 0.8
-    np.testing.assert_array_equal(invert(max_offset=169.5).fit["used"][0], clean.fit["used"][0])
+    near = invert(max_offset=169.5, misfit="least_squares")
+    np.testing.assert_array_equal(near.fit["used"][0], clean.fit["used"][0])
 
 
 def test_tikhonov_smooths_and_total_variation_keeps_edges(invert):
@@ -125,12 +129,13 @@ def test_a_marine_survey_finds_soft_sand_and_leaves_the_water(tmp_path):
             "components": ["p", "vx", "vz"],
             "positions": {"start": [0, 48.0], "stop": [300, 62.0], "spacing": 10.0},
         },
-        "inversion": {"parameters": ["porosity"], "bands": [[12.0, 17.0, 24.0]], "iterations": 3},
+        "inversion": {"parameters": ["porosity"], "bands": [[12.0, 17.0, 24.0]], "iterations": 3}
+        | {"validation_shots": 0},
     }
     result = hpcfwi.invert(config, tmp_path)
     assert error(result) < 0.6
     assert np.all(result.model["porosity"][result.geometry["water"]] == 0.25)
-    assert len(hpcfwi.plot(tmp_path)) == 6
+    assert len(hpcfwi.plot(tmp_path)) == 7
 
 
 class Wyllie(hpcfwi.RockModel):

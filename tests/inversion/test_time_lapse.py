@@ -136,7 +136,6 @@ def test_surveys_that_do_not_match_are_not_subtracted_but_inverted_in_turn(from_
         ("sources", "positions", [[3, 0]]),
         ("sources", "kind", "force_x"),
         ("sources", "wavelet", {"ricker": 32.0}),
-        ("modelling", "damping", 5.0),
     ],
 )
 def test_a_key_of_the_config_does_not_hide_a_mismatch(from_files, section, key, other):

@@ -45,7 +45,8 @@ def test_a_good_run_is_good_and_never_sees_the_shot_that_is_kept_out(observed, c
     values[:, :, shot] = values[:, :, shot, ::-1]
     spoilt = inverted(observed.replace(values=values))
     np.testing.assert_allclose(spoilt.model["vs"], result.model["vs"], rtol=1e-9)
-    assert spoilt.quality["verdict"] == "failed"
+    assert spoilt.quality["verdict"] == "doubtful"
+    assert spoilt.quality["reasons"][0].startswith(f"Shot no. {shot + 1} fits far worse")
 
 
 def described_as(data, kind):
@@ -98,6 +99,48 @@ def test_a_skipped_cycle_fails_and_is_stored_and_drawn(observed, tmp_path):
     assert abs(phases.images[0].get_array()).max() > 150
 
 
+def test_an_omitted_free_surface_is_named_and_records_get_one_unasked(observed):
+    absorbing = hf.SolverOptions(order=4, points_per_wavelength=7)
+    modelled, recorded = (
+        hf.run_inversion(START, data, solver=absorbing, optimiser=hf.GaussNewton(2)).quality
+        for data in (observed, observed.replace(imported=True))
+    )
+    assert modelled["verdict"] == "failed" and "a free surface" in modelled["reasons"][0]
+    assert recorded["verdict"] == "good"
+
+
+def test_a_frequency_without_waves_is_named(observed):
+    values = np.concatenate([observed.values, abs(observed.values).mean() * noise(observed).values])
+    data = hf.Data(SURVEY, [7.0, 8.0], values)
+    quality = inverted(data, stages=[[7.0, 8.0]]).quality
+    assert quality["verdict"] == "doubtful" and "at 8 Hz hold only noise" in quality["reasons"][0]
+
+
+def test_a_parameter_that_cannot_fit_the_data_is_named(observed):
+    quality = inverted(observed, parameters=["density"], iterations=3).quality
+    assert quality["verdict"] != "good"
+    assert any("rock cannot fit" in reason for reason in quality["reasons"])
+
+
+def test_a_parameter_that_the_waves_do_not_see_is_not_claimed():
+    rock = hf.EarthModel(GRID, "vrh", porosity=0.3, clay=0.5, saturation=0.5)
+    truth = rock.replace(porosity=0.3 * BUMP**2)
+    data = hf.simulate(truth, SURVEY, [15.0], noise=0.05, solver=FREE)
+    result = inverted(data, rock, parameters=["porosity", "saturation"])
+    assert [*result.quality["unresolved"]] == ["saturation"]
+    assert result.uncertainty["deviation"].keys() == {"porosity", "saturation"}
+
+
+def test_sources_that_fit_any_model_and_a_start_that_fits_already_are_not_good(observed):
+    single = hf.Survey(SURVEY.sources[:3], [[400, 100]], "force_z", ["uz"])
+    for data, reason in (
+        (hf.simulate(START.replace(vs=1300.0), single, [7.0], solver=FREE), "data are too few"),
+        (hf.simulate(START, SURVEY, [7.0], noise=0.05, solver=FREE), "already fits"),
+    ):
+        quality = inverted(data).quality
+        assert quality["verdict"] == "doubtful" and reason in " ".join(quality["reasons"])
+
+
 def test_a_bound_in_the_way_and_a_blind_well_that_disagrees_raise_doubt(observed):
     wrong = hf.Well({"depth": GRID.z, "vp": 2000 / BUMP[:, 20]}, 400.0, blind=True)
     result = inverted(observed, bounds={"vs": [1000, 1110]}, wells=[wrong])
@@ -125,7 +168,7 @@ def test_a_share_of_shots_is_spread_along_the_line_and_leaves_some(count, share)
     assert len(set(chosen)) == len(chosen) < count
     assert abs(len(chosen) - share * count) <= 1
     assert len(chosen) < 3 or np.ptp(np.diff(chosen)) <= 1
-    assert len(kept_out_shots(None, survey)) == count // 10
+    assert len(kept_out_shots(None, survey)) == max(count // 10, count >= 4)
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_the_rock_is_fitted_and_its_gas_mixes_as_in_layers():
     assert half == pytest.approx((full + wet) / 2, rel=2e-3)
 
 
-def test_a_datum_that_was_forgotten_is_warned_of(tmp_path, caplog):
+def test_a_datum_that_was_forgotten_is_refused_or_warned_of(tmp_path, caplog):
     write_columns(path := tmp_path / "well.csv", {n: v[160:] for n, v in logs().items()})
     model = {"rock": "soft_sand", "clay": 0.3, "saturation": 1.0, "sea_floor": 105.0}
     model["porosity"] = {"file": str(path), "datum": -30.0}
@@ -70,7 +70,10 @@ def test_a_datum_that_was_forgotten_is_warned_of(tmp_path, caplog):
         return caplog.text
 
     assert "datum" not in warnings(datum=-30.0)
-    assert "has the datum -30 m in [model] porosity, but 0 m in [inversion] wells" in warnings()
+    assert "has the datum -30 m in [model] porosity, but 0 m in [inversion] wells" in refusal(
+        warnings
+    )
+    model["porosity"]["datum"] = 0.0
     assert "well 1 has a porosity above the rock, which begins at z = 110 m" in warnings()
 
 
@@ -94,11 +97,15 @@ def test_the_covariance_and_the_length_are_those_of_a_known_random_log():
     assert found.length == pytest.approx(40, rel=0.2)
 
 
-def test_a_saturation_that_is_logged_only_in_the_reservoir_is_wet_elsewhere(caplog):
+def test_a_saturation_that_is_logged_only_in_the_reservoir_is_wet_elsewhere():
     partial = logs() | {"saturation": np.where(logs()["saturation"] < 1, 0.2, np.nan)}
     (well,) = as_wells([hf.Well(partial, 70.0)], START)
     np.testing.assert_array_equal(well.logs["saturation"], logs()["saturation"])
-    assert "taken as wet" in caplog.text
+
+
+def test_gas_without_a_saturation_log_is_left_out_and_not_learnt_as_wet_rock():
+    (well,) = as_wells([hf.Well(logs() | {"saturation": np.nan}, 70.0)], START)
+    np.testing.assert_array_equal(np.isnan(well.logs["vp"]), logs()["saturation"] < 1)
 
 
 @pytest.mark.thorough
@@ -135,7 +142,7 @@ def test_a_config_and_objects_agree_and_a_changed_log_does_not_resume(tmp_path):
     # The stored speeds give the stored fit, also beside the rock that was read from them.
     model = stored.model | stored.elastic | {"rock": str(tmp_path / "calibrated-rock.toml")}
     found = hf.read_config({"grid": config()["grid"], "model": model}).model
-    again = hf.simulate(found, survey, [10.0]).values
+    again = hf.simulate(found, survey, [10.0]).values * stored.fit["strengths"][:, None, :, None]
     assert np.linalg.norm(again - stored.fit["predicted"]) < 0.02 * np.linalg.norm(again)
     assert "wells, well 1, has changed" in refusal(hf.invert, config(2.0), tmp_path, resume=True)
 

@@ -18,9 +18,10 @@ from hpcfwi.survey.survey import Component, SourceKind, SourcePhase
 class BoundarySection(Section):
     """The top of the model. The other sides absorb, in layers that continue the grid's edge."""
 
-    top: Literal["absorbing", "free"] = "absorbing"
+    top: Literal["absorbing", "free"] | None = None
     """Whether the top absorbs waves, or is a free surface that reflects them. A free surface lies
-    at the first row of the grid, or at the `surface`.
+    at the first row of the grid, or at the `surface`. Default: `"free"` for imported records whose
+    stations or sea reach up to it, and otherwise `"absorbing"`.
     """
     surface: Any = None
     """The [topography](../how-to/ground.md#relief) of a free top: points `[[x, z], ...]` in m, a

@@ -239,7 +239,7 @@ def _checked(prior: Prior, local: LocalPrior, x: FloatArray) -> LocalPrior:
         raise InputError(f"{where}: the value and the hessian must be functions of a field.")
     if is_built_in(prior):
         return local
-    direction = white_noise(np.random.default_rng(0), x.shape)
+    direction = white_noise(np.random.default_rng(0), x.shape).astype(float)
     product = local.hessian(direction)
     for name, field in (("gradient", local.gradient), ("hessian's result", product)):
         if np.shape(field) != x.shape:
