@@ -52,6 +52,7 @@ def test_model_then_invert_then_plot_on_three_ranks(tmp_path, real_mumps):
         "fit",
         "profiles",
         "sections",
+        "uncertainty",
         "verdict",
     ]
     drawn = figures_written(hpcfwi.plot, tmp_path / "found")
@@ -155,7 +156,7 @@ def test_quickstart_runs_to_its_figures(tmp_path):
     assert done.returncode == 0, done.stderr
     errors = hpcfwi.read_result(tmp_path / "quickstart/result.h5").history["error"]
     assert max(values[-1] for values in errors.values()) < 0.5
-    assert len(list(tmp_path.glob("quickstart/*.png"))) == 6
+    assert len(list(tmp_path.glob("quickstart/*.png"))) == 7
     assert "is valid" in hpcfwi.check(tmp_path / "quickstart/config.toml")
 
 

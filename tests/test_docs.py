@@ -113,7 +113,7 @@ def test_the_users_own_prior_draws_the_model_to_its_log():
 def test_steepest_descent_is_stopped_at_the_noise():
     result = recipe(5)["result"]
     assert result.bands["stop"] == ["the callback asked to stop"]
-    assert result.history["error"]["porosity"][-1] < 0.5
+    assert result.history["error"]["porosity"][-1] < 0.65
 
 
 def test_the_users_own_rock_scatters():

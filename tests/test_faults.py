@@ -85,7 +85,9 @@ def test_teams_within_teams_find_the_model_of_one_rank(
 
 @pytest.mark.system
 def test_sigterm_to_the_launcher_leaves_no_process_and_a_checkpoint(tmp_path):
-    config = write_config(tmp_path / "a.toml", changed(SMALL, inversion={"iterations": 3}))
+    config = write_config(
+        tmp_path / "a.toml", changed(SMALL, inversion={"iterations": 3, "add_physics": False})
+    )
     program = on_call("gradient", 2, 0, "os.kill(os.getppid(), 15); __import__('time').sleep(2)")
     assert run("invert", config, "--out", tmp_path, ranks=2, program=program).returncode
     assert not psutil.wait_procs(survivors(tmp_path), timeout=10)[1]

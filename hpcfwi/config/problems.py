@@ -223,7 +223,9 @@ class _Builder:
             prior=prior,
             reference=reference,
             frozen=frozen,
-            solver=self._options,
+            solver=self._options
+            if self._config.sections.boundary.top
+            else replace(self._options, free_surface=None),
             optimiser=build_optimiser(section, self._method),
             wells=wells,
         )

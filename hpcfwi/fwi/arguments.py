@@ -88,7 +88,8 @@ class Arguments:
                 observed = at_frequencies(observed, frequencies, damping)
             for frequency in frequencies:
                 observed.index(frequency)
-        options = as_options(self.solver).for_data(whole, start)
+        options = as_options(self.solver)
+        options = options if self.is_fixed_problem else options.for_data(whole, start)
         simulation = Simulation.of(start, observed.survey, observed.damping, options, capacity)
         require_invertible(start, simulation.method)
         if self.reference is not None:
@@ -168,6 +169,8 @@ class Arguments:
             guesses_spreads=not (self.spreads or expected.bed_lengths[0] or effort.is_sequential),
             field_data=self.field_data,
             mutes_outliers=self.mutes_outliers,
+            guesses_top=observed is not None
+            and as_options(self.solver).leaves_top_open(observed, start),
             adds_physics=self.add_physics and method.has_anisotropy,
         )
 

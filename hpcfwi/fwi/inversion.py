@@ -80,6 +80,8 @@ class Inversion:
     #: Whether wild traces are muted, and whether missing physics is sought.
     mutes_outliers: bool = False
     adds_physics: bool = False
+    #: Whether the top was not stated, so that the data may choose it.
+    guesses_top: bool = False
     #: The parameters of the physics that it has found.
     added: tuple[str, ...] = ()
     #: In a time lapse, "baseline" or "monitor".

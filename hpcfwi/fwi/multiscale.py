@@ -16,6 +16,7 @@ from hpcfwi.fwi.missing_physics import kinds_of, missing_physics
 from hpcfwi.fwi.objective import BandLinearisation, BandObjective
 from hpcfwi.fwi.report import Report
 from hpcfwi.fwi.state import InversionState, Iteration
+from hpcfwi.fwi.trials import with_fitting_top
 from hpcfwi.hpc.progress import Progress
 from hpcfwi.hpc.ranks import WorkerPool
 from hpcfwi.hpc.timing import phase
@@ -86,6 +87,7 @@ class Multiscale:
 
     def run(self) -> None:
         """Go on from where the state stands to the last band's end, with any missing physics."""
+        self.inversion = with_fitting_top(self.progression.pool, self.inversion, self.data)
         self._invert_bands()
         while names := self._missing_physics():
             log.warning(

@@ -129,7 +129,7 @@ class BandObjective:
         return first
 
     def _reference(self) -> FloatArray:
-        """Added physics has no start worth the name, so it is drawn to its own mean at each depth."""
+        """Added physics has no start of its own, so it is drawn to its mean at each depth."""
         field, active = (
             self.parameterisation.field(self.inversion.reference),
             self.parameterisation.active,

@@ -12,7 +12,7 @@ from hpcfwi.fwi.fit import Fit
 from hpcfwi.fwi.inversion import Inversion
 from hpcfwi.fwi.missing_physics import gain_of_free_speeds, kinds_of
 from hpcfwi.fwi.objective import BandLinearisation
-from hpcfwi.fwi.trials import conventions, mesh_error
+from hpcfwi.fwi.trials import conventions, lowest_of, mesh_error
 from hpcfwi.fwi.verdict import Measures, has_signal, judge, needs_explaining
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock.departures import DEPARTURES, base_of
@@ -62,8 +62,7 @@ def assess(
         of_rock = gain_of_free_speeds(local, inversion.in_band(last))
         band.pool.gather(ShotWorker.close)
         # The start favours no reading of the data, but may fit only their longest waves.
-        weights = inversion.in_band(first).weighting.by_frequency(first.frequencies)
-        lowest = np.compress(weights, first.frequencies).min()
+        lowest = lowest_of(inversion, first)
         (early, readings), (_, late) = (
             conventions(band.pool, inversion.in_band(stage), stage.data or data, tried, frequency)
             for stage, tried, frequency in ((first, start, lowest), (last, model, frequencies[top]))

@@ -86,6 +86,11 @@ def has_signal(share: float) -> bool:
     return share >= _FAINT
 
 
+def is_clearly_better(ratio: float) -> bool:
+    """Return whether one residual, over another, shows a better reading of the data."""
+    return ratio**2 < 1 - _CLEAR_GAIN
+
+
 def needs_explaining(unexplained: float, residual: float) -> bool:
     """Return whether a fit is poor enough to try other readings of the data."""
     return unexplained > _NEGLIGIBLE or residual > _HOPELESS
@@ -124,7 +129,7 @@ def _failures(m: Measures) -> Iterator[str]:
         return
     cause = min(m.other_readings, key=m.other_readings.__getitem__, default="")
     worst, is_poor = np.fmax(m.fitted, m.kept_out), m.unexplained > _UNEXPLAINED
-    if cause and m.other_readings[cause] ** 2 < 1 - _CLEAR_GAIN:
+    if cause and is_clearly_better(m.other_readings[cause]):
         yield (
             f"The data are fitted better with {cause}, which leaves"
             f" {_percent(m.other_readings[cause])} of the residual. Check how they were described."
@@ -248,7 +253,7 @@ def _merits(m: Measures) -> Iterator[str]:
     if m.added_physics:
         yield f"The data show {_listed([*m.added_physics])}, which was inverted for too."
     if names := _unresolved(m):
-        yield f"Slight errors in the data would hide {_listed(names)}, so this verdict leaves it out."
+        yield f"Slight errors in the data would hide {_listed(names)}, so do not rely on that."
     yield (
         f"The residual of the fitted shots went from {_percent(m.fitted_at_start)} to"
         f" {_percent(m.fitted)}."

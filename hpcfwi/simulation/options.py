@@ -39,8 +39,8 @@ class SolverOptions:
     ----------
     free_surface
         Whether the grid's first row, or the model's `surface`, is a free surface.
-        All other sides absorb. By default it is free only in an inversion of imported records,
-        whose stations or sea reach up to it.
+        All other sides absorb. By default it absorbs too, but an inversion takes the top that
+        suits its data.
     method
         "sem" for spectral elements, "dg" for discontinuous Galerkin, "reflectivity" for flat
         layers, or "fd3d" for finite differences in 3D, which only models. The default is "sem",
@@ -118,13 +118,17 @@ class SolverOptions:
         if self.sealed_pores and not self.free_surface:
             raise InputError("sealed_pores needs free_surface.")
 
-    def for_data(self, data: Data, model: EarthModel) -> "SolverOptions":
-        """Return the options with the top that these data were recorded under, if none is given."""
-        if self.free_surface is not None or not data.imported:
-            return self
+    def leaves_top_open(self, data: Data, model: EarthModel) -> bool:
+        """Return whether no top is given, though the stations or the sea reach up to it."""
         highest = min(data.sources[:, -1].min(), data.receivers[:, -1].min())
         on_top = highest <= model.grid.z[0] + model.grid.spacing or model.cells.water[0].any()
-        return replace(self, free_surface=bool(on_top or model.cells.relief))
+        is_open = self.free_surface is None and not self.reflections_only
+        return is_open and bool(on_top or model.cells.relief)
+
+    def for_data(self, data: Data, model: EarthModel) -> "SolverOptions":
+        """Return the options with a free top, if that is left open for imported records."""
+        is_free = data.imported and self.leaves_top_open(data, model)
+        return replace(self, free_surface=True) if is_free else self
 
     def steps_in_time(self, grid: Grid) -> bool:
         """Return whether the method is "fd3d" on this grid."""

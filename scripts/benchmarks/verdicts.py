@@ -130,7 +130,7 @@ def judged(seed: int) -> dict[str, Any]:
     case = Case(CASES[seed % len(CASES)], np.random.default_rng(seed))
     truth, start = case.earth()
     names = ["porosity", "clay"] if "rock" in case.name else None
-    solver = hf.SolverOptions() if case.name == "top taken as absorbing" else FREE
+    solver = hf.SolverOptions(free_surface=False) if case.name == "top taken as absorbing" else FREE
     result = hf.run_inversion(start, case.data(truth), names, solver=solver)
     quality, errors = result.quality, {}
     for name in names or start.names:

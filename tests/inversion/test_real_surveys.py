@@ -97,12 +97,9 @@ def test_a_monitor_takes_all_stages_and_none_of_the_picks(tmp_path):
         "stages": [{"bands": [[25.0]]}, {"bands": [[40.0]], "max_offset": 150.0}],
         "picks": str(picks),
     }
-    config = changed(
-        SMALL,
-        inversion=keys,
-        monitor={"saturation": 0.5},
-        time_lapse={"parameters": ["saturation"]},
-    )
+    rock = {"rock": "elastic", "vp": 4200.0, "vs": 2500.0, "density": 2200.0}
+    config = changed(SMALL, inversion=keys) | {"model": rock, "truth": {"vp": 4300.0}}
+    config |= {"monitor": {"vp": 4100.0}, "time_lapse": {"parameters": ["vp"]}}
     job = hf.on_root(lambda: build_inversion(load_config(config), Run().capacity))
     first, second = (survey.inversion for survey in job.surveys)
     assert [band.frequencies for band in second.bands] == [band.frequencies for band in first.bands]

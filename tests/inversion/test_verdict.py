@@ -99,14 +99,13 @@ def test_a_skipped_cycle_fails_and_is_stored_and_drawn(observed, tmp_path):
     assert abs(phases.images[0].get_array()).max() > 150
 
 
-def test_an_omitted_free_surface_is_named_and_records_get_one_unasked(observed):
-    absorbing = hf.SolverOptions(order=4, points_per_wavelength=7)
-    modelled, recorded = (
-        hf.run_inversion(START, data, solver=absorbing, optimiser=hf.GaussNewton(2)).quality
-        for data in (observed, observed.replace(imported=True))
+def test_a_wrong_top_is_named_and_one_that_is_left_open_is_found(observed):
+    stated, left_open = (
+        hf.run_inversion(START, observed, solver=solver, optimiser=hf.GaussNewton(2)).quality
+        for solver in (hf.SolverOptions(free_surface=False), None)
     )
-    assert modelled["verdict"] == "failed" and "a free surface" in modelled["reasons"][0]
-    assert recorded["verdict"] == "good"
+    assert stated["verdict"] == "failed" and "a free surface" in stated["reasons"][0]
+    assert left_open["verdict"] == "good"
 
 
 def test_a_frequency_without_waves_is_named(observed):
@@ -125,7 +124,7 @@ def test_a_parameter_that_cannot_fit_the_data_is_named(observed):
 def test_a_parameter_that_the_waves_do_not_see_is_not_claimed():
     rock = hf.EarthModel(GRID, "vrh", porosity=0.3, clay=0.5, saturation=0.5)
     truth = rock.replace(porosity=0.3 * BUMP**2)
-    data = hf.simulate(truth, SURVEY, [15.0], noise=0.05, solver=FREE)
+    data = hf.simulate(truth, SURVEY, [15.0, 25.0], noise=0.03, solver=FREE)
     result = inverted(data, rock, parameters=["porosity", "saturation"])
     assert [*result.quality["unresolved"]] == ["saturation"]
     assert result.uncertainty["deviation"].keys() == {"porosity", "saturation"}

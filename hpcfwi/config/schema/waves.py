@@ -20,8 +20,8 @@ class BoundarySection(Section):
 
     top: Literal["absorbing", "free"] | None = None
     """Whether the top absorbs waves, or is a free surface that reflects them. A free surface lies
-    at the first row of the grid, or at the `surface`. Default: `"free"` for imported records whose
-    stations or sea reach up to it, and otherwise `"absorbing"`.
+    at the first row of the grid, or at the `surface`. Default: `"absorbing"`; but an inversion
+    takes [the top that suits its data](../method/objective.md#what-every-survey-has).
     """
     surface: Any = None
     """The [topography](../how-to/ground.md#relief) of a free top: points `[[x, z], ...]` in m, a
