@@ -38,8 +38,9 @@ WILD = 4
 SHARING_TRACES = 8
 #: The relative size of waves below which no physics is sought, which a mesh's error may reach. The
 #: share of the unexplained waves that added physics must explain. And the highest frequency that is
-#: tested, over that of the last band. All are from scripts/benchmarks/verdicts.py.
-LEAST_PHYSICS, PHYSICS_GAIN, TESTED_BAND = 0.01, 0.25, 0.72
+#: tested, over that of the last band. Earths of real rock reach a share of 0.26, and those of
+#: scripts/benchmarks/verdicts.py that lack physics have over 0.5.
+LEAST_PHYSICS, PHYSICS_GAIN, TESTED_BAND = 0.01, 0.35, 0.72
 #: The share of a receiver's picks that have one error, which would else count once for each.
 SHARED_PICKS = 0.75
 

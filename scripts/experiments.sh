@@ -16,12 +16,19 @@ for name; do
 import sys
 from pathlib import Path
 
+import numpy
+
 import hpcfwi
 
 # An example that compares inversions has a folder for each.
 for path in sorted(Path("runs", sys.argv[1]).rglob("result.h5")):
     result = hpcfwi.read_result(path)
-    errors = ", ".join(f"{name} {own[-1]:.2f}" for name, own in result.history["error"].items())
+    errors = {name: own[-1] for name, own in result.history["error"].items()}
+    # The two-step route's second step comes after its last iteration.
+    for name in errors.keys() & result.start.keys() if "vp" in result.model.keys() - result.start else ():
+        found, first = (numpy.linalg.norm(m[name] - result.truth[name]) for m in (result.model, result.start))
+        errors[name] = found / first
+    errors = ", ".join(f"{name} {error:.2f}" for name, error in errors.items())
     name, verdict = path.parent.relative_to("runs"), result.quality["verdict"]
     print(f"| `{name}` | {errors.replace('_', ' ')} | {verdict} |")
 END

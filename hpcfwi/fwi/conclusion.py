@@ -17,10 +17,10 @@ from hpcfwi.fwi.uncertainty import (
     UNASKED,
     UncertaintyOptions,
     posterior_covariance,
+    resolved_share,
     sampled_covariance,
     with_reading,
 )
-from hpcfwi.inverse.priors.adaptive import is_clean
 from hpcfwi.io.hdf5 import Tree
 from hpcfwi.rock import Elastic, Han
 from hpcfwi.rock.departures import DEPARTURES, OF_GAS
@@ -84,7 +84,7 @@ def conclude(
         done.groups["facies"] = facies_without_wells(model, errors["deviation"], driest)
     judged = model
     if isinstance(model.rock, Elastic) and isinstance(inversion.reported_start.rock, Han):
-        judged = _second_step(local, inversion, errors, done)
+        judged = _second_step(model, inversion, errors, done)
     done.groups["uncertainty"] = errors
     if samples or len(inversion.kept_out):
         every = _again(objective, objective.inversion.with_all_shots(), model, names)
@@ -100,15 +100,19 @@ def conclude(
 
 
 def _second_step(
-    local: BandLinearisation, inversion: Inversion, errors: Tree, done: Conclusion
+    model: EarthModel, inversion: Inversion, errors: Tree, done: Conclusion
 ) -> EarthModel:
     """Add the two-step route's rock and its deviations, and return the speeds that it has."""
-    model, start = local.model, inversion.reported_start
-    noisy = 1 - is_clean(local.context)
-    rock, deviations = rock_behind(model, start, inversion.unknowns.active, errors, noisy)
+    start = inversion.reported_start
+    rock, deviations = rock_behind(model, start, inversion.unknowns.active, errors)
     done.rock = {name: rock[name].copy() for name in rock.rock.names}
     if errors:
         errors["deviation"] |= {name: deviations[name] for name in done.rock}
+        cells = inversion.unknowns.active.reshape(rock["clay"].shape)
+        errors["resolved"] = {
+            p.name: resolved_share((deviations[p.name][cells] / p.spread) ** 2)
+            for p in rock.rock.parameters
+        }
     return model.taking(rock.as_elastic())
 
 

@@ -13,19 +13,17 @@ _STEPS = 4
 
 
 def rock_behind(
-    found: EarthModel, start: EarthModel, active: Mask, errors: Tree, noisy: float
+    found: EarthModel, start: EarthModel, active: Mask, errors: Tree
 ) -> tuple[EarthModel, dict[str, Real]]:
     """Return the likeliest rock, and the standard deviation of each of its parameters.
 
     The speeds and the density that were `found` have the `errors` of a result's group
-    `uncertainty`, which count in full if the data are `noisy` by 1. Han's relations would magnify
-    them, so the rock is drawn towards its `start` by Bayes's rule, in a few Gauss-Newton steps.
+    `uncertainty`. Han's relations would magnify them, so the rock is drawn towards its `start` by
+    Bayes's rule, in a few Gauss-Newton steps.
     """
     rock, first = start.rock, start.rock_values()[:, active]
     prior, wanted = np.diag([p.spread**2 for p in rock.parameters]), found.rock_values()[:, active]
-    noise = noisy * np.moveaxis(
-        _covariances(errors, found.rock.names, active.shape)[..., active], 2, 0
-    )
+    noise = np.moveaxis(_covariances(errors, found.rock.names, active.shape)[..., active], 2, 0)
     low, high = np.transpose([p.bounds for p in rock.parameters])[..., None]
 
     def speeds(values: Real) -> Real:

@@ -97,10 +97,21 @@ def sampled_covariance(local: BandLinearisation, options: UncertaintyOptions) ->
         )
     tree = _described(local) | {"eigenvalues": errors.eigenvalues, "complete": errors.complete}
     before = np.sum(errors.roots**2, axis=3)[context.active]
-    removed = 1 - np.einsum("cpp->cp", errors.covariances[context.active]) / before
-    pairs = zip(context.parameters, np.quantile(removed, 0.75, axis=0).tolist(), strict=True)
-    tree["resolved"] = {name: share for name, share in pairs if name not in DEPARTURES}
+    left = zip(
+        context.parameters,
+        (np.einsum("cpp->cp", errors.covariances[context.active]) / before).T,
+        strict=True,
+    )
+    tree["resolved"] = {name: resolved_share(own) for name, own in left if name not in DEPARTURES}
     return _with_deviations(tree, local, np.moveaxis(errors.covariances, (2, 3), (0, 1)), noise)
+
+
+def resolved_share(left: Real) -> float:
+    """Return the share of a variance that is removed in the best quarter of the cells.
+
+    `left` is the posterior variance over the prior's in each cell.
+    """
+    return 1 - float(np.quantile(left, 0.25))
 
 
 def with_reading(
@@ -120,6 +131,9 @@ def with_reading(
     if {"porosity", "clay"} <= {*names}:
         sizes = deviations["porosity"] * deviations["clay"]
         pairs["porosity-clay"] = reading.covariance / np.where(sizes > 0, sizes, np.inf)
+    tree["resolved"] = {
+        n: share for n, share in errors.get("resolved", {}).items() if n not in names
+    }
     return tree | {"deviation": errors.get("deviation", {}) | deviations, "correlation": pairs}
 
 

@@ -90,8 +90,6 @@ def _choices(start: Start, data: Data) -> list[Entry]:
     if not data.wavelet:
         choices.append(("estimate_source", True, "each shot has its own wavelet"))
     choices.append(("balance_offsets", True, "far traces count as much as near ones"))
-    if 6 <= len(np.unique(data.survey.traces[:, 0])) < 10:
-        choices.append(("validation_shots", 0.1, "one shot is kept out, to judge the result"))
     if not start.fits:
         return [*choices, ("parameters", ["vp", "vs", "density"], "Q stays as it is")]
     shots, spread = data.sources[:, 0], data.receivers[:, 0]
