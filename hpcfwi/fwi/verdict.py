@@ -18,7 +18,7 @@ _UNEXPLAINED = 0.1  # of waves: more is a poor fit, and may hide gas
 _NEGLIGIBLE = 0.03  # of waves, which the mesh alone may leave
 _OVERFITTED = 1.5  # the kept-out shots' residual over that of the fitted ones
 _CLEAR_GAIN = 0.5  # of the energy of the waves that are left, or of a parameter's variance
-_FAINT = 0.2  # the share of signal in data, or of a parameter's variance that the data remove
+_FAINT = 0.2  # the share of data that is signal
 _NO_GAIN = 0.95  # an error at a blind well, over that of the start
 _FEW = 0.05  # a share of the cells on a bound, of the traces out of step, or of the data
 _LOST = 0.25  # the share of the traces out of step that is more than any real record's misfit
@@ -208,8 +208,6 @@ def _doubts(m: Measures) -> Iterator[str]:
             " so some cycles may have been skipped."
         )
     yield from _doubts_of_gain(m)
-    if max(m.resolved.values(), default=1) < _FAINT:
-        yield f"The data do not resolve {_listed(_unresolved(m))}."
     for number, errors in m.blind_wells.items():
         if worse := [name for name, error in errors.items() if error > _NO_GAIN]:
             yield (
@@ -253,7 +251,7 @@ def _merits(m: Measures) -> Iterator[str]:
     if m.added_physics:
         yield f"The data show {_listed([*m.added_physics])}, which was inverted for too."
     if names := _unresolved(m):
-        yield f"Slight errors in the data would hide {_listed(names)}, so do not rely on that."
+        yield f"The error bars do not show that the data resolve {_listed(names)}."
     yield (
         f"The residual of the fitted shots went from {_percent(m.fitted_at_start)} to"
         f" {_percent(m.fitted)}."

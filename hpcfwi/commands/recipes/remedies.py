@@ -23,7 +23,8 @@ def later_stage(config: Path, folder: Path, overwrite: bool, resume: bool) -> di
     """Invert with the config's stages, and with saturation free from the first band."""
     _, staged = read_toml(config)
     bands = [band for stage in staged["inversion"]["stages"] for band in stage["bands"]]
-    variants = {"together": staged | {"inversion": {"bands": bands}}, "later": staged}
+    keys = {key: value for key, value in staged["inversion"].items() if key != "stages"}
+    variants = {"together": staged | {"inversion": keys | {"bands": bands}}, "later": staged}
     results = _inverted(config, variants, folder, overwrite, resume)
     _compare(results, folder)
     return results
