@@ -139,16 +139,23 @@ def test_a_task_of_an_array_requeues_itself_alone(tmp_path):
     assert {"CPUs 4", "scontrol requeue 7_3"} <= set(done.stdout.splitlines())
 
 
+def run_job_at_site(job, folder):
+    """Run a job script without SLURM, with the stand-ins of the folder's site.sh."""
+    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": folder / "site.sh"}
+    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
+    command = "bash", ROOT / f"jobs/{job}.sbatch", "a.toml", "out"
+    return subprocess.run(
+        command, env=variables, cwd=folder, capture_output=True, text=True, timeout=60
+    )
+
+
 def test_a_failed_inversion_keeps_its_status_and_is_not_requeued_near_the_wall_time(tmp_path):
     (tmp_path / "site.sh").write_text(
         "HPCFWI_REQUEUES=1\n"
         'scontrol() { echo "scontrol $*"; }\n'
         'hpcfwi() { trap "exit 3" USR1; while sleep 0.1; do kill -USR1 $$; done; }\n'
     )
-    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
-    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
-    command = "bash", ROOT / "jobs/invert.sbatch", "a.toml", "out"
-    done = subprocess.run(command, env=variables, capture_output=True, text=True, timeout=60)
+    done = run_job_at_site("invert", tmp_path)
     assert (done.returncode, done.stdout) == (3, "")
 
 
@@ -161,10 +168,7 @@ def test_a_job_is_requeued_while_its_ranks_are_still_in_a_long_step(tmp_path, li
         'hpcfwi() { trap "" USR1; for _ in {1..300}; do\n'
         "    [ ! -e requeue ] || return; sleep 0.1; kill -USR1 $$; done; touch too-late; }\n"
     )
-    variables = {"HPCFWI_JOBS": ROOT / "jobs", "HPCFWI_SITE": tmp_path / "site.sh"}
-    variables |= {"SLURM_JOB_ID": "7", "PATH": os.defpath}
-    command = "bash", ROOT / "jobs/model.sbatch", "a.toml", "out"
-    subprocess.run(command, env=variables, cwd=tmp_path, capture_output=True, timeout=60)
+    run_job_at_site("model", tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {"site.sh", "requeue"}
 
 

@@ -93,7 +93,8 @@ class Report:
             geometry |= {"surface": relief.depth(start.grid.x), "air": start.in_air()}
         model = state.model.without_departures()
         found = start.with_sea(self._rock_values(model)) | model.described()
-        found = {name: found[name] for name in found if name not in self.added_to(model)}
+        for name in self.added_to(model):
+            del found[name]
         true = truth.described() if truth else {}
         parameters = *Elastic.parameters, *start.rock.parameters
         units = {

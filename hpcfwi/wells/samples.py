@@ -9,11 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from hpcfwi.arrays import Real
 from hpcfwi.earth import Grid
-from hpcfwi.earth.beds import Beds
 from hpcfwi.rock.shaly_sand import ShalySand
 from hpcfwi.rock.upscaling import backus
 from hpcfwi.wells.substitution import completed, is_reservoir, substituted
-from hpcfwi.wells.well import Well, column, logs_of
+from hpcfwi.wells.well import Well, cell_mean, column, logs_of
 
 #: The water saturations that a pool may have. They are the middles of five equal ranges.
 SATURATIONS = np.linspace(0.1, 0.9, 5)
@@ -75,8 +74,7 @@ def _along(
 ) -> list[Real]:
     """Return a well's part of the `Samples`, with its logs as they are and the inversion there."""
     logs, z = completed(logs_of(well), rock), np.arange(grid.z[0], grid.z[-1], step)
-    depths, half = z + well.datum, grid.spacing / 2
-    mean = partial(Beds(logs["depth"]).mean, tops=depths - half, bases=depths + half, cover=0.5)
+    mean = cell_mean(well, z, grid.spacing)
 
     def elastic(values: Mapping[str, Real]) -> Real:
         upscaled = backus(values, mean)

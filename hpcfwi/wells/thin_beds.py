@@ -1,7 +1,6 @@
 """The anisotropy that beds thinner than a cell give the rock, as the wells' logs show it."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -9,9 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 from hpcfwi.arrays import Real
 from hpcfwi.defaults import START_RESOLUTION, UNLOGGED_BEDS
 from hpcfwi.earth import EarthModel, Grid
-from hpcfwi.earth.beds import Beds
 from hpcfwi.rock.upscaling import backus, thomsen
-from hpcfwi.wells.well import Well, logs_of
+from hpcfwi.wells.well import Well, cell_mean, logs_of
 
 
 def anisotropy_of(wells: Sequence[Well], model: EarthModel) -> dict[str, Real]:
@@ -36,8 +34,8 @@ def anisotropy_of(wells: Sequence[Well], model: EarthModel) -> dict[str, Real]:
 
 def _per_ratio(well: Well, grid: Grid) -> dict[str, Real]:
     """Return a well's smooth epsilon and delta over its (vs / vp)^2, (nz,), if it has any."""
-    logs, depths, half = logs_of(well), grid.z + well.datum, grid.spacing / 2
-    mean = partial(Beds(logs["depth"]).mean, tops=depths - half, bases=depths + half, cover=0.5)
+    logs, depths = logs_of(well), grid.z + well.datum
+    mean = cell_mean(well, grid.z, grid.spacing)
     with np.errstate(all="ignore"):
         in_cells, speeds = thomsen(logs, mean), backus(logs, mean)
     ratio = (speeds["vs"] / speeds["vp"]) ** 2

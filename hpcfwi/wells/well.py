@@ -12,7 +12,6 @@ from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import median_abs_deviation, siegelslopes
 
 from hpcfwi import defaults
 from hpcfwi.arrays import Real
@@ -23,7 +22,7 @@ from hpcfwi.io.curves import KINDS
 from hpcfwi.io.logs import Reading, read_logs
 from hpcfwi.rock import Elastic
 from hpcfwi.rock.granular import SoftSand
-from hpcfwi.rock.upscaling import upscale
+from hpcfwi.rock.upscaling import Mean, upscale
 
 log = logging.getLogger(__name__)
 
@@ -119,10 +118,16 @@ def column(well: Well, grid: Grid) -> int:
     return int(np.argmin(abs(grid.x - well.x)))
 
 
+def cell_mean(well: Well, z: Real, spacing: float) -> Mean:
+    """Return the mean of one of its logs over a cell's thickness about each depth `z`, in m."""
+    depths, half = z + well.datum, spacing / 2
+    beds = Beds(logs_of(well)["depth"])
+    return partial(beds.mean, tops=depths - half, bases=depths + half, cover=0.5)
+
+
 def in_cells(well: Well, grid: Grid, logs: Mapping[str, Real] | None = None) -> dict[str, Real]:
     """Return its logs, or these, upscaled to each row of cells: (nz,), and NaN where they end."""
-    logs, depths, half = logs or logs_of(well), grid.z + well.datum, grid.spacing / 2
-    mean = partial(Beds(logs["depth"]).mean, tops=depths - half, bases=depths + half, cover=0.5)
+    logs, mean = logs or logs_of(well), cell_mean(well, grid.z, grid.spacing)
     upscaled = upscale(logs, mean, SoftSand())
     # Backus's average and the mean saturation need a second log, which a well may lack.
     return {n: np.where(np.isfinite(upscaled[n]), upscaled[n], mean(logs[n])) for n in KINDS}
@@ -143,6 +148,8 @@ def _wet_elsewhere(logs: dict[str, Real], number: int) -> dict[str, Real]:
     missing, both = np.isnan(logs["saturation"]), np.isfinite(logs["vp"] + logs["vs"])
     suspect = np.zeros_like(missing)
     if missing.any() and np.unique(logs["vs"][both]).size > 1:
+        from scipy.stats import median_abs_deviation, siegelslopes  # slow to load
+
         vp, vs = (np.log(logs[name][both]) for name in ("vp", "vs"))
         some = np.s_[:: len(vp) // _TREND_SAMPLES + 1]
         left = vp - siegelslopes(vp[some], vs[some]).slope * vs
